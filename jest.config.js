@@ -1,0 +1,35 @@
+import { existsSync } from 'node:fs';
+
+const swc = {
+  jsc: {
+    target: 'es2023',
+    parser: { syntax: 'typescript', decorators: true },
+    transform: { legacyDecorator: true, decoratorMetadata: true, useDefineForClassFields: false },
+  },
+};
+
+function project(displayName, folder) {
+  const setup = `${folder}/global-setup.ts`;
+  const teardown = `${folder}/global-teardown.ts`;
+  return {
+    displayName,
+    testEnvironment: '<rootDir>/test/support/node-environment.js',
+    roots: ['<rootDir>/src', '<rootDir>/test'],
+    testMatch: [`<rootDir>/${folder}/**/*.spec.ts`],
+    extensionsToTreatAsEsm: ['.ts'],
+    moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
+    transform: { '\\.ts$': ['@swc/jest', swc] },
+    ...(existsSync(setup) && { globalSetup: `<rootDir>/${setup}` }),
+    ...(existsSync(teardown) && { globalTeardown: `<rootDir>/${teardown}` }),
+  };
+}
+
+export default {
+  testTimeout: 180_000,
+  maxWorkers: 2,
+  workerIdleMemoryLimit: '2GB',
+  projects: [
+    project('unit', 'src'),
+    ...['e2e', 'integration', 'interop', 'faults', 'spark'].map((suite) => project(suite, `test/${suite}`)),
+  ],
+};

@@ -1,0 +1,50 @@
+export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
+  return groups;
+}
+
+export function sumOf<T>(items: Iterable<T>, valueOf: (item: T) => number): number {
+  let total = 0;
+  for (const item of items) total += valueOf(item);
+  return total;
+}
+
+/**
+ * Maps in order with at most `limit` calls under way. After a failure it starts no more, and waits for
+ * those under way before it throws, so that the caller can clean up behind all of them.
+ */
+export async function mapConcurrently<T, R>(
+  items: readonly T[],
+  limit: number,
+  map: (item: T, index: number) => Promise<R>,
+): Promise<R[]> {
+  const results: R[] = [];
+  const failures: unknown[] = [];
+  const pending = items.entries();
+  const work = async (): Promise<void> => {
+    for (const [index, item] of pending) {
+      if (failures.length > 0) return;
+      results[index] = await map(item, index);
+    }
+  };
+  const workers = Array.from({ length: Math.min(limit, items.length) }, work);
+  await Promise.all(workers.map((worker) => worker.catch((error: unknown) => failures.push(error))));
+  if (failures.length > 0) throw failures[0];
+  return results;
+}
+
+/** Loads once, but forgets a failure, so that a passing fault is not cached. */
+export function lazy<T>(load: () => Promise<T>): () => Promise<T> {
+  let loading: Promise<T> | undefined;
+  return () =>
+    (loading ??= load().catch((error: unknown) => {
+      loading = undefined;
+      throw error;
+    }));
+}

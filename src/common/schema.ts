@@ -1,0 +1,114 @@
+import { VarveError } from './errors.js';
+import { suggestion } from './suggestion.js';
+import type { Scalar } from './values.js';
+
+export type SimpleKind =
+  | 'boolean'
+  | 'byte'
+  | 'short'
+  | 'int'
+  | 'long'
+  | 'float'
+  | 'double'
+  | 'string'
+  | 'binary'
+  | 'uuid'
+  | 'date'
+  | 'time'
+  | 'timestamp'
+  | 'timestamp_ntz';
+
+export type PrimitiveType =
+  | { readonly kind: SimpleKind }
+  | { readonly kind: 'decimal'; readonly precision: number; readonly scale: number }
+  | { readonly kind: 'fixed'; readonly length: number };
+
+/** Elements, keys and values are fields because Iceberg gives each an id and a nullability. */
+export type DataType =
+  | PrimitiveType
+  | { readonly kind: 'struct'; readonly fields: readonly Field[] }
+  | { readonly kind: 'array'; readonly element: Field }
+  | { readonly kind: 'map'; readonly key: Field; readonly value: Field };
+
+export interface Field {
+  readonly name: string;
+  readonly type: DataType;
+  readonly nullable: boolean;
+  readonly comment?: string;
+  /** Written as the Parquet field id. */
+  readonly id?: number;
+  /** The name in data files, where it is not `name` (Delta's column mapping). */
+  readonly physicalName?: string;
+  /** Names that find this field in files without field ids (Iceberg's name mapping). */
+  readonly mappedNames?: readonly string[];
+  /** The value of rows in files that lack the field. */
+  readonly initialDefault?: Scalar;
+}
+
+export const BOOLEAN: PrimitiveType = { kind: 'boolean' };
+export const INT: PrimitiveType = { kind: 'int' };
+export const LONG: PrimitiveType = { kind: 'long' };
+export const DOUBLE: PrimitiveType = { kind: 'double' };
+export const STRING: PrimitiveType = { kind: 'string' };
+export const DATE: PrimitiveType = { kind: 'date' };
+export const TIMESTAMP: PrimitiveType = { kind: 'timestamp' };
+
+export function field(name: string, type: DataType, nullable = true): Field {
+  return { name, type, nullable };
+}
+
+export function isPrimitive(type: DataType): type is PrimitiveType {
+  return type.kind !== 'struct' && type.kind !== 'array' && type.kind !== 'map';
+}
+
+export function isTemporal(type: DataType): boolean {
+  return type.kind === 'date' || type.kind === 'timestamp' || type.kind === 'timestamp_ntz';
+}
+
+export function childrenOf(type: DataType): readonly Field[] {
+  if (type.kind === 'struct') return type.fields;
+  if (type.kind === 'array') return [type.element];
+  return type.kind === 'map' ? [type.key, type.value] : [];
+}
+
+export function mapChildren(type: DataType, change: (child: Field) => Field): DataType {
+  if (type.kind === 'struct') return { kind: 'struct', fields: type.fields.map(change) };
+  if (type.kind === 'array') return { kind: 'array', element: change(type.element) };
+  return type.kind === 'map' ? { kind: 'map', key: change(type.key), value: change(type.value) } : type;
+}
+
+export function containsKind(type: DataType, kind: DataType['kind']): boolean {
+  return type.kind === kind || childrenOf(type).some((child) => containsKind(child.type, kind));
+}
+
+/** The field without the ids and physical names that tie it to one table. */
+export function detached({ name, type, nullable, comment }: Field): Field {
+  return { name, type: mapChildren(type, detached), nullable, ...(comment !== undefined && { comment }) };
+}
+
+export function sameName(left: string, right: string): boolean {
+  return left.toLowerCase() === right.toLowerCase();
+}
+
+/** An exact match wins; otherwise case is ignored. -1 when there is none. */
+export function indexOfColumn(fields: readonly Field[], name: string): number {
+  const exact = fields.findIndex((candidate) => candidate.name === name);
+  return exact >= 0 ? exact : fields.findIndex((candidate) => sameName(candidate.name, name));
+}
+
+/** `option` is the request option that named the column, and `owner` says where it was looked for. */
+export function requireColumn(
+  fields: readonly Field[],
+  name: string,
+  option: string,
+  owner = 'the table',
+): number {
+  const index = indexOfColumn(fields, name);
+  if (index >= 0) return index;
+  const names = fields.map((candidate) => candidate.name);
+  throw new VarveError(
+    'unknown_column',
+    `${option} names the column ${JSON.stringify(name)}, which ${owner} does not have.${suggestion(name, names)}`,
+    { context: { column: name, columns: names } },
+  );
+}

@@ -1,0 +1,67 @@
+/** Microseconds since 1970-01-01T00:00:00Z. `Date` would drop the last three digits. */
+export type Micros = bigint;
+
+export const MICROS_PER_SECOND = 1_000_000n;
+export const MICROS_PER_HOUR = 3600n * MICROS_PER_SECOND;
+export const MICROS_PER_DAY = 24n * MICROS_PER_HOUR;
+
+const DATE_TEXT = /^(\d{4}|[+-]\d{4,6})-(\d{2})-(\d{2})$/;
+const TIME_TEXT = /^(\d{2}):(\d{2})(?::(\d{2})(?:\.(\d{1,6})0{0,3})?)?$/;
+const TIMESTAMP_TEXT = /^([+-]?[\d-]+)(?:[Tt ]([\d:.]+) ?(?:[Zz]|UTC|([+-])(\d{2})(?::?(\d{2}))?)?)?$/;
+
+export function nowMicros(): Micros {
+  return BigInt(Date.now()) * 1000n;
+}
+
+export function floorDiv(value: bigint, divisor: bigint): bigint {
+  return value % divisor < 0n ? value / divisor - 1n : value / divisor;
+}
+
+/** Days since 1970-01-01, or undefined when the text is not a real ISO 8601 date. */
+export function parseDate(text: string): bigint | undefined {
+  const [, year, month, day] = (DATE_TEXT.exec(text) ?? []).map(Number);
+  if (year === undefined || month === undefined) return undefined;
+  const date = new Date(0);
+  date.setUTCFullYear(year, month - 1, day);
+  const real = date.getUTCMonth() === month - 1 && date.getUTCDate() === day;
+  return real ? BigInt(date.getTime() / 86_400_000) : undefined;
+}
+
+/** Microseconds since midnight. */
+export function parseTime(text: string): Micros | undefined {
+  const [matched, hour = '', minute = '', second = '0', fraction = ''] = TIME_TEXT.exec(text) ?? [];
+  if (!matched || Number(hour) > 23 || Number(minute) > 59 || Number(second) > 59) return undefined;
+  const seconds = Number(hour) * 3600 + Number(minute) * 60 + Number(second);
+  return BigInt(seconds) * MICROS_PER_SECOND + BigInt(fraction.padEnd(6, '0'));
+}
+
+/** Takes a date alone, and a space for the `T`. A time without a zone is UTC. */
+export function parseTimestamp(text: string): Micros | undefined {
+  const [, date = '', time = '00:00', sign, hours = '0', minutes = '0'] = TIMESTAMP_TEXT.exec(text) ?? [];
+  const days = parseDate(date);
+  const clock = parseTime(time);
+  if (days === undefined || clock === undefined || Number(hours) > 18 || Number(minutes) > 59)
+    return undefined;
+  const offset = BigInt(Number(hours) * 3600 + Number(minutes) * 60) * MICROS_PER_SECOND;
+  return days * MICROS_PER_DAY + clock + (sign === '-' ? offset : -offset);
+}
+
+export function formatDate(days: bigint): string {
+  return new Date(Number(days) * 86_400_000).toISOString().slice(0, -'T00:00:00.000Z'.length);
+}
+
+/** Always six decimals. */
+export function formatTime(micros: Micros): string {
+  const clock = new Date(Number(micros / 1000n)).toISOString().slice(11, 19);
+  return `${clock}.${String(micros % MICROS_PER_SECOND).padStart(6, '0')}`;
+}
+
+/** `2024-01-01T00:00:00.000000`, without a zone. */
+export function formatLocalTimestamp(micros: Micros): string {
+  const days = floorDiv(micros, MICROS_PER_DAY);
+  return `${formatDate(days)}T${formatTime(micros - days * MICROS_PER_DAY)}`;
+}
+
+export function formatTimestamp(micros: Micros): string {
+  return `${formatLocalTimestamp(micros)}Z`;
+}

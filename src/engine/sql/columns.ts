@@ -1,0 +1,34 @@
+import type { Field } from '../../common/schema.js';
+import type { Dialect } from './dialect.js';
+
+/** `c0, c1, …` for the fields, or the same under another prefix such as `t.c`. */
+export function columnsOf(fields: readonly unknown[], prefix = 'c'): string[] {
+  return fields.map((_, index) => `${prefix}${index}`);
+}
+
+/** A select list that names the values `c0, c1, …`, or under another prefix. */
+export function named(values: readonly string[], prefix = 'c'): string[] {
+  return values.map((value, index) => `${value} AS ${prefix}${index}`);
+}
+
+export function allOf(conditions: readonly string[]): string {
+  return conditions.length === 0 ? 'TRUE' : `(${conditions.join(' AND ')})`;
+}
+
+export function anyOf(conditions: readonly string[]): string {
+  return conditions.length === 0 ? 'FALSE' : `(${conditions.join(' OR ')})`;
+}
+
+/** Null equals null, NaN equals NaN, and the order of a map's entries does not count. */
+export function sameValue(
+  dialect: Dialect,
+  left: string,
+  right: string,
+  { type }: Pick<Field, 'type'>,
+): string {
+  return `(${dialect.comparable(left, type)} IS NOT DISTINCT FROM ${dialect.comparable(right, type)})`;
+}
+
+export function unionAll(queries: readonly string[]): string {
+  return queries.join(' UNION ALL ');
+}

@@ -1,0 +1,113 @@
+import type { JsonObject } from '../common/json.js';
+import type { Field } from '../common/schema.js';
+import type { Micros } from '../common/time.js';
+import type { ObjectStore } from '../storage/object-store.js';
+import type { DataFile, ParquetFile, PartitionField } from './data-file.js';
+import type { MetadataEdit, Transaction } from './transaction.js';
+
+export type FormatName = 'delta' | 'iceberg';
+
+export interface SnapshotInfo {
+  readonly id: string;
+  readonly ordinal: number;
+  readonly timestamp: Micros;
+  readonly operation: string;
+  /** The format's own figures, shown to users as they are. */
+  readonly summary: JsonObject;
+  /** The `varve.*` entries that were stored with the commit. */
+  readonly annotations: Readonly<Record<string, string>>;
+  /** Set when the commit put an earlier snapshot's rows back: that snapshot's ordinal. */
+  readonly restoredOrdinal?: number;
+}
+
+/**
+ * How a file's columns are found. `id`: by field id, and by `mappedNames` in a file that has no ids.
+ * `name`: by physical name, or name, at every level.
+ */
+export type ColumnMatching = 'id' | 'name';
+
+/** The columns in which rewritten rows carry their identity: Delta row tracking, Iceberg row lineage. */
+export interface LineageColumns {
+  readonly rowId: Field;
+  readonly rowVersion: Field;
+}
+
+export interface TableMetadata {
+  readonly schema: readonly Field[];
+  readonly matching: ColumnMatching;
+  readonly partitionFields: readonly PartitionField[];
+  readonly properties: Readonly<Record<string, string>>;
+  readonly comment: string | undefined;
+  readonly lineage: LineageColumns | undefined;
+}
+
+export interface Snapshot {
+  /** Undefined only for an Iceberg table that has no snapshot yet. */
+  readonly info: SnapshotInfo | undefined;
+  readonly metadata: TableMetadata;
+  files(): Promise<readonly DataFile[]>;
+}
+
+/** One file's part in a commit: added, removed, or kept with other deletes. */
+export interface FileChange {
+  readonly before?: DataFile;
+  readonly after?: DataFile;
+}
+
+export interface CommitContent {
+  /** Files that change rows. Empty for a compaction, and for a commit that only changes metadata. */
+  readonly files: readonly FileChange[];
+  /** Delta's change files: the table's columns and `_change_type`. */
+  readonly changeFiles: readonly ParquetFile[];
+  /** It only rearranged rows: `dataChange=false` throughout, or Iceberg's `replace`. */
+  readonly compaction: boolean;
+}
+
+export interface Commit {
+  readonly info: SnapshotInfo;
+  /** Loaded on demand, since a reader with change hints never needs it. */
+  content(): Promise<CommitContent>;
+  /** The table's metadata once this commit has landed. */
+  metadata(): Promise<TableMetadata>;
+}
+
+/** What a vacuum must leave in place. */
+export interface Retention {
+  readonly retained: readonly SnapshotInfo[];
+  readonly expired: number;
+  /** Whether a file under the table's root is one that this format may delete and no longer needs. */
+  isGarbage(location: string): boolean;
+}
+
+/** A table as it was when it was opened. It never changes: open it again to see later commits. */
+export interface Table {
+  readonly format: FormatName;
+  readonly location: string;
+  /** Differs between a table and one that is later made in its place. */
+  readonly id: string;
+  readonly store: ObjectStore;
+  readonly current: Snapshot;
+
+  /** A snapshot id, an ISO 8601 time, a tag or a branch. Throws `snapshot_not_found` or `history_unavailable`. */
+  resolve(reference: string): Promise<SnapshotInfo>;
+  /** The current snapshot's surviving ancestry, oldest first, with ordinals above `after`. */
+  history(page?: { readonly after?: number; readonly limit?: number }): Promise<SnapshotInfo[]>;
+  /** Throws `history_unavailable` when its metadata is gone. Its data files may have been vacuumed even so. */
+  snapshot(info: SnapshotInfo): Promise<Snapshot>;
+  /**
+   * The commits after `from` up to `to`, oldest first, at most `limit`; without `from`, since the table began.
+   * `from` itself may have expired. Never a part: throws `not_an_ancestor` or `history_unavailable`.
+   */
+  commits(from: SnapshotKey | undefined, to: SnapshotInfo, limit?: number): Promise<Commit[]>;
+  /** A snapshot is its own ancestor. Undefined when expired snapshots hide the answer. */
+  isAncestor(ancestor: SnapshotKey, descendant: SnapshotInfo): Promise<boolean | undefined>;
+  /** The number last committed under this name through `TableChange.markers`. */
+  marker(name: string): Promise<bigint | undefined>;
+
+  /** Starts a commit on `current`. Throws `unsupported_feature` for a table that Varve may not write. */
+  begin(edit?: MetadataEdit): Promise<Transaction>;
+  /** Gives up the snapshots that were replaced before `cutoff`. With `dryRun`, only says what that would do. */
+  expire(cutoff: Micros, options: { readonly dryRun: boolean }): Promise<Retention>;
+}
+
+export type SnapshotKey = Pick<SnapshotInfo, 'id' | 'ordinal'>;

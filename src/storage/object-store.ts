@@ -1,0 +1,67 @@
+import { VarveError } from '../common/errors.js';
+import type { Micros } from '../common/time.js';
+
+export interface ObjectInfo {
+  readonly location: string;
+  readonly size: number;
+  readonly modifiedAt: Micros;
+  /** Changes whenever the content does. */
+  readonly etag: string;
+}
+
+/** `end` is exclusive. */
+export interface ByteRange {
+  readonly start: number;
+  readonly end: number;
+}
+
+export interface ListOptions {
+  /** Descend into folders. */
+  readonly recursive?: boolean;
+  /** Only locations that sort after this one. */
+  readonly startAfter?: string;
+}
+
+/**
+ * Files by canonical location: `s3://bucket/key` or an absolute path, never percent-encoded.
+ * Passing faults are retried inside; what outlasts that is `storage_unavailable`.
+ */
+export interface ObjectStore {
+  /** Whole or nothing. Throws `MissingObject`. */
+  read(location: string, range?: ByteRange): Promise<Buffer>;
+  stat(location: string): Promise<ObjectInfo | undefined>;
+  /** The files in a folder, in order. A missing folder is empty. */
+  list(folder: string, options?: ListOptions): Promise<ObjectInfo[]>;
+  listFolders(folder: string): Promise<string[]>;
+  /** Readers see the old content or the new, never a part. */
+  write(location: string, content: Uint8Array | string): Promise<void>;
+  /**
+   * The commit primitive: true if this content now holds the location, false if other content does.
+   * After `storage_unavailable` the write may still land.
+   */
+  create(location: string, content: Uint8Array | string): Promise<boolean>;
+  /** Stores a local file durably, and removes the local one. */
+  moveIn(localPath: string, location: string, signal?: AbortSignal): Promise<void>;
+  /** Throws `MissingObject`. */
+  download(location: string, localPath: string, signal?: AbortSignal): Promise<void>;
+  /** Missing files are no error. */
+  delete(locations: readonly string[]): Promise<void>;
+  /** Throws `location_not_allowed` unless this store may touch the location. For readers that bypass it. */
+  authorize(location: string): Promise<void>;
+}
+
+/** A table's metadata naming a file that is gone means that part of its history was vacuumed. */
+export class MissingObject extends VarveError {
+  constructor(readonly location: string) {
+    super('history_unavailable', `${location} no longer exists. It may have been vacuumed or expired.`);
+  }
+}
+
+export async function readIfPresent(store: ObjectStore, location: string): Promise<Buffer | undefined> {
+  try {
+    return await store.read(location);
+  } catch (error) {
+    if (error instanceof MissingObject) return undefined;
+    throw error;
+  }
+}
