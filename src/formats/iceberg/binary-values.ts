@@ -1,0 +1,82 @@
+import type { PrimitiveType } from '../../common/schema.js';
+import { MICROS_PER_DAY } from '../../common/time.js';
+import type { Scalar } from '../../common/values.js';
+
+type Value = NonNullable<Scalar>;
+
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** Big-endian two's complement, in the fewest bytes unless `length` is given. */
+export function twosComplement(value: bigint, length?: number): Buffer {
+  const size = length ?? ((value < 0n ? ~value : value).toString(2).length >> 3) + 1;
+  const digits = BigInt.asUintN(size * 8, value).toString(16);
+  return Buffer.from(digits.padStart(size * 2, '0'), 'hex');
+}
+
+export function littleEndianLong(value: bigint): Buffer {
+  const bytes = Buffer.alloc(8);
+  bytes.writeBigInt64LE(value);
+  return bytes;
+}
+
+/** The spec's binary single-value serialization, used for bounds. */
+export function encodeValue(value: Value, type: PrimitiveType): Buffer {
+  if (typeof value === 'object') return asBuffer(value);
+  if (typeof value === 'boolean') return Buffer.of(Number(value));
+  if (typeof value === 'string') {
+    return type.kind === 'uuid' ? Buffer.from(value.replaceAll('-', ''), 'hex') : Buffer.from(value);
+  }
+  if (typeof value === 'number') {
+    const bytes = Buffer.alloc(type.kind === 'float' ? 4 : 8);
+    if (type.kind === 'float') bytes.writeFloatLE(value);
+    else bytes.writeDoubleLE(value);
+    return bytes;
+  }
+  if (type.kind === 'decimal') return twosComplement(value);
+  const narrow = ['byte', 'short', 'int', 'date'].includes(type.kind);
+  return littleEndianLong(value).subarray(0, narrow ? 4 : 8);
+}
+
+const STRICT_UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+
+/**
+ * Bytes keep the width they were written in, so the length tells whether the column was promoted since.
+ * Undefined when they are no value of the type.
+ */
+export function decodeValue(bytes: Buffer, type: PrimitiveType): Value | undefined {
+  switch (type.kind) {
+    case 'boolean':
+      return bytes.length === 1 ? bytes[0] !== 0 : undefined;
+    case 'float':
+    case 'double':
+      return bytes.length === 4 ? bytes.readFloatLE() : bytes.length === 8 ? bytes.readDoubleLE() : undefined;
+    case 'string':
+      return decodeText(bytes);
+    case 'uuid':
+      return bytes.length === 16
+        ? bytes.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
+        : undefined;
+    case 'binary':
+    case 'fixed':
+      return bytes;
+    case 'decimal':
+      return bytes.length > 0
+        ? BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString('hex')}`))
+        : undefined;
+    default: {
+      if (bytes.length !== 4) return bytes.length === 8 ? bytes.readBigInt64LE() : undefined;
+      const wasDate = type.kind === 'timestamp' || type.kind === 'timestamp_ntz';
+      return BigInt(bytes.readInt32LE()) * (wasDate ? MICROS_PER_DAY : 1n);
+    }
+  }
+}
+
+function decodeText(bytes: Buffer): string | undefined {
+  try {
+    return STRICT_UTF8.decode(bytes);
+  } catch {
+    return undefined;
+  }
+}

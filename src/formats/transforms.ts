@@ -1,0 +1,116 @@
+import { VarveError } from '../common/errors.js';
+import { DATE, INT, type PrimitiveType } from '../common/schema.js';
+import { floorDiv, MICROS_PER_DAY, MICROS_PER_HOUR } from '../common/time.js';
+import type { Scalar } from '../common/values.js';
+import type { PartitionField, Transform } from './data-file.js';
+import { encodeValue, littleEndianLong } from './iceberg/binary-values.js';
+import { murmur3 } from './iceberg/murmur3.js';
+
+export interface PartitionTerm {
+  /** As written, without backticks. Dots may lead into a struct. */
+  readonly column: string;
+  readonly transform: Transform;
+}
+
+const MAX_INT = 2 ** 31 - 1;
+const TERM_HELP =
+  'Use a column, year(c), month(c), day(c), hour(c), bucket(16, c), truncate(4, c), identity(c) or void(c).';
+
+/** The hash that `bucket` reduces. Integers and dates hash as longs, so that a promotion keeps their buckets. */
+export function bucketHash(value: NonNullable<Scalar>, type: PrimitiveType): number {
+  const asLong = typeof value === 'bigint' && type.kind !== 'decimal';
+  return murmur3(asLong ? littleEndianLong(value) : encodeValue(value, type));
+}
+
+export function truncateValue(value: NonNullable<Scalar>, width: number): NonNullable<Scalar> {
+  if (typeof value === 'bigint') return floorDiv(value, BigInt(width)) * BigInt(width);
+  if (typeof value === 'string') return value.length <= width ? value : [...value].slice(0, width).join('');
+  return typeof value === 'object' ? value.subarray(0, width) : value;
+}
+
+// The Gregorian calendar repeats every 400 years, which brings any day within the range of `Date`.
+const DAYS_PER_ERA = 146_097n;
+
+function monthsSinceEpoch(days: bigint): bigint {
+  const eras = floorDiv(days, DAYS_PER_ERA);
+  const date = new Date(Number(days - eras * DAYS_PER_ERA) * 86_400_000);
+  return eras * 4800n + BigInt((date.getUTCFullYear() - 1970) * 12 + date.getUTCMonth());
+}
+
+export function applyTransform(transform: Transform, value: Scalar, sourceType: PrimitiveType): Scalar {
+  if (value === null || transform.kind === 'void') return null;
+  if (transform.kind === 'identity') return value;
+  if (transform.kind === 'bucket') return BigInt((bucketHash(value, sourceType) & MAX_INT) % transform.count);
+  if (transform.kind === 'truncate') return truncateValue(value, transform.width);
+  if (typeof value !== 'bigint') throw new VarveError('internal', `${transform.kind}() needs a time.`);
+  if (transform.kind === 'hour') return floorDiv(value, MICROS_PER_HOUR);
+  const days = sourceType.kind === 'date' ? value : floorDiv(value, MICROS_PER_DAY);
+  if (transform.kind === 'day') return days;
+  return transform.kind === 'month' ? monthsSinceEpoch(days) : floorDiv(monthsSinceEpoch(days), 12n);
+}
+
+/** The type of the transform's result, or undefined when it does not apply to the source's type. */
+export function transformResultType(transform: Transform, source: PrimitiveType): PrimitiveType | undefined {
+  const when = (result: PrimitiveType, ...kinds: PrimitiveType['kind'][]): PrimitiveType | undefined =>
+    kinds.includes(source.kind) ? result : undefined;
+  switch (transform.kind) {
+    case 'identity':
+    case 'void':
+      return source;
+    case 'bucket':
+      return ['boolean', 'float', 'double'].includes(source.kind) ? undefined : INT;
+    case 'truncate':
+      return when(source, 'byte', 'short', 'int', 'long', 'decimal', 'string', 'binary');
+    case 'hour':
+      return when(INT, 'timestamp', 'timestamp_ntz');
+    default:
+      return when(transform.kind === 'day' ? DATE : INT, 'date', 'timestamp', 'timestamp_ntz');
+  }
+}
+
+function unquoted(name: string): string {
+  return name.replace(/`((?:[^`]|``)*)`/g, (_, inner: string) => inner.replaceAll('``', '`'));
+}
+
+/** Takes Spark's plurals too (`days(ts)`), and the number on either side of the column. */
+export function parsePartitionTerm(text: string): PartitionTerm {
+  const [, name, inner = ''] = /^(\w+) ?\((.*)\)$/s.exec(text.trim()) ?? [];
+  if (name === undefined) return { column: unquoted(text.trim()), transform: { kind: 'identity' } };
+  const kind = name.toLowerCase().replace(/^(year|month|day|hour)s$/, '$1');
+  const column = unquoted(inner.trim());
+  switch (kind) {
+    case 'identity':
+    case 'void':
+    case 'year':
+    case 'month':
+    case 'day':
+    case 'hour':
+      return { column, transform: { kind } };
+    case 'bucket':
+    case 'truncate':
+      return sizedTerm(kind, inner.trim(), text);
+    default:
+      throw new VarveError('invalid_request', `${JSON.stringify(text)} is no partition term. ${TERM_HELP}`);
+  }
+}
+
+function sizedTerm(kind: 'bucket' | 'truncate', inner: string, text: string): PartitionTerm {
+  const parts = inner.split(',');
+  const size = Number(/^\d+$/.test(parts[0]?.trim() ?? '') ? parts.shift() : parts.pop());
+  const column = unquoted(parts.join(',').trim());
+  if (!Number.isInteger(size) || size < 1 || size > MAX_INT || column === '') {
+    throw new VarveError(
+      'invalid_request',
+      `${JSON.stringify(text)} needs a whole number above 0 and a column, as in ${kind}(16, id).`,
+    );
+  }
+  return { column, transform: kind === 'bucket' ? { kind, count: size } : { kind, width: size } };
+}
+
+export function describePartitionField({ source, transform }: PartitionField): string {
+  const column = source.join('.');
+  if (transform.kind === 'identity') return column;
+  if (transform.kind === 'bucket') return `bucket(${transform.count}, ${column})`;
+  if (transform.kind === 'truncate') return `truncate(${transform.width}, ${column})`;
+  return `${transform.kind}(${column})`;
+}
