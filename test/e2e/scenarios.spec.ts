@@ -1,0 +1,4 @@
+import { scenariosBehaviour } from '../behaviour/scenarios.js';
+import { onEveryFormat } from '../support/subject.js';
+
+onEveryFormat(scenariosBehaviour);
