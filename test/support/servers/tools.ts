@@ -44,6 +44,8 @@ export const tools = {
   helm: () => installed('lint', 'lint', 'bin', 'helm'),
   shellcheck: () => installed('lint', 'lint', 'bin', 'shellcheck'),
   dockerfileLint: () => installed('lint', 'dockerfile-lint', 'node_modules', '.bin', 'dockerfile-utils'),
+  /** The folder that holds `node` and `npm` in the release that the Dockerfile builds on. */
+  imageNodeBin: () => installed('image', 'image-node', 'bin'),
 
   chromium: (): string => {
     const path = findOnPath('chromium', 'chromium-browser', 'google-chrome');
