@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { cp, mkdir, mkdtemp, rm, symlink } from 'node:fs/promises';
+import { cp, mkdtemp, rm, symlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
@@ -28,12 +28,11 @@ describe('the varve command', () => {
 
   afterAll(() => rm(scratch, { recursive: true, force: true }), BUILD_TIMEOUT_MS);
 
-  async function installAndServe(name: string, source: string): Promise<void> {
-    const prefix = join(scratch, name);
-    const cwd = join(prefix, 'elsewhere');
-    await mkdir(cwd, { recursive: true });
-    await run('npm', ['install', '--global', '--prefix', prefix, source], { cwd });
-    await expectToServe({ command: [join(prefix, 'bin', 'varve')], cwd });
+  /** Installs into a new folder, and runs the command that appears in its `bin` from there. */
+  async function installAndServe(args: string[], bin: string): Promise<void> {
+    const cwd = await mkdtemp(join(scratch, 'install-'));
+    await run('npm', ['install', '--prefix', cwd, ...args], { cwd });
+    await expectToServe({ command: [join(cwd, bin, 'varve')], cwd });
   }
 
   it(
@@ -41,14 +40,16 @@ describe('the varve command', () => {
     async () => {
       await symlink(join(CHECKOUT, 'node_modules'), join(repository, 'node_modules'));
       const output = await run('npm', ['pack', '--silent'], { cwd: repository });
-      await installAndServe('packed', join(repository, String(output.trim().split('\n').at(-1))));
+      const tarball = join(repository, String(output.trim().split('\n').at(-1)));
+      await installAndServe(['--global', tarball], 'bin');
     },
     BUILD_TIMEOUT_MS,
   );
 
+  // Not with --global: npm passes that flag on to its build of the clone, which then gets no compiler.
   it(
     'serves when installed from a git URL',
-    () => installAndServe('cloned', `git+file://${repository}`),
+    () => installAndServe([`git+file://${repository}`], 'node_modules/.bin'),
     BUILD_TIMEOUT_MS,
   );
 });
