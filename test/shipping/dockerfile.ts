@@ -102,7 +102,9 @@ class Build {
     const origin = this.stages.get(flag('from') ?? '')?.root ?? join(this.folder, 'context');
 
     for (const pattern of patterns) {
-      const names = pattern.includes('*') ? (await readdir(origin)).filter(picomatch(pattern)) : [pattern];
+      const names = pattern.includes('*')
+        ? (await readdir(origin)).filter((name) => picomatch.isMatch(name, pattern))
+        : [pattern];
       for (const name of names) {
         const source = join(origin, name);
         await mkdir(target, { recursive: true });
