@@ -1,0 +1,132 @@
+import { rm } from 'node:fs/promises';
+import { mapConcurrently } from '../../common/collections.js';
+import { must } from '../../common/errors.js';
+import type { Scalar } from '../../common/values.js';
+import type { NewFile } from '../../formats/data-file.js';
+import { LocalStore } from '../../storage/local-store.js';
+import { readFileMetaData } from '../parquet/footer.js';
+import { summarize } from '../parquet/statistics.js';
+import { newFileLocation, partitionSource, writtenColumns } from '../parquet/write-plan.js';
+import type { WriteRequest } from '../session.js';
+import { columnsOf, named } from '../sql/columns.js';
+import { copyStatement } from './copy-statement.js';
+import type { DuckDbSession } from './duckdb-session.js';
+import { transformSql } from './transform-sql.js';
+
+/** Rows to copy. With several partitions, the column `_partition` holds each row's index in `partitions`. */
+interface Partitioned {
+  readonly from: string;
+  readonly partitions: readonly (readonly Scalar[])[];
+  readonly tables: readonly string[];
+}
+
+const PARALLEL_UPLOADS = 8;
+/** A target this large asks for one file, which is also the only way to keep the exact order. */
+const UNLIMITED_FILE_BYTES = 2 ** 40;
+
+export async function writeFiles(session: DuckDbSession, request: WriteRequest): Promise<NewFile[]> {
+  const { compression, targetFileBytes } = request.rules;
+  const columns = writtenColumns(request);
+  const { from, partitions, tables } = await partitionRows(session, request);
+  const path = session.scratchPath('parquet');
+  const statement = copyStatement({
+    from,
+    columns,
+    compression,
+    path,
+    orderBy: request.orderBy,
+    fileBytes: targetFileBytes < UNLIMITED_FILE_BYTES ? targetFileBytes : undefined,
+    partitionColumn: partitions.length > 1 ? '_partition' : undefined,
+  });
+  try {
+    const written = partitions.length > 0 ? await writtenFiles(session, statement) : [];
+    for (const table of tables) await session.drop(table);
+    return await publish(session, request, written, (file) => {
+      const [, index = 0] = /=(\d+)\//.exec(file.slice(path.length)) ?? [];
+      return must(partitions[Number(index)]);
+    });
+  } finally {
+    await rm(path, { recursive: true, force: true });
+  }
+}
+
+const byNumbersInText = new Intl.Collator('en', { numeric: true });
+
+async function writtenFiles(
+  session: DuckDbSession,
+  statement: string,
+): Promise<{ path: string; size: number }[]> {
+  const result = await session.run(statement);
+  const files = Array.from({ length: result.chunkCount }, (_, at) => result.getChunk(at)).flatMap((chunk) => {
+    const [rowCounts, sizes] = [chunk.getColumnValues(1), chunk.getColumnValues(2)];
+    return chunk
+      .getColumnValues(0)
+      .map((path, row) => ({ path: String(path), size: Number(sizes[row]) }))
+      .filter((_, row) => Number(rowCounts[row]) > 0);
+  });
+  return files.sort((left, right) => byNumbersInText.compare(left.path, right.path));
+}
+
+async function publish(
+  session: DuckDbSession,
+  request: WriteRequest,
+  written: readonly { readonly path: string; readonly size: number }[],
+  partitionOf: (path: string) => readonly Scalar[],
+): Promise<NewFile[]> {
+  const fields = writtenColumns(request).map(({ field }) => field);
+  const begun: string[] = [];
+  try {
+    return await mapConcurrently(written, PARALLEL_UPLOADS, async ({ path, size }) => {
+      session.signal.throwIfAborted();
+      const { metadata } = await readFileMetaData({ location: path, size }, (range) =>
+        new LocalStore().read(path, range),
+      );
+      const partition = partitionOf(path);
+      const location = newFileLocation(request, partition);
+      begun.push(location);
+      await request.store.moveIn(path, location, session.signal);
+      return { location, size, partition, ...summarize(metadata, fields) };
+    });
+  } catch (error) {
+    await request.store.delete(begun).catch(() => undefined);
+    throw error;
+  }
+}
+
+async function partitionRows(session: DuckDbSession, request: WriteRequest): Promise<Partitioned> {
+  const { rows, partition, partitionFields } = request;
+  if (partition || partitionFields.length === 0)
+    return { from: rows.from, partitions: [partition ?? []], tables: [] };
+
+  const steps = partitionFields.map((field) => {
+    if (field.transform.kind === 'void') return transformSql(field, 'NULL', field.type);
+    const { sql, type } = partitionSource(session.dialect, rows.fields, field);
+    return transformSql(field, sql, type);
+  });
+  const operands = named(
+    steps.map((step) => step.operand),
+    '_operand',
+  );
+  const results = named(
+    steps.map((step, at) => step.result(`_operand${at}`)),
+    '_value',
+  );
+  const values = columnsOf(steps, '_value');
+  // Evaluated once, so that each row goes to a partition that the list below holds.
+  const table = await session.materialize(
+    `SELECT * EXCLUDE (${columnsOf(steps, '_operand').join(', ')}), ${results.join(', ')}
+     FROM (SELECT *, ${operands.join(', ')} FROM ${rows.from})`,
+  );
+  const numbered = `SELECT *, (row_number() OVER (ORDER BY ${values.join(', ')}) - 1)::INTEGER AS _partition
+    FROM (SELECT DISTINCT ${values.join(', ')} FROM ${table})`;
+  const partitions = await session.query(
+    `SELECT DISTINCT ${values.join(', ')} FROM ${table} ORDER BY ${values.join(', ')}`,
+  );
+  if (partitions.length < 2) return { from: table, partitions, tables: [table] };
+  const same = values.map((value) => `r.${value} IS NOT DISTINCT FROM p.${value}`).join(' AND ');
+  return {
+    from: `(SELECT r.*, p._partition FROM ${table} r JOIN (${numbered}) p ON ${same})`,
+    partitions,
+    tables: [table],
+  };
+}

@@ -1,0 +1,55 @@
+import { randomUUID } from 'node:crypto';
+import { must, VarveError } from '../../common/errors.js';
+import { type Field, isPrimitive, type PrimitiveType } from '../../common/schema.js';
+import type { Scalar } from '../../common/values.js';
+import type { PartitionField } from '../../formats/data-file.js';
+import { joinLocation } from '../../storage/location.js';
+import type { WriteRequest } from '../session.js';
+import type { Dialect } from '../sql/dialect.js';
+
+/** A column of the new files. `index` is its place in the request's rows. */
+export interface WrittenColumn {
+  readonly field: Field;
+  readonly index: number;
+}
+
+export function storedName(field: Field): string {
+  return field.physicalName ?? field.name;
+}
+
+export function writtenColumns({ rows, rules, partitionFields }: WriteRequest): WrittenColumn[] {
+  const inMetadataOnly = ({ name }: Field): boolean =>
+    !rules.storesPartitionColumns &&
+    partitionFields.some(
+      ({ source, transform }) => transform.kind === 'identity' && source.length === 1 && source[0] === name,
+    );
+  const columns = rows.fields
+    .map((field, index) => ({ field, index }))
+    .filter(({ field }) => !inMetadataOnly(field));
+  if (columns.length > 0) return columns;
+  throw new VarveError(
+    'unsupported_feature',
+    'A table needs a column that it is not partitioned by. Add one.',
+  );
+}
+
+/** The value that a partition field transforms, as SQL over the rows. */
+export function partitionSource(
+  dialect: Dialect,
+  fields: readonly Field[],
+  { source: [column, ...members] }: PartitionField,
+): { readonly sql: string; readonly type: PrimitiveType } {
+  const index = fields.findIndex(({ name }) => name === column);
+  let sql = `c${index}`;
+  let { type } = must(fields[index], `the partition column ${column}`);
+  for (const member of members) {
+    const inner = type.kind === 'struct' ? type.fields.find(({ name }) => name === member) : undefined;
+    ({ type } = must(inner, `the partition source ${member}`));
+    sql = dialect.member(sql, member);
+  }
+  return { sql, type: must(isPrimitive(type) ? type : undefined, 'a primitive partition source') };
+}
+
+export function newFileLocation(request: WriteRequest, partition: readonly Scalar[]): string {
+  return joinLocation(request.folderFor(partition), `part-${randomUUID()}.parquet`);
+}

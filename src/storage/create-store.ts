@@ -1,0 +1,45 @@
+import { mapConcurrently } from '../common/collections.js';
+import { LocalStore } from './local-store.js';
+import { LocationGuard } from './location-guard.js';
+import { isRemote } from './location.js';
+import type { ObjectStore } from './object-store.js';
+import type { S3Settings } from './s3/s3-client.js';
+import { S3Store } from './s3/s3-store.js';
+
+export type { S3Settings };
+
+export interface StoreSettings {
+  /** The prefixes that may be touched. */
+  readonly allowed: readonly string[] | 'anywhere';
+  readonly s3?: S3Settings;
+}
+
+const PARALLEL_CHECKS = 16;
+
+/** One store for local folders and S3, which checks every location before it touches it. */
+export function createStore({ allowed, s3 = {} }: StoreSettings): ObjectStore {
+  const guard = new LocationGuard(allowed);
+  const local = new LocalStore();
+  const remote = new S3Store(s3);
+  const storeFor = async (location: string): Promise<ObjectStore> => {
+    await guard.check(location);
+    return isRemote(location) ? remote : local;
+  };
+
+  return {
+    read: async (location, range) => (await storeFor(location)).read(location, range),
+    stat: async (location) => (await storeFor(location)).stat(location),
+    list: async (folder, options) => (await storeFor(folder)).list(folder, options),
+    listFolders: async (folder) => (await storeFor(folder)).listFolders(folder),
+    write: async (location, content) => (await storeFor(location)).write(location, content),
+    create: async (location, content) => (await storeFor(location)).create(location, content),
+    moveIn: async (path, location, signal) => (await storeFor(location)).moveIn(path, location, signal),
+    download: async (location, path, signal) => (await storeFor(location)).download(location, path, signal),
+    authorize: (location) => guard.check(location),
+    async delete(locations) {
+      await mapConcurrently(locations, PARALLEL_CHECKS, (location) => guard.check(location));
+      await local.delete(locations.filter((location) => !isRemote(location)));
+      await remote.delete(locations.filter(isRemote));
+    },
+  };
+}

@@ -1,0 +1,201 @@
+import { randomUUID } from 'node:crypto';
+import type { BigIntStats, Dirent } from 'node:fs';
+import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
+import { mapConcurrently } from '../common/collections.js';
+import { compareScalars } from '../common/values.js';
+import { diskError, isAbsent, systemCodeOf } from './disk-errors.js';
+import { joinLocation, parentOf } from './location.js';
+import {
+  type ByteRange,
+  type ListOptions,
+  MissingObject,
+  type ObjectInfo,
+  type ObjectStore,
+} from './object-store.js';
+
+const PARALLEL_CALLS = 16;
+const READ_STEP_BYTES = 1 << 30;
+
+/** Files on this machine. Every write is synced to disk before it returns. */
+export class LocalStore implements ObjectStore {
+  read(location: string, range?: ByteRange): Promise<Buffer> {
+    return reading(location, range ? readRange(location, range) : readFile(location));
+  }
+
+  async stat(location: string): Promise<ObjectInfo | undefined> {
+    const stats = await statIfPresent(location);
+    return stats?.isFile() ? describe(location, stats) : undefined;
+  }
+
+  async list(folder: string, options: ListOptions = {}): Promise<ObjectInfo[]> {
+    const { startAfter } = options;
+    const locations = (await filesIn(folder, options.recursive ?? false))
+      .filter((location) => startAfter === undefined || compareScalars(location, startAfter) > 0)
+      .sort(compareScalars);
+    const found = await mapConcurrently(locations, PARALLEL_CALLS, (location) => this.stat(location));
+    return found.filter((info) => info !== undefined);
+  }
+
+  async listFolders(folder: string): Promise<string[]> {
+    const folders: string[] = [];
+    for (const entry of await entriesOf(folder)) {
+      const location = joinLocation(folder, entry.name);
+      const target = entry.isSymbolicLink() ? await statIfPresent(location) : entry;
+      if (target?.isDirectory()) folders.push(location);
+    }
+    return folders.sort(compareScalars);
+  }
+
+  write(location: string, content: Uint8Array | string): Promise<void> {
+    return placing(location, async (temporary) => {
+      await writeSynced(temporary, content);
+      await rename(temporary, location);
+    });
+  }
+
+  create(location: string, content: Uint8Array | string): Promise<boolean> {
+    return placing(location, async (temporary) => {
+      await writeSynced(temporary, content);
+      try {
+        // Unlike a rename, a link fails when the name is taken.
+        await link(temporary, location);
+        return true;
+      } catch (error) {
+        if (systemCodeOf(error) === 'EEXIST') return false;
+        throw error;
+      } finally {
+        await rm(temporary, { force: true });
+      }
+    });
+  }
+
+  moveIn(localPath: string, location: string): Promise<void> {
+    return placing(location, async (temporary) => {
+      try {
+        await sync(localPath);
+        await rename(localPath, location);
+      } catch (error) {
+        if (systemCodeOf(error) !== 'EXDEV') throw error;
+        await copyFile(localPath, temporary);
+        await sync(temporary);
+        await rename(temporary, location);
+        await rm(localPath);
+      }
+    });
+  }
+
+  download(location: string, localPath: string): Promise<void> {
+    return reading(location, copyFile(location, localPath));
+  }
+
+  async delete(locations: readonly string[]): Promise<void> {
+    await mapConcurrently(locations, PARALLEL_CALLS, (location) =>
+      rm(location).catch((error: unknown) => {
+        if (!isAbsent(error)) throw diskError(error, location);
+      }),
+    );
+  }
+
+  authorize(): Promise<void> {
+    return Promise.resolve();
+  }
+}
+
+function describe(location: string, stats: BigIntStats): ObjectInfo {
+  return {
+    location,
+    size: Number(stats.size),
+    modifiedAt: stats.mtimeNs / 1000n,
+    etag: `${stats.ino}-${stats.size}-${stats.mtimeNs}`,
+  };
+}
+
+async function reading<T>(location: string, work: Promise<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    throw isAbsent(error) ? new MissingObject(location) : diskError(error, location);
+  }
+}
+
+/** Like S3, gives fewer bytes than asked for when the file ends first. */
+async function readRange(path: string, { start, end }: ByteRange): Promise<Buffer> {
+  const handle = await open(path);
+  try {
+    const buffer = Buffer.allocUnsafe(Math.max(0, end - start));
+    let filled = 0;
+    while (filled < buffer.length) {
+      const wanted = Math.min(buffer.length - filled, READ_STEP_BYTES);
+      const { bytesRead } = await handle.read(buffer, filled, wanted, start + filled);
+      if (bytesRead === 0) break;
+      filled += bytesRead;
+    }
+    return buffer.subarray(0, filled);
+  } finally {
+    await handle.close();
+  }
+}
+
+function statIfPresent(path: string): Promise<BigIntStats | undefined> {
+  return stat(path, { bigint: true }).catch((error: unknown) => {
+    if (isAbsent(error)) return undefined;
+    throw diskError(error, path);
+  });
+}
+
+function entriesOf(folder: string): Promise<Dirent[]> {
+  return readdir(folder, { withFileTypes: true }).catch((error: unknown) => {
+    if (isAbsent(error)) return [];
+    throw diskError(error, folder);
+  });
+}
+
+/** Never descends through a link, which could lead in a circle or have a vacuum delete another's files. */
+async function filesIn(folder: string, recursive: boolean): Promise<string[]> {
+  const entries = await entriesOf(folder);
+  const locate = (entry: Dirent): string => joinLocation(folder, entry.name);
+  const files = entries.filter((entry) => !entry.isDirectory() && !TEMPORARY_NAME.test(entry.name));
+  const folders = recursive ? entries.filter((entry) => entry.isDirectory()) : [];
+  const below = await mapConcurrently(folders, 4, (entry) => filesIn(locate(entry), true));
+  return [files.map(locate), ...below].flat();
+}
+
+/** Hidden by its dot from Hadoop's listings, and like no name that either format looks for. */
+const TEMPORARY_NAME = /^\.varve-[\da-f-]{36}\.tmp$/;
+
+/** Runs `place` with a free name in the location's folder, then makes the folder's new entry durable. */
+async function placing<T>(location: string, place: (temporary: string) => Promise<T>): Promise<T> {
+  const folder = parentOf(location);
+  const temporary = joinLocation(folder, `.varve-${randomUUID()}.tmp`);
+  try {
+    const firstMade = await mkdir(folder, { recursive: true });
+    const result = await place(temporary);
+    await sync(folder);
+    for (let made = folder; made.length >= (firstMade?.length ?? Infinity); made = parentOf(made)) {
+      await sync(parentOf(made));
+    }
+    return result;
+  } catch (error) {
+    await rm(temporary, { force: true }).catch(() => undefined);
+    throw diskError(error, location);
+  }
+}
+
+async function writeSynced(path: string, content: Uint8Array | string): Promise<void> {
+  const handle = await open(path, 'wx');
+  try {
+    await handle.writeFile(content);
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
+
+async function sync(path: string): Promise<void> {
+  const handle = await open(path);
+  try {
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
