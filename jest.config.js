@@ -30,6 +30,8 @@ export default {
   workerIdleMemoryLimit: '2GB',
   projects: [
     project('unit', 'src'),
-    ...['e2e', 'integration', 'interop', 'faults', 'spark'].map((suite) => project(suite, `test/${suite}`)),
+    ...['e2e', 'integration', 'interop', 'faults', 'spark', 'shipping'].map((suite) =>
+      project(suite, `test/${suite}`),
+    ),
   ],
 };

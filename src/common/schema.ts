@@ -86,6 +86,12 @@ export function detached({ name, type, nullable, comment }: Field): Field {
   return { name, type: mapChildren(type, detached), nullable, ...(comment !== undefined && { comment }) };
 }
 
+/** The field as one that may be null. The members of a struct may then be too. */
+export function asNullable(column: Field): Field {
+  const type = column.type.kind === 'struct' ? mapChildren(column.type, asNullable) : column.type;
+  return { ...column, type, nullable: true };
+}
+
 export function sameName(left: string, right: string): boolean {
   return left.toLowerCase() === right.toLowerCase();
 }

@@ -18,10 +18,24 @@ export interface JobRun {
   readonly signal: AbortSignal;
   /** What an earlier attempt gave to `rememberBase`. */
   readonly base: JobBase | undefined;
-  /** Durable once it resolves. */
-  rememberBase(base: JobBase): Promise<void>;
+  /** Stores the base durably unless one is stored already, perhaps by a rival attempt, and gives the stored one. */
+  rememberBase(base: JobBase): Promise<JobBase>;
   /** One step, with its counts. Kept in the job's logs when it is `verbose`. */
   log(message: string, details?: JsonObject): void;
   /** From 0 to 1. */
   progress(fraction: number): void;
+}
+
+/** A run that no later attempt will resume, so its base need not be stored. */
+export function detachedRun(
+  run: Pick<JobRun, 'id' | 'startedAt'> & Partial<Pick<JobRun, 'signal' | 'log'>>,
+): JobRun {
+  return {
+    signal: new AbortController().signal,
+    log: () => undefined,
+    ...run,
+    base: undefined,
+    rememberBase: (base) => Promise.resolve(base),
+    progress: () => undefined,
+  };
 }

@@ -108,6 +108,8 @@ export interface MergeOptions extends LoadOptions, HistoryColumnOptions {
   readonly on_insert_set?: Readonly<Record<string, string>>;
   readonly sequence_by?: readonly string[];
   readonly load_ts_expr?: string;
+  /** Forgets the remembered sequences and log positions first, and goes on from the table's rows. */
+  readonly reset_state?: boolean;
   /** `apply` only. */
   readonly deduplicate?: boolean;
 }

@@ -10,6 +10,8 @@ export type FormatName = 'delta' | 'iceberg';
 export interface SnapshotInfo {
   readonly id: string;
   readonly ordinal: number;
+  /** Absent on a table's first snapshot. The parent itself may have expired. */
+  readonly parentId?: string;
   readonly timestamp: Micros;
   readonly operation: string;
   /** The format's own figures, shown to users as they are. */

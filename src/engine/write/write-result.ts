@@ -33,3 +33,5 @@ export interface WriteResult {
   readonly skipped?: 'txn';
   readonly dry_run?: true;
 }
+
+export const NO_FILES: FileCounts = { scanned: 0, skipped: 0, added: 0, removed: 0 };

@@ -1,0 +1,54 @@
+import { join } from 'node:path';
+import { DeltaFormat } from '../formats/delta/delta-format.js';
+import { IcebergFormat } from '../formats/iceberg/iceberg-format.js';
+import { RestCatalog } from '../formats/iceberg/rest/rest-catalog.js';
+import { TableDirectory } from '../formats/table-directory.js';
+import { createStore, type S3Settings } from '../storage/create-store.js';
+import { isRemote } from '../storage/location.js';
+import type { EngineContext, EngineEvents, EngineLimits } from './context.js';
+import { DuckDbEngine } from './duckdb/duckdb-engine.js';
+
+/** Locations are canonical. */
+export interface EngineSettings {
+  readonly warehouse: string;
+  readonly stateDir: string;
+  readonly allowedLocations: readonly string[];
+  readonly s3?: S3Settings;
+  readonly memoryLimitBytes: number;
+  readonly cacheBytes: number;
+  readonly catalogs: Readonly<Record<string, Readonly<Record<string, string>>>>;
+  readonly spark?: { readonly url: string; readonly autoBytes: number };
+  readonly limits: EngineLimits;
+  readonly events: EngineEvents;
+  readonly registeredLocation: (name: string) => Promise<string | undefined>;
+}
+
+export async function createEngineContext(settings: EngineSettings): Promise<EngineContext> {
+  const { warehouse, limits, events, registeredLocation } = settings;
+  const allowed = [warehouse, ...settings.allowedLocations];
+  const store = createStore({ allowed, s3: settings.s3 });
+  const duckdb = await DuckDbEngine.start({
+    stateDir: join(settings.stateDir, 'engine'),
+    memoryLimitBytes: settings.memoryLimitBytes,
+    cacheBytes: settings.cacheBytes,
+    localFolders: allowed.filter((location) => !isRemote(location)),
+  });
+  const { parquet } = duckdb;
+  const tables = new TableDirectory({
+    store,
+    warehouse,
+    registeredLocation,
+    formats: { delta: new DeltaFormat({ store, parquet }), iceberg: new IcebergFormat({ store, parquet }) },
+    catalogs: new Map(
+      Object.entries(settings.catalogs).map(([name, properties]) => [
+        name,
+        new RestCatalog(name, properties, { parquet }),
+      ]),
+    ),
+  });
+  return { store, warehouse, tables, duckdb, spark: undefined, limits, events };
+}
+
+export async function closeEngineContext(ctx: EngineContext): Promise<void> {
+  await Promise.all([ctx.spark?.engine.close(), ctx.duckdb.close()]);
+}

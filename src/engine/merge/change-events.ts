@@ -1,0 +1,73 @@
+import { VarveError } from '../../common/errors.js';
+import type { SourceRows } from '../sources/source-rows.js';
+import { refuseKeys } from '../sql/sample-keys.js';
+import type { ChangeColumns } from './change-columns.js';
+import { alignEvents, eventColumns } from './events.js';
+import { type Events, keyColumns, keyList, type Merge } from './merge.js';
+
+const BEFORE = "_type IN ('update_before', 'update_preimage')";
+const AFTER = "_type IN ('update_after', 'update_postimage')";
+const REMOVALS = "'delete', 'update_before', 'update_preimage'";
+const ADDITIONS = "'insert', 'update_after', 'update_postimage'";
+
+/** A changelog's or a feed's rows as events, each with its `_type`. */
+export async function changeEvents(
+  merge: Merge,
+  source: SourceRows,
+  columns: ChangeColumns,
+): Promise<Events> {
+  const type = `lower(c${columns.type})`;
+  const [wrong] = await merge.session.query(
+    `SELECT c${columns.type}, c${columns.ordinal} FROM ${source.from} s
+     WHERE NOT coalesce(${type} IN (${REMOVALS}, ${ADDITIONS}), FALSE) OR c${columns.ordinal} IS NULL LIMIT 1`,
+  );
+  if (wrong) {
+    const ordinal = source.fields[columns.ordinal]?.name;
+    throw new VarveError(
+      'invalid_value',
+      wrong[1] === null
+        ? `A change has no ${ordinal}, so its place among the others is unknown.`
+        : `The _change_type ${JSON.stringify(wrong[0])} is none of ${REMOVALS}, ${ADDITIONS}.`,
+    );
+  }
+  return alignEvents(merge, source, 'changes', {
+    delete: `${type} IN (${REMOVALS})`,
+    ordinal: `c${columns.ordinal}`,
+    committedAt: columns.timestamp === undefined ? undefined : `c${columns.timestamp}`,
+    carry: [`${type} AS _type`],
+  });
+}
+
+/** Makes each update pair one event, and refuses other repeats of a key unless the job can take them. */
+export async function pairUpdates(merge: Merge, events: Events, { kind }: ChangeColumns): Promise<Events> {
+  const { session, options } = merge;
+  const count = (condition: string, partition: string): string =>
+    `count(CASE WHEN ${condition} THEN 1 END) OVER (PARTITION BY ${partition})`;
+  const [key, keyInCommit] = [keyList(merge), `${keyList(merge)}, _ordinal`];
+  const counted = await session.materialize(
+    `SELECT s.*, ${count('TRUE', key)} AS _changes, ${count(BEFORE, key)} AS _befores, ${count(AFTER, key)} AS _afters,
+       ${count(AFTER, keyInCommit)} AS _afters_here, ${count('NOT _delete', keyInCommit)} AS _additions_here
+     FROM ${events.from} s`,
+  );
+  const isOnePair = '(_changes = 2 AND _befores = 1 AND _afters = 1)';
+  if (!options.deduplicate && !merge.history && merge.sequenceBy.length === 0) {
+    await refuseKeys(
+      session,
+      `${counted} s WHERE _changes > 1 AND NOT ${isOnePair}`,
+      keyColumns(merge, 'c'),
+      'duplicate_changelog_keys',
+      (key) =>
+        `The source changes the key ${key} more than once. Set "deduplicate": true to keep only each key's last change.`,
+    );
+  }
+  // A net changelog may date the halves of a pair differently, and either may be the later. A feed never does:
+  // there a lone preimage means that the row took another key.
+  const isFirstHalf = `${BEFORE} AND (_afters_here > 0${kind === 'changelog' ? ` OR ${isOnePair}` : ''})`;
+  // A key that one commit removes and adds was never gone, so history must not show it as deleted.
+  const isReplaced =
+    merge.history || merge.sequenceBy.length > 0 ? '_delete AND _additions_here > 0' : 'FALSE';
+  return {
+    ...events,
+    from: `(SELECT ${eventColumns(merge)} FROM ${counted} s WHERE NOT (${isFirstHalf}) AND NOT (${isReplaced}))`,
+  };
+}

@@ -1,0 +1,115 @@
+import { VarveError } from '../../common/errors.js';
+import type { MergeOptions } from '../requests.js';
+import type { SourceRows } from '../sources/source-rows.js';
+import type { RowSupplier } from '../write/load-target.js';
+import { changedCounts } from '../write/row-edits.js';
+import type { PlanScope, WritePlan } from '../write/write-plan.js';
+import { orderBatch } from './batch.js';
+import { changeColumnsOf } from './change-columns.js';
+import { changeEvents, pairUpdates } from './change-events.js';
+import type { MergeKind } from './check-options.js';
+import { type Classification, unchangedRows } from './classification.js';
+import { classifyCurrent } from './current-only.js';
+import { type Admitted, admitEvents, alignEvents, type Intake } from './events.js';
+import { logEvents } from './log-events.js';
+import type { Merge } from './merge.js';
+import { classifyMultiset } from './multiset.js';
+import { openMerge } from './open-merge.js';
+import { classifySequenced, leaveSequence } from './sequence/classify-sequenced.js';
+import { countOpenRows, matchTarget } from './target-match.js';
+import { classifyHistory } from './track-history.js';
+
+/** `resumes` says that a stored position keeps the source from repeating itself. */
+export async function planMerge(
+  scope: PlanScope,
+  kind: MergeKind,
+  options: MergeOptions,
+  supply: RowSupplier,
+  resumes = false,
+): Promise<WritePlan> {
+  const { merge, source } = await openMerge(scope, kind, options, supply);
+  if (merge.keys.length === 0) return planKeyless(merge, source);
+
+  const intake = await takeIn(merge, kind, source);
+  const { admitted, sourceRows, dropped } = intake;
+  scope.job.log('Read the source', { source_rows: sourceRows, keys: admitted.keys, dropped });
+  const classified = await classify(merge, admitted, resumes || admitted.events.origin === 'log');
+  const duplicates = intake.repeats + admitted.rows - classified.considered;
+  const plan = toPlan(merge, classified, { source_rows: sourceRows, dropped, duplicates });
+  return {
+    ...plan,
+    state: [...intake.state, ...(classified.state ?? [])],
+    ...(intake.readsWholeTarget && { dependsOn: () => true }),
+  };
+}
+
+async function planKeyless(merge: Merge, source: SourceRows): Promise<WritePlan> {
+  if (source.debezium)
+    throw new VarveError('invalid_request', 'Debezium events need "keys": a delete may carry nothing else.');
+  if (merge.supplied.length === 0)
+    throw new VarveError('schema_mismatch', 'The source has no data columns to apply.');
+  const classified = await classifyMultiset(
+    merge,
+    await changeEvents(merge, source, changeColumnsOf(source.fields)),
+  );
+  return toPlan(merge, classified, { source_rows: classified.considered, dropped: 0, duplicates: 0 });
+}
+
+async function takeIn(merge: Merge, kind: MergeKind, source: SourceRows): Promise<Intake> {
+  if (source.debezium) return logEvents(merge, source);
+  const changes = kind === 'apply' ? changeColumnsOf(source.fields) : undefined;
+  const events = changes
+    ? await changeEvents(merge, source, changes)
+    : source.byCommit
+      ? alignEvents(merge, source, 'commits', { ordinal: '_ordinal', committedAt: '_committed_at' })
+      : alignEvents(merge, source, 'rows', {});
+  const all = await admitEvents(merge, events);
+  const pairs = changes && all.rows > all.keys;
+  return {
+    admitted: pairs ? await admitEvents(merge, await pairUpdates(merge, all.events, changes)) : all,
+    sourceRows: all.rows + all.dropped,
+    dropped: all.dropped,
+    repeats: 0,
+    state: [],
+  };
+}
+
+async function classify(merge: Merge, admitted: Admitted, resumes: boolean): Promise<Classification> {
+  const match = await matchTarget(merge, admitted.events.from);
+  merge.scope.job.log('Matched the target', match.scanned);
+  if (merge.sequenceBy.length > 0) return classifySequenced(merge, admitted, match);
+  const state = await leaveSequence(merge);
+  const batch = await orderBatch(merge, admitted);
+  const classified = merge.history
+    ? classifyHistory(merge, batch, match, resumes)
+    : classifyCurrent(merge, batch, match);
+  return { ...(await classified), state };
+}
+
+function toPlan(
+  merge: Merge,
+  { edits, match, considered, unchanged, annotations }: Classification,
+  counts: { source_rows: number; dropped: number; duplicates: number },
+): WritePlan {
+  const { labels } = edits;
+  const { source_rows, ...leftOut } = counts;
+  const { deleted, ...written } = changedCounts(edits);
+  return {
+    transaction: merge.transaction,
+    operation: 'merge',
+    edits,
+    annotations,
+    scanned: match.scanned,
+    dependsOn: match.dependsOn,
+    counts: {
+      source_rows,
+      ...written,
+      unchanged: considered - labels.new - labels.updated - labels.deleted,
+      deleted,
+      ...leftOut,
+    },
+    countOpenRows:
+      merge.history || merge.options.scope !== undefined ? () => countOpenRows(merge) : undefined,
+    review: { unchanged: () => unchangedRows(merge, unchanged) },
+  };
+}

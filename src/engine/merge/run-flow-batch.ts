@@ -1,0 +1,77 @@
+import { randomUUID } from 'node:crypto';
+import { planWrite } from '../edit/write-job.js';
+import type { EngineContext } from '../context.js';
+import { detachedRun, type JobRun } from '../job-run.js';
+import type { MergeOptions } from '../requests.js';
+import type { SourceRows } from '../sources/source-rows.js';
+import { readState, type StateUpdate } from '../state/lasting-state.js';
+import { existingTable, type RowSupplier } from '../write/load-target.js';
+import { runWrite } from '../write/run-write.js';
+import type { PlanScope, WritePlan } from '../write/write-plan.js';
+import { NO_COUNTS, type WriteResult } from '../write/write-result.js';
+import type { MergeKind } from './check-options.js';
+import type { FlowBatch, FlowFeed } from './flow-feed.js';
+import { planMerge } from './plan-merge.js';
+
+/** Leaves a planner whose source has turned out to have no rows to give. */
+class NoRows extends Error {}
+
+/** Each batch is a commit of its own. The flow's position, not the job's id, keeps it from landing twice. */
+function batchRun(job: JobRun): JobRun {
+  return detachedRun({
+    id: `${job.id}/${randomUUID()}`,
+    startedAt: job.startedAt,
+    signal: job.signal,
+    log: (message, details) => job.log(message, details),
+  });
+}
+
+/** Lands a flow's next batch and its position in one commit. Undefined when the flow has caught up. */
+export async function runFlowBatch(
+  ctx: EngineContext,
+  job: JobRun,
+  kind: MergeKind | 'append',
+  options: MergeOptions,
+  feed: FlowFeed,
+): Promise<WriteResult | undefined> {
+  const result = await runWrite(ctx, batchRun(job), options, async (scope) => {
+    const state = await readState(scope.table, feed.stateKey);
+    let batch: FlowBatch | undefined;
+    const supply: RowSupplier = async (guide): Promise<SourceRows> => {
+      const { session, table: target } = scope;
+      batch = await feed.next({ session, target, state, guide, willRead: (bytes) => scope.willRead(bytes) });
+      if (!batch?.rows) throw new NoRows();
+      return batch.rows;
+    };
+    const planning =
+      kind === 'append' ? planWrite(scope, options, supply) : planMerge(scope, kind, options, supply, true);
+    const plan = await planning.catch((error: unknown) => {
+      if (!(error instanceof NoRows)) throw error;
+      return batch && scope.table && stateOnly(scope, []);
+    });
+    return (
+      plan && batch && { ...plan, state: [...(plan.state ?? []), { key: feed.stateKey, write: batch.write }] }
+    );
+  });
+  return result.committed || result.dry_run ? result : undefined;
+}
+
+/** Empties lasting state, be it whole, lost or diverged. */
+export async function resetState(
+  ctx: EngineContext,
+  job: JobRun,
+  target: string,
+  keys: readonly string[],
+): Promise<WriteResult> {
+  const emptied = keys.map((key) => ({ key, write: () => Promise.resolve(null) }));
+  return runWrite(ctx, batchRun(job), { target }, async (scope) => scope.table && stateOnly(scope, emptied));
+}
+
+async function stateOnly(scope: PlanScope, state: readonly StateUpdate[]): Promise<WritePlan> {
+  return {
+    transaction: await (await existingTable(scope)).begin(),
+    operation: 'append',
+    counts: NO_COUNTS,
+    state,
+  };
+}
