@@ -3,15 +3,11 @@ import { type Field, isPrimitive } from '../../common/schema.js';
 import { compareScalars, type Scalar } from '../../common/values.js';
 import type { DataFile } from '../../formats/data-file.js';
 import type { Session } from '../session.js';
+import type { KeyColumn } from '../sql/sample-keys.js';
 import { countLeading, overlapDepth, survivesAsLiteral, type Value } from './value-ranges.js';
 
 const FEW_KEYS = 2000;
 const MAX_CUTS = 2000;
-
-interface KeyColumn {
-  readonly sql: string;
-  readonly field: Field;
-}
 
 /** Where one key column's values lie. The ranges are sorted, do not overlap, and put NaN last. */
 interface KeySpread {

@@ -1,0 +1,114 @@
+import { groupBy } from '../../common/collections.js';
+import { INT, STRING } from '../../common/schema.js';
+import type { Table, TableMetadata } from '../../formats/table.js';
+import { CHANGE_TYPE } from '../change-hints.js';
+import { type ChangedRows, changedRows } from '../scan/changed-rows.js';
+import type { DataSlice } from '../scan/slices.js';
+import type { ScanRequest, Session } from '../session.js';
+import { columnsOf, unionAll } from '../sql/columns.js';
+import { raise } from '../sql/raise.js';
+import { type Pass, planPasses, rowsIn } from './passes.js';
+import { netByStep, repeatByNet, signedColumns } from './row-sql.js';
+import type { Step } from './steps.js';
+
+const PASS_ROWS = 1_000_000;
+/** Where one side is this many times the other, too little can cancel to be worth grouping every row. */
+const LOPSIDED = 8;
+
+export interface SignedRows {
+  /** Undefined when the steps changed nothing. */
+  readonly from: string | undefined;
+  readonly hasRemovals: boolean;
+  /** Whether a step may still hold a removal and an addition of equal rows. */
+  readonly mayCarryOver: boolean;
+}
+
+interface Reader {
+  readonly session: Session;
+  readonly table: Table;
+  readonly metadata: TableMetadata;
+}
+
+/** Reads every step's removed and added rows into scratch tables, in a few queries however many steps there are. */
+export async function readSignedRows(reader: Reader, steps: readonly Step[]): Promise<SignedRows> {
+  const { session, table, metadata } = reader;
+  const changes = steps.map((step) => (step.kind === 'diff' ? step.changes : []));
+  const diffs = (await changedRows(session, table.store, metadata.matching, changes)).map(tagged);
+  const rewrites = diffs.filter(isRewrite);
+  const plain = diffs.filter((diff) => !isRewrite(diff));
+
+  const tables = await readRecorded(reader, steps);
+  const hasRecorded = tables.length > 0;
+  const plainSlices = plain.flatMap(({ removed, added }) => [...removed, ...added]);
+  if (plainSlices.length > 0) {
+    tables.push(await session.gather(requestFor(reader, plainSlices), (rows) => selectSigned(reader, rows)));
+  }
+  const passRows = session.dialect.name === 'spark' ? Infinity : PASS_ROWS;
+  for (const pass of planPasses(session.dialect, metadata.schema, rewrites, passRows)) {
+    tables.push(await cancelPass(reader, pass));
+  }
+
+  const selects = tables.map((name) => `SELECT ${signedColumns(metadata.schema)} FROM ${name}`);
+  return {
+    from: selects.length > 0 ? `(${unionAll(selects)})` : undefined,
+    hasRemovals: hasRecorded || diffs.some(({ removed }) => removed.length > 0),
+    mayCarryOver: hasRecorded || plain.some(({ removed, added }) => removed.length > 0 && added.length > 0),
+  };
+}
+
+/** A slice's tag is its step, negated for removed rows. */
+function tagged({ removed, added }: ChangedRows, index: number): ChangedRows {
+  const withTag = (slices: readonly DataSlice[], tag: number): DataSlice[] =>
+    slices.map((slice) => ({ ...slice, tag }));
+  return { removed: withTag(removed, -index - 1), added: withTag(added, index + 1) };
+}
+
+function isRewrite({ removed, added }: ChangedRows): boolean {
+  const sizes = [rowsIn(removed), rowsIn(added)];
+  return Math.min(...sizes) * LOPSIDED > Math.max(...sizes);
+}
+
+async function readRecorded({ session, table, metadata }: Reader, steps: readonly Step[]): Promise<string[]> {
+  const { schema } = metadata;
+  const recorded = steps.flatMap((step, index) =>
+    step.kind === 'recorded' ? [{ ...step, tag: index + 1 }] : [],
+  );
+  const type = `c${schema.length}`;
+  const complaint = session.dialect.literal('A change file has a row with an unknown _change_type.', STRING);
+  const sign = `CASE WHEN ${type} IN ('delete', 'update_preimage') THEN -1 WHEN ${type} IN ('insert', 'update_postimage') THEN 1
+    ELSE ${raise(session.dialect, 'corrupt_table', complaint, INT)} END`;
+  const tables: string[] = [];
+  for (const [matching, alike] of groupBy(recorded, (step) => step.matching)) {
+    const slices = alike.flatMap(({ files, tag }) => files.map((file) => ({ file, tag })));
+    tables.push(
+      await session.gather(
+        { store: table.store, slices, fields: [...schema, CHANGE_TYPE], matching },
+        (rows) => `SELECT ${columnsOf(schema).join(', ')}, _tag AS _step, ${sign} AS _sign FROM ${rows} r`,
+      ),
+    );
+  }
+  return tables;
+}
+
+function selectSigned({ metadata }: Reader, rows: string, condition = 'TRUE'): string {
+  return `SELECT ${columnsOf(metadata.schema).join(', ')}, abs(_tag) AS _step, CASE WHEN _tag < 0 THEN -1 ELSE 1 END AS _sign
+    FROM ${rows} r WHERE ${condition}`;
+}
+
+function requestFor({ table, metadata }: Reader, slices: readonly DataSlice[]): ScanRequest {
+  return { store: table.store, slices, fields: metadata.schema, matching: metadata.matching };
+}
+
+/** Grouping finds candidates by hash and then compares their values, so only truly equal rows cancel. */
+async function cancelPass(reader: Reader, pass: Pass): Promise<string> {
+  const { session, metadata } = reader;
+  const scan = await session.scan(requestFor(reader, pass.slices));
+  const counted = netByStep(
+    session.dialect,
+    metadata.schema,
+    `(${selectSigned(reader, scan.from, pass.condition)})`,
+  );
+  return session
+    .materialize(repeatByNet(session.dialect, metadata.schema, counted))
+    .finally(() => scan.release());
+}

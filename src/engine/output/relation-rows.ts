@@ -1,0 +1,35 @@
+import type { EngineContext } from '../context.js';
+import type { DuckDbSession } from '../duckdb/duckdb-session.js';
+import type { Relation } from '../session.js';
+import { encodedRows, type RowPart, selectFrom } from './encoded-rows.js';
+import type { RowSet } from './row-set.js';
+
+/** Without `orderBy`, which must leave no ties between different rows, rows are ordered by their values. */
+export function rowSetOf(session: DuckDbSession, { fields, from }: Relation, orderBy?: string): RowSet {
+  const byValue = fields.map(({ type }, index) => session.dialect.comparable(`c${index}`, type));
+  const whole = { from, orderBy: orderBy ?? byValue.join(', '), isAll: true };
+  return encodedRows(session, {
+    fields,
+    all: () => [whole],
+    range: (offset, count) => [rangeOf(whole, offset, count)],
+  });
+}
+
+export function rangeOf(part: RowPart, offset: number, count: number): RowPart {
+  return { from: `(${selectFrom(part, '*')} LIMIT ${count} OFFSET ${offset})`, orderBy: part.orderBy };
+}
+
+/** Runs `open` in a new session, which is closed if that fails and is otherwise the result's to close. */
+export async function withReadSession<T>(
+  ctx: EngineContext,
+  signal: AbortSignal | undefined,
+  open: (session: DuckDbSession) => Promise<T> | T,
+): Promise<T> {
+  const session = await ctx.duckdb.openSession({ signal, workload: 'read' });
+  try {
+    return await open(session);
+  } catch (error) {
+    await session.close();
+    throw error;
+  }
+}
