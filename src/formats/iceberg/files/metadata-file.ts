@@ -1,0 +1,52 @@
+import { promisify } from 'node:util';
+import { gunzip, gzip } from 'node:zlib';
+import { messageOf } from '../../../common/errors.js';
+import { baseName } from '../../../storage/location.js';
+import type { ObjectStore } from '../../../storage/object-store.js';
+import { corrupt } from '../errors.js';
+import { parseMetadata, serializeMetadata } from '../metadata/metadata-codec.js';
+import type { Metadata } from '../metadata/metadata.js';
+
+const GZIP_MAGIC = Buffer.of(0x1f, 0x8b);
+const MAX_METADATA_BYTES = 500 * 2 ** 20;
+
+export const METADATA_FILE = /\.metadata\.json(\.gz)?$/;
+
+export interface MetadataName {
+  readonly version: number;
+  /** `NNNNN-uuid`: the file of a table that a catalog manages. */
+  readonly managed: boolean;
+}
+
+export function parseMetadataName(location: string): MetadataName | undefined {
+  const [, own, managed] =
+    /^(?:v(\d{1,15})(?:\.gz)?|(\d{1,15})-.+)\.metadata\.json(?:\.gz)?$/.exec(baseName(location)) ?? [];
+  const version = own ?? managed;
+  return version === undefined ? undefined : { version: Number(version), managed: own === undefined };
+}
+
+export async function readMetadataFile(
+  store: ObjectStore,
+  location: string,
+  earlier?: Metadata,
+): Promise<Metadata> {
+  const bytes = await store.read(location);
+  if (!bytes.subarray(0, 2).equals(GZIP_MAGIC)) return parseMetadata(bytes, location, earlier);
+  const json = await promisify(gunzip)(bytes, { maxOutputLength: MAX_METADATA_BYTES }).catch(
+    (error: unknown) => {
+      throw corrupt(location, messageOf(error), error);
+    },
+  );
+  return parseMetadata(json, location, earlier);
+}
+
+/** Named as Iceberg's Hadoop catalog would name it, so that both contend for the same file. */
+export async function encodeMetadataFile(
+  metadata: Metadata,
+  version: number,
+): Promise<{ name: string; bytes: Buffer }> {
+  const json = serializeMetadata(metadata);
+  return metadata.json.properties['write.metadata.compression-codec']?.toLowerCase() === 'gzip'
+    ? { name: `v${version}.gz.metadata.json`, bytes: await promisify(gzip)(json, { level: 1 }) }
+    : { name: `v${version}.metadata.json`, bytes: json };
+}

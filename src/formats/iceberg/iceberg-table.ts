@@ -1,0 +1,125 @@
+import { lazy } from '../../common/collections.js';
+import { VarveError } from '../../common/errors.js';
+import type { Micros } from '../../common/time.js';
+import type { ObjectStore } from '../../storage/object-store.js';
+import type { Commit, Retention, Snapshot, SnapshotInfo, SnapshotKey, Table } from '../table.js';
+import type { MetadataEdit, Transaction } from '../transaction.js';
+import type { SnapshotRecord } from './metadata/metadata.js';
+import { MARKER_PREFIX } from './metadata/table-layout.js';
+import { proveAncestry } from './read/ancestry-proof.js';
+import { Ancestry } from './read/ancestry.js';
+import { commitContent } from './read/commit-content.js';
+import { IcebergSnapshot } from './read/iceberg-snapshot.js';
+import { resolveReference } from './read/references.js';
+import type { ReadOnlyHome, TableHome } from './table-home.js';
+import { expireSnapshots } from './write/expiry.js';
+import { IcebergTransaction } from './write/iceberg-transaction.js';
+
+/** The contract is asynchronous, though most answers are already in memory. A throw becomes a rejection. */
+function answer<T>(compute: () => T): Promise<T> {
+  return new Promise((resolve) => resolve(compute()));
+}
+
+export class IcebergTable implements Table {
+  readonly format = 'iceberg';
+  readonly location: string;
+  readonly id: string;
+  readonly store: ObjectStore;
+  readonly current: IcebergSnapshot;
+  private readonly ancestry: Ancestry;
+
+  constructor(private readonly home: TableHome | ReadOnlyHome) {
+    const { state } = home;
+    this.location = state.paths.root;
+    this.id = state.json['table-uuid'] ?? state.json.location;
+    this.store = state.store;
+    this.ancestry = Ancestry.of(state.metadata);
+    const { head } = this.ancestry;
+    this.current = new IcebergSnapshot(state, head, head && this.ancestry.infoOf(head));
+  }
+
+  resolve(reference: string): Promise<SnapshotInfo> {
+    return answer(() => this.ancestry.infoOf(resolveReference(this.ancestry, reference)));
+  }
+
+  history({ after = -Infinity, limit }: { after?: number; limit?: number } = {}): Promise<SnapshotInfo[]> {
+    const { ancestry } = this;
+    const page = ancestry.main.filter((record) => ancestry.ordinalOf(record) > after).slice(0, limit);
+    return answer(() => page.map((record) => ancestry.infoOf(record)));
+  }
+
+  snapshot(info: SnapshotInfo): Promise<Snapshot> {
+    return answer(() => this.snapshotOf(this.recordOf(info), info));
+  }
+
+  async commits(from: SnapshotKey | undefined, to: SnapshotInfo, limit = Infinity): Promise<Commit[]> {
+    if (from?.id === to.id) return [];
+    const chain = this.ancestry.chainOf(this.recordOf(to));
+    const start = chain.findLastIndex(({ parentId }) => parentId === from?.id);
+    if (start >= 0) return chain.slice(start, start + limit).map((record) => this.commitOf(record));
+    if (from && (await this.isAncestor(from, to)) === false) {
+      throw new VarveError(
+        'not_an_ancestor',
+        `Snapshot ${from.id} is not an ancestor of ${to.id}: it is newer, on another branch, or was rolled back. ` +
+          "Start from one in the table's list of snapshots.",
+      );
+    }
+    const range = from ? `between ${from.id} and ${to.id}` : `before ${to.id}`;
+    throw this.ancestry.unavailable(`Snapshots ${range} have expired`, chain);
+  }
+
+  async isAncestor(ancestor: SnapshotKey, descendant: SnapshotInfo): Promise<boolean | undefined> {
+    if (ancestor.id === descendant.id) return true;
+    const record = this.ancestry.find(descendant.id);
+    return record && proveAncestry(this.home.state, ancestor, record);
+  }
+
+  marker(name: string): Promise<bigint | undefined> {
+    const property = MARKER_PREFIX + name;
+    const text = this.home.state.json.properties[property];
+    return answer(() => {
+      if (text === undefined) return undefined;
+      if (/^-?\d+$/.test(text)) return BigInt(text);
+      throw new VarveError(
+        'state_lost',
+        `The table property ${property} is no longer a number. Set it back.`,
+      );
+    });
+  }
+
+  begin(edit?: MetadataEdit): Promise<Transaction> {
+    return answer(() => new IcebergTransaction(this.writableHome(), edit));
+  }
+
+  async expire(cutoff: Micros, { dryRun }: { readonly dryRun: boolean }): Promise<Retention> {
+    return expireSnapshots(this.writableHome(), Number(cutoff / 1000n), dryRun);
+  }
+
+  private writableHome(): TableHome {
+    if (!('readOnly' in this.home)) return this.home;
+    const { readOnly } = this.home;
+    throw new VarveError(
+      'unsupported_feature',
+      `The Iceberg table at ${this.location} is read-only: ${readOnly}`,
+    );
+  }
+
+  private recordOf({ id }: SnapshotKey): SnapshotRecord {
+    const record = this.ancestry.find(id);
+    if (!record) throw this.ancestry.unavailable(`Snapshot ${id} has expired`);
+    return record;
+  }
+
+  private snapshotOf(record: SnapshotRecord, info: SnapshotInfo): IcebergSnapshot {
+    return record === this.current.record ? this.current : new IcebergSnapshot(this.home.state, record, info);
+  }
+
+  private commitOf(record: SnapshotRecord): Commit {
+    const info = this.ancestry.infoOf(record);
+    return {
+      info,
+      content: lazy(() => commitContent(this.snapshotOf(record, info), this.ancestry.find(record.parentId))),
+      metadata: () => answer(() => this.snapshotOf(record, info).metadata),
+    };
+  }
+}

@@ -1,0 +1,68 @@
+import avro from 'avsc';
+import { LRUCache } from 'lru-cache';
+import { littleEndianLong } from '../binary-values.js';
+import { EXACT_LONG_IDS, PARTITION_ID, SPEC_NAMES } from './manifest-schemas.js';
+
+export interface AvroField {
+  readonly name: string;
+  readonly type: AvroSchema;
+  readonly 'field-id'?: number;
+  readonly default?: null;
+}
+
+export type AvroSchema =
+  | string
+  | AvroSchema[]
+  | {
+      readonly type: string;
+      readonly fields?: readonly AvroField[];
+      readonly items?: AvroSchema;
+      readonly [attribute: string]: unknown;
+    };
+
+const EXACT_LONG = avro.types.LongType.__with({
+  fromBuffer: (bytes: Buffer) => bytes.readBigInt64LE(),
+  toBuffer: littleEndianLong,
+  fromJSON: BigInt,
+  toJSON: Number,
+  isValid: (value: unknown) => typeof value === 'bigint',
+  compare: (left: bigint, right: bigint) => Number(left > right) - Number(left < right),
+});
+
+const compiled = new LRUCache<string, avro.Type>({ max: 200 });
+
+/** The member of a decoded partition record that holds the value at this place. */
+export function partitionMember(place: number): string {
+  return `p${place}`;
+}
+
+function canonical(schema: AvroSchema, exact: boolean, isPartition: boolean): unknown {
+  if (Array.isArray(schema)) return schema.map((branch) => canonical(branch, exact, isPartition));
+  if (typeof schema === 'string') return exact && schema === 'long' ? EXACT_LONG : schema;
+  if (schema.items) return { ...schema, items: canonical(schema.items, exact, false) };
+  if (!schema.fields) return exact && schema.type === 'long' ? EXACT_LONG : schema;
+  const fields = schema.fields.map((field, place) => {
+    const id = field['field-id'] ?? -1;
+    const known = isPartition ? undefined : SPEC_NAMES.get(id);
+    return {
+      name: isPartition ? partitionMember(place) : (known ?? field.name),
+      type: canonical(field.type, known === undefined || EXACT_LONG_IDS.has(id), id === PARTITION_ID),
+      ...(Array.isArray(field.type) && field.type[0] === 'null' && { default: null }),
+    };
+  });
+  return { ...schema, fields };
+}
+
+/**
+ * A codec whose records are keyed by field id: each field gets the name that the spec gives its id.
+ * Counts and sizes are numbers; ids, partition values and unknown longs are `bigint`.
+ */
+export function compileSchema(text: string): avro.Type {
+  let type = compiled.get(text);
+  if (!type) {
+    const schema = canonical(JSON.parse(text) as AvroSchema, true, false);
+    type = avro.Type.forSchema(schema as avro.Schema, { wrapUnions: 'never', omitRecordMethods: true });
+    compiled.set(text, type);
+  }
+  return type;
+}

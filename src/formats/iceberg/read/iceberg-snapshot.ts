@@ -1,0 +1,61 @@
+import { setImmediate } from 'node:timers/promises';
+import { lazy } from '../../../common/collections.js';
+import type { Snapshot, SnapshotInfo, TableMetadata } from '../../table.js';
+import { type Entry, isData } from '../manifests/manifest.js';
+import { currentSnapshotId, type SnapshotRecord } from '../metadata/metadata.js';
+import type { SchemaView } from '../metadata/table-layout.js';
+import type { TableState } from '../table-state.js';
+import { DeleteIndex } from './delete-index.js';
+import { IcebergFile } from './iceberg-file.js';
+
+const TURN_MS = 20;
+
+/** Maps a long list without holding up the event loop. Matching deletes to files can be quadratic. */
+export async function mapInTurns<T, R>(items: readonly T[], map: (item: T) => R): Promise<R[]> {
+  const results: R[] = [];
+  let turnEnds = Date.now() + TURN_MS;
+  for (const item of items) {
+    results.push(map(item));
+    if (results.length % 32 === 0 && Date.now() > turnEnds) {
+      await setImmediate();
+      turnEnds = Date.now() + TURN_MS;
+    }
+  }
+  return results;
+}
+
+export interface LiveEntries {
+  readonly data: readonly Entry[];
+  readonly deletes: readonly Entry[];
+  readonly index: DeleteIndex;
+}
+
+export class IcebergSnapshot implements Snapshot {
+  constructor(
+    readonly state: TableState,
+    readonly record: SnapshotRecord | undefined,
+    readonly info: SnapshotInfo | undefined,
+  ) {}
+
+  /** A schema change makes no snapshot, so the head shows the current schema and not the one it was made with. */
+  get view(): SchemaView {
+    const isHead = this.record?.id === currentSnapshotId(this.state.json);
+    return this.state.layout.view(isHead ? undefined : this.record?.schemaId);
+  }
+
+  get metadata(): TableMetadata {
+    return this.view.metadata;
+  }
+
+  readonly entries = lazy(async (): Promise<LiveEntries> => {
+    const live = await this.state.liveEntries(await this.state.manifestsOf(this.record));
+    const deletes = live.filter((entry) => !isData(entry));
+    return { data: live.filter(isData), deletes, index: new DeleteIndex(deletes, this.state.layout) };
+  });
+
+  readonly files = lazy(async (): Promise<IcebergFile[]> => {
+    const { data, index } = await this.entries();
+    const { state, view } = this;
+    return mapInTurns(data, (entry) => new IcebergFile(state, view, entry, index.applyingTo(entry)));
+  });
+}

@@ -1,0 +1,80 @@
+import { VarveError } from '../../../common/errors.js';
+import { suggestion } from '../../../common/suggestion.js';
+import { formatTimestamp, type Micros, parseTimestamp } from '../../../common/time.js';
+import type { SnapshotRecord } from '../metadata/metadata.js';
+import type { Ancestry } from './ancestry.js';
+
+const SNAPSHOT_ID = /^-?\d{1,19}$/;
+// Writers draw ids at random from 63 bits, so a short number was never one.
+const LIKELY_SNAPSHOT_ID = /^-?\d{13,19}$/;
+
+function hasLostHistory({ main: [oldest], metadata }: Ancestry): boolean {
+  // pyiceberg clears the parent id when it expires the parent.
+  return (
+    oldest?.parentId !== undefined || (metadata.json['last-sequence-number'] ?? 0) > metadata.snapshots.length
+  );
+}
+
+/** By the snapshot log, which unlike the ancestry knows of rollbacks and of late publishing. */
+function snapshotAt(ancestry: Ancestry, time: Micros): SnapshotRecord {
+  const { snapshotLog } = ancestry.metadata;
+  const log: readonly Pick<SnapshotRecord, 'id' | 'timestampMs'>[] =
+    snapshotLog.length > 0 ? snapshotLog : ancestry.main;
+  const at = log.findLastIndex(({ timestampMs }) => BigInt(timestampMs) * 1000n <= time);
+  const found = ancestry.find(log[at]?.id);
+  const next = ancestry.find(log[at + 1]?.id);
+  if (found && !(next && expiredBetween(ancestry, found, next))) return found;
+
+  const first = log[0];
+  const beforeTheTable = at < 0 && !hasLostHistory(ancestry);
+  if (first && !beforeTheTable) {
+    throw ancestry.unavailable(`The snapshot that was current at ${formatTimestamp(time)} has expired`);
+  }
+  const since = first ? ` Its first is from ${formatTimestamp(BigInt(first.timestampMs) * 1000n)}.` : '';
+  throw new VarveError(
+    'snapshot_not_found',
+    `The table had no snapshot at ${formatTimestamp(time)}.${since}`,
+  );
+}
+
+/** Some writers leave holes in the log when they expire snapshots. */
+function expiredBetween(ancestry: Ancestry, earlier: SnapshotRecord, later: SnapshotRecord): boolean {
+  if (later.timestampMs < earlier.timestampMs || ancestry.find(later.parentId)) return false;
+  const logged = ancestry.metadata.snapshotLog.some(({ id }) => id === later.parentId);
+  return later.parentId === undefined
+    ? later.sequence > earlier.sequence + 1 && hasLostHistory(ancestry)
+    : !logged;
+}
+
+function mayHaveExpired(ancestry: Ancestry, id: string): boolean {
+  const { snapshots, snapshotLog } = ancestry.metadata;
+  return (
+    snapshots.some(({ parentId }) => parentId === id) ||
+    snapshotLog.some((entry) => entry.id === id) ||
+    (LIKELY_SNAPSHOT_ID.test(id) && hasLostHistory(ancestry))
+  );
+}
+
+export function resolveReference(ancestry: Ancestry, reference: string): SnapshotRecord {
+  const { refs } = ancestry.metadata.json;
+  const ref = Object.hasOwn(refs, reference) ? refs[reference] : undefined;
+  const named = ancestry.find(reference) ?? ancestry.find(ref?.['snapshot-id'].toString());
+  if (named) return named;
+
+  const time = parseTimestamp(reference);
+  if (time !== undefined) return snapshotAt(ancestry, time);
+  if (!SNAPSHOT_ID.test(reference)) {
+    throw new VarveError(
+      'snapshot_not_found',
+      `${JSON.stringify(reference)} is no snapshot id, ISO 8601 time, tag or branch of this table.` +
+        suggestion(reference, Object.keys(refs)),
+    );
+  }
+  if (mayHaveExpired(ancestry, reference)) {
+    throw ancestry.unavailable(`Snapshot ${reference} is not among those left after expiry`);
+  }
+  throw new VarveError(
+    'snapshot_not_found',
+    `The table has no snapshot ${reference}. See its list of snapshots.`,
+  );
+}

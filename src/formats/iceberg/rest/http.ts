@@ -1,0 +1,95 @@
+import { messageOf, VarveError } from '../../../common/errors.js';
+import { numberProperty, type Properties } from '../metadata/metadata.js';
+import { redact, secretsIn } from './catalog-settings.js';
+
+const DEFAULT_TIMEOUT_MS = 60_000;
+const MAX_MESSAGE_LENGTH = 500;
+
+export interface HttpRequest {
+  readonly method: 'GET' | 'POST';
+  readonly url: URL;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: string;
+}
+
+export interface Reply {
+  readonly status: number;
+  readonly body: Buffer;
+  /** For a refusal: what the server said, without secrets. */
+  readonly problem: string;
+}
+
+/** The request may have been carried out. */
+export class NoAnswer extends VarveError {
+  constructor(catalog: string, reason: string) {
+    super(
+      'storage_unavailable',
+      `The catalog "${catalog}" did not answer (${reason}). Check its "uri", or try again.`,
+    );
+  }
+}
+
+function problemIn(body: Buffer): string {
+  try {
+    const {
+      error,
+      error_description: description,
+      message,
+    } = JSON.parse(body.toString()) as Record<string, unknown>;
+    return messageOf(description ?? error ?? message ?? '');
+  } catch {
+    return '';
+  }
+}
+
+/** Follows no redirect, which would take the credentials to another host. */
+export async function exchange(
+  catalog: string,
+  properties: Properties,
+  request: HttpRequest,
+): Promise<Reply> {
+  const { url, ...options } = request;
+  const sent = Object.entries(request.headers).filter(([name]) => /authorization$|token$/.test(name));
+  const secrets = [...secretsIn(properties), ...sent.map(([, value]) => value.replace(/^Bearer /, ''))];
+  const signal = AbortSignal.timeout(
+    numberProperty(properties, 'rest.client.socket-timeout-ms', DEFAULT_TIMEOUT_MS),
+  );
+  try {
+    const response = await fetch(url, { ...options, signal, redirect: 'manual' });
+    const body = Buffer.from(await response.arrayBuffer());
+    const problem = response.ok ? '' : redact(problemIn(body), secrets).slice(0, MAX_MESSAGE_LENGTH);
+    return { status: response.status, body, problem };
+  } catch (error) {
+    const { cause = error } = error as Error;
+    throw new NoAnswer(catalog, redact(messageOf(cause), secrets));
+  }
+}
+
+export function isSuccess({ status }: Reply): boolean {
+  return status >= 200 && status < 300;
+}
+
+export function isPassingFault({ status }: Reply): boolean {
+  return status >= 500 || status === 408 || status === 429;
+}
+
+export function refusal(catalog: string, action: string, reply: Reply): VarveError {
+  const { status, problem } = reply;
+  const said = `The catalog "${catalog}" would not ${action}: HTTP ${status}${problem && `, ${problem}`}.`;
+  if (isPassingFault(reply)) return new VarveError('storage_unavailable', `${said} Try again.`);
+  if ([401, 403, 419].includes(status)) {
+    return new VarveError(
+      'forbidden',
+      `${said} Check its credentials in VARVE_CATALOGS, and what they are granted.`,
+    );
+  }
+  return new VarveError(status === 406 ? 'unsupported_feature' : 'invalid_request', said);
+}
+
+export function jsonOf<T>(catalog: string, body: Buffer): Partial<T> {
+  try {
+    return (JSON.parse(body.toString()) ?? {}) as Partial<T>;
+  } catch {
+    throw new NoAnswer(catalog, 'its reply is not JSON');
+  }
+}
