@@ -18,3 +18,10 @@ export interface SourceRows extends Relation {
    */
   readonly debezium?: { readonly unavailable: readonly number[] };
 }
+
+/** The SQL columns that the rows have besides `c0…`. */
+export function bookkeepingColumns({ byCommit, debezium }: SourceRows): string[] {
+  if (debezium)
+    return ['_row', '_op', '_position', '_committed_at', ...debezium.unavailable.map((index) => `u${index}`)];
+  return byCommit ? ['_row', '_ordinal', '_committed_at'] : ['_row'];
+}

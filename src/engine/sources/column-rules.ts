@@ -1,0 +1,57 @@
+import { VarveError } from '../../common/errors.js';
+import { type DataType, detached, type Field, field, sameName } from '../../common/schema.js';
+import type { Doubt } from './values/cell.js';
+
+/** What a request says about a source's columns. */
+export class ColumnRules {
+  readonly maxColumns: number;
+  readonly doubt: Doubt;
+  /** Takes a decision that the user should be able to check. */
+  readonly note: (message: string) => void;
+  /** The source's own `schema`. */
+  readonly declared: readonly Field[];
+  /** The target's columns. */
+  readonly guide: readonly Field[];
+  private readonly except: ReadonlySet<string>;
+
+  constructor(
+    options: Pick<ColumnRules, 'maxColumns' | 'doubt' | 'note' | 'declared' | 'guide'> & {
+      except: readonly string[];
+    },
+  ) {
+    this.maxColumns = options.maxColumns;
+    this.doubt = options.doubt;
+    this.note = options.note;
+    this.declared = options.declared;
+    this.guide = options.guide;
+    this.except = new Set(options.except.map((name) => name.toLowerCase()));
+  }
+
+  excludes(name: string): boolean {
+    return this.except.has(name.toLowerCase());
+  }
+
+  /** The type to read a column as, where the request or the target gives one. */
+  typeOf(name: string): DataType | undefined {
+    const known = findField(this.declared, name) ?? findField(this.guide, name);
+    return known && detached(known).type;
+  }
+
+  /** The column as it is read: as declared, else as the target has it, else of the type that it shows. */
+  fieldFor(name: string, infer: () => DataType): Field {
+    const declared = findField(this.declared, name);
+    return declared ? { ...declared, name } : field(name, this.typeOf(name) ?? infer());
+  }
+
+  checkWidth(columns: number): void {
+    if (columns <= this.maxColumns) return;
+    throw new VarveError(
+      'too_large',
+      `The source has more than ${this.maxColumns} columns, which is the limit.`,
+    );
+  }
+}
+
+export function findField<T extends Pick<Field, 'name'>>(fields: readonly T[], name: string): T | undefined {
+  return fields.find((known) => known.name === name) ?? fields.find((known) => sameName(known.name, name));
+}

@@ -1,0 +1,88 @@
+import type { Field } from '../../../common/schema.js';
+import { type CsvRecord, isEmptyRow } from './tokenizer.js';
+
+/** Gives the name that a header's cell stands for, if the target or the source's schema knows it. */
+export type KnownName = (cell: string) => string | undefined;
+
+interface Row extends CsvRecord {
+  readonly filled: number;
+  readonly afterGap: boolean;
+}
+
+const MAX_TITLE_ROWS = 30;
+const VALUE = /^\s*[-+]?\d[\d.,:/ -]*$/;
+
+function loosely(name: string): string {
+  return name
+    .trim()
+    .toLowerCase()
+    .replace(/[\s_-]+/g, '_');
+}
+
+/** "First Name" finds `first_name`, unless that could mean two columns. */
+export function knownNames(fields: readonly Pick<Field, 'name'>[]): KnownName {
+  const exact = new Set(fields.map(({ name }) => name.toLowerCase()));
+  const loose = new Map<string, string | undefined>();
+  for (const name of new Map(fields.map(({ name }) => [name.toLowerCase(), name])).values()) {
+    loose.set(loosely(name), loose.has(loosely(name)) ? undefined : name);
+  }
+  return (cell) =>
+    [cell, cell.trim()].find((name) => exact.has(name.toLowerCase())) ?? loose.get(loosely(cell));
+}
+
+export function countKnown({ cells }: CsvRecord, known: KnownName): number {
+  return cells.filter((cell) => cell !== null && known(cell) !== undefined).length;
+}
+
+/** The first row, unless there is good reason to take it and others for titles. */
+export function findHeader(records: readonly CsvRecord[], known: KnownName): CsvRecord | undefined {
+  const rows = records.flatMap((record, at): Row[] => {
+    const previous = records[at - 1];
+    const filled = record.cells.filter((cell) => cell?.trim()).length;
+    return filled === 0
+      ? []
+      : [{ ...record, filled, afterGap: previous !== undefined && isEmptyRow(previous) }];
+  });
+  return byKnownNames(rows.slice(0, MAX_TITLE_ROWS), known) ?? byForm(rows) ?? rows[0];
+}
+
+function byKnownNames(rows: readonly Row[], known: KnownName): Row | undefined {
+  const counts = rows.map((row, at) => {
+    const count = countKnown(row, known);
+    return at === 0 || count > 1 || 2 * count >= row.filled ? count : 0;
+  });
+  const best = Math.max(0, ...counts);
+  return best > 0 ? rows[counts.indexOf(best)] : undefined;
+}
+
+function byForm(rows: readonly Row[]): Row | undefined {
+  const widest = Math.max(...rows.map((row) => row.filled));
+  const firstFilled = (row: Row): number => row.cells.findIndex((cell) => cell?.trim());
+  return rows.slice(0, MAX_TITLE_ROWS).find((row, at) => {
+    if (at === 0 || looksLikeValues(row)) return false;
+    const titles = rows.slice(0, at);
+    if (row.afterGap && headsValues(row, rows.slice(at + 1)) && !headsValues(rows[0], rows.slice(1, at)))
+      return true;
+    const isTitle = (title: Row): boolean =>
+      title.filled < row.filled &&
+      (title.filled === 1 || row.afterGap) &&
+      firstFilled(title) <= firstFilled(row);
+    const sameWidth = rows.slice(at).filter(({ cells }) => cells.length === row.cells.length).length;
+    return row.filled === widest && 2 * sameWidth > rows.length - at && titles.every(isTitle);
+  });
+}
+
+/** Years may head columns, but a row that starts with a number, or has other numbers, holds data. */
+function looksLikeValues({ cells }: Row): boolean {
+  return cells.some((cell, at) => VALUE.test(cell ?? '') && (at === 0 || !/^(?:19|20)\d\d/.test(cell ?? '')));
+}
+
+/** Whether some column has a word in this row and nothing but numbers or dates below. */
+function headsValues(row: Row | undefined, below: readonly Row[]): boolean {
+  return (row?.cells ?? []).some((name, at) => {
+    const values = below.map(({ cells }) => cells[at]).filter((cell) => typeof cell === 'string');
+    return (
+      name !== null && !VALUE.test(name) && values.length > 0 && values.every((cell) => VALUE.test(cell))
+    );
+  });
+}

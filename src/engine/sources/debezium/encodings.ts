@@ -1,0 +1,94 @@
+import { isJsonObject, type JsonValue, LosslessNumber } from '../../../common/json.js';
+import {
+  floorDiv,
+  formatDate,
+  formatLocalTimestamp,
+  formatTime,
+  MICROS_PER_DAY,
+} from '../../../common/time.js';
+import { formatDecimal } from '../../../common/values.js';
+import { isList } from '../values/from-json.js';
+import { parseBase64 } from '../values/parse-text.js';
+
+// Each decoder gives the form of "Values in JSON". What it can't decode it leaves for the cast to refuse.
+
+/** Nanoseconds in one unit. */
+export const UNIT = { millis: 1_000_000n, micros: 1000n, nanos: 1n } as const;
+
+const MAX_DAYS = 3_000_000n;
+const MAX_SCALE = 1000;
+const MAX_DECIMAL_BYTES = 400;
+
+export function integerOf(value: JsonValue | undefined): bigint | undefined {
+  return typeof value === 'bigint'
+    ? value
+    : Number.isSafeInteger(value)
+      ? BigInt(value as number)
+      : undefined;
+}
+
+function isDay(days: bigint): boolean {
+  return days > -MAX_DAYS && days < MAX_DAYS;
+}
+
+export function decodeDays(value: JsonValue): JsonValue {
+  const days = integerOf(value);
+  return days !== undefined && isDay(days) ? formatDate(days) : value;
+}
+
+export function decodeTime(value: JsonValue, unit: bigint, kind: 'time' | 'timestamp'): JsonValue {
+  const count = integerOf(value);
+  if (count === undefined) return value;
+  const micros = floorDiv(count * unit, 1000n);
+  const days = floorDiv(micros, MICROS_PER_DAY);
+  if (kind === 'time' ? days !== 0n : !isDay(days)) return value;
+  const nanos = count * unit - micros * 1000n;
+  const text = kind === 'time' ? formatTime(micros) : formatLocalTimestamp(micros);
+  return nanos === 0n ? text : text + String(nanos).padStart(3, '0');
+}
+
+/** Base64 of the unscaled value, big-endian in two's complement. */
+export function decodeDecimal(value: JsonValue | undefined, scale: number): LosslessNumber | undefined {
+  const bytes = typeof value === 'string' ? parseBase64(value) : undefined;
+  if (
+    !bytes?.length ||
+    bytes.length > MAX_DECIMAL_BYTES ||
+    !Number.isInteger(scale) ||
+    Math.abs(scale) > MAX_SCALE
+  )
+    return undefined;
+  const unscaled = BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString('hex')}`));
+  return new LosslessNumber(
+    scale < 0 ? String(unscaled * 10n ** BigInt(-scale)) : formatDecimal(unscaled, scale),
+  );
+}
+
+/** `{"scale", "value"}`, for a numeric column that declares no scale. */
+export function decodeVariableDecimal(value: JsonValue): LosslessNumber | undefined {
+  return isJsonObject(value) && typeof value.scale === 'number'
+    ? decodeDecimal(value.value, value.scale)
+    : undefined;
+}
+
+const PLACEHOLDER = '__debezium_unavailable_value';
+const PLACEHOLDER_BYTES = Buffer.from(PLACEHOLDER);
+const PLACEHOLDER_TEXTS = new Set<JsonValue | undefined>([
+  PLACEHOLDER,
+  PLACEHOLDER_BYTES.toString('base64'),
+  PLACEHOLDER_BYTES.toString('base64url'),
+  `${PLACEHOLDER_BYTES.toString('base64url')}==`,
+  PLACEHOLDER_BYTES.toString('hex'),
+  JSON.stringify({ [PLACEHOLDER]: PLACEHOLDER }),
+]);
+/** Java's name-based UUID of the placeholder, which stands in for an array of UUIDs. */
+const PLACEHOLDER_UUID = 'b68a35a7-17ad-35b3-af2a-ae46edb4545a';
+
+/** What a connector sends for a large value that an update left unchanged. */
+export function isUnavailable(value: JsonValue | undefined): boolean {
+  if (isJsonObject(value)) return value[PLACEHOLDER] === PLACEHOLDER;
+  if (!isList(value)) return typeof value === 'string' && value.length < 100 && PLACEHOLDER_TEXTS.has(value);
+  if (value.length === 1) return PLACEHOLDER_TEXTS.has(value[0]) || value[0] === PLACEHOLDER_UUID;
+  return (
+    value.length === PLACEHOLDER_BYTES.length && PLACEHOLDER_BYTES.every((byte, at) => value[at] === byte)
+  );
+}

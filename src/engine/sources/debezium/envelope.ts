@@ -1,0 +1,84 @@
+import { VarveError } from '../../../common/errors.js';
+import { isJsonObject, type JsonObject, type JsonValue } from '../../../common/json.js';
+import type { JsonRecord, JsonRecords } from '../json/json-rows.js';
+import { describePlace, type Place, show } from '../values/cell.js';
+import { isList } from '../values/from-json.js';
+
+export interface ChangeEvent extends Omit<JsonRecord, 'value'> {
+  readonly op: 'upsert' | 'delete' | 'truncate';
+  readonly isSnapshotRead: boolean;
+  /** The new row, or for a delete the old one. */
+  readonly row: JsonObject;
+  /** The row's Kafka Connect schema, where the event has the wrapper. */
+  readonly rowSchema: JsonObject | undefined;
+  readonly source: JsonObject;
+  readonly payload: JsonObject;
+}
+
+const OPERATIONS = new Map<JsonValue | undefined, ChangeEvent['op']>([
+  ['r', 'upsert'],
+  ['c', 'upsert'],
+  ['u', 'upsert'],
+  ['d', 'delete'],
+  ['t', 'truncate'],
+]);
+const LOG_MESSAGE = 'm';
+
+function unwrap(value: JsonValue): { payload: JsonValue; schema?: JsonValue | undefined } {
+  const wrapped = isJsonObject(value) && value.payload !== undefined && value.op === undefined;
+  if (wrapped && Object.keys(value).every((name) => name === 'payload' || name === 'schema')) {
+    return { payload: value.payload ?? null, schema: value.schema };
+  }
+  return { payload: value };
+}
+
+/** Goes by the first record that is no tombstone. */
+export async function holdsEvents(records: JsonRecords): Promise<boolean> {
+  let hasTombstones = false;
+  for await (const batch of records()) {
+    for (const { value } of batch) {
+      const { payload } = unwrap(value);
+      hasTombstones ||= payload === null;
+      if (payload === null) continue;
+      if (!isJsonObject(payload) || typeof payload.op !== 'string' || payload._change_type !== undefined)
+        return false;
+      return payload.after !== undefined || payload.before !== undefined || isJsonObject(payload.source);
+    }
+  }
+  return hasTombstones;
+}
+
+export function badEvent(place: Place, problem: string): VarveError {
+  return new VarveError('invalid_value', `The Debezium event in ${describePlace(place)} ${problem}`, {
+    context: { ...place },
+  });
+}
+
+/** Undefined for a record that changes no row: a tombstone, or a message in the log. */
+export function eventOf({ value, fileIndex, place }: JsonRecord): ChangeEvent | undefined {
+  const { payload, schema } = unwrap(value);
+  if (payload === null || (isJsonObject(payload) && payload.op === LOG_MESSAGE)) return undefined;
+  const op = isJsonObject(payload) ? OPERATIONS.get(payload.op) : undefined;
+  if (!isJsonObject(payload) || !op) {
+    throw badEvent(
+      place,
+      `has no "op" of c, r, u, d or t: ${show(payload)}. Send only one table's change events.`,
+    );
+  }
+  const side = op === 'delete' ? 'before' : 'after';
+  const row = op === 'truncate' ? {} : payload[side];
+  if (!isJsonObject(row)) {
+    throw badEvent(
+      place,
+      `has no object in "${side}". The connector must send rows as objects, and for a delete at least the key.`,
+    );
+  }
+  const source = isJsonObject(payload.source) ? payload.source : {};
+  const rowSchema = membersOf(schema).find((member) => member.field === side);
+  return { op, isSnapshotRead: payload.op === 'r', row, rowSchema, source, payload, fileIndex, place };
+}
+
+/** The fields of a Kafka Connect struct. */
+export function membersOf(schema: JsonValue | undefined): JsonObject[] {
+  return isJsonObject(schema) && isList(schema.fields) ? schema.fields.filter(isJsonObject) : [];
+}

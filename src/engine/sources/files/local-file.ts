@@ -1,0 +1,82 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
+import { createGunzip } from 'node:zlib';
+import { messageOf, VarveError } from '../../../common/errors.js';
+import { systemCodeOf } from '../../../storage/disk-errors.js';
+
+/** A source file on this machine's disk, decompressed. */
+export interface LocalFile {
+  readonly path: string;
+  /** What messages call it. */
+  readonly name: string;
+  /** Its place among the source's files. */
+  readonly index: number;
+  readonly signal: AbortSignal;
+}
+
+export const HEAD_BYTES = 4096;
+
+export function unreadable(name: string, problem: string, cause?: unknown): VarveError {
+  return new VarveError('invalid_value', `Cannot read ${name}: ${problem}`, {
+    context: { file: name },
+    cause,
+  });
+}
+
+export async function readHead(path: string): Promise<Buffer> {
+  const file = await open(path);
+  try {
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(HEAD_BYTES), 0, HEAD_BYTES, 0);
+    return buffer.subarray(0, bytesRead);
+  } finally {
+    await file.close();
+  }
+}
+
+/** Chunks of 64 KiB, so that the event loop turns between them. */
+export async function* readChunks({ path, signal }: LocalFile): AsyncIterable<Buffer> {
+  for await (const chunk of createReadStream(path)) {
+    signal.throwIfAborted();
+    yield chunk as Buffer;
+  }
+}
+
+export async function* limitBytes(
+  chunks: AsyncIterable<Buffer>,
+  limit: number,
+  what: string,
+): AsyncIterable<Buffer> {
+  let bytes = 0;
+  for await (const chunk of chunks) {
+    bytes += chunk.length;
+    if (bytes > limit) {
+      throw new VarveError(
+        'too_large',
+        `${what} is larger than the limit of ${limit} bytes. Split it into several files.`,
+      );
+    }
+    yield chunk;
+  }
+}
+
+export async function gunzip(file: LocalFile, toPath: string, limit: number): Promise<LocalFile> {
+  const limited = (chunks: AsyncIterable<Buffer>) =>
+    limitBytes(chunks, limit, `Once decompressed, ${file.name}`);
+  try {
+    await pipeline(
+      readChunks(file),
+      createGunzip({ chunkSize: 1 << 18 }),
+      limited,
+      createWriteStream(toPath),
+    );
+  } catch (error) {
+    if (!systemCodeOf(error)?.startsWith('Z_')) throw error;
+    throw unreadable(
+      file.name,
+      `its gzip data is damaged or cut short (${messageOf(error)}). Send the whole file again.`,
+      error,
+    );
+  }
+  return { ...file, path: toPath };
+}

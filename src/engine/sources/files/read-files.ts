@@ -1,0 +1,130 @@
+import { groupBy, mapConcurrently } from '../../../common/collections.js';
+import { VarveError } from '../../../common/errors.js';
+import { suggestion } from '../../../common/suggestion.js';
+import { LocalStore } from '../../../storage/local-store.js';
+import type { EngineContext } from '../../context.js';
+import { requireObject } from '../../parquet/scan-plan.js';
+import type { Source } from '../../requests.js';
+import type { Session } from '../../session.js';
+import { parseArrowRows } from '../arrow/arrow-rows.js';
+import { type ColumnRules, findField } from '../column-rules.js';
+import { applyRules } from '../conform-rows.js';
+import { parseCsvRows } from '../csv/csv-rows.js';
+import { fileRecords } from '../json/json-files.js';
+import { type EventOptions, parseRecords } from '../json/parse-records.js';
+import { loadRows, localSession, type ParsedRows } from '../parsed-rows.js';
+import type { SourceRows } from '../source-rows.js';
+import { uniteRows } from '../unite.js';
+import { type FormattedFile, isPlainParquet, type SourceFile, unpack } from './open-file.js';
+import { asSourceFault, readParquetParts } from './parquet-rows.js';
+import { openText, type TextFile } from './text-encoding.js';
+
+export interface FileOptions extends Pick<Source, 'format' | 'csv'> {
+  readonly events?: EventOptions | undefined;
+}
+
+const PARALLEL_FILES = 8;
+
+/** The files' rows in the order given, their columns united by name. */
+export async function readSourceFiles(
+  ctx: EngineContext,
+  session: Session,
+  files: readonly SourceFile[],
+  rules: ColumnRules,
+  options: FileOptions,
+): Promise<SourceRows> {
+  const names = files.map(({ name }) => name);
+  try {
+    const parts: SourceRows[] = [];
+    for (const part of await partsOf(ctx, session, files, rules, options))
+      parts.push(await applyRules(session, part, rules, names));
+    const rows = await uniteRows(session, parts, names);
+    rules.checkWidth(rows.fields.length);
+    requireDeclared(rows, rules);
+    return rows;
+  } catch (error) {
+    throw asSourceFault(error);
+  }
+}
+
+async function partsOf(
+  ctx: EngineContext,
+  session: Session,
+  files: readonly SourceFile[],
+  rules: ColumnRules,
+  options: FileOptions,
+): Promise<SourceRows[]> {
+  const local = await localSession(session);
+  const opened = await mapConcurrently(files, PARALLEL_FILES, async (file, index) => {
+    if (await isPlainParquet(ctx.store, file, options.format)) return { ...file, index };
+    const path = await local.localCopy(ctx.store, file.object.location);
+    return unpack(
+      local,
+      { path, name: file.name, index, signal: local.signal },
+      options.format,
+      ctx.limits.maxDecompressedBytes,
+    );
+  });
+  const fetched = opened.filter((file) => 'path' in file);
+  const scratch = new LocalStore();
+  const unzipped = await Promise.all(
+    fetched
+      .filter(({ format }) => format === 'parquet')
+      .map(async (file) => ({ ...file, object: await requireObject(scratch, file.path) })),
+  );
+  const parts = [
+    ...(await readParquetParts(
+      session,
+      ctx.store,
+      opened.filter((file) => 'object' in file),
+      rules,
+    )),
+    ...(await readParquetParts(session, scratch, unzipped, rules, true)),
+  ];
+  const parsed = await parseFiles(
+    fetched.filter(({ format }) => format !== 'parquet'),
+    rules,
+    options,
+  );
+  // An empty file has no format of its own, and nothing to add to the others.
+  const filled = parsed.filter(({ fields, count }) => fields.length + count > 0);
+  for (const rows of parts.length + filled.length > 0 ? filled : parsed)
+    parts.push(await loadRows(session, rows));
+  return parts;
+}
+
+/** For all formats but Parquet. Text files of one format are taken together, so that all their values decide the types. */
+export async function parseFiles(
+  files: readonly FormattedFile[],
+  rules: ColumnRules,
+  options: FileOptions,
+): Promise<ParsedRows[]> {
+  const parsed: ParsedRows[] = [];
+  for (const [format, alike] of groupBy(files, ({ format }) => (format === 'ndjson' ? 'json' : format))) {
+    if (format === 'arrow') {
+      for (const file of alike) parsed.push(await parseArrowRows(file, rules));
+      continue;
+    }
+    const texts: TextFile[] = [];
+    for (const file of alike) texts.push(await openText(file, options.csv?.encoding, rules.doubt));
+    parsed.push(
+      await (format === 'csv'
+        ? parseCsvRows(texts, options.csv ?? {}, rules)
+        : parseRecords(fileRecords(texts), rules, options)),
+    );
+  }
+  return parsed;
+}
+
+/** Nulls in place of a misspelt column would overwrite the target's values. */
+function requireDeclared({ fields }: SourceRows, rules: ColumnRules): void {
+  const missing = rules.declared.find(({ name }) => !rules.excludes(name) && !findField(fields, name));
+  if (!missing || fields.length === 0) return;
+  const names = fields.map(({ name }) => name);
+  throw new VarveError(
+    'schema_mismatch',
+    `The source's "schema" names the column ${JSON.stringify(missing.name)}, which its files do not have.` +
+      `${suggestion(missing.name, names)} A CSV file needs a header.`,
+    { context: { column: missing.name, columns: names } },
+  );
+}

@@ -1,0 +1,53 @@
+import { VarveError } from '../../common/errors.js';
+import { type DataType, type Field, LONG } from '../../common/schema.js';
+import { DuckDbSession } from '../duckdb/duckdb-session.js';
+import type { Session } from '../session.js';
+import type { SourceRows } from './source-rows.js';
+import { cellAppender } from './values/append-cell.js';
+import type { Cell } from './values/cell.js';
+
+export interface SqlColumn {
+  readonly name: string;
+  readonly type: DataType;
+}
+
+/** A source whose columns and types are settled, and whose values are not yet converted. */
+export interface ParsedRows extends Pick<SourceRows, 'debezium'> {
+  readonly fields: readonly Field[];
+  readonly count: number;
+  /** Bookkeeping columns, other than `_row`. */
+  readonly extra?: readonly SqlColumn[];
+  /** Each row holds the fields' values, then `_row`, then the extra columns. */
+  batches(): AsyncIterable<readonly (readonly Cell[])[]>;
+}
+
+export async function localSession(session: Session): Promise<DuckDbSession> {
+  const local = await session.local();
+  if (local instanceof DuckDbSession) return local;
+  throw new VarveError('internal', 'Expected the local session to be DuckDB.');
+}
+
+export function sourceColumns(fields: readonly Field[]): SqlColumn[] {
+  return [...fields.map(({ type }, index) => ({ name: `c${index}`, type })), { name: '_row', type: LONG }];
+}
+
+export async function loadRows(session: Session, parsed: ParsedRows): Promise<SourceRows> {
+  const local = await localSession(session);
+  const columns = [...sourceColumns(parsed.fields), ...(parsed.extra ?? [])];
+  const definition = columns.map(({ name, type }) => `${name} ${local.dialect.type(type)}`).join(', ');
+  const table = await local.createTable(definition, async (appender) => {
+    const appends = columns.map(({ type }, index) => cellAppender(appender, index, type));
+    for await (const batch of parsed.batches()) {
+      local.signal.throwIfAborted();
+      for (const row of batch) {
+        appends.forEach((append, index) => append(row[index] ?? null));
+        appender.endRow();
+      }
+    }
+  });
+  return {
+    fields: parsed.fields.map((column) => ({ ...column, nullable: true })),
+    from: await session.adopt(`SELECT * FROM ${table}`, columns),
+    ...(parsed.debezium && { debezium: parsed.debezium }),
+  };
+}

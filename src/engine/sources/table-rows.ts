@@ -1,0 +1,64 @@
+import { detached, type Field, mapChildren } from '../../common/schema.js';
+import type { Micros } from '../../common/time.js';
+import type { Table } from '../../formats/table.js';
+import { computeChangelog } from '../changelog/changelog.js';
+import type { ChangelogOptions, SnapshotReference } from '../requests.js';
+import { liveSlices } from '../scan/live-rows.js';
+import { snapshotAt } from '../scan/pin.js';
+import type { Session } from '../session.js';
+import { named } from '../sql/columns.js';
+import type { ColumnRules } from './column-rules.js';
+import { applyRules } from './conform-rows.js';
+import { scanRows } from './files/parquet-rows.js';
+import type { SourceRows } from './source-rows.js';
+
+/** Another table's NOT NULL is its own rule, and no reason to make a new target refuse nulls. */
+function loosened(column: Field): Field {
+  const type = mapChildren(column.type, loosened);
+  return {
+    ...detached(column),
+    type: type.kind === 'map' ? { ...type, key: { ...type.key, nullable: false } } : type,
+    nullable: true,
+  };
+}
+
+export async function readTableRows(
+  session: Session,
+  table: Table,
+  at: SnapshotReference | undefined,
+  rules: ColumnRules,
+): Promise<SourceRows> {
+  const snapshot = await snapshotAt(table, at);
+  const { schema, matching } = snapshot.metadata;
+  const files = [...(await snapshot.files())].sort((left, right) =>
+    left.location < right.location ? -1 : 1,
+  );
+  const live = await liveSlices(session, table.store, matching, files);
+  const fields = schema.filter(({ name }) => !rules.excludes(name));
+  const slices = live.map((slice, tag) => ({ ...slice, tag }));
+  const { from } = await scanRows(session, { store: table.store, slices, fields, matching });
+  return applyRules(
+    session,
+    { fields: fields.map(loosened), from },
+    rules,
+    files.map(({ location }) => location),
+  );
+}
+
+export async function readChangelogRows(
+  session: Session,
+  table: Table,
+  options: ChangelogOptions & { readonly now: Micros },
+  rules: ColumnRules,
+): Promise<SourceRows> {
+  const { relation, orderBy } = await computeChangelog(session, table, options);
+  const kept = relation.fields.flatMap((column, index) =>
+    rules.excludes(column.name) ? [] : [{ column, index }],
+  );
+  const row = `CAST(row_number() OVER (ORDER BY ${orderBy}) AS BIGINT) - 1 AS _row`;
+  // Stored, since rows that tie could be numbered otherwise at a second reading.
+  const from = await session.materialize(
+    `SELECT ${[...named(kept.map(({ index }) => `c${index}`)), row].join(', ')} FROM ${relation.from}`,
+  );
+  return applyRules(session, { fields: kept.map(({ column }) => loosened(column)), from }, rules);
+}

@@ -1,0 +1,127 @@
+import { createHash } from 'node:crypto';
+import { createWriteStream } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { groupBy } from '../../common/collections.js';
+import { VarveError } from '../../common/errors.js';
+import type { Micros } from '../../common/time.js';
+import { diskFull, systemCodeOf } from '../../storage/disk-errors.js';
+import { baseName, joinLocation } from '../../storage/location.js';
+import { type ObjectInfo, readIfPresent } from '../../storage/object-store.js';
+import type { EngineContext } from '../context.js';
+import type { FileFormat, Source } from '../requests.js';
+import { uploadsFolder } from '../warehouse-layout.js';
+import { checkCsvOptions } from './csv/csv-options.js';
+import { describeFile, type FileDescription } from './files/describe-file.js';
+import { limitBytes } from './files/local-file.js';
+
+export interface Upload extends FileDescription {
+  /** The SHA-256 of the body, in hex. */
+  readonly id: string;
+  readonly bytes: number;
+}
+
+export interface UploadHints extends Pick<Source, 'format' | 'csv'> {
+  readonly signal?: AbortSignal;
+}
+
+const ID = /^[\da-f]{64}$/;
+
+/** The description is written last and deleted first, so an upload that has one is whole. */
+function locationsOf({ warehouse }: EngineContext, id: string): { content: string; description: string } {
+  if (!ID.test(id)) throw notFound(id);
+  const stem = joinLocation(uploadsFolder(warehouse), id);
+  return { content: `${stem}.data`, description: `${stem}.json` };
+}
+
+function notFound(id: string): VarveError {
+  return new VarveError(
+    'upload_not_found',
+    `There is no upload ${JSON.stringify(id.slice(0, 100))}. It may have expired: send the file to POST /v1/uploads again.`,
+  );
+}
+
+/** Leaves `body` open after a failure, so that the client can still be told. Sending a file again renews it. */
+export async function storeUpload(ctx: EngineContext, body: Readable, hints: UploadHints): Promise<Upload> {
+  checkCsvOptions(hints.csv);
+  const session = await ctx.duckdb.openSession({
+    workload: 'read',
+    ...(hints.signal && { signal: hints.signal }),
+  });
+  try {
+    const path = session.scratchPath('data');
+    const { id, bytes } = await receive(body, path, ctx.limits.maxUploadBytes);
+    const file = { path, name: 'the upload', index: 0, signal: session.signal };
+    const upload = { id, ...(await describeFile(ctx, session, file, hints)), bytes };
+    const { content, description } = locationsOf(ctx, id);
+    await ctx.store.moveIn(path, content, session.signal);
+    await ctx.store.write(description, JSON.stringify(upload));
+    return upload;
+  } finally {
+    await session.close();
+  }
+}
+
+async function receive(body: Readable, path: string, limit: number): Promise<{ id: string; bytes: number }> {
+  const hash = createHash('sha256');
+  let bytes = 0;
+  async function* hashed(): AsyncIterable<Buffer> {
+    for await (const chunk of limitBytes(body.iterator({ destroyOnReturn: false }), limit, 'The upload')) {
+      hash.update(chunk);
+      bytes += chunk.length;
+      yield chunk;
+    }
+  }
+  try {
+    await pipeline(hashed(), createWriteStream(path));
+  } catch (error) {
+    if (systemCodeOf(error) === 'ENOSPC') throw diskFull(error);
+    if (error instanceof VarveError || !body.destroyed) throw error;
+    throw new VarveError('invalid_request', 'The upload broke off before its end. Send it again.', {
+      cause: error,
+    });
+  }
+  if (bytes === 0)
+    throw new VarveError('invalid_request', 'The upload is empty. Send the file as the raw request body.');
+  return { id: hash.digest('hex'), bytes };
+}
+
+export async function describeUpload(ctx: EngineContext, id: string): Promise<Upload> {
+  const stored = await readIfPresent(ctx.store, locationsOf(ctx, id).description);
+  if (!stored) throw notFound(id);
+  return JSON.parse(stored.toString()) as Upload;
+}
+
+export async function openUpload(
+  ctx: EngineContext,
+  id: string,
+): Promise<{ object: ObjectInfo; format: FileFormat }> {
+  const [{ format }, object] = await Promise.all([
+    describeUpload(ctx, id),
+    ctx.store.stat(locationsOf(ctx, id).content),
+  ]);
+  if (!object) throw notFound(id);
+  return { object, format };
+}
+
+export async function deleteUpload(ctx: EngineContext, id: string): Promise<void> {
+  await describeUpload(ctx, id);
+  await remove(ctx, id);
+}
+
+async function remove(ctx: EngineContext, id: string): Promise<void> {
+  const { content, description } = locationsOf(ctx, id);
+  await ctx.store.delete([description]);
+  await ctx.store.delete([content]);
+  await ctx.duckdb.cache.forget(content);
+}
+
+/** Deletes the uploads that were last sent before this time, and gives their number. */
+export async function expireUploads(ctx: EngineContext, before: Micros): Promise<number> {
+  const files = await ctx.store.list(uploadsFolder(ctx.warehouse));
+  const expired = [...groupBy(files, ({ location }) => baseName(location).replace(/\..*/, ''))].filter(
+    ([id, own]) => ID.test(id) && own.every(({ modifiedAt }) => modifiedAt < before),
+  );
+  for (const [id] of expired) await remove(ctx, id);
+  return expired.length;
+}

@@ -1,0 +1,117 @@
+import { must, VarveError } from '../../common/errors.js';
+import { type DataType, type Field, indexOfColumn, isPrimitive, STRING } from '../../common/schema.js';
+import { suggestion } from '../../common/suggestion.js';
+import { typeName } from '../../common/type-names.js';
+import { packStruct, transformEntries, transformList } from '../duckdb/duckdb-dialect.js';
+import { anyOf } from './columns.js';
+import type { Dialect } from './dialect.js';
+import { type Cast, castPrimitive } from './primitive-cast.js';
+
+/**
+ * Casts `sql`, which appears several times in the result. Struct members match by name, ignoring case: a
+ * missing one is null, and an unknown one is `schema_mismatch`, naming `column`.
+ */
+export function losslessCast(
+  dialect: Dialect,
+  sql: string,
+  from: DataType,
+  to: DataType,
+  column: string,
+): Cast {
+  if (typeName(from) === typeName(to)) return { value: sql };
+  const cast = castOf(dialect, sql, from, to, column);
+  // Columns of nothing but nulls often come with an arbitrary type.
+  return cast ?? { value: dialect.literal(null, to), lost: `(${sql}) IS NOT NULL` };
+}
+
+export function unknownMember(column: string, name: string, members: readonly Field[]): VarveError {
+  const names = members.map((member) => member.name);
+  return new VarveError(
+    'schema_mismatch',
+    `The struct ${JSON.stringify(column)} has no member ${JSON.stringify(name)}.${suggestion(name, names)} ` +
+      'Leave it out of the source, or add it to the table.',
+    { context: { column: `${column}.${name}` } },
+  );
+}
+
+function castOf(
+  dialect: Dialect,
+  sql: string,
+  from: DataType,
+  to: DataType,
+  column: string,
+): Cast | undefined {
+  if (isPrimitive(from) && isPrimitive(to)) return castPrimitive(dialect, sql, from, to);
+  const part = (source: Field, target: Field) => (value: string) =>
+    losslessCast(dialect, value, source.type, target.type, `${column}.${target.name}`);
+  if (from.kind === 'struct' && to.kind === 'struct')
+    return castStruct(dialect, sql, from.fields, to.fields, column);
+  if (from.kind === 'array' && to.kind === 'array')
+    return castArray(dialect, sql, part(from.element, to.element));
+  if (from.kind === 'map' && to.kind === 'map') {
+    return castMap(dialect, sql, part(from.key, to.key), part(from.value, to.value));
+  }
+  return undefined;
+}
+
+type CastPart = (sql: string) => Cast;
+
+function withLosses(value: string, losses: readonly (string | undefined)[]): Cast {
+  const possible = losses.filter((lost) => lost !== undefined);
+  return possible.length === 0 ? { value } : { value, lost: anyOf(possible) };
+}
+
+function castStruct(
+  dialect: Dialect,
+  sql: string,
+  from: readonly Field[],
+  to: readonly Field[],
+  column: string,
+): Cast {
+  const unknown = from.find(({ name }) => indexOfColumn(to, name) < 0);
+  if (unknown) throw unknownMember(column, unknown.name, to);
+  const members = to.map(({ name, type }): Cast => {
+    const source = from[indexOfColumn(from, name)];
+    if (!source) return { value: dialect.literal(null, type) };
+    return losslessCast(dialect, dialect.member(sql, source.name), source.type, type, `${column}.${name}`);
+  });
+  const values = to.map(({ name }, index) => [name, must(members[index]).value] as const);
+  const sparkArguments = values.map(([name, value]) => `${dialect.literal(name, STRING)}, ${value}`);
+  return withLosses(
+    dialect.name === 'spark'
+      ? `CASE WHEN (${sql}) IS NOT NULL THEN named_struct(${sparkArguments.join(', ')}) END`
+      : packStruct(`(${sql})`, values),
+    members.map(({ lost }) => lost),
+  );
+}
+
+function lostInAny(dialect: Dialect, array: string, cast: CastPart): string | undefined {
+  return cast(array).lost && dialect.anyElement(array, (element) => must(cast(element).lost));
+}
+
+/** Spark lets a lambda's variable hide an outer one, and a part's cast mentions only its own. */
+function castArray(dialect: Dialect, sql: string, element: CastPart): Cast {
+  const value =
+    dialect.name === 'spark'
+      ? `transform(${sql}, _item -> ${element('_item').value})`
+      : transformList(sql, (item) => element(item).value);
+  return withLosses(value, [lostInAny(dialect, sql, element)]);
+}
+
+function castMap(dialect: Dialect, sql: string, key: CastPart, item: CastPart): Cast {
+  const entries =
+    dialect.name === 'spark'
+      ? `transform(map_entries(${sql}), _entry -> struct(${key('_entry.key').value}, ${item('_entry.value').value}))`
+      : transformEntries(
+          sql,
+          (k) => key(k).value,
+          (v) => item(v).value,
+        );
+  const lostKey = lostInAny(dialect, `map_keys(${sql})`, key);
+  const lostItem = lostInAny(dialect, `map_values(${sql})`, item);
+  const map = `map_from_entries(${entries})`;
+  return withLosses(lostKey ? `CASE WHEN NOT coalesce(${lostKey}, FALSE) THEN ${map} END` : map, [
+    lostKey,
+    lostItem,
+  ]);
+}

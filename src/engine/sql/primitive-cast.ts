@@ -1,0 +1,100 @@
+import { BOOLEAN, DOUBLE, isTemporal, type PrimitiveType, STRING } from '../../common/schema.js';
+import { sparkString } from '../expressions/spark-string.js';
+import type { Dialect } from './dialect.js';
+import { castText } from './text-cast.js';
+import { type ExactRange, exactRange, isFloating, isNumeric } from './value-ranges.js';
+
+export interface Cast {
+  /** Meaningless where `lost` holds. It fails the query only when a map's keys become equal. */
+  readonly value: string;
+  /** True where a value would not survive, else false or null. Absent when every value does. */
+  readonly lost?: string;
+}
+
+const BINARY: PrimitiveType = { kind: 'binary' };
+const ZONELESS: PrimitiveType = { kind: 'timestamp_ntz' };
+
+/** Undefined when no value of the one type is a value of the other. */
+export function castPrimitive(
+  dialect: Dialect,
+  sql: string,
+  from: PrimitiveType,
+  to: PrimitiveType,
+): Cast | undefined {
+  if (isBytes(from)) return castBytes(dialect, sql, to);
+  if (to.kind === 'string') return { value: sparkString(dialect, sql, from) };
+  if (from.kind === 'string' && isBytes(to)) {
+    return castBytes(dialect, dialect.name === 'spark' ? cast(dialect, sql, BINARY) : `encode(${sql})`, to);
+  }
+  if (from.kind === 'string') return castText(dialect, sql, to);
+  if (isNumeric(from) && isNumeric(to)) return castNumber(dialect, sql, from, to);
+  if (isNumeric(from) && to.kind === 'boolean') {
+    return { value: cast(dialect, sql, BOOLEAN), lost: `${cast(dialect, sql, DOUBLE)} NOT IN (0, 1)` };
+  }
+  return isTemporal(from) && isTemporal(to) ? castTime(dialect, sql, to) : undefined;
+}
+
+function cast(dialect: Dialect, sql: string, to: PrimitiveType): string {
+  return `CAST(${sql} AS ${dialect.type(to)})`;
+}
+
+function tryCast(dialect: Dialect, sql: string, to: PrimitiveType): string {
+  return `TRY_CAST(${sql} AS ${dialect.type(to)})`;
+}
+
+function isBytes(type: PrimitiveType): boolean {
+  return type.kind === 'binary' || type.kind === 'fixed';
+}
+
+function castBytes(dialect: Dialect, sql: string, to: PrimitiveType): Cast | undefined {
+  if (to.kind === 'binary') return { value: sql };
+  if (to.kind === 'fixed') return { value: sql, lost: `octet_length(${sql}) <> ${to.length}` };
+  if (to.kind !== 'string') return undefined;
+  const value =
+    dialect.name === 'spark' ? `try_validate_utf8(CAST(${sql} AS STRING))` : `TRY(decode(${sql}))`;
+  return { value, lost: `((${sql}) IS NOT NULL AND ${value} IS NULL)` };
+}
+
+/** A time without a zone is UTC, so only a date can lose anything. */
+function castTime(dialect: Dialect, sql: string, to: PrimitiveType): Cast {
+  const local = cast(dialect, sql, ZONELESS);
+  const value = cast(dialect, local, to);
+  return to.kind === 'date' ? { value, lost: `${cast(dialect, value, ZONELESS)} <> ${local}` } : { value };
+}
+
+function holds(wide: ExactRange, narrow: ExactRange): boolean {
+  if (wide.scale < narrow.scale) return false;
+  const factor = 10n ** BigInt(wide.scale - narrow.scale);
+  return wide.min <= narrow.min * factor && wide.max >= narrow.max * factor;
+}
+
+/** The whole numbers that a float or a double holds without a gap. */
+function gaplessRange(type: PrimitiveType): ExactRange {
+  const max = 1n << (type.kind === 'float' ? 24n : 53n);
+  return { scale: 0, min: -max, max };
+}
+
+function castNumber(dialect: Dialect, sql: string, from: PrimitiveType, to: PrimitiveType): Cast | undefined {
+  const source = exactRange(from);
+  const target = exactRange(to);
+  if (from.kind === 'float' && to.kind === 'double') return { value: cast(dialect, sql, to) };
+  if (from.kind === 'double' && to.kind === 'float') return narrowDouble(dialect, sql, to);
+  if (source && holds(target ?? gaplessRange(to), source)) return { value: cast(dialect, sql, to) };
+  // 0.1 is no double, but the two stand for each other: they print alike.
+  if ((from.kind === 'decimal' && isFloating(to)) || (isFloating(from) && to.kind === 'decimal')) {
+    return castText(dialect, cast(dialect, sql, STRING), to);
+  }
+  const value = tryCast(dialect, sql, to);
+  const changed = `${tryCast(dialect, value, from)} IS DISTINCT FROM (${sql})`;
+  const integer = source && target ? undefined : (source ?? target);
+  if (!integer) return { value, lost: changed };
+  // Spark takes the floating-point number just past an integer type's end for its last value.
+  const pastEnd = dialect.literal(Number(integer.max + 1n), DOUBLE);
+  return { value, lost: `(${changed} OR ${cast(dialect, source ? value : sql, DOUBLE)} >= ${pastEnd})` };
+}
+
+function narrowDouble(dialect: Dialect, sql: string, to: PrimitiveType): Cast {
+  const value = tryCast(dialect, sql, to);
+  const differs = (back: string): string => `${cast(dialect, back, DOUBLE)} IS DISTINCT FROM (${sql})`;
+  return { value, lost: `(${differs(value)} AND ${differs(cast(dialect, value, STRING))})` };
+}

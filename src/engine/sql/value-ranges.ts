@@ -1,0 +1,40 @@
+import type { DataType } from '../../common/schema.js';
+
+/** The values of an integer or decimal type, unscaled. */
+export interface ExactRange {
+  readonly scale: number;
+  readonly min: bigint;
+  readonly max: bigint;
+}
+
+const INTEGER_BITS: Partial<Record<DataType['kind'], bigint>> = { byte: 8n, short: 16n, int: 32n, long: 64n };
+
+export function exactRange(type: DataType): ExactRange | undefined {
+  if (type.kind === 'decimal') {
+    const max = 10n ** BigInt(type.precision) - 1n;
+    return { scale: type.scale, min: -max, max };
+  }
+  const bits = INTEGER_BITS[type.kind];
+  return bits === undefined
+    ? undefined
+    : { scale: 0, min: -(1n << (bits - 1n)), max: (1n << (bits - 1n)) - 1n };
+}
+
+/** How many digits may stand before the decimal point. */
+export function wholeDigits({ scale, max }: ExactRange): number {
+  return String(max).length - scale;
+}
+
+export function isFloating(type: DataType): boolean {
+  return type.kind === 'float' || type.kind === 'double';
+}
+
+export function isNumeric(type: DataType): boolean {
+  return isFloating(type) || type.kind === 'decimal' || type.kind in INTEGER_BITS;
+}
+
+/** The words that Spark casts to a boolean, in lower case. */
+export const BOOLEAN_WORDS: ReadonlyMap<string, boolean> = new Map([
+  ...['true', 't', 'yes', 'y', '1'].map((word) => [word, true] as const),
+  ...['false', 'f', 'no', 'n', '0'].map((word) => [word, false] as const),
+]);
