@@ -25,12 +25,16 @@ export interface SignedRows {
 
 interface Reader {
   readonly session: Session;
-  readonly table: Table;
-  readonly metadata: TableMetadata;
+  readonly table: Pick<Table, 'store'>;
+  readonly metadata: Pick<TableMetadata, 'schema' | 'matching'>;
 }
 
 /** Reads every step's removed and added rows into scratch tables, in a few queries however many steps there are. */
-export async function readSignedRows(reader: Reader, steps: readonly Step[]): Promise<SignedRows> {
+export async function readSignedRows(
+  reader: Reader,
+  steps: readonly Step[],
+  passRows = reader.session.dialect.name === 'spark' ? Infinity : PASS_ROWS,
+): Promise<SignedRows> {
   const { session, table, metadata } = reader;
   const changes = steps.map((step) => (step.kind === 'diff' ? step.changes : []));
   const diffs = (await changedRows(session, table.store, metadata.matching, changes)).map(tagged);
@@ -43,7 +47,6 @@ export async function readSignedRows(reader: Reader, steps: readonly Step[]): Pr
   if (plainSlices.length > 0) {
     tables.push(await session.gather(requestFor(reader, plainSlices), (rows) => selectSigned(reader, rows)));
   }
-  const passRows = session.dialect.name === 'spark' ? Infinity : PASS_ROWS;
   for (const pass of planPasses(session.dialect, metadata.schema, rewrites, passRows)) {
     tables.push(await cancelPass(reader, pass));
   }
