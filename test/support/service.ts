@@ -32,7 +32,7 @@ export interface ServiceProcess extends Service, Pick<Daemon, 'pid' | 'log'> {
   kill(signal?: NodeJS.Signals): Promise<void>;
 }
 
-const BUILT_MAIN = fileURLToPath(new URL('../../dist/main.js', import.meta.url));
+const BUILT_MAIN = fileURLToPath(new URL('../../dist/varve.cjs', import.meta.url));
 
 async function prepare(options: ServiceOptions) {
   const folder = options.folder ?? (await realpath(await mkdtemp(join(tmpdir(), 'varve-service-'))));

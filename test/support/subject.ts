@@ -110,7 +110,8 @@ export class Subject {
   /** On Spark, through a changelog job, since the route always runs on DuckDB. */
   async changelog(table: string, query?: Query): Promise<JsonObject[]> {
     if (this.engine === 'duckdb') return this.allPages(tablePath(table, '/changelog'), query);
-    return this.jobRows(String((await this.run('changelog', { table, ...query })).id));
+    const verify_unique = String(query?.verify_unique) !== 'false';
+    return this.jobRows(String((await this.run('changelog', { table, ...query, verify_unique })).id));
   }
 
   snapshots(table: string): Promise<JsonObject[]> {

@@ -1,0 +1,48 @@
+import { Module } from '@nestjs/common';
+import { JobsModule } from '../jobs/jobs.module.js';
+import { ChangelogController } from './changelog/changelog.controller.js';
+import { ChangelogService } from './changelog/changelog.service.js';
+import { JobsController } from './jobs/jobs.controller.js';
+import { JobsService } from './jobs/jobs.service.js';
+import { StreamController } from './stream/stream.controller.js';
+import { StreamService } from './stream/stream.service.js';
+import { TablesController } from './tables/tables.controller.js';
+import { TablesService } from './tables/tables.service.js';
+import { UpkeepController } from './upkeep/upkeep.controller.js';
+import { UpkeepService } from './upkeep/upkeep.service.js';
+import { UploadsController } from './uploads/uploads.controller.js';
+import { UploadsService } from './uploads/uploads.service.js';
+import { UpsertController } from './upsert/upsert.controller.js';
+import { UpsertService } from './upsert/upsert.service.js';
+import { WritesController } from './writes/writes.controller.js';
+import { WritesService } from './writes/writes.service.js';
+import { RowReplies } from './http/row-replies.js';
+import { JobSubmissions } from './jobs/job-submissions.js';
+
+@Module({
+  imports: [JobsModule],
+  controllers: [
+    UpsertController,
+    WritesController,
+    ChangelogController,
+    StreamController,
+    TablesController,
+    JobsController,
+    UploadsController,
+    UpkeepController,
+  ],
+  providers: [
+    UpsertService,
+    WritesService,
+    ChangelogService,
+    StreamService,
+    TablesService,
+    JobsService,
+    UploadsService,
+    UpkeepService,
+    JobSubmissions,
+    RowReplies,
+  ],
+  exports: [JobSubmissions],
+})
+export class ApiModule {}

@@ -1,0 +1,48 @@
+import type { OutputFormat } from '../../engine/output/row-set.js';
+import { Both, Optional, Required } from './field.js';
+import * as is from './field-types.js';
+import { ColumnDto } from './table-terms.dto.js';
+
+export const OUTPUT_FORMATS: readonly OutputFormat[] = ['ndjson', 'csv', 'arrow', 'parquet'];
+
+export class PageQuery {
+  @Optional(is.integer(1), 'The most items in one JSON page. Default: 10,000, or 100 for jobs.')
+  limit?: number;
+
+  @Optional(is.anyText, "The page before's `next_page_token`. It carries that page's parameters.")
+  page_token?: string;
+}
+
+export class OutputQuery {
+  @Optional(
+    is.choice(['json', ...OUTPUT_FORMATS], { jsonl: 'ndjson' }),
+    'Anything but `json` streams the whole result, without pages. Default: by `Accept`, else `json`.',
+  )
+  format?: OutputFormat | 'json';
+
+  @Optional(
+    is.flag,
+    'CSV: neutralise cells that a spreadsheet would run as formulas, and add a byte order mark.',
+  )
+  spreadsheet?: boolean;
+}
+
+export class PagedRowsQuery extends Both(PageQuery, OutputQuery) {}
+
+export class PageReply {
+  @Required(is.text, 'Pass it as `page_token`. Null on the last page.', { nullable: true })
+  next_page_token!: string | null;
+}
+
+export class RowsReply {
+  @Required(is.nestedList(ColumnDto), 'The columns, in order.')
+  schema!: readonly ColumnDto[];
+
+  @Required(
+    is.rows,
+    'Integers keep all their digits; decimals are strings; times are ISO 8601; binary is base64.',
+  )
+  rows!: readonly object[];
+}
+
+export class RowsPageReply extends Both(RowsReply, PageReply) {}

@@ -1,0 +1,81 @@
+import type { INestApplication } from '@nestjs/common';
+import { DocumentBuilder, getSchemaPath, type OpenAPIObject, SwaggerModule } from '@nestjs/swagger';
+import { VERSION } from '../../config/version.js';
+import { Problem, PROBLEM_TYPE } from './problem.js';
+
+type Operation = NonNullable<OpenAPIObject['paths'][string]['get']>;
+
+const DESCRIPTION = `Tracks change in Delta Lake and Apache Iceberg tables.
+
+Start with **POST /v1/jobs/upsert**, then read what it did with **GET /v1/tables/{table}/changelog**.
+Every example works as it stands against \`npm run demo\`.`;
+
+const TAGS = {
+  Writes: 'Jobs that change rows. Each makes one commit, or none.',
+  Changes: 'What changed in a table, whoever wrote it.',
+  Tables: 'Schemas, snapshots and rows.',
+  Jobs: 'Follow, review, cancel and delete jobs.',
+  Uploads: 'Files to use as a source.',
+  Pipelines: 'Follow a table or a folder, and land each change exactly once.',
+  Upkeep: 'Compact, clean and check tables.',
+  Service: 'Health and metrics.',
+};
+
+function problem(description: string) {
+  return { description, content: { [PROBLEM_TYPE]: { schema: { $ref: getSchemaPath(Problem) } } } };
+}
+
+function complete(path: string, operation: Operation): void {
+  operation.responses['4XX'] = { $ref: '#/components/responses/Refused' };
+  operation.responses['5XX'] = { $ref: '#/components/responses/Unavailable' };
+  if (path.startsWith('/health/')) operation.security = [];
+  for (const parameter of operation.parameters ?? []) {
+    // DTOs serve bodies too, where a value may have several JSON types. In a query it is text.
+    if ('in' in parameter && parameter.schema && 'oneOf' in parameter.schema) {
+      parameter.schema = { type: 'string', example: parameter.schema.example as unknown };
+    }
+  }
+}
+
+export function describeApi(app: INestApplication): OpenAPIObject {
+  const builder = new DocumentBuilder()
+    .setTitle('Varve')
+    .setVersion(VERSION)
+    .setDescription(DESCRIPTION)
+    .setLicense('Apache-2.0', 'https://www.apache.org/licenses/LICENSE-2.0')
+    .addServer('/')
+    .addSecurity('key', {
+      type: 'http',
+      scheme: 'bearer',
+      description: 'One of `VARVE_API_KEYS`, if any are set.',
+    })
+    .addSecurityRequirements('key');
+  for (const [name, description] of Object.entries(TAGS)) builder.addTag(name, description);
+  const document = SwaggerModule.createDocument(app, builder.build(), {
+    extraModels: [Problem],
+    autoTagControllers: false,
+  });
+  const responses = {
+    Refused: problem('The request was refused, or its job failed. `code` says why.'),
+    Unavailable: problem('The store, the database or the engine is unavailable.'),
+  };
+  for (const [path, item] of Object.entries(document.paths)) {
+    for (const operation of Object.values(item) as Operation[]) complete(path, operation);
+  }
+  return { ...document, components: { ...document.components, responses } };
+}
+
+export function serveDocs(app: INestApplication): void {
+  let document: OpenAPIObject | undefined;
+  SwaggerModule.setup('docs', app, () => (document ??= describeApi(app)), {
+    customSiteTitle: 'Varve',
+    jsonDocumentUrl: 'openapi.json',
+    raw: ['json'],
+    swaggerOptions: {
+      tryItOutEnabled: true,
+      displayRequestDuration: true,
+      validatorUrl: null,
+      defaultModelsExpandDepth: 0,
+    },
+  });
+}

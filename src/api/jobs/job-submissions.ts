@@ -1,0 +1,76 @@
+import { Inject, Injectable } from '@nestjs/common';
+import type { Request, Response } from 'express';
+import { VarveError } from '../../common/errors.js';
+import type { JsonValue } from '../../common/json.js';
+import { SETTINGS, type Settings } from '../../config/settings.js';
+import { requireEngine } from '../../engine/choose-engine.js';
+import type { EngineContext } from '../../engine/context.js';
+import { ENGINE } from '../../engine/engine.module.js';
+import type { EngineChoice, Source } from '../../engine/requests.js';
+import { checkSource } from '../../engine/sources/read-source.js';
+import type { Job, JobKind, JobOptions } from '../../jobs/job.js';
+import { type Idempotency, JobQueue } from '../../jobs/queue/job-queue.js';
+import { JobWaiter } from '../../jobs/queue/job-waiter.js';
+import { allowedWebhookUrl } from '../../jobs/webhooks/webhook-rules.js';
+import { invalidField } from '../dto/validate.js';
+import { clientGone, preferredWait } from '../http/exchange.js';
+import { bodyText } from '../http/json-body.js';
+import { fingerprint } from './fingerprint.js';
+import { type JobReply, toJobReply } from './job.dto.js';
+
+export interface Submission {
+  readonly kind: JobKind;
+  /** The table in whose turn the job runs. */
+  readonly table: string;
+  readonly request: JobOptions & { readonly engine?: EngineChoice; readonly source?: Source };
+  /** What only this kind can refuse before the job is stored. */
+  readonly check?: () => Promise<void> | void;
+}
+
+async function idempotencyOf(http: Request, { kind, request }: Submission): Promise<Idempotency | undefined> {
+  const key = http.get('idempotency-key');
+  if (key === '') throw invalidField('Idempotency-Key', 'must not be empty.');
+  return key === undefined ? undefined : { key, fingerprint: await fingerprint(kind, request) };
+}
+
+function throwIfFailed({ id, error }: Job): void {
+  if (!error) return;
+  const { code, detail, retryable, ...context } = error;
+  const members = { ...(context as Record<string, JsonValue>), job_id: id };
+  throw new VarveError(code, detail, { retryable, context: members });
+}
+
+/** What every route that starts a job does: check, store, and wait if asked to. */
+@Injectable()
+export class JobSubmissions {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(ENGINE) private readonly ctx: EngineContext,
+    private readonly queue: JobQueue,
+    private readonly waiter: JobWaiter,
+  ) {}
+
+  async submit(submission: Submission, response: Response): Promise<JobReply> {
+    const seconds = preferredWait(response.req);
+    const idempotency = await idempotencyOf(response.req, submission);
+    // A repeat is answered before any check, since its upload may be gone by now.
+    const earlier = idempotency && (await this.queue.earlier(idempotency));
+    const accepted = earlier ?? (await this.accept(submission, bodyText(response.req), idempotency));
+    response.location(`/v1/jobs/${accepted.id}`);
+    if (seconds === 0) return toJobReply(accepted);
+    const job = await this.waiter.wait(accepted, seconds, clientGone(response));
+    response.set('Preference-Applied', `wait=${seconds}`).status(job.done ? 200 : 202);
+    throwIfFailed(job);
+    return toJobReply(job);
+  }
+
+  private async accept(submission: Submission, body?: Buffer, idempotency?: Idempotency): Promise<Job> {
+    const { kind, request, check } = submission;
+    requireEngine(this.ctx, request.engine);
+    if (request.notify) allowedWebhookUrl(request.notify.url, this.settings.webhooks.allowed);
+    const table = await this.ctx.tables.resolve(submission.table);
+    await check?.();
+    if (request.source) await checkSource(this.ctx, request.source);
+    return this.queue.submit({ kind, table, request, body, idempotency });
+  }
+}

@@ -1,0 +1,140 @@
+import { ROW_SETS, type RowSetName } from '../../engine/write/write-result.js';
+import { type Job, JOB_KINDS, JOB_STATUSES, type JobKind, type JobStatus } from '../../jobs/job.js';
+import { Optional, Required } from '../dto/field.js';
+import * as is from '../dto/field-types.js';
+import { PagedRowsQuery, PageQuery, PageReply } from '../dto/rows.dto.js';
+import { tableFormat } from '../dto/table-terms.dto.js';
+import { Problem, toProblem } from '../http/problem.js';
+
+export class JobsQuery extends PageQuery {
+  @Optional(
+    is.listOf(is.choice(JOB_STATUSES), `of ${JOB_STATUSES.join(', ')}`),
+    `Any of ${JOB_STATUSES.join(', ')}.`,
+  )
+  status?: readonly JobStatus[];
+
+  @Optional(is.listOf(is.choice(JOB_KINDS), `of ${JOB_KINDS.join(', ')}`), `Any of ${JOB_KINDS.join(', ')}.`)
+  kind?: readonly JobKind[];
+
+  @Optional(is.table, 'Jobs on this table, however they named it.')
+  target?: string;
+}
+
+export class JobRowsQuery extends PagedRowsQuery {
+  @Optional(is.choice(ROW_SETS), 'Required, except for a changelog job.', { example: 'updated' })
+  set?: RowSetName;
+}
+
+class JobResult {
+  @Optional(is.text, 'The new snapshot; without a commit, the current one.', { nullable: true })
+  snapshot_id?: string | null;
+
+  @Optional(is.flag, 'Whether the job made a commit.')
+  committed?: boolean;
+
+  @Optional(is.flag, 'Whether it made the table.')
+  created?: boolean;
+
+  @Optional(is.text, "The table's folder.")
+  location?: string;
+
+  @Optional(tableFormat, "The table's format.")
+  format?: string;
+
+  @Optional(is.choice(['duckdb', 'spark']), 'What ran the job.')
+  engine?: string;
+
+  @Optional(
+    is.anyObject,
+    'For a write: `source_rows`, `new`, `updated`, `unchanged`, `deleted`, `dropped`, `duplicates`.',
+  )
+  counts?: object;
+
+  @Optional(is.anyObject, 'For a write: `scanned`, `skipped`, `added`, `removed`.')
+  files?: object;
+
+  @Optional(is.anyObject, 'Milliseconds, by phase.')
+  timings?: object;
+
+  @Optional(is.choice(['txn']), 'The `txn` version had been applied before.')
+  skipped?: string;
+}
+
+export class JobReply {
+  @Required(is.text, 'Also stored in the commit that the job makes.')
+  id!: string;
+
+  @Required(is.choice(JOB_KINDS), 'What the job does.')
+  kind!: JobKind;
+
+  @Required(is.text, 'Its table, as the request named it.')
+  target!: string;
+
+  @Required(is.choice(JOB_STATUSES), 'A job that waits to try again is `running`.')
+  status!: JobStatus;
+
+  @Required(is.flag, 'It has succeeded, failed or been cancelled.')
+  done!: boolean;
+
+  @Required(is.number(0, 1), 'An estimate.')
+  progress!: number;
+
+  @Required(is.count, 'More than 1 after a retry or a takeover.')
+  attempts!: number;
+
+  @Required(is.flag, 'It was told to stop while it ran.')
+  cancel_requested!: boolean;
+
+  @Required(
+    is.anyObject,
+    'Normalised. In a body over 16 KiB, `source.row_count` stands for the inline rows.',
+    { nullable: true },
+  )
+  request!: object | null;
+
+  @Required(
+    is.nested(JobResult),
+    'Once it has succeeded. Kinds that write no rows have members of their own.',
+    { nullable: true },
+  )
+  result!: JobResult | null;
+
+  @Required(is.nested(Problem), 'Once it has failed or been cancelled.', { nullable: true })
+  error!: Problem | null;
+
+  @Required(is.time, 'When it was accepted.')
+  created_at!: string;
+
+  @Required(is.time, "When its first attempt began. This is the job's `current_timestamp()`.", {
+    nullable: true,
+  })
+  started_at!: string | null;
+
+  @Required(is.time, 'When it ended.', { nullable: true })
+  ended_at!: string | null;
+}
+
+export class JobsReply extends PageReply {
+  @Required(is.nestedList(JobReply), 'Newest first.')
+  jobs!: readonly JobReply[];
+}
+
+class LogLine {
+  @Required(is.time, 'When it was logged.')
+  timestamp!: string;
+
+  @Required(is.text, 'One step.')
+  message!: string;
+
+  @Optional(is.anyObject, "The step's counts.")
+  details?: object;
+}
+
+export class LogsReply {
+  @Required(is.nestedList(LogLine), 'Oldest first; the last 1,000.')
+  logs!: readonly LogLine[];
+}
+
+export function toJobReply(job: Job): JobReply {
+  return { ...job, error: job.error && toProblem({ ...job.error, job_id: job.id }) };
+}

@@ -1,0 +1,101 @@
+import { Inject, Injectable } from '@nestjs/common';
+import type { Response } from 'express';
+import { VarveError } from '../../common/errors.js';
+import { openChangelogJobRows } from '../../engine/changelog/changelog-job.js';
+import type { EngineContext } from '../../engine/context.js';
+import { ENGINE } from '../../engine/engine.module.js';
+import { openKeptRows } from '../../engine/write/kept-rows.js';
+import { ROW_SETS, type RowSetName } from '../../engine/write/write-result.js';
+import { Housekeeping } from '../../jobs/housekeeping.js';
+import type { Job } from '../../jobs/job.js';
+import { JobStore } from '../../jobs/job-store.js';
+import { JobQueue } from '../../jobs/queue/job-queue.js';
+import { JobWaiter } from '../../jobs/queue/job-waiter.js';
+import { invalidField } from '../dto/validate.js';
+import { clientGone, preferredWait } from '../http/exchange.js';
+import { paging } from '../http/page-token.js';
+import { type OpenedRows, RowReplies } from '../http/row-replies.js';
+import {
+  type JobReply,
+  JobRowsQuery,
+  JobsQuery,
+  type JobsReply,
+  type LogsReply,
+  toJobReply,
+} from './job.dto.js';
+
+const DEFAULT_PAGE_JOBS = 100;
+const MAX_PAGE_JOBS = 1000;
+
+@Injectable()
+export class JobsService {
+  constructor(
+    @Inject(ENGINE) private readonly ctx: EngineContext,
+    private readonly store: JobStore,
+    private readonly queue: JobQueue,
+    private readonly waiter: JobWaiter,
+    private readonly housekeeping: Housekeeping,
+    private readonly replies: RowReplies,
+  ) {}
+
+  async list(given: JobsQuery): Promise<JobsReply> {
+    const pages = paging(JobsQuery, 'jobs', given);
+    const { status, kind, target, limit = DEFAULT_PAGE_JOBS } = pages.query;
+    const { jobs, next } = await this.store.list({
+      status,
+      kind,
+      tableKey: target === undefined ? undefined : (await this.ctx.tables.resolve(target)).key,
+      before: pages.cursor?.position,
+      limit: Math.min(MAX_PAGE_JOBS, limit),
+    });
+    return {
+      jobs: jobs.map(toJobReply),
+      next_page_token: next === undefined ? null : pages.tokenAt({ position: next }),
+    };
+  }
+
+  get(id: string, response: Response): Promise<JobReply> {
+    return this.afterWaiting(() => this.store.get(id), response);
+  }
+
+  cancel(id: string, response: Response): Promise<JobReply> {
+    return this.afterWaiting(() => this.queue.cancel(id), response);
+  }
+
+  delete(id: string): Promise<void> {
+    return this.housekeeping.deleteJob(id);
+  }
+
+  async logs(id: string): Promise<LogsReply> {
+    await this.store.row(id);
+    return { logs: (await this.store.read(id, 'logs')) ?? [] };
+  }
+
+  async rows(id: string, given: JobRowsQuery, response: Response): Promise<void> {
+    const job = await this.store.get(id);
+    const pages = paging(JobRowsQuery, `job ${id}`, given);
+    if (!job.done)
+      throw new VarveError('job_not_ended', `The job is ${job.status}. Its rows come when it has ended.`);
+    return this.replies.paged(response, pages, (signal) => this.openRows(job, pages.query.set, signal));
+  }
+
+  private async openRows(job: Job, set: RowSetName | undefined, signal: AbortSignal): Promise<OpenedRows> {
+    if (job.kind !== 'changelog') {
+      if (!set) throw invalidField('set', `is required: one of ${ROW_SETS.join(', ')}.`);
+      return { rows: await openKeptRows(this.ctx, job.id, set, signal) };
+    }
+    if (set) throw invalidField('set', 'does not apply to a changelog job.');
+    if (!job.result) throw new VarveError('not_found', `The job ended as ${job.status}, so it has no rows.`);
+    const { from, to, attribution } = job.result as Record<'from' | 'to' | 'attribution', string | null>;
+    return {
+      rows: await openChangelogJobRows(this.ctx, job.id, signal),
+      members: { from, to, attribution },
+      headers: { 'Varve-From': from, 'Varve-To': to },
+    };
+  }
+
+  private async afterWaiting(find: () => Promise<Job>, response: Response): Promise<JobReply> {
+    const seconds = preferredWait(response.req);
+    return toJobReply(await this.waiter.wait(await find(), seconds, clientGone(response)));
+  }
+}

@@ -1,0 +1,105 @@
+import type { RowsRequest } from '../../engine/requests.js';
+import type { FormatName } from '../../formats/table.js';
+import { Both, Optional, Required } from '../dto/field.js';
+import * as is from '../dto/field-types.js';
+import { PagedRowsQuery, PageReply, RowsPageReply } from '../dto/rows.dto.js';
+import { ColumnDto, CreateOptionsDto, HistoryColumnsDto, tableFormat } from '../dto/table-terms.dto.js';
+
+export class PutTableDto extends CreateOptionsDto {
+  @Optional(
+    is.table,
+    'Alone, it registers the table that lies there. With `schema`, the table is made there.',
+  )
+  location?: string;
+
+  @Optional(is.nestedList(ColumnDto), 'Makes an empty table.')
+  schema?: readonly ColumnDto[];
+}
+
+class RowsOptions implements Omit<RowsRequest, 'table'> {
+  @Optional(is.snapshot, 'A snapshot id, a time, or an Iceberg tag or branch. Default: the current snapshot.')
+  at?: string;
+
+  @Optional(is.columns, 'The columns to give. Default: all.')
+  columns?: readonly string[];
+
+  @Optional(is.expression, "A SQL condition, such as `plan = 'gold'`.")
+  where?: string;
+
+  @Optional(
+    is.time,
+    'On a history table: a time, for the versions valid then, or `current`, for the open ones.',
+  )
+  as_of?: string;
+}
+
+export class RowsQuery extends Both(Both(RowsOptions, PagedRowsQuery), HistoryColumnsDto) {}
+
+export class TableRowsReply extends RowsPageReply {
+  @Required(is.text, 'The snapshot read.', { nullable: true })
+  snapshot_id!: string | null;
+}
+
+export class TableReply {
+  @Required(tableFormat, 'Detected.')
+  format!: FormatName;
+
+  @Required(is.text, "The table's folder.")
+  location!: string;
+
+  @Required(is.text, 'The current snapshot. Null for an Iceberg table that has none yet.', { nullable: true })
+  snapshot_id!: string | null;
+
+  @Required(is.nestedList(ColumnDto), 'The columns, in order.')
+  schema!: readonly ColumnDto[];
+
+  @Required(is.arrayOf(is.text), 'Columns and transforms.')
+  partition_by!: readonly string[];
+
+  @Required(is.properties, "The table's own, with Varve's under `varve.`.")
+  table_properties!: Readonly<Record<string, string>>;
+
+  @Required(is.anyText, "The table's description.", { nullable: true })
+  comment!: string | null;
+}
+
+export class ListedTable {
+  @Required(is.text, 'Use it wherever a table is named.')
+  name!: string;
+
+  @Required(is.text, "The table's folder.")
+  location!: string;
+
+  @Required(tableFormat, 'Null when a registered table cannot be opened.', { nullable: true })
+  format!: FormatName | null;
+
+  @Required(is.flag, 'False for a table found in the warehouse.')
+  registered!: boolean;
+}
+
+export class TablesReply {
+  @Required(is.nestedList(ListedTable), 'By name.')
+  tables!: readonly ListedTable[];
+}
+
+class Snapshot {
+  @Required(is.text, 'A Delta version or an Iceberg snapshot id.')
+  snapshot_id!: string;
+
+  @Required(is.integer(Number.MIN_SAFE_INTEGER), 'Rises along the ancestry, and may have gaps.')
+  ordinal!: number;
+
+  @Required(is.time, 'When it was committed.')
+  timestamp!: string;
+
+  @Required(is.text, "The format's own name for what the commit did.")
+  operation!: string;
+
+  @Required(is.anyObject, "The format's own figures, and the `varve.` entries that name the job.")
+  summary!: object;
+}
+
+export class SnapshotsReply extends PageReply {
+  @Required(is.nestedList(Snapshot), 'Oldest first.')
+  snapshots!: readonly Snapshot[];
+}

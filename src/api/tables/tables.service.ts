@@ -1,0 +1,143 @@
+import { Inject, Injectable } from '@nestjs/common';
+import type { Response } from 'express';
+import { mapConcurrently } from '../../common/collections.js';
+import { VarveError } from '../../common/errors.js';
+import { formatTimestamp } from '../../common/time.js';
+import { describeSchema } from '../../common/type-names.js';
+import type { EngineContext } from '../../engine/context.js';
+import { ENGINE } from '../../engine/engine.module.js';
+import { openRows } from '../../engine/rows/open-rows.js';
+import { createEmptyTable } from '../../engine/write/create-table.js';
+import type { Table } from '../../formats/table.js';
+import { tableNameParts } from '../../formats/table-directory.js';
+import { describePartitionField } from '../../formats/transforms.js';
+import { Registrations } from '../../jobs/registrations.js';
+import { canonicalLocation, looksLikeLocation } from '../../storage/location.js';
+import { PageQuery } from '../dto/rows.dto.js';
+import { invalidField } from '../dto/validate.js';
+import { paging } from '../http/page-token.js';
+import { DEFAULT_PAGE_ROWS, RowReplies } from '../http/row-replies.js';
+import {
+  type ListedTable,
+  type PutTableDto,
+  RowsQuery,
+  type SnapshotsReply,
+  type TableReply,
+  type TablesReply,
+} from './tables.dto.js';
+
+function describe({ format, location, current: { info, metadata } }: Table): TableReply {
+  return {
+    format,
+    location,
+    snapshot_id: info?.id ?? null,
+    schema: describeSchema(metadata.schema),
+    partition_by: metadata.partitionFields.map(describePartitionField),
+    table_properties: metadata.properties,
+    comment: metadata.comment ?? null,
+  };
+}
+
+@Injectable()
+export class TablesService {
+  constructor(
+    @Inject(ENGINE) private readonly ctx: EngineContext,
+    private readonly registrations: Registrations,
+    private readonly replies: RowReplies,
+  ) {}
+
+  async list(): Promise<TablesReply> {
+    const [found, registered] = await Promise.all([
+      this.ctx.tables.listWarehouse(),
+      this.registrations.all(),
+    ]);
+    const byName = new Map<string, ListedTable>(
+      found.map((table) => [table.name, { ...table, registered: false }]),
+    );
+    await mapConcurrently(registered, 8, async ({ name, location }) => {
+      const table = await this.ctx.tables.open(location).catch(() => undefined);
+      byName.set(name, { name, location, format: table?.format ?? null, registered: true });
+    });
+    return { tables: [...byName.values()].sort((left, right) => (left.name < right.name ? -1 : 1)) };
+  }
+
+  async get(table: string): Promise<TableReply> {
+    return describe(await this.ctx.tables.open(table));
+  }
+
+  async put(
+    name: string,
+    { location, schema, ...options }: PutTableDto,
+    response: Response,
+  ): Promise<TableReply> {
+    const [option] = Object.keys(options);
+    if (!schema && location === undefined)
+      throw invalidField('body', 'needs "location", to register a table, or "schema", to make one.');
+    if (!schema && option) throw invalidField(option, 'applies only to a new table, made from "schema".');
+    const place = location === undefined ? undefined : canonicalLocation(location);
+    const isNewName = place !== undefined && (await this.requireFreeName(name, place));
+    const { table, created } = schema
+      ? await createEmptyTable(this.ctx, place ?? name, schema, options)
+      : { table: await this.ctx.tables.open(place ?? name), created: false };
+    if (place !== undefined) await this.registrations.put(name, place);
+    response.status(created || isNewName ? 201 : 200);
+    return describe(table);
+  }
+
+  async forget(name: string): Promise<void> {
+    if (!looksLikeLocation(name) && (await this.registrations.forget(tableNameParts(name).join('.')))) return;
+    throw new VarveError(
+      'table_not_found',
+      `${JSON.stringify(name)} is not a registered name. This route only forgets registrations: Varve never deletes a table.`,
+    );
+  }
+
+  async snapshots(reference: string, given: PageQuery): Promise<SnapshotsReply> {
+    const pages = paging(PageQuery, `snapshots ${reference}`, given);
+    const table = await this.ctx.tables.open(reference);
+    if (pages.cursor && pages.cursor.pin !== table.id) {
+      throw invalidField('page_token', 'belongs to an earlier table of this name. Start again without it.');
+    }
+    const limit = pages.query.limit ?? DEFAULT_PAGE_ROWS;
+    const history = await table.history({ after: pages.cursor?.position, limit: limit + 1 });
+    const last = history.length > limit ? history[limit - 1] : undefined;
+    return {
+      snapshots: history
+        .slice(0, limit)
+        .map(({ id, ordinal, timestamp, operation, summary, annotations }) => ({
+          snapshot_id: id,
+          ordinal,
+          timestamp: formatTimestamp(timestamp),
+          operation,
+          summary: { ...summary, ...annotations },
+        })),
+      next_page_token: last ? pages.tokenAt({ position: last.ordinal, pin: table.id }) : null,
+    };
+  }
+
+  rows(table: string, given: RowsQuery, response: Response): Promise<void> {
+    const pages = paging(RowsQuery, `rows ${table}`, given);
+    const { limit, format, spreadsheet, ...options } = pages.query;
+    return this.replies.paged(response, pages, async (signal, pinned) => {
+      const { rows, pin, snapshotId } = await openRows(this.ctx, { ...options, table }, signal, pinned);
+      return { rows, pin, members: { snapshot_id: snapshotId }, headers: { 'Varve-To': snapshotId } };
+    });
+  }
+
+  /** A registration may be pointed elsewhere, but must not hide another table. True if the name is not registered yet. */
+  private async requireFreeName(name: string, location: string): Promise<boolean> {
+    if (looksLikeLocation(name))
+      throw invalidField('table', 'must be a name, such as sales.customers, to register a location under.');
+    tableNameParts(name);
+    if ((await this.registrations.locationOf(name)) !== undefined) return false;
+    const hidden = await this.ctx.tables.open(name).catch((error: unknown) => {
+      if (error instanceof VarveError && !error.retryable) return undefined;
+      throw error;
+    });
+    if (!hidden || hidden.location === location) return true;
+    throw new VarveError(
+      'table_exists',
+      `${name} already names the table at ${hidden.location}. Choose another name.`,
+    );
+  }
+}

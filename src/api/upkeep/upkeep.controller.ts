@@ -1,0 +1,36 @@
+import { Body, Controller } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import type { Response } from 'express';
+import { JsonBody } from '../http/api-docs.js';
+import { Reply } from '../http/exchange.js';
+import { JobRoute } from '../jobs/job-route.js';
+import { AuditDto, OptimizeDto, VacuumDto } from './upkeep.dto.js';
+import { UpkeepService } from './upkeep.service.js';
+
+@ApiTags('Upkeep')
+@Controller('v1')
+export class UpkeepController {
+  constructor(private readonly service: UpkeepService) {}
+
+  @JobRoute('optimize', 'Compact small files and fold in deletes', 'No changelog or stream sees it.')
+  @JsonBody(OptimizeDto, { 'Cluster by key': { target: 'demo.orders', cluster_by: ['id'] } })
+  optimize(@Body() body: OptimizeDto, @Reply() response: Response) {
+    return this.service.optimize(body, response);
+  }
+
+  @JobRoute('vacuum', 'Delete files that no retained snapshot needs', 'On Iceberg it also expires snapshots.')
+  @JsonBody(VacuumDto, { 'Keep a week': { target: 'demo.customers', retain_hours: 168 } })
+  vacuum(@Body() body: VacuumDto, @Reply() response: Response) {
+    return this.service.vacuum(body, response);
+  }
+
+  @JobRoute(
+    'audit',
+    'Check a history table',
+    'Reports duplicate open rows, overlaps, gaps and inverted periods.',
+  )
+  @JsonBody(AuditDto, { 'By id': { target: 'demo.customer_history', business_keys: ['id'] } })
+  audit(@Body() body: AuditDto, @Reply() response: Response) {
+    return this.service.audit(body, response);
+  }
+}

@@ -1,0 +1,22 @@
+import { Injectable } from '@nestjs/common';
+import type { Response } from 'express';
+import type { JobReply } from '../jobs/job.dto.js';
+import { JobSubmissions } from '../jobs/job-submissions.js';
+import type { AuditDto, OptimizeDto, VacuumDto } from './upkeep.dto.js';
+
+@Injectable()
+export class UpkeepService {
+  constructor(private readonly submissions: JobSubmissions) {}
+
+  optimize(request: OptimizeDto, response: Response): Promise<JobReply> {
+    return this.submissions.submit({ kind: 'optimize', table: request.target, request }, response);
+  }
+
+  vacuum(request: VacuumDto, response: Response): Promise<JobReply> {
+    return this.submissions.submit({ kind: 'vacuum', table: request.target, request }, response);
+  }
+
+  audit(request: AuditDto, response: Response): Promise<JobReply> {
+    return this.submissions.submit({ kind: 'audit', table: request.target, request }, response);
+  }
+}

@@ -1,0 +1,36 @@
+import { type Db, PgBoss } from 'pg-boss';
+import type { Database, Sql } from '../database/database.js';
+
+/**
+ * Decides only which job is next: an entry has its job's id and no data, and is deleted when the job ends.
+ * It is never failed or expired, since that would block its table. Leases in `varve.jobs` find dead workers.
+ */
+export const JOB_QUEUE = 'jobs';
+export const WEBHOOK_QUEUE = 'webhooks';
+
+/** Makes a pg-boss call part of a transaction. */
+export function within(sql: Sql): { db: Db } {
+  return { db: { executeSql: async (text, values) => ({ rows: await sql.query(text, values) }) } };
+}
+
+export async function startBoss(database: Database, onError: (error: Error) => void): Promise<PgBoss> {
+  const boss = new PgBoss({
+    ...within(database),
+    backend: database.embedded ? 'pglite' : 'postgres',
+    supervise: false,
+    schedule: false,
+    registerInstance: false,
+    openTelemetry: { enabled: false },
+  });
+  await boss.on('error', onError).start();
+  await boss.createQueue(JOB_QUEUE, { policy: 'key_strict_fifo' });
+  await boss.createQueue(WEBHOOK_QUEUE, {
+    retryLimit: 20,
+    retryDelay: 1,
+    retryBackoff: true,
+    retryDelayMax: 3600,
+    expireInSeconds: 30,
+    deleteAfterSeconds: 3600,
+  });
+  return boss;
+}

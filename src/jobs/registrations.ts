@@ -1,0 +1,35 @@
+import { Injectable } from '@nestjs/common';
+import { Database } from './database/database.js';
+
+/** Names for tables outside the warehouse. */
+@Injectable()
+export class Registrations {
+  constructor(private readonly database: Database) {}
+
+  async locationOf(name: string): Promise<string | undefined> {
+    const [row] = await this.database.query<{ location: string }>(
+      'SELECT location FROM varve.registrations WHERE name = $1',
+      [name],
+    );
+    return row?.location;
+  }
+
+  all(): Promise<{ name: string; location: string }[]> {
+    return this.database.query('SELECT name, location FROM varve.registrations');
+  }
+
+  async put(name: string, location: string): Promise<void> {
+    await this.database.query(
+      'INSERT INTO varve.registrations VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET location = $2',
+      [name, location],
+    );
+  }
+
+  /** False when there was none. */
+  async forget(name: string): Promise<boolean> {
+    const rows = await this.database.query('DELETE FROM varve.registrations WHERE name = $1 RETURNING name', [
+      name,
+    ]);
+    return rows.length > 0;
+  }
+}

@@ -1,0 +1,78 @@
+import type { VarveError } from '../../common/errors.js';
+import type { JsonObject } from '../../common/json.js';
+import { formatTimestamp, type Micros, nowMicros } from '../../common/time.js';
+import type { JobBase, JobRun } from '../../engine/job-run.js';
+import type { LogLine } from '../job.js';
+import type { Claim, JobLeases, Standing } from './job-leases.js';
+
+const SAVE_DELAY_MS = 250;
+const MAX_LOG_LINES = 1000;
+
+/** A claimed job in this process. Its progress and logs are saved a moment after they change. */
+export class RunningJob implements JobRun {
+  readonly id: string;
+  readonly startedAt: Micros;
+  base: JobBase | undefined;
+  attempts: number;
+  verbose = false;
+  /** When the lease was last known to hold, by `performance.now()`. */
+  renewedAt = performance.now();
+  private readonly controller = new AbortController();
+  readonly signal = this.controller.signal;
+  private fraction: number;
+  private logs: LogLine[] = [];
+  private saveTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly claim: Claim,
+    private readonly leases: JobLeases,
+  ) {
+    this.id = claim.id;
+    this.startedAt = BigInt(claim.started_at.getTime()) * 1000n;
+    this.base = claim.base === null ? undefined : (JSON.parse(claim.base) as JobBase);
+    this.attempts = claim.attempts;
+    this.fraction = claim.progress;
+  }
+
+  readonly rememberBase = async (base: JobBase): Promise<JobBase> =>
+    (this.base = await this.leases.rememberBase(this.claim, base));
+
+  readonly log = (message: string, details?: JsonObject): void => {
+    if (this.verbose) this.note(message, details);
+  };
+
+  readonly progress = (fraction: number): void => {
+    if (!(fraction > this.fraction)) return;
+    this.fraction = Math.min(1, fraction);
+    this.saveSoon();
+  };
+
+  /** A line that is kept whether or not the job is `verbose`. */
+  note(message: string, details?: JsonObject): void {
+    this.logs.push({ timestamp: formatTimestamp(nowMicros()), message, details });
+    if (this.logs.length > MAX_LOG_LINES) this.logs.shift();
+    this.saveSoon();
+  }
+
+  resumeLogs(earlier: readonly LogLine[]): void {
+    this.logs = [...earlier, ...this.logs];
+  }
+
+  /** The first reason stays. */
+  stop(reason: VarveError): void {
+    this.controller.abort(reason);
+  }
+
+  /** What to store now, in place of the save that was due. */
+  takeStanding(): Standing {
+    clearTimeout(this.saveTimer);
+    this.saveTimer = undefined;
+    return { progress: this.fraction, attempts: this.attempts, logs: this.logs };
+  }
+
+  private saveSoon(): void {
+    // If this save fails, the next one carries the same lines.
+    const save = (): void => void this.leases.save(this.claim, this.takeStanding()).catch(() => undefined);
+    this.saveTimer ??= setTimeout(save, SAVE_DELAY_MS).unref();
+  }
+}

@@ -1,0 +1,40 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { runAudit } from '../../engine/audit/audit.js';
+import { runChangelogJob } from '../../engine/changelog/changelog-job.js';
+import type { EngineContext } from '../../engine/context.js';
+import { runDelete } from '../../engine/edit/delete-job.js';
+import { runUpdate } from '../../engine/edit/update-job.js';
+import { runWriteJob } from '../../engine/edit/write-job.js';
+import { ENGINE } from '../../engine/engine.module.js';
+import type { JobRun } from '../../engine/job-run.js';
+import { runApply, runUpsert } from '../../engine/merge/run-merge.js';
+import type { DeleteRequest } from '../../engine/requests.js';
+import { runOptimize } from '../../engine/upkeep/optimize.js';
+import { runPurge } from '../../engine/upkeep/purge.js';
+import { runRestore } from '../../engine/upkeep/restore.js';
+import { runVacuum } from '../../engine/upkeep/vacuum.js';
+import type { JobKind } from '../job.js';
+import { JobHandlers } from './job-handlers.js';
+
+type Operation<Request> = (ctx: EngineContext, job: JobRun, request: Request) => Promise<object>;
+
+/** The kinds of job that are one call to the engine. */
+@Injectable()
+export class TableJobs {
+  constructor(@Inject(ENGINE) ctx: EngineContext, handlers: JobHandlers) {
+    const handle = <Request>(kind: JobKind, operation: Operation<Request>): void =>
+      handlers.register<Request>(kind, (job, request) => operation(ctx, job, request));
+    handle('upsert', runUpsert);
+    handle('apply', runApply);
+    handle('write', runWriteJob);
+    handle('update', runUpdate);
+    handle<DeleteRequest>('delete', (ctx, job, request) =>
+      (request.purge ? runPurge : runDelete)(ctx, job, request),
+    );
+    handle('restore', runRestore);
+    handle('optimize', runOptimize);
+    handle('vacuum', runVacuum);
+    handle('audit', runAudit);
+    handle('changelog', runChangelogJob);
+  }
+}
