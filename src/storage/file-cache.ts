@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
-import { open, rm } from 'node:fs/promises';
+import { open, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { mapConcurrently, sumOf } from '../common/collections.js';
 import { VarveError } from '../common/errors.js';
@@ -122,6 +122,8 @@ export class FileCache {
     wanted: ByteRange[],
     signal?: AbortSignal,
   ): Promise<void> {
+    // Someone may have cleared the folder to free space.
+    if (entry.present.length > 0 && !(await stat(entry.path).catch(() => undefined))) entry.present = [];
     const missing = subtractRanges(wanted, entry.present);
     if (missing.length === 0 && entry.present.length > 0) {
       this.counts.hits++;
@@ -143,14 +145,7 @@ export class FileCache {
   ): Promise<void> {
     const { location, size, etag } = entry.object;
     const pieces = ranges.flatMap((range) => splitRange(range, PIECE_BYTES));
-    // A file that has lost ranges marked present must not be made anew, as zeros.
-    const file = await open(
-      entry.path,
-      constants.O_WRONLY | (entry.present.length > 0 ? 0 : constants.O_CREAT),
-    ).catch(async (error: unknown) => {
-      await this.discard(entry);
-      throw error;
-    });
+    const file = await open(entry.path, constants.O_WRONLY | constants.O_CREAT);
     const copy = async (piece: ByteRange): Promise<void> => {
       const content = await store.read(location, piece);
       if (content.length !== piece.end - piece.start) throw changedWhileRead(location);

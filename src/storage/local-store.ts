@@ -61,7 +61,7 @@ export class LocalStore implements ObjectStore {
         await link(temporary, location);
         return true;
       } catch (error) {
-        if (systemCodeOf(error) === 'EEXIST') return false;
+        if (systemCodeOf(error) === 'EEXIST') return (await readFile(location)).equals(Buffer.from(content));
         throw error;
       } finally {
         await rm(temporary, { force: true });

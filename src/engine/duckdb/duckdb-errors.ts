@@ -7,7 +7,7 @@ import { raisedError } from '../sql/raise.js';
 const MISSING_FILE =
   /^IO Error: (?:No files found that match the pattern|Cannot open file) "(.*)"(?:$|: No such file)/;
 const DAMAGED_FILE =
-  /TProtocolException|TTransportException|magic bytes|Failed to read (?:Parquet )?file|Parquet file|decompress|Out of buffer|Invalid string encoding|too small to be a Parquet|Could not read (?:all|enough) bytes|Page size mismatch|corrupt/i;
+  /^Invalid Error: |TProtocolException|TTransportException|magic bytes|Failed to read (?:Parquet )?file|Parquet file|decompress|Out of buffer|Invalid string encoding|too small to be a Parquet|Could not read (?:all|enough) bytes|Page size mismatch|corrupt/i;
 const VALUE_ERROR = /^(?:Conversion|Out of Range|Decimal) Error: /;
 
 /**

@@ -1,4 +1,4 @@
-import { lambda } from './duckdb-dialect.js';
+import { transformList } from './duckdb-dialect.js';
 
 // 32-bit Murmur3 with seed 0, in UBIGINT arithmetic, where no product of two words overflows.
 
@@ -10,8 +10,8 @@ const rotate = (value: string, bits: number): string =>
 const fold = (value: string, bits: number): string => `xor(${value}, ${value} >> ${bits}::UBIGINT)`;
 const scramble = (block: string): string => times(rotate(times(block, 0xcc9e2d51), 15), 0x1b873593);
 
-function mix(hash: string, block: string): string {
-  return word(`${rotate(`xor(${hash}, ${scramble(block)})`, 13)} * 5::UBIGINT + ${0xe6546b64}::UBIGINT`);
+function mix(hash: string, scrambled: string): string {
+  return word(`${rotate(`xor(${hash}, ${scrambled})`, 13)} * 5::UBIGINT + ${0xe6546b64}::UBIGINT`);
 }
 
 function finish(hash: string, length: string): string {
@@ -20,23 +20,26 @@ function finish(hash: string, length: string): string {
 
 /** Of a BIGINT's eight bytes, little-endian. */
 export function murmur3OfLong(value: string): string {
-  const half = (bits: string): string => `((${bits}) & 4294967295)::UBIGINT`;
+  const half = (bits: string): string => scramble(`((${bits}) & 4294967295)::UBIGINT`);
   return finish(mix(mix('0::UBIGINT', half(value)), half(`(${value}) >> 32`)), '8::UBIGINT');
 }
 
-/** The little-endian word at a BLOB's one-based offset, padded with zeros. */
-function blockAt(bytes: string, offset: string): string {
-  const bigEndian = `((${bytes}[${offset}:${offset} + 3] || '\\x00\\x00\\x00\\x00'::BLOB)[1:4])::BIT::UINTEGER::UBIGINT`;
-  const swapped = (value: string): string =>
-    `(${rotate(value, 8)} & ${0x00ff00ff}::UBIGINT) | (${rotate(value, 24)} & ${0xff00ff00}::UBIGINT)`;
-  return `(${swapped(bigEndian)})`;
+/** Up to four bytes of a BLOB, from a one-based offset, as a big-endian number. */
+function bigEndianAt(bytes: string, offset: string): string {
+  return `${bytes}[${offset}:${offset} + 3]::BIT::UINTEGER::UBIGINT`;
+}
+
+function swapBytes(value: string): string {
+  return `((${rotate(value, 8)} & ${0x00ff00ff}::UBIGINT) | (${rotate(value, 24)} & ${0xff00ff00}::UBIGINT))`;
 }
 
 /** Of a BLOB, which should be a plain column since it is used many times. */
 export function murmur3OfBytes(bytes: string): string {
   const length = `octet_length(${bytes})`;
-  const blocks = `list_transform(range(1, ${length} - 2, 4), ${lambda(bytes, (offset) => blockAt(bytes, offset))})`;
+  const read = transformList(`range(1, ${length} - 2, 4)`, (offset) => bigEndianAt(bytes, offset));
+  const blocks = `list_transform(${read}, lambda _word: ${scramble(swapBytes('_word'))})`;
   const body = `list_reduce(${blocks}, lambda _hash, _block: ${mix('_hash', '_block')}, 0::UBIGINT)`;
-  const tail = scramble(blockAt(bytes, `(${length} - ${length} % 4 + 1)`));
+  const padded = `(${bytes} || unhex('00000000'))`;
+  const tail = scramble(swapBytes(bigEndianAt(padded, `(${length} - ${length} % 4 + 1)`)));
   return finish(`xor(${body}, ${tail})`, `${length}::UBIGINT`);
 }

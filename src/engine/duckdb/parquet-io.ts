@@ -31,13 +31,24 @@ export class DuckDbParquetIO implements ParquetIO {
   ): Promise<NestedRow[]> {
     return this.inSession(async (session) => {
       const { from } = await session.scan({ store, slices: [{ file }], fields: numbered(fields), matching });
+      // Decoding text is the slow part, and a delete file names one data file in row after row.
+      const repeats = fields.map(({ type }, at) =>
+        type.kind === 'string' ? `c${at} = lag(c${at}) OVER ()` : 'FALSE',
+      );
+      const latest: DuckDBValue[] = [];
       const rows: NestedRow[] = [];
       for await (const chunk of session.chunks(
-        `SELECT ${[...columnsOf(fields), '0'].join(', ')} FROM ${from}`,
+        `SELECT ${[...columnsOf(fields), ...repeats, '0'].join(', ')} FROM ${from}`,
       )) {
-        const vectors = fields.map((_, column) => chunk.getColumnVector(column));
+        const columns = fields.map((_, at) => ({
+          values: chunk.getColumnVector(at),
+          repeats: chunk.getColumnVector(fields.length + at),
+        }));
         for (let row = 0, count = chunk.rowCount; row < count; row++) {
-          rows.push(toRow(fields, (at) => vectors[at]?.getItem(row)));
+          columns.forEach(({ values, repeats }, at) => {
+            if (repeats.getItem(row) !== true) latest[at] = values.getItem(row);
+          });
+          rows.push(toRow(fields, (at) => latest[at]));
         }
       }
       return rows;

@@ -30,9 +30,11 @@ function valueSql(plan: ValuePlan, stored: string): string {
       )})`;
     case 'struct': {
       // By position, since DuckDB ignores the case of names and renames those that then collide.
-      const storedAt = (index: number): string => `struct_extract_at(${stored}, ${index + 1})`;
+      const { ambiguous } = plan.stored;
+      const storedAt = (index: number): string =>
+        ambiguous ? stored : `struct_extract_at(${stored}, ${index + 1})`;
       return packStruct(
-        stored,
+        ambiguous ? 'TRUE' : stored,
         plan.members.map((member) => [fieldOf(member).name, memberSql(member, storedAt)]),
       );
     }

@@ -83,6 +83,7 @@ async function publish(
       );
       const partition = partitionOf(path);
       const location = newFileLocation(request, partition);
+      await request.store.authorize(location);
       begun.push(location);
       await request.store.moveIn(path, location, session.signal);
       return { location, size, partition, ...summarize(metadata, fields) };

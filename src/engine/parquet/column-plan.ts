@@ -2,7 +2,7 @@ import { VarveError } from '../../common/errors.js';
 import { type DataType, type Field, isPrimitive, type PrimitiveType, sameName } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
 import type { ColumnMatching } from '../../formats/table.js';
-import { naturalField, type StoredField, type StoredLeaf } from './stored-schema.js';
+import { naturalField, type StoredField, type StoredLeaf, type StoredStruct } from './stored-schema.js';
 
 /** How a wanted field is made from what a file stores. */
 export type ValuePlan = { readonly field: Field } & (
@@ -11,7 +11,7 @@ export type ValuePlan = { readonly field: Field } & (
   | {
       readonly kind: 'struct';
       readonly members: readonly MemberPlan[];
-      readonly stored: readonly StoredField[];
+      readonly stored: StoredStruct;
     }
   | { readonly kind: 'array'; readonly element: ValuePlan }
   | { readonly kind: 'map'; readonly key: ValuePlan; readonly value: ValuePlan }
@@ -66,7 +66,7 @@ function planValue(field: Field, stored: StoredField, file: FileContext): ValueP
   }
   if (held.kind === 'struct' && wanted.kind === 'struct') {
     const members = wanted.fields.map((member) => planMember(member, held.fields, file));
-    return { kind: 'struct', field, members, stored: held.fields };
+    return { kind: 'struct', field, members, stored: held };
   }
   if (held.kind === 'array' && wanted.kind === 'array') {
     return { kind: 'array', field, element: planValue(wanted.element, held.element, file) };
@@ -131,7 +131,8 @@ export function isVerbatim(plan: ValuePlan): boolean {
       return isVerbatim(plan.key) && isVerbatim(plan.value);
     case 'struct':
       return (
-        plan.members.length === plan.stored.length &&
+        !plan.stored.ambiguous &&
+        plan.members.length === plan.stored.fields.length &&
         plan.members.every(
           (member, at) =>
             member.kind === 'stored' &&

@@ -9,12 +9,19 @@ export interface StoredLeaf {
   readonly encoding: 'plain' | 'int96' | 'nanos' | 'other';
 }
 
+export interface StoredStruct {
+  readonly kind: 'struct';
+  readonly fields: readonly StoredField[];
+  /** The one-member element of an older writer's list, which some readers take for the member itself. */
+  readonly ambiguous: boolean;
+}
+
 export type StoredType =
   | StoredLeaf
   /** Parquet's UNKNOWN: a column of nulls, written before its type was known. */
   | { readonly kind: 'null' }
   | { readonly kind: 'foreign'; readonly description: string }
-  | { readonly kind: 'struct'; readonly fields: readonly StoredField[] }
+  | StoredStruct
   | { readonly kind: 'array'; readonly element: StoredField }
   | { readonly kind: 'map'; readonly key: StoredField; readonly value: StoredField };
 
@@ -77,13 +84,17 @@ function storedType(node: Node): StoredType {
     if (isMap && key && value) return { kind: 'map', key: storedField(key), value: storedField(value) };
     if (isMap) return { kind: 'foreign', description: 'a map without values' };
   }
-  return { kind: 'struct', fields: node.children.map(storedField) };
+  const ambiguous = isRepeated(node) && node.children.length === 1;
+  return { kind: 'struct', fields: node.children.map(storedField), ambiguous };
 }
 
 /** Older writers leave out the middle level: the repeated field is then the element itself. */
 function listElement(list: Node, repeated: Node): StoredField {
   const twoLevel =
-    repeated.children.length !== 1 || repeated.name === 'array' || repeated.name === `${list.name}_tuple`;
+    repeated.children.length !== 1 ||
+    repeated.children.some(isRepeated) ||
+    repeated.name === 'array' ||
+    repeated.name === `${list.name}_tuple`;
   return twoLevel ? single(repeated) : storedField(must(repeated.children[0]));
 }
 

@@ -1,52 +1,72 @@
 import { randomUUID } from 'node:crypto';
-import { DeleteObjectCommand, HeadObjectCommand, PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
-import { VarveError } from '../../common/errors.js';
+import { PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
+import { hasCode, VarveError } from '../../common/errors.js';
 import { joinLocation, parentOf } from '../location.js';
+import type { ObjectStore } from '../object-store.js';
 import { addressOf, s3Request, s3Traffic, statusOf } from './s3-requests.js';
 
-const WRITER_TAG = 'varve-write';
+/** Commits by `If-None-Match`, and only to buckets that have shown that they honour it. */
+export class ConditionalWriter {
+  private readonly probes = new Map<string, Promise<void>>();
 
-/**
- * Stores the content unless the location is taken. A refusal may answer a repeat of a put that did land,
- * so the object is read back. It is known by a random tag, since a rival might write the very same bytes.
- */
-export async function putIfAbsent(client: S3Client, location: string, body: Uint8Array): Promise<boolean> {
-  const address = addressOf(location);
-  const tag = randomUUID();
-  const request = { ...address, Body: body, IfNoneMatch: '*', Metadata: { [WRITER_TAG]: tag } };
-  let attempts = 0;
-  try {
-    const stored = await s3Request('put', location, async () => {
+  constructor(
+    private readonly client: () => S3Client,
+    private readonly store: Pick<ObjectStore, 'read' | 'delete'>,
+  ) {}
+
+  async create(location: string, body: Uint8Array): Promise<boolean> {
+    await this.probeOnce(location);
+    return this.putIfAbsent(location, body);
+  }
+
+  private async putIfAbsent(location: string, body: Uint8Array): Promise<boolean> {
+    let mayHaveLanded = false;
+    const attempt = async (): Promise<boolean> => {
       try {
-        attempts++;
-        await client.send(new PutObjectCommand(request));
+        await this.client().send(
+          new PutObjectCommand({ ...addressOf(location), Body: body, IfNoneMatch: '*' }),
+        );
         s3Traffic.bytesWritten += body.length;
         return true;
       } catch (error) {
-        if (statusOf(error) === 412) return false;
-        throw statusOf(error) === 501 ? lacksConditionalWrites(location) : error;
+        const status = statusOf(error) ?? 0;
+        if (status === 501) throw lacksConditionalWrites(location);
+        mayHaveLanded ||= status === 412 || status < 300 || status >= 500;
+        if (status === 412) return false;
+        throw error;
       }
-    });
-    if (stored) return true;
-    // Even a first attempt may have been repeated on its way, by a proxy.
-    attempts++;
-    const holder = await s3Request('head', location, () => client.send(new HeadObjectCommand(address)));
-    return holder.Metadata?.[WRITER_TAG] === tag;
-  } catch (cause) {
-    if (attempts === 1 || (cause instanceof VarveError && cause.code === 'storage_unavailable')) throw cause;
-    throw new VarveError('storage_unavailable', `S3 did not say whether it stored ${location}.`, { cause });
+    };
+    try {
+      // A refusal may answer the repeat of a put that landed, so the object is read back.
+      return (await s3Request('put', location, attempt)) || (await this.store.read(location)).equals(body);
+    } catch (cause) {
+      if (!mayHaveLanded || hasCode(cause, 'storage_unavailable')) throw cause;
+      throw new VarveError('storage_unavailable', `S3 did not say whether it stored ${location}.`, { cause });
+    }
   }
-}
 
-/** Writes one object twice beside `location`, the only place known to be writable. The second must fail. */
-export async function probeConditionalWrites(client: S3Client, location: string): Promise<void> {
-  const probe = joinLocation(parentOf(location), `.varve-${randomUUID()}.tmp`);
-  try {
-    await putIfAbsent(client, probe, Buffer.from('first'));
-    if (await putIfAbsent(client, probe, Buffer.from('second'))) throw lacksConditionalWrites(location);
-  } finally {
-    const remove = () => client.send(new DeleteObjectCommand(addressOf(probe)));
-    await s3Request('delete', probe, remove).catch(() => undefined);
+  /** A verdict is kept, a passing fault is not. */
+  private probeOnce(location: string): Promise<void> {
+    const { Bucket } = addressOf(location);
+    const probe =
+      this.probes.get(Bucket) ??
+      this.probe(location).catch((error: unknown) => {
+        if (!hasCode(error, 'unsupported_feature')) this.probes.delete(Bucket);
+        throw error;
+      });
+    this.probes.set(Bucket, probe);
+    return probe;
+  }
+
+  /** Writes one object twice beside `location`, the only place known to be writable. The second must fail. */
+  private async probe(location: string): Promise<void> {
+    const probe = joinLocation(parentOf(location), `.varve-${randomUUID()}.tmp`);
+    try {
+      await this.putIfAbsent(probe, Buffer.from('first'));
+      if (await this.putIfAbsent(probe, Buffer.from('second'))) throw lacksConditionalWrites(location);
+    } finally {
+      await this.store.delete([probe]).catch(() => undefined);
+    }
   }
 }
 

@@ -17,6 +17,8 @@ const SILENCE_TIMEOUT_MS = 60_000;
 
 export function createS3Client(settings: S3Settings): S3Client {
   const { env } = process;
+  // The SDK's version is pinned, so its warning about later ones and Node 20 would only disturb the JSON logs.
+  env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const endpoint = settings.endpoint ?? (env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL || undefined);
   return new S3Client({
     endpoint,

@@ -12,7 +12,6 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { mapConcurrently } from '../../common/collections.js';
-import { hasCode } from '../../common/errors.js';
 import { compareScalars } from '../../common/values.js';
 import {
   type ByteRange,
@@ -21,7 +20,7 @@ import {
   type ObjectInfo,
   type ObjectStore,
 } from '../object-store.js';
-import { probeConditionalWrites, putIfAbsent } from './conditional-put.js';
+import { ConditionalWriter } from './conditional-put.js';
 import { PART_BYTES, uploadInParts } from './multipart-upload.js';
 import { createS3Client, type S3Settings } from './s3-client.js';
 import { addressOf, s3Request, s3Traffic, statusOf } from './s3-requests.js';
@@ -30,7 +29,7 @@ const PARALLEL_DELETES = 32;
 
 export class S3Store implements ObjectStore {
   private connected: S3Client | undefined;
-  private readonly probes = new Map<string, Promise<void>>();
+  private readonly conditional = new ConditionalWriter(() => this.client, this);
 
   constructor(private readonly settings: S3Settings) {}
 
@@ -89,9 +88,8 @@ export class S3Store implements ObjectStore {
     return this.put(location, bytesOf(content));
   }
 
-  async create(location: string, content: Uint8Array | string): Promise<boolean> {
-    await this.requireConditionalWrites(location);
-    return putIfAbsent(this.client, location, bytesOf(content));
+  create(location: string, content: Uint8Array | string): Promise<boolean> {
+    return this.conditional.create(location, bytesOf(content));
   }
 
   async moveIn(localPath: string, location: string, signal?: AbortSignal): Promise<void> {
@@ -151,19 +149,6 @@ export class S3Store implements ObjectStore {
       pages.push(await s3Request('list', folder, () => this.client.send(new ListObjectsV2Command(next))));
     } while (pages.at(-1)?.NextContinuationToken);
     return pages;
-  }
-
-  /** Once for each bucket. A verdict is kept, a passing fault is not. */
-  private requireConditionalWrites(location: string): Promise<void> {
-    const { Bucket } = addressOf(location);
-    const probe =
-      this.probes.get(Bucket) ??
-      probeConditionalWrites(this.client, location).catch((error: unknown) => {
-        if (!hasCode(error, 'unsupported_feature')) this.probes.delete(Bucket);
-        throw error;
-      });
-    this.probes.set(Bucket, probe);
-    return probe;
   }
 }
 
