@@ -1,6 +1,9 @@
+import { LONG } from '../../common/schema.js';
 import { floorDiv, type Micros, MICROS_PER_DAY, parseDate } from '../../common/time.js';
+import { once } from './bind.js';
+import { MAX_MICROS } from './coercion.js';
 import type { ValueType } from './tree.js';
-import { type Site, sqlCast } from './value.js';
+import { failure, type Site, sqlCast } from './value.js';
 
 export interface CivilDate {
   readonly year: number;
@@ -55,8 +58,18 @@ export function toMicros({ dialect }: Site, sql: string): string {
   return dialect.name === 'spark' ? `unix_micros(CAST(${sql} AS TIMESTAMP))` : `epoch_us(${sql})`;
 }
 
-export function fromMicros(site: Site, sql: string, type: ValueType): string {
-  return site.dialect.name === 'spark'
-    ? sqlCast(site, `timestamp_micros(${sql})`, type)
-    : fromLocal(site, `make_timestamp(${sql})`, type);
+/** On DuckDB, `outside` is SQL for what a count beyond the range of timestamps gives; by default it fails. */
+export function fromMicros(
+  site: Site,
+  sql: string,
+  type: ValueType,
+  outside = failure(site, LONG, 'gives a time that is out of range.'),
+): string {
+  if (site.dialect.name === 'spark') return sqlCast(site, `timestamp_micros(${sql})`, type);
+  const checked = once(
+    sql,
+    (micros) =>
+      `CASE WHEN ${micros} NOT BETWEEN -${MAX_MICROS} AND ${MAX_MICROS} THEN ${outside} ELSE ${micros} END`,
+  );
+  return fromLocal(site, `make_timestamp(${checked})`, type);
 }

@@ -1,5 +1,6 @@
 import { must } from '../../common/errors.js';
-import { childrenOf, type DataType, DOUBLE, isPrimitive, LONG, STRING } from '../../common/schema.js';
+import { childrenOf, type DataType, DOUBLE, isPrimitive, STRING } from '../../common/schema.js';
+import { quoteIdentifier } from '../duckdb/duckdb-dialect.js';
 import { lambda, once } from './bind.js';
 import { fromLocal, fromMicros, toLocal } from './calendar.js';
 import { BOOLEAN_WORDS, castFolding, NUMBER_TEXT } from './cast-constants.js';
@@ -98,9 +99,9 @@ function withTimestamp(site: Site, from: DataType, to: DataType, orNull: boolean
     };
   }
   const wide = (sql: string): string =>
-    isFloating(from) ? sqlCast(site, sql, DOUBLE) : `TRY_CAST(${sql} AS DECIMAL(30,12))`;
+    isFloating(from) ? sqlCast(site, sql, DOUBLE) : `TRY_CAST(${sql} AS DECIMAL(26,12))`;
   return {
-    convert: (sql) => `TRY(${fromMicros(site, sqlCast(site, `trunc(${wide(sql)} * 1000000)`, LONG), to)})`,
+    convert: (sql) => fromMicros(site, `TRY_CAST(trunc(${wide(sql)} * 1000000) AS BIGINT)`, to, 'NULL'),
     partial: true,
   };
 }
@@ -111,7 +112,7 @@ function betweenNested(site: Site, from: DataType, to: DataType, orNull: boolean
   const child = (sql: string, at: number): string =>
     castInDuckDb(site, sql, must(childrenOf(from)[at]).type, must(wanted[at]).type, orNull);
   const members = (struct: string, names: readonly string[], given: readonly string[]): string =>
-    `{${names.map((name, at) => `${sqlText(site, name)}: ${child(dialect.member(struct, must(given[at])), at)}`).join(', ')}}`;
+    `{${names.map((name, at) => `${quoteIdentifier(name)}: ${child(dialect.member(struct, must(given[at])), at)}`).join(', ')}}`;
   const namesOf = (type: DataType): string[] => childrenOf(type).map(({ name }) => name);
   const convert = (sql: string): string => {
     if (to.kind === 'array') return `list_transform(${sql}, ${lambda((element) => child(element, 0))})`;

@@ -1,4 +1,5 @@
 import { type DataType, DOUBLE, LONG, sameName, STRING } from '../../common/schema.js';
+import { MICROS_PER_DAY } from '../../common/time.js';
 import { typeName } from '../../common/type-names.js';
 import type { ValueType } from './tree.js';
 
@@ -7,6 +8,9 @@ import type { ValueType } from './tree.js';
 export type DecimalType = Extract<DataType, { kind: 'decimal' }>;
 
 export const MAX_PRECISION = 38;
+
+/** About 250,000 years. Near the ends of a long, DuckDB makes timestamps that it cannot print. */
+export const MAX_MICROS = 8n * 10n ** 18n;
 
 const INTEGERS = new Map([
   ['byte', { bits: 8, digits: 3 }],
@@ -35,6 +39,8 @@ export function asDecimal(type: ValueType): DecimalType {
 /** Whether an integer, or a decimal's unscaled value, is within the type's range. */
 export function fitsType(value: bigint, type: ValueType): boolean {
   if (type.kind === 'decimal') return (value < 0n ? -value : value) < 10n ** BigInt(type.precision);
+  if (isDatetime(type))
+    return (value < 0n ? -value : value) <= MAX_MICROS / (type.kind === 'date' ? MICROS_PER_DAY : 1n);
   return BigInt.asIntN(INTEGERS.get(type.kind)?.bits ?? 64, value) === value;
 }
 

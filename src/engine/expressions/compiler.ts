@@ -6,6 +6,7 @@ import type { Dialect } from '../sql/dialect.js';
 import { cast } from './cast.js';
 import { ALLOWED } from './functions/allowed.js';
 import { member } from './functions/collections.js';
+import { withLength } from './growth.js';
 import { MAX_DEPTH, parseExpression, TOO_DEEP } from './parser.js';
 import { invalidExpression, type Node, type Origin } from './tree.js';
 import { constant, type Site, type Value } from './value.js';
@@ -80,12 +81,20 @@ export class Compiler {
         return { ...constant(site, node.value, node.type), literal: true };
       case 'name':
         return this.named(site, node.parts);
-      case 'cast':
-        return { ...cast(site, this.compile(node.operand), node.type, node.orNull), literal: false };
+      case 'cast': {
+        const operand = this.compile(node.operand);
+        return {
+          ...withLength(site, cast(site, operand, node.type, node.orNull), [operand]),
+          literal: false,
+        };
+      }
       case 'call': {
         if (node.name === 'uuid') this.deterministic = false;
         const args = node.args.map((arg) => this.compile(arg));
-        return { ...must(ALLOWED.get(node.name)).build(site, ...args), literal: false };
+        return {
+          ...withLength(site, must(ALLOWED.get(node.name)).build(site, ...args), args),
+          literal: false,
+        };
       }
     }
   }

@@ -57,25 +57,41 @@ function digitsOf(magnitude: string, format: Binary): string {
   return once(`CAST(${magnitude} AS DOUBLE)`, (size) => {
     // log2 rounds up just below a power of two.
     const exponent = `floor(log2(${size})) - CAST(pow(2, floor(log2(${size}))) > ${size} AS INTEGER)`;
-    return once(
-      exponent,
-      (power) =>
+    return once(exponent, (power) => {
+      const looped = [
+        `${power} NOT BETWEEN ${format.minExponent} AND 62`,
+        `${size} = pow(2, ${power})`,
+        ...(format === FORMATS.float ? [printsTie(magnitude)] : []),
+      ];
+      return (
         `CASE WHEN ${power} BETWEEN ${format.bits} AND 62 THEN ${wholeDigits(size, power, format)}` +
-        ` WHEN ${power} NOT BETWEEN ${format.minExponent} AND 62 OR ${size} = pow(2, ${power})` +
-        ` THEN ${loopDigits(size, power, format)} ELSE CAST(${magnitude} AS VARCHAR) END`,
-    );
+        ` WHEN ${looped.join(' OR ')} THEN ${loopDigits(size, power, format)} ELSE CAST(${magnitude} AS VARCHAR) END`
+      );
+    });
   });
+}
+
+/** A float midway between its two shortest spellings: DuckDB prints one more digit, and Java the even one. */
+function printsTie(magnitude: string): string {
+  const text = `CAST(${magnitude} AS VARCHAR)`;
+  return `(strlen(${text}) > 8 AND CAST(${text} AS DOUBLE) = CAST(${magnitude} AS DOUBLE))`;
 }
 
 /** DuckDB SQL for Java 17's text of a float or double. */
 export function javaNumber(sql: string, kind: 'float' | 'double'): string {
   return once(sql, (value) => {
     const magnitude = `abs(${value})`;
-    const finite = scientific(digitsOf(magnitude, FORMATS[kind]));
+    const plain = `${magnitude} >= 1e-3 AND ${magnitude} < 1e7`;
+    const finite = once(digitsOf(magnitude, FORMATS[kind]), (digits) =>
+      kind === 'float'
+        ? `CASE WHEN ${plain} THEN CAST(CAST(${digits} AS DOUBLE) AS VARCHAR) ELSE ${scientific(digits)} END`
+        : scientific(digits),
+    );
+    const agrees = kind === 'float' ? `${plain} AND NOT ${printsTie(magnitude)}` : plain;
     return (
-      `CASE WHEN ${value} IS NULL OR ${value} = 0 OR (${magnitude} >= 1e-3 AND ${magnitude} < 1e7)` +
-      ` THEN CAST(${value} AS VARCHAR) WHEN isnan(${value}) THEN 'NaN'` +
-      ` ELSE (CASE WHEN ${value} < 0 THEN '-' ELSE '' END) || (CASE WHEN isinf(${value}) THEN 'Infinity' ELSE ${finite} END) END`
+      `CASE WHEN ${value} IS NULL OR ${value} = 0 OR (${agrees}) THEN CAST(${value} AS VARCHAR)` +
+      ` WHEN isnan(${value}) THEN 'NaN' ELSE (CASE WHEN ${value} < 0 THEN '-' ELSE '' END)` +
+      ` || (CASE WHEN isinf(${value}) THEN 'Infinity' ELSE ${finite} END) END`
     );
   });
 }

@@ -34,6 +34,8 @@ export interface Value {
   readonly literal?: boolean;
   /** Computing it cannot fail. */
   readonly safe?: boolean;
+  /** An estimate of its length as text. */
+  readonly length?: number;
   readonly trend?: Trend;
   readonly test?: Test;
 }

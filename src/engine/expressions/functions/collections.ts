@@ -8,6 +8,7 @@ import {
   requireColumn,
   STRING,
 } from '../../../common/schema.js';
+import { quoteIdentifier } from '../../duckdb/duckdb-dialect.js';
 import { lambda } from '../bind.js';
 import { cast, coerce, storable, unify } from '../cast.js';
 import { describeType, isIntegral, storedType, widerType } from '../coercion.js';
@@ -126,10 +127,12 @@ function namedStruct(site: Site, ...args: Value[]): Value {
     members.map(({ name }) => name.toLowerCase()).filter((name) => /^[^\0]+$/.test(name)),
   );
   if (distinct.size < members.length) site.refuse('the members of a struct need names, all different.');
-  const listed = (separator: string): string =>
-    members.map(({ name, sql }) => sqlText(site, name) + separator + sql).join(', ');
+  const spark = site.dialect.name === 'spark';
+  const listed = members.map(({ name, sql }) =>
+    spark ? `${sqlText(site, name)}, ${sql}` : `${quoteIdentifier(name)} := ${sql}`,
+  );
   return {
-    sql: site.dialect.name === 'spark' ? `named_struct(${listed(', ')})` : `({${listed(': ')}})`,
+    sql: `${spark ? 'named_struct' : 'struct_pack'}(${listed.join(', ')})`,
     type: { kind: 'struct', fields: members.map(({ name, type }) => field(name, type)) },
   };
 }

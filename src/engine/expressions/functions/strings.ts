@@ -1,7 +1,8 @@
 import { BOOLEAN, type DataType, field, INT, STRING } from '../../../common/schema.js';
 import { asSparkReads, coerce, unify } from '../cast.js';
 import { sparkType } from '../coercion.js';
-import { type Site, sqlCast, type Value } from '../value.js';
+import { MAX_PADDED_LENGTH } from '../growth.js';
+import { constant, failure, type Site, sqlCast, type Value } from '../value.js';
 import {
   aliases,
   ANY_NUMBER,
@@ -76,12 +77,12 @@ function trimming(name: string) {
   );
 }
 
-function padding(name: string) {
-  return simple([STRING, INT, STRING], STRING, {
-    optional: 1,
-    duckdb: (value, length, pad = "' '") =>
-      `CASE WHEN ${length} <= 0 AND ${pad} IS NOT NULL THEN left(${value}, 0) WHEN ${pad} = '' THEN left(${value}, ${length})` +
-      ` ELSE ${name}(${value}, ${length}, ${pad}) END`,
+function pad(site: Site, value: Value, length: Value, filler = constant(site, ' ', STRING)): Value {
+  const tooLong = failure(site, STRING, `pads to more than ${MAX_PADDED_LENGTH} characters.`);
+  return render(site, STRING, [text(site, value), coerce(site, length, INT), text(site, filler)], {
+    duckdb: (short, wanted, fill) =>
+      `CASE WHEN ${wanted} <= 0 AND ${fill} IS NOT NULL THEN left(${short}, 0) WHEN ${fill} = '' THEN left(${short}, ${wanted})` +
+      ` WHEN ${wanted} > ${MAX_PADDED_LENGTH} THEN ${tooLong} ELSE ${site.name}(${short}, ${wanted}, ${fill}) END`,
   });
 }
 
@@ -148,8 +149,7 @@ export const STRINGS: Definitions = {
     optional: 1,
     duckdb: (value, characters = "' '") => `trim(${value}, ${characters})`,
   }),
-  lpad: padding('lpad'),
-  rpad: padding('rpad'),
+  ...aliases('lpad rpad', defined(2, 3, pad)),
   replace: simple([STRING, STRING, STRING], STRING, {
     optional: 1,
     duckdb: (value, from, to = "''") => `replace(${value}, ${from}, ${to})`,
