@@ -97,7 +97,7 @@ export class TableState {
     const { id, manifests } = snapshot;
     return this.shared.lists.get(this.cacheKey(String(manifests)), async () =>
       typeof manifests === 'string'
-        ? decodeManifestList(await this.read(manifests), manifests, id)
+        ? decodeManifestList(await this.read(manifests), manifests, snapshot)
         : mapConcurrently(manifests, PARALLEL_FILES, async (path) =>
             describeManifest(await this.read(path), path, id),
           ),

@@ -1,7 +1,7 @@
 import { sumOf } from '../../../common/collections.js';
 import { stringifyJson } from '../../../common/json.js';
 import { corrupt } from '../errors.js';
-import { currentSchema, type MetadataJson } from '../metadata/metadata.js';
+import { currentSchema, type MetadataJson, type SnapshotRecord } from '../metadata/metadata.js';
 import type { Spec } from '../metadata/table-layout.js';
 import { readAvro, writeAvro } from './avro-file.js';
 import { manifestListSchema, manifestSchema } from './manifest-schemas.js';
@@ -35,9 +35,11 @@ const V1_BLOCK_SIZE = 64 * 2 ** 20;
 export async function decodeManifestList(
   bytes: Buffer,
   location: string,
-  snapshotId: string,
+  { id, summary }: SnapshotRecord,
 ): Promise<ManifestRef[]> {
   const { records } = await readAvro<ManifestRef>(bytes, location);
+  if (records.length === 0 && Number(summary['total-data-files']) > 0)
+    throw corrupt(location, 'it ends too early');
   return records.map((ref) => {
     if (typeof ref.manifest_path !== 'string') throw corrupt(location, 'it is not a manifest list');
     return {
@@ -45,7 +47,7 @@ export async function decodeManifestList(
       content: ref.content ?? ManifestContent.data,
       sequence_number: ref.sequence_number ?? 0,
       min_sequence_number: ref.min_sequence_number ?? 0,
-      added_snapshot_id: ref.added_snapshot_id ?? BigInt(snapshotId),
+      added_snapshot_id: ref.added_snapshot_id ?? BigInt(id),
     };
   });
 }

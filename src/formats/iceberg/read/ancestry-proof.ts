@@ -66,11 +66,12 @@ function bySnapshotLog(ancestry: Ancestry, root: SnapshotRecord, key: SnapshotKe
 async function byOldMetadata(state: TableState, root: SnapshotRecord, key: SnapshotKey): Promise<Answer> {
   let oldest = root;
   for (let reads = 0; reads < MAX_OLD_METADATA_FILES; reads++) {
-    const { id, timestampMs } = oldest;
-    const file = state.json['metadata-log'].find((entry) => entry['timestamp-ms'] >= timestampMs);
+    const { id, parentId, timestampMs } = oldest;
+    const log = state.json['metadata-log'];
+    const file = log.find((entry) => entry['timestamp-ms'] >= timestampMs) ?? log.at(-1);
     if (!file) return undefined;
     const old = Ancestry.of(await readMetadataFile(state.store, state.paths.locate(file['metadata-file'])));
-    const start = old.find(id);
+    const start = old.find(id) ?? old.find(parentId);
     if (!start) return undefined;
     const chain = old.chainOf(start);
     const answer = byParentIds(old, chain, key);

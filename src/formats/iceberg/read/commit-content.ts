@@ -1,4 +1,5 @@
 import { must, VarveError } from '../../../common/errors.js';
+import { MissingObject } from '../../../storage/object-store.js';
 import type { CommitContent, FileChange } from '../../table.js';
 import {
   type Entry,
@@ -39,7 +40,7 @@ async function sidesFromParent(
 }
 
 /**
- * With the parent expired, the commit's own manifests say what it added and deleted. A writer may drop a
+ * With the parent gone, the commit's own manifests say what it added and deleted. A writer may drop a
  * file without a trace there, so they are believed only if they agree with the snapshot's summary.
  */
 async function sidesFromOwnManifests(state: TableState, child: SnapshotRecord): Promise<Sides> {
@@ -67,6 +68,16 @@ async function sidesFromOwnManifests(state: TableState, child: SnapshotRecord): 
     before: [...after.filter((entry) => entry.snapshotId !== id), ...removed],
     after,
   };
+}
+
+async function sidesOf(state: TableState, child: SnapshotRecord, parent?: SnapshotRecord): Promise<Sides> {
+  if (!parent && child.parentId !== undefined) return sidesFromOwnManifests(state, child);
+  try {
+    return await sidesFromParent(state, child, parent);
+  } catch (error) {
+    if (!(error instanceof MissingObject)) throw error;
+    return sidesFromOwnManifests(state, child);
+  }
 }
 
 function missingFrom(others: readonly Entry[], entries: readonly Entry[]): Entry[] {
@@ -125,9 +136,6 @@ export async function commitContent(
   const isFirst = child.parentId === undefined;
   if (child.summary.operation === 'replace' && !isFirst)
     return { files: [], changeFiles: [], compaction: true };
-  const sides =
-    parent || isFirst
-      ? await sidesFromParent(snapshot.state, child, parent)
-      : await sidesFromOwnManifests(snapshot.state, child);
+  const sides = await sidesOf(snapshot.state, child, parent);
   return { files: await changedFiles(snapshot, sides), changeFiles: [], compaction: false };
 }

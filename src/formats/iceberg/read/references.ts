@@ -23,7 +23,8 @@ function snapshotAt(ancestry: Ancestry, time: Micros): SnapshotRecord {
   const at = log.findLastIndex(({ timestampMs }) => BigInt(timestampMs) * 1000n <= time);
   const found = ancestry.find(log[at]?.id);
   const next = ancestry.find(log[at + 1]?.id);
-  if (found && !(next && expiredBetween(ancestry, found, next))) return found;
+  const exact = BigInt(log[at]?.timestampMs ?? 0) === time / 1000n;
+  if (found && (exact || !next || !expiredBetween(ancestry, found, next))) return found;
 
   const first = log[0];
   const beforeTheTable = at < 0 && !hasLostHistory(ancestry);
