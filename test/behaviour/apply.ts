@@ -1,0 +1,197 @@
+import { day, HISTORY, PERIOD, schemaOf, tuples } from '../support/merges.js';
+
+export function applyBehaviour(subject) {
+  let target;
+  beforeEach(() => (target = subject.table()));
+  const write = (rows, table = target) =>
+    subject.job('write', { target: table, source: { rows }, mode: 'overwrite' });
+  const apply = (rows, options = { keys: ['id'] }) =>
+    subject.job('apply', { target, source: { rows }, ...options });
+  const table = async (...columns) => tuples(await subject.rows(target), ...columns);
+  const change = (type, ordinal, id, a) => ({ id, a, _change_type: type, _change_ordinal: ordinal });
+  const fed = (type, version, id, a) => ({
+    id,
+    a,
+    _change_type: type,
+    _commit_version: version,
+    _commit_timestamp: day(version),
+  });
+
+  describe('changelogs and feeds', () => {
+    it('mirrors a history table, its own columns and hashes included', async () => {
+      const source = subject.table('source');
+      const load = (rows, number) =>
+        subject.job('upsert', { target: source, source: { rows }, ...HISTORY, load_ts_expr: day(number) });
+      const mirror = (from) =>
+        subject.job('apply', {
+          target,
+          keys: ['id', 'version'],
+          source: { changelog: { table: source, from, identifier_columns: ['id', 'version'] } },
+        });
+      const first = await load(
+        [
+          { id: 1, a: 'x' },
+          { id: 2, a: 'x' },
+        ],
+        1,
+      );
+      await mirror(undefined);
+      await load([{ id: 1, a: 'y' }], 2);
+      expect((await mirror(first.snapshot_id)).counts).toMatchObject({
+        source_rows: 3,
+        new: 1,
+        updated: 1,
+        duplicates: 0,
+      });
+      const columns = [
+        'id',
+        'a',
+        'row_hash',
+        'effective_start_ts',
+        'effective_end_ts',
+        'is_current',
+        'version',
+      ];
+      expect((await subject.describe(target)).schema.map(({ name }) => name)).toEqual(columns);
+      expect(await table(...columns)).toEqual(tuples(await subject.rows(source), ...columns));
+    });
+
+    it('takes the new half of a pair even when it is dated first', async () => {
+      await write([{ id: 1, a: 'old' }]);
+      await apply([change('UPDATE_AFTER', 1, 1, 'new'), change('UPDATE_BEFORE', 2, 1, 'old')]);
+      expect(await table('a')).toEqual([['new']]);
+    });
+
+    it("follows a feed's update that changes the key", async () => {
+      await write([{ id: 1, a: 'x' }]);
+      await apply([fed('update_preimage', 2, 1, 'x'), fed('update_postimage', 2, 9, 'x')]);
+      expect(await table('id')).toEqual([[9]]);
+    });
+
+    it('keeps every change as a version dated by its commit, and replays it as nothing', async () => {
+      const rows = [
+        fed('insert', 1, 1, 'a'),
+        fed('update_preimage', 2, 1, 'a'),
+        fed('update_postimage', 2, 1, 'b'),
+        fed('delete', 3, 1, 'b'),
+        fed('insert', 3, 1, 'b'),
+        fed('delete', 4, 1, 'b'),
+        fed('insert', 5, 1, 'a'),
+      ];
+      await apply(rows, HISTORY);
+      expect(await table('a', ...PERIOD)).toEqual([
+        ['a', 1, day(1), day(2), false],
+        ['a', 3, day(5), null, true],
+        ['b', 2, day(2), day(4), false],
+      ]);
+      expect((await apply(rows, HISTORY)).committed).toBe(false);
+    });
+
+    it('takes one equal row for each removal when there are no keys', async () => {
+      await write([
+        { id: 1, a: null },
+        { id: 1, a: null },
+        { id: 1, a: null },
+        { id: 2, a: 'x' },
+      ]);
+      const rows = [
+        change('DELETE', 1, 1, null),
+        change('DELETE', 1, 1, null),
+        change('INSERT', 1, 2, 'x'),
+        change('DELETE', 1, 3, 'y'),
+        change('INSERT', 2, 3, 'y'),
+      ];
+      expect((await apply(rows, {})).counts).toMatchObject({ new: 2, deleted: 2, unchanged: 1 });
+      expect(await table('id', 'a')).toEqual([
+        [1, null],
+        [2, 'x'],
+        [2, 'x'],
+        [3, 'y'],
+      ]);
+    });
+
+    it.each([
+      ['plain rows', [{ id: 1, a: 'x' }], 'schema_mismatch'],
+      ['an unknown change type', [change('UPSERT', 1, 1, 'x')], 'invalid_value'],
+      ['a change without an ordinal', [change('INSERT', null, 1, 'x')], 'invalid_value'],
+    ])('refuses %s', async (_, rows, code) => {
+      expect(await subject.failure('apply', { target, source: { rows }, keys: ['id'] })).toMatchObject({
+        code,
+      });
+    });
+  });
+
+  describe('Debezium events', () => {
+    const event = (op, lsn, row) => ({
+      op,
+      before: op === 'd' ? row : null,
+      after: op === 'd' ? null : row,
+      source: { connector: 'postgresql', lsn, ts_ms: Date.parse(day(lsn)) },
+    });
+    beforeEach(() =>
+      subject.create(target, { schema: schemaOf({ id: 'long', a: 'string', big: 'string' }) }),
+    );
+    const row = (id, a, big = 'text') => ({ id, a, big });
+
+    it('orders by log position, and ignores repeats in later batches, of deleted rows too', async () => {
+      const events = [
+        event('u', 3, row(1, 'b')),
+        event('c', 1, row(1, 'a')),
+        event('c', 2, row(2, 'a')),
+        event('d', 4, { id: 2 }),
+      ];
+      await apply(events);
+      expect(await apply(events.slice(1, 3))).toMatchObject({ committed: false, counts: { duplicates: 2 } });
+      expect(await table('id', 'a')).toEqual([[1, 'b']]);
+    });
+
+    it('fills an unavailable value from the batch, else from the table, else refuses', async () => {
+      const missing = '__debezium_unavailable_value';
+      await apply([event('r', 1, row(1, 'a', 'stored'))]);
+      await apply([
+        event('u', 2, row(1, 'b', missing)),
+        event('c', 3, row(2, 'a', 'fresh')),
+        event('u', 4, row(2, 'b', missing)),
+      ]);
+      expect(await table('id', 'a', 'big')).toEqual([
+        [1, 'b', 'stored'],
+        [2, 'b', 'fresh'],
+      ]);
+      const problem = await subject.failure('apply', {
+        target,
+        keys: ['id'],
+        source: { rows: [event('u', 5, row(3, 'b', missing))] },
+      });
+      expect(problem).toMatchObject({ code: 'invalid_value', sample_keys: [{ id: 3 }] });
+    });
+
+    it('empties the table at a truncate, once', async () => {
+      await apply([event('c', 1, row(1, 'a')), event('c', 2, row(2, 'a'))]);
+      const batch = [event('c', 3, row(3, 'a')), event('t', 4, null), event('c', 5, row(2, 'b'))];
+      await apply(batch);
+      await apply([event('c', 6, row(4, 'a'))]);
+      expect((await apply([event('c', 1, row(1, 'a')), ...batch])).committed).toBe(false);
+      expect(await table('id', 'a')).toEqual([
+        [2, 'b'],
+        [4, 'a'],
+      ]);
+    });
+
+    it("dates history by the database's commits", async () => {
+      target = subject.table();
+      await apply(
+        [event('c', 1, row(1, 'a')), event('u', 2, row(1, 'b')), event('u', 2, row(1, 'b'))],
+        HISTORY,
+      );
+      await apply(
+        [event('u', 2, row(1, 'b')), event('u', 3, row(1, 'a')), event('d', 4, { id: 1 })],
+        HISTORY,
+      );
+      expect(await table('a', ...PERIOD)).toEqual([
+        ['a', 1, day(1), day(2), false],
+        ['a', 3, day(3), day(4), false],
+        ['b', 2, day(2), day(3), false],
+      ]);
+    });
+  });
+}

@@ -1,0 +1,105 @@
+import { MERGE_ON_READ, schemaOf, tuples } from '../support/merges.js';
+
+export function rowJobsBehaviour(subject) {
+  describe.each([
+    ['copy-on-write', {}],
+    ['merge-on-read', MERGE_ON_READ[subject.format]],
+  ])('%s', (mode, table_properties) => {
+    let target;
+    const table = async () => tuples(await subject.rows(target), 'id', 'site', 'n');
+    beforeEach(async () => {
+      target = subject.table();
+      const rows = [
+        { id: 1, site: 'a', n: 10 },
+        { id: 2, site: 'a', n: null },
+        { id: 3, site: 'a', n: 30 },
+        { id: 4, site: 'b', n: 40 },
+      ];
+      await subject.job('write', {
+        target,
+        source: { rows },
+        create: { partition_by: ['site'], table_properties },
+      });
+    });
+
+    it('updates from the old values, and leaves rows that stay the same', async () => {
+      const result = await subject.job('update', {
+        target,
+        where: 'id < 3',
+        set: { n: 'n + id', id: 'CASE WHEN n > 0 THEN n ELSE id END' },
+      });
+      expect(result).toMatchObject({
+        counts: { updated: 1, unchanged: 1 },
+        files: { scanned: 1, skipped: 1, added: 1, removed: mode === 'copy-on-write' ? 1 : 0 },
+      });
+      expect(await table()).toEqual([
+        [10, 'a', 11],
+        [2, 'a', null],
+        [3, 'a', 30],
+        [4, 'b', 40],
+      ]);
+    });
+
+    it('deletes row after row from one file, but not where the condition is null', async () => {
+      await subject.job('delete', { target, where: 'n < 20' });
+      await subject.job('delete', { target, where: 'n <> 40' });
+      expect((await subject.job('delete', { target, where: 'n <> 40' })).committed).toBe(false);
+      expect(await table()).toEqual([
+        [2, 'a', null],
+        [4, 'b', 40],
+      ]);
+      expect((await subject.job('delete', { target, where: 'id % 4 = 2' })).files).toMatchObject({
+        added: 0,
+        removed: 1,
+      });
+    });
+
+    it('only removes a file that a delete covers', async () => {
+      const result = await subject.job('delete', { target, where: "site = 'a'" });
+      expect(result).toMatchObject({ counts: { deleted: 3 }, files: { scanned: 0, added: 0, removed: 1 } });
+      expect(await table()).toEqual([[4, 'b', 40]]);
+    });
+
+    it('writes nothing when one value would not survive', async () => {
+      expect(await subject.failure('update', { target, set: { n: 'n / 4' } })).toMatchObject({
+        code: 'invalid_value',
+      });
+      expect(await subject.snapshots(target)).toHaveLength(1);
+    });
+  });
+
+  it('appends nothing for no rows, and overwrites with none', async () => {
+    const target = subject.table();
+    await subject.job('write', { target, source: { rows: [{ id: 1 }] } });
+    expect((await subject.job('write', { target, source: { rows: [] } })).committed).toBe(false);
+    expect(
+      (await subject.job('write', { target, source: { rows: [] }, mode: 'overwrite' })).counts,
+    ).toMatchObject({ deleted: 1 });
+    expect(await subject.rows(target)).toEqual([]);
+  });
+
+  it('commits a txn version that changes no row, and skips a lower one', async () => {
+    const target = subject.table();
+    const write = (rows, version) =>
+      subject.job('write', {
+        target,
+        source: { rows, schema: schemaOf({ id: 'long' }) },
+        txn: { app_id: 'feed', version },
+      });
+    await write([{ id: 1 }], 1);
+    expect((await write([], 9007199254740993n)).committed).toBe(true);
+    expect(await write([{ id: 2 }], 9007199254740992n)).toMatchObject({ committed: false, skipped: 'txn' });
+    expect((await write([{ id: 3 }], 9007199254740994n)).committed).toBe(true);
+  });
+
+  it('makes the same empty table twice without harm, but not another in its place', async () => {
+    const target = subject.table();
+    const definition = { schema: schemaOf({ id: 'long', site: 'string' }), partition_by: ['site'] };
+    await subject.create(target, definition);
+    await subject.create(target, definition);
+    expect(await subject.refusal(subject.create(target, { schema: schemaOf({ id: 'long' }) }))).toMatchObject(
+      { code: 'table_exists' },
+    );
+    expect(await subject.snapshots(target)).toHaveLength(1);
+  });
+}

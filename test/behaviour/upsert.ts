@@ -1,0 +1,412 @@
+import { CURRENT, day, HISTORY, PERIOD, schemaOf, tuples } from '../support/merges.js';
+
+export function upsertBehaviour(subject) {
+  let target;
+  beforeEach(() => (target = subject.table()));
+  const body = (rows, options) => ({ target, source: Array.isArray(rows) ? { rows } : rows, ...options });
+  const upsert = (rows, options = CURRENT) => subject.job('upsert', body(rows, options));
+  const refused = (rows, options = CURRENT) => subject.failure('upsert', body(rows, options));
+  const table = async (...columns) => tuples(await subject.rows(target), ...columns);
+  const on = (number, options = {}) => ({ ...HISTORY, load_ts_expr: day(number), ...options });
+
+  describe('current only', () => {
+    it('keeps the value of a column that the source lacks, and matches names in any case', async () => {
+      await upsert([{ id: 1, a: 'x', b: 'kept' }]);
+      await upsert([
+        { A: 'y', ID: 1 },
+        { A: 'z', ID: 2 },
+      ]);
+      expect(await table('id', 'a', 'b')).toEqual([
+        [1, 'y', 'kept'],
+        [2, 'z', null],
+      ]);
+    });
+
+    it('writes no row whose tracked columns are the same', async () => {
+      const options = { ...CURRENT, tracked_columns: ['a'] };
+      await upsert([{ id: 1, a: 'x', seen: 1 }], options);
+      expect(await upsert([{ id: 1, a: 'x', seen: 2 }], options)).toMatchObject({
+        committed: false,
+        counts: { unchanged: 1 },
+      });
+    });
+
+    it('takes NaN as equal to NaN, and a map as equal in any order', async () => {
+      const schema = schemaOf({ id: 'long', x: 'double', m: 'map<string,int>' });
+      const entries = [
+        { key: 'a', value: 1 },
+        { key: 'b', value: null },
+      ];
+      await upsert({ schema, rows: [{ id: 1, x: 'NaN', m: entries }] });
+      const again = await upsert({ schema, rows: [{ id: 1, x: 'NaN', m: entries.toReversed() }] });
+      expect(again.committed).toBe(false);
+    });
+
+    it('orders by order_by with nulls oldest, and by source order on a tie', async () => {
+      const rows = [
+        { id: 1, a: 'tie', ts: 5 },
+        { id: 1, a: 'later', ts: 5 },
+        { id: 1, a: 'null', ts: null },
+        { id: 1, a: 'old', ts: 1 },
+      ];
+      const { counts } = await upsert(rows, { ...CURRENT, order_by: ['ts'] });
+      expect(counts).toMatchObject({ source_rows: 4, new: 1, duplicates: 3 });
+      expect(await table('a')).toEqual([['later']]);
+    });
+
+    it('never leaves two rows for a key under wider dedupe_keys', async () => {
+      await upsert(
+        [
+          { id: 1, site: 'a' },
+          { id: 1, site: 'b' },
+        ],
+        { ...CURRENT, dedupe_keys: ['id', 'site'] },
+      );
+      expect(await table('id', 'site')).toEqual([[1, 'b']]);
+    });
+
+    it('deletes by a column that is left out of the table', async () => {
+      const options = { ...CURRENT, except_columns: ['op'], delete_when: "op = 'D'" };
+      await upsert(
+        [
+          { id: 1, a: 'x', op: 'I' },
+          { id: 2, a: 'y', op: 'I' },
+        ],
+        options,
+      );
+      const { counts } = await upsert(
+        [
+          { id: 1, a: 'x', op: 'D' },
+          { id: 3, a: 'z', op: 'D' },
+        ],
+        options,
+      );
+      expect(counts).toMatchObject({ new: 0, deleted: 1, unchanged: 1 });
+      expect(await subject.rows(target)).toEqual([{ id: 2, a: 'y', row_hash: expect.any(String) }]);
+    });
+
+    it('deletes missing rows only within scope, and nothing for an empty source', async () => {
+      await upsert([
+        { id: 1, site: 'a' },
+        { id: 2, site: 'a' },
+        { id: 3, site: 'b' },
+      ]);
+      const options = { ...CURRENT, delete_missing: true, scope: "site = 'a'" };
+      expect((await upsert([{ id: 1, site: 'a' }], options)).counts).toMatchObject({
+        deleted: 1,
+        unchanged: 1,
+      });
+      expect(await refused([], options)).toMatchObject({ code: 'guard_tripped', guard: 'min_source_rows' });
+      expect(await table('id')).toEqual([[1], [3]]);
+    });
+
+    it('marks a missing row once, and stamps only the rows that it adds', async () => {
+      const options = (stamp) => ({
+        ...CURRENT,
+        delete_missing: true,
+        scope: 'gone_on IS NULL',
+        on_delete_set: { gone_on: `DATE '2024-01-0${stamp}'` },
+        on_insert_set: { batch: `${stamp}` },
+      });
+      await upsert(
+        [
+          { id: 1, a: 'x' },
+          { id: 2, a: 'y' },
+        ],
+        options(1),
+      );
+      await upsert(
+        [
+          { id: 2, a: 'z' },
+          { id: 3, a: 'w' },
+        ],
+        options(2),
+      );
+      expect(
+        (
+          await upsert(
+            [
+              { id: 2, a: 'z' },
+              { id: 3, a: 'w' },
+            ],
+            options(3),
+          )
+        ).committed,
+      ).toBe(false);
+      expect(await table('id', 'a', 'batch', 'gone_on')).toEqual([
+        [1, 'x', 1, '2024-01-02'],
+        [2, 'z', 1, null],
+        [3, 'w', 2, null],
+      ]);
+    });
+
+    it('moves a row to its new partition, leaving one file in each', async () => {
+      const options = { ...CURRENT, create: { partition_by: ['site'] } };
+      await upsert(
+        [
+          { id: 1, site: 'a' },
+          { id: 2, site: 'a' },
+          { id: 3, site: 'c' },
+        ],
+        options,
+      );
+      const { files } = await upsert(
+        [
+          { id: 1, site: 'b' },
+          { id: 0, site: 'a' },
+          { id: -1, site: null },
+        ],
+        options,
+      );
+      expect(files).toEqual({ scanned: 1, skipped: 1, added: 3, removed: 1 });
+      expect(await table('id', 'site')).toEqual([
+        [-1, null],
+        [0, 'a'],
+        [1, 'b'],
+        [2, 'a'],
+        [3, 'c'],
+      ]);
+    });
+
+    it('adds no hash column to a table that lacks one', async () => {
+      await subject.job('write', body([{ id: 1, a: 'x' }]));
+      await upsert([{ id: 1, a: 'y', row_hash: 'theirs' }], { ...CURRENT, allow_schema_evolution: true });
+      expect(await subject.rows(target)).toEqual([{ id: 1, a: 'y' }]);
+    });
+
+    it('takes columns named like SQL and like bookkeeping as text', async () => {
+      const row = { id: 1, _pos: 1, filename: 'a', c0: 'b', select: "'); --", file_row_number: 7 };
+      await upsert([row], { ...CURRENT, hash_col: null });
+      await upsert([{ ...row, _pos: 2 }]);
+      expect(await subject.rows(target)).toEqual([{ ...row, _pos: 2 }]);
+    });
+  });
+
+  describe('history', () => {
+    it('counts only the last row of a key without order_by', async () => {
+      const { counts } = await upsert(
+        [
+          { id: 1, a: 'x' },
+          { id: 1, a: 'y' },
+        ],
+        on(1),
+      );
+      expect(counts).toMatchObject({ new: 1, duplicates: 1 });
+      expect(await table('a', ...PERIOD)).toEqual([['y', 1, day(1), null, true]]);
+    });
+
+    it('follows changes, a delete and a return within one batch, and replays it as nothing', async () => {
+      const options = {
+        order_by: ['ts'],
+        tracked_columns: ['a'],
+        except_columns: ['op'],
+        delete_when: "op = 'D'",
+      };
+      const event = (ts, a, op = 'U') => ({ id: 1, a, ts, op });
+      await upsert([event(1, 'a')], on(1, options));
+      const batch = [event(2, 'a'), event(3, 'b'), event(4, 'b', 'D'), event(5, 'b'), event(6, 'b')];
+      expect((await upsert(batch, on(2, options))).counts).toMatchObject({
+        new: 1,
+        updated: 1,
+        deleted: 1,
+        unchanged: 2,
+      });
+      expect(await table('a', ...PERIOD)).toEqual([
+        ['a', 1, day(1), day(2), false],
+        ['b', 2, day(2), day(2), false],
+        ['b', 3, day(2), null, true],
+      ]);
+      expect((await upsert(batch, on(3, options))).committed).toBe(false);
+    });
+
+    it('replays as nothing a batch whose only row before its delete made no version', async () => {
+      const options = { order_by: ['ts'], tracked_columns: ['a'], delete_when: 'gone' };
+      await upsert([{ id: 1, a: 'a', ts: 1, gone: false }], on(1, options));
+      const batch = [
+        { id: 1, a: 'a', ts: 2, gone: false },
+        { id: 1, a: 'a', ts: 3, gone: true },
+      ];
+      await upsert(batch, on(2, options));
+      expect((await upsert(batch, on(3, options))).committed).toBe(false);
+    });
+
+    it('keeps a return to an old value when the ordering column is not stored', async () => {
+      const options = { order_by: ['ts'], except_columns: ['ts'] };
+      await upsert([{ id: 1, a: 'a', ts: 1 }], on(1, options));
+      const batch = [
+        { id: 1, a: 'b', ts: 2 },
+        { id: 1, a: 'a', ts: 3 },
+      ];
+      await upsert(batch, on(2, options));
+      expect((await upsert(batch, on(3, options))).committed).toBe(false);
+      expect(await table('version', 'a')).toEqual([
+        [1, 'a'],
+        [2, 'b'],
+        [3, 'a'],
+      ]);
+    });
+
+    it('gives each version a surrogate key of its own, and a closed version its marks', async () => {
+      const options = {
+        on_insert_set: { sk: "concat(id, '-', version)" },
+        on_delete_set: { why: "'left'" },
+        delete_missing: true,
+      };
+      await upsert(
+        [
+          { id: 1, a: 'x' },
+          { id: 2, a: 'x' },
+        ],
+        on(1, options),
+      );
+      await upsert([{ id: 1, a: 'y' }], on(2, options));
+      expect(await table('sk', 'why', 'is_current')).toEqual([
+        ['1-1', null, false],
+        ['1-2', null, true],
+        ['2-1', 'left', false],
+      ]);
+    });
+
+    it('dates each row by its own column', async () => {
+      const options = { ...HISTORY, order_by: ['at'], load_ts_expr: 'to_timestamp(at)' };
+      await upsert(
+        [
+          { id: 1, a: 'y', at: '2024-01-05 00:00:00' },
+          { id: 1, a: 'x', at: '2024-01-02 00:00:00' },
+        ],
+        options,
+      );
+      expect(await table('a', ...PERIOD)).toEqual([
+        ['x', 1, day(2), day(5), false],
+        ['y', 2, day(5), null, true],
+      ]);
+    });
+
+    it('continues a table laid out as a dbt snapshot', async () => {
+      const schema = schemaOf({
+        id: 'long',
+        a: 'string',
+        dbt_scd_id: 'string',
+        dbt_valid_from: 'timestamp_ntz',
+        dbt_valid_to: 'timestamp_ntz',
+      });
+      const rows = [
+        {
+          id: 1,
+          a: 'x',
+          dbt_scd_id: 'h1',
+          dbt_valid_from: '2023-01-01T00:00:00',
+          dbt_valid_to: '2023-06-01T00:00:00',
+        },
+        { id: 1, a: 'y', dbt_scd_id: 'h2', dbt_valid_from: '2023-06-01T00:00:00', dbt_valid_to: null },
+      ];
+      await subject.job('write', body({ schema, rows }));
+      const names = {
+        effective_col: 'dbt_valid_from',
+        expiry_col: 'dbt_valid_to',
+        current_col: null,
+        version_col: null,
+      };
+      await upsert([{ id: 1, a: 'z' }], on(2, { ...names, on_insert_set: { dbt_scd_id: 'upper(a)' } }));
+      expect(await table('a', 'dbt_scd_id', 'dbt_valid_to')).toEqual([
+        ['x', 'h1', '2023-06-01T00:00:00.000000'],
+        ['y', 'h2', '2024-01-02T00:00:00.000000'],
+        ['z', 'Z', null],
+      ]);
+    });
+
+    it('keeps periods that are dates, with an open end of its own', async () => {
+      await subject.create(target, {
+        schema: schemaOf({ id: 'long', a: 'string', since: 'date', until: 'date' }),
+      });
+      const names = {
+        effective_col: 'since',
+        expiry_col: 'until',
+        current_col: null,
+        version_col: null,
+        default_expiry_value: '2999-12-31',
+      };
+      await upsert([{ id: 1, a: 'x' }], on(1, names));
+      await upsert([{ id: 1, a: 'y' }], { ...on(1, names), load_ts_expr: '2024-01-03T17:00:00Z' });
+      expect(await table('a', 'since', 'until')).toEqual([
+        ['x', '2024-01-01', '2024-01-03'],
+        ['y', '2024-01-03', '2999-12-31'],
+      ]);
+    });
+
+    it('refuses a load time before the version that it would close', async () => {
+      await upsert([{ id: 1, a: 'x' }], on(5));
+      expect(await refused([{ id: 1, a: 'y' }], on(4))).toMatchObject({
+        code: 'invalid_value',
+        sample_keys: [{ id: 1 }],
+      });
+      expect(await refused([{ id: 2, a: 'y' }], on(4, { delete_missing: true }))).toMatchObject({
+        code: 'invalid_value',
+      });
+      expect(await subject.snapshots(target)).toHaveLength(1);
+    });
+  });
+
+  describe('refusals', () => {
+    it.each([
+      ['another mode', HISTORY, 'settings_conflict'],
+      ['other keys', { ...CURRENT, business_keys: ['a'] }, 'settings_conflict'],
+      ['another hash column', { ...CURRENT, hash_col: 'h' }, 'settings_conflict'],
+      ['a tracked column that the source lacks', { ...CURRENT, tracked_columns: ['b'] }, 'unknown_column'],
+      ['an unknown column in delete_when', { ...CURRENT, delete_when: 'target.b = 1' }, 'unknown_column'],
+      ['a key that is left out', { ...CURRENT, except_columns: ['id'] }, 'invalid_request'],
+    ])('refuses %s', async (_, options, code) => {
+      await upsert([{ id: 1, a: 'x' }]);
+      expect(await refused([{ id: 1, a: 'y' }], options)).toMatchObject({ code });
+      expect(await table('a')).toEqual([['x']]);
+    });
+
+    it('refuses a source column named like a history column, and a missing table when told not to make it', async () => {
+      expect(await refused([{ id: 1, version: 3 }], HISTORY)).toMatchObject({ code: 'schema_mismatch' });
+      expect(await refused([{ id: 1 }], { ...CURRENT, create_if_not_exists: false })).toMatchObject({
+        code: 'table_not_found',
+      });
+    });
+
+    it('refuses two live rows only for a key that it would change', async () => {
+      await subject.job(
+        'write',
+        body([
+          { id: 1, a: 'x' },
+          { id: 1, a: 'x' },
+          { id: 2, a: 'x' },
+        ]),
+      );
+      expect(
+        (
+          await upsert([
+            { id: 1, a: 'x' },
+            { id: 2, a: 'y' },
+          ])
+        ).counts,
+      ).toMatchObject({ updated: 1, unchanged: 1 });
+      expect(await refused([{ id: 1, a: 'y' }])).toMatchObject({
+        code: 'duplicate_target_keys',
+        sample_keys: [{ id: 1 }],
+      });
+    });
+
+    it('refuses a null in a column that is not nullable, at any depth', async () => {
+      const schema = [
+        { name: 'id', type: 'long' },
+        { name: 'a', type: 'string', nullable: false },
+        { name: 's', type: 'struct<x:int not null>' },
+      ];
+      await subject.create(target, { schema });
+      await upsert([{ id: 1, a: 'x', s: null }]);
+      expect(await refused([{ id: 2, s: { x: 1 } }])).toMatchObject({
+        code: 'constraint_violated',
+        constraint: 'a NOT NULL',
+      });
+      expect(await refused([{ id: 2, a: 'x', s: { x: null } }])).toMatchObject({
+        code: 'constraint_violated',
+        constraint: 's.x NOT NULL',
+      });
+    });
+  });
+}

@@ -1,0 +1,4 @@
+import { mergeModelBehaviour } from '../behaviour/merge-model.js';
+import { onEveryFormat } from '../support/subject.js';
+
+onEveryFormat(mergeModelBehaviour);

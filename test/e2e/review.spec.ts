@@ -1,0 +1,4 @@
+import { reviewBehaviour } from '../behaviour/review.js';
+import { onEveryFormat } from '../support/subject.js';
+
+onEveryFormat(reviewBehaviour);
