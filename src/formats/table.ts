@@ -79,6 +79,8 @@ export interface Retention {
   readonly expired: number;
   /** Whether a file under the table's root is one that this format may delete and no longer needs. */
   isGarbage(location: string): boolean;
+  /** Whether a commit once named this garbage file. Any other may belong to a commit in the making. */
+  wasCommitted(location: string): boolean;
 }
 
 /** A table as it was when it was opened. It never changes: open it again to see later commits. */

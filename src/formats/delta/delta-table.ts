@@ -1,0 +1,119 @@
+import { lazy, mapConcurrently } from '../../common/collections.js';
+import { VarveError } from '../../common/errors.js';
+import type { Micros } from '../../common/time.js';
+import type { ObjectStore } from '../../storage/object-store.js';
+import type { Commit, Retention, Snapshot, SnapshotInfo, SnapshotKey, Table } from '../table.js';
+import type { MetadataEdit, Transaction } from '../transaction.js';
+import { mapInTurns } from './actions.js';
+import { CommitRange } from './commit-range.js';
+import { toDataFile } from './delta-file.js';
+import { type DeltaLog, READS_AT_ONCE, versionRange } from './delta-log.js';
+import { DeltaTransaction } from './delta-transaction.js';
+import { withColumns } from './evolve.js';
+import { expireLog } from './expire.js';
+import { type Layout, layoutOf } from './layout.js';
+import type { Header } from './log-state.js';
+import { Timeline } from './timeline.js';
+import { requireWritableLayout } from './write-rules.js';
+
+export class DeltaTable implements Table {
+  readonly format = 'delta';
+  readonly location: string;
+  readonly id: string;
+  readonly store: ObjectStore;
+  readonly current: Snapshot;
+
+  private constructor(
+    private readonly log: DeltaLog,
+    private readonly header: Header,
+    private readonly timeline: Timeline,
+    private readonly head: SnapshotInfo,
+  ) {
+    const layout = layoutOf(header);
+    this.location = log.root;
+    this.id = layout.metaData.id;
+    this.store = log.store;
+    this.current = this.snapshotOf(head, layout);
+  }
+
+  static async of(log: DeltaLog): Promise<DeltaTable> {
+    const header = await log.header(log.latest);
+    const timeline = new Timeline(log, layoutOf(header));
+    return new DeltaTable(log, header, timeline, await timeline.info(log.latest));
+  }
+
+  async resolve(reference: string): Promise<SnapshotInfo> {
+    return this.timeline.info(await this.timeline.resolve(reference));
+  }
+
+  history({ after = -1, limit = Infinity } = {}): Promise<SnapshotInfo[]> {
+    const first = Math.max(after + 1, this.log.oldest);
+    return this.infos(first, Math.min(this.log.latest, first + limit - 1));
+  }
+
+  async snapshot(info: SnapshotInfo): Promise<Snapshot> {
+    if (info.ordinal === this.log.latest) return this.current;
+    return this.snapshotOf(info, await this.log.layout(info.ordinal));
+  }
+
+  async commits(from: SnapshotKey | undefined, to: SnapshotInfo, limit = Infinity): Promise<Commit[]> {
+    const first = (from?.ordinal ?? -1) + 1;
+    if (first > to.ordinal + 1) {
+      throw new VarveError(
+        'not_an_ancestor',
+        `Version ${first - 1} comes after version ${to.id}. Start at the earlier one.`,
+      );
+    }
+    const last = Math.min(to.ordinal, first + limit - 1);
+    if (last < first) return [];
+    if (!this.log.canRebuild(first) || this.log.listing.reachesBackTo(last) >= first) {
+      throw this.log.unavailable(from ? `What followed version ${from.id}` : 'The first commit');
+    }
+    const range = new CommitRange(this.log, first, last);
+    return (await this.infos(first, last)).map((info) => ({
+      info,
+      content: lazy(() => range.content(info.ordinal)),
+      metadata: async () => (await range.layout(info.ordinal)).metadata,
+    }));
+  }
+
+  isAncestor(ancestor: SnapshotKey, descendant: SnapshotInfo): Promise<boolean> {
+    return Promise.resolve(ancestor.ordinal <= descendant.ordinal);
+  }
+
+  marker(name: string): Promise<bigint | undefined> {
+    const txn = this.header.transactions.get(name);
+    return Promise.resolve(txn && BigInt(txn.version));
+  }
+
+  async begin(edit?: MetadataEdit): Promise<Transaction> {
+    const { log, head } = this;
+    const header = await log.header(log.latest);
+    const layout = withColumns(layoutOf(header), edit?.addColumns ?? []);
+    return new DeltaTransaction(log.access, log.root, layout, { log, header, info: head });
+  }
+
+  async expire(cutoff: Micros, { dryRun }: { readonly dryRun: boolean }): Promise<Retention> {
+    requireWritableLayout(layoutOf(this.header));
+    return expireLog(this.log, this.timeline, cutoff, dryRun);
+  }
+
+  private infos(first: number, last: number): Promise<SnapshotInfo[]> {
+    return mapConcurrently(versionRange(first, last), READS_AT_ONCE, (version) =>
+      this.timeline.info(version),
+    );
+  }
+
+  private snapshotOf(info: SnapshotInfo, layout: Layout): Snapshot {
+    const files = lazy(async () => {
+      const { live } = await this.log.files(info.ordinal);
+      // Replays from different starting points differ in order, and pages and offsets need one order.
+      const sorted = [...live].sort(
+        ([left, a], [right, b]) =>
+          (a.modificationTime ?? 0) - (b.modificationTime ?? 0) || (left < right ? -1 : 1),
+      );
+      return mapInTurns(sorted, ([, add]) => toDataFile(this.log, add, layout));
+    });
+    return { info, metadata: layout.metadata, files };
+  }
+}

@@ -1,0 +1,19 @@
+import { isJsonObject, type JsonObject, type JsonValue, parseJson } from '../../common/json.js';
+
+/** An object that the log holds as text, such as statistics. Empty when the text is missing or broken. */
+export function parseObject(
+  text: string | null | undefined,
+  parse: (text: string) => unknown = parseJson,
+): JsonObject {
+  try {
+    const parsed = parse(text ?? '{}');
+    return isJsonObject(parsed) ? parsed : {};
+  } catch {
+    return {};
+  }
+}
+
+/** Never an inherited member, whatever a column is named. */
+export function memberOf(object: JsonValue | undefined, name: string): JsonValue | undefined {
+  return isJsonObject(object) && Object.hasOwn(object, name) ? object[name] : undefined;
+}

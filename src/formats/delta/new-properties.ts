@@ -1,0 +1,91 @@
+import { distance } from 'fastest-levenshtein';
+import { VarveError } from '../../common/errors.js';
+import { sameName } from '../../common/schema.js';
+import { CONSTRAINT_PREFIX, parseByteSize, parseInterval, type Properties, PROPERTY } from './settings.js';
+
+export const FEATURE_PREFIX = 'delta.feature.';
+export const MIN_READER_VERSION = 'delta.minReaderVersion';
+export const MIN_WRITER_VERSION = 'delta.minWriterVersion';
+
+interface Check {
+  readonly expected: string;
+  accepts(value: string): boolean;
+}
+
+const oneOf = (...values: string[]): Check => ({
+  expected: `one of ${values.join(', ')}`,
+  accepts: (value) => values.includes(value.toLowerCase()),
+});
+const between = (least: number, most = 2 ** 31 - 1): Check => ({
+  expected: `a whole number from ${least} to ${most}`,
+  accepts: (value) => /^-?\d+$/.test(value) && Number(value) >= least && Number(value) <= most,
+});
+const FLAG = oneOf('true', 'false');
+const INTERVAL: Check = {
+  expected: 'like "interval 7 days"',
+  accepts: (value) => parseInterval(value) !== undefined,
+};
+const MANAGED: Check = { expected: 'left out, since the table manages it', accepts: () => false };
+const FEATURE = oneOf('supported', 'enabled');
+
+const CHECKS: ReadonlyMap<string, Check> = new Map([
+  [PROPERTY.appendOnly, FLAG],
+  [PROPERTY.changeFeed, FLAG],
+  [PROPERTY.deletionVectors, FLAG],
+  [PROPERTY.inCommitTimestamps, FLAG],
+  [PROPERTY.logCleanup, FLAG],
+  [PROPERTY.partitionColumnsInFiles, FLAG],
+  [PROPERTY.rowTracking, FLAG],
+  [PROPERTY.statsAsJson, FLAG],
+  [PROPERTY.statsAsStruct, FLAG],
+  [PROPERTY.typeWidening, FLAG],
+  [PROPERTY.checkpointInterval, between(1)],
+  [PROPERTY.indexedColumnCount, between(-1)],
+  [PROPERTY.stringPrefixLength, between(0)],
+  [MIN_READER_VERSION, between(1, 3)],
+  [MIN_WRITER_VERSION, between(1, 7)],
+  [PROPERTY.checkpointPolicy, oneOf('classic', 'v2')],
+  [PROPERTY.mappingMode, oneOf('none', 'name', 'id')],
+  [PROPERTY.codec, oneOf('zstd', 'snappy', 'gzip', 'uncompressed', 'none')],
+  [PROPERTY.logRetention, INTERVAL],
+  [PROPERTY.tombstoneRetention, INTERVAL],
+  [
+    PROPERTY.targetFileSize,
+    { expected: 'like "128mb"', accepts: (value) => parseByteSize(value) !== undefined },
+  ],
+  [PROPERTY.statsColumns, { expected: 'a list of columns', accepts: () => true }],
+  [PROPERTY.inCommitTimestampsSince, MANAGED],
+  [PROPERTY.protectedBefore, MANAGED],
+  [PROPERTY.rowTrackingSuspended, MANAGED],
+]);
+
+/** Checks the properties of a new table, and spells Delta's own as other engines look them up. */
+export function checkedProperties(given: Properties): Properties {
+  return Object.fromEntries(
+    Object.entries(given).map(([spelling, value]) => {
+      const key = canonicalKey(spelling);
+      const check = key.startsWith(FEATURE_PREFIX) ? FEATURE : CHECKS.get(key);
+      if (check && !check.accepts(value)) {
+        throw new VarveError(
+          'invalid_request',
+          `The table property ${key} is ${JSON.stringify(value)}, and must be ${check.expected}.`,
+        );
+      }
+      return [key, check && key !== PROPERTY.statsColumns ? value.toLowerCase() : value];
+    }),
+  );
+}
+
+function canonicalKey(key: string): string {
+  const lower = key.toLowerCase();
+  if (lower.startsWith(CONSTRAINT_PREFIX)) return lower;
+  const known = [...CHECKS.keys()];
+  const match = known.find((other) => sameName(other, key));
+  if (match !== undefined) return match;
+  const near = known.find((other) => key.length < 100 && distance(other.toLowerCase(), lower) <= 2);
+  if (near === undefined) return key;
+  throw new VarveError(
+    'invalid_request',
+    `${JSON.stringify(key)} is not a Delta table property. Did you mean "${near}"?`,
+  );
+}

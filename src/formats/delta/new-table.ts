@@ -1,0 +1,100 @@
+import { randomUUID } from 'node:crypto';
+import { must, VarveError } from '../../common/errors.js';
+import { type Field, indexOfColumn, isPrimitive, requireColumn } from '../../common/schema.js';
+import { requireDistinctNames } from '../../common/type-names.js';
+import type { TableDefinition } from '../transaction.js';
+import type { Protocol } from './actions.js';
+import { nameNeedingMapping, withColumns } from './evolve.js';
+import { type Layout, layoutOf, mappingModeOf } from './layout.js';
+import {
+  checkedProperties,
+  FEATURE_PREFIX,
+  MIN_READER_VERSION,
+  MIN_WRITER_VERSION,
+} from './new-properties.js';
+import { BASE_PROTOCOL, withFeatures } from './protocol.js';
+import { toSchemaString, toStoredField } from './schema.js';
+import { CONSTRAINT_PREFIX, integerOf, isOn, type Properties, PROPERTY } from './settings.js';
+
+const FEATURE_SWITCHES: readonly (readonly [property: string, feature: string])[] = [
+  [PROPERTY.changeFeed, 'changeDataFeed'],
+  [PROPERTY.deletionVectors, 'deletionVectors'],
+  [PROPERTY.inCommitTimestamps, 'inCommitTimestamp'],
+  [PROPERTY.rowTracking, 'rowTracking'],
+  [PROPERTY.typeWidening, 'typeWidening'],
+];
+
+export function newLayout({ schema, partitionBy, properties: given, comment }: TableDefinition): Layout {
+  const partitionColumns = partitionColumnsOf(schema, partitionBy);
+  const needsMapping =
+    nameNeedingMapping(schema.map((column) => toStoredField(column, undefined))) !== undefined;
+  const asked = checkedProperties(given);
+  const properties: Properties = {
+    ...(needsMapping && { [PROPERTY.mappingMode]: 'name' }),
+    ...asked,
+    ...(isOn(asked, PROPERTY.rowTracking) && {
+      [PROPERTY.rowIdColumn]: `_row-id-col-${randomUUID()}`,
+      [PROPERTY.rowVersionColumn]: `_row-commit-version-col-${randomUUID()}`,
+    }),
+  };
+  const setsProtocol = (key: string): boolean =>
+    key.startsWith(FEATURE_PREFIX) || key === MIN_READER_VERSION || key === MIN_WRITER_VERSION;
+  const empty = layoutOf({
+    protocol: protocolFor(properties),
+    metaData: {
+      id: randomUUID(),
+      ...(comment !== undefined && { description: comment }),
+      format: { provider: 'parquet', options: {} },
+      schemaString: toSchemaString([]),
+      partitionColumns: [],
+      configuration: Object.fromEntries(Object.entries(properties).filter(([key]) => !setsProtocol(key))),
+      createdTime: Date.now(),
+    },
+  });
+  const { protocol, metaData } = withColumns(empty, schema);
+  return layoutOf({ protocol, metaData: { ...metaData, partitionColumns } });
+}
+
+function partitionColumnsOf(schema: readonly Field[], terms: readonly string[]): string[] {
+  const columns = terms.map((term) => {
+    if (indexOfColumn(schema, term) < 0 && term.includes('(')) {
+      throw new VarveError(
+        'invalid_request',
+        `Delta partitions by whole columns, and ${term} is a transform. Name a column, or use the format iceberg.`,
+      );
+    }
+    const column = must(schema[requireColumn(schema, term, 'partition_by')]);
+    if (isPrimitive(column.type)) return column;
+    throw new VarveError(
+      'invalid_request',
+      `partition_by names ${JSON.stringify(term)}, which is nested. Name a column of a plain type.`,
+    );
+  });
+  requireDistinctNames(columns);
+  if (columns.length === schema.length) {
+    throw new VarveError(
+      'invalid_request',
+      'A Delta table needs at least one column that is not in partition_by.',
+    );
+  }
+  return columns.map(({ name }) => name);
+}
+
+function protocolFor(properties: Properties): Protocol {
+  const keys = Object.keys(properties);
+  const features = [
+    ...keys.filter((key) => key.startsWith(FEATURE_PREFIX)).map((key) => key.slice(FEATURE_PREFIX.length)),
+    ...FEATURE_SWITCHES.filter(([property]) => isOn(properties, property)).map(([, feature]) => feature),
+  ];
+  const reader = integerOf(properties, MIN_READER_VERSION) ?? 1;
+  const writer = Math.max(integerOf(properties, MIN_WRITER_VERSION) ?? 0, reader === 3 ? 7 : 0);
+  if (keys.some((key) => key.startsWith(CONSTRAINT_PREFIX))) features.push('checkConstraints');
+  if (mappingModeOf(properties) !== 'none' || reader === 2) features.push('columnMapping');
+  if (properties[PROPERTY.checkpointPolicy] === 'v2') features.push('v2Checkpoint');
+  if (features.includes('rowTracking') || features.includes('clustering')) features.push('domainMetadata');
+  const floor: Protocol =
+    writer === 7
+      ? { minReaderVersion: reader === 3 ? 3 : 1, minWriterVersion: 7 }
+      : { ...BASE_PROTOCOL, minWriterVersion: Math.max(writer, BASE_PROTOCOL.minWriterVersion) };
+  return withFeatures(floor, ['appendOnly', 'invariants', ...features]);
+}

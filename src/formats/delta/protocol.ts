@@ -1,0 +1,136 @@
+import { VarveError } from '../../common/errors.js';
+import type { Protocol } from './actions.js';
+
+/** Features from before protocols listed them, with the writer version that implies each. */
+const LEGACY_FEATURES: ReadonlyMap<string, number> = new Map([
+  ['appendOnly', 2],
+  ['invariants', 2],
+  ['checkConstraints', 3],
+  ['changeDataFeed', 4],
+  ['generatedColumns', 4],
+  ['columnMapping', 5],
+  ['identityColumns', 6],
+]);
+
+// A type's feature only permits the type. A column that has it is refused when the schema is parsed.
+const TYPE_FEATURES = [
+  'variantType',
+  'variantType-preview',
+  'variantShredding',
+  'variantShredding-preview',
+  'geospatial',
+  'geospatial-preview',
+  'timestampNanos',
+];
+
+const READER_FEATURES: ReadonlySet<string> = new Set([
+  'columnMapping',
+  'deletionVectors',
+  'timestampNtz',
+  'typeWidening',
+  'typeWidening-preview',
+  'v2Checkpoint',
+  'vacuumProtocolCheck',
+  ...TYPE_FEATURES,
+]);
+
+// Collations and Iceberg compatibility are refused only where the metadata turns them on.
+const WRITER_FEATURES: ReadonlySet<string> = new Set([
+  ...LEGACY_FEATURES.keys(),
+  ...READER_FEATURES,
+  'allowColumnDefaults',
+  'checkpointProtection',
+  'clustering',
+  'collations',
+  'collations-preview',
+  'columnMappingUsageTracking',
+  'domainMetadata',
+  'icebergCompatV1',
+  'icebergCompatV2',
+  'icebergCompatV3',
+  'inCommitTimestamp',
+  'materializePartitionColumns',
+  'rowTracking',
+]);
+
+const CATALOG_MANAGED = /^(catalogManaged|catalogOwned|coordinatedCommits|managedCommits?)(-preview)?$/;
+const LISTING_READER = 3;
+const LISTING_WRITER = 7;
+
+export const BASE_PROTOCOL: Protocol = { minReaderVersion: 1, minWriterVersion: 2 };
+
+export function unsupportedFeature(feature: string, message: string): VarveError {
+  return new VarveError('unsupported_feature', message, { context: { feature } });
+}
+
+/** The features that a protocol lists, or implies by its versions. */
+export function featuresOf(protocol: Protocol): ReadonlySet<string> {
+  const { minReaderVersion, minWriterVersion, readerFeatures, writerFeatures } = protocol;
+  const implied = [...LEGACY_FEATURES].filter(
+    ([, since]) => minWriterVersion < LISTING_WRITER && since <= minWriterVersion,
+  );
+  return new Set([
+    ...implied.map(([name]) => name),
+    ...(minReaderVersion === 2 ? ['columnMapping'] : []),
+    ...(writerFeatures ?? []),
+    ...(readerFeatures ?? []),
+  ]);
+}
+
+export function requireReadable(protocol: Protocol): void {
+  const managed = [...featuresOf(protocol)].find((name) => CATALOG_MANAGED.test(name));
+  if (managed !== undefined) {
+    throw unsupportedFeature(
+      managed,
+      `The table has the Delta feature ${managed}: a catalog holds its newest commits, so its files alone ` +
+        'may be stale. Use an engine that talks to that catalog.',
+    );
+  }
+  requireVersion('reader', protocol.minReaderVersion, LISTING_READER);
+  requireKnown(protocol.readerFeatures, READER_FEATURES, 'read');
+}
+
+export function requireWritable(protocol: Protocol): void {
+  requireVersion('writer', protocol.minWriterVersion, LISTING_WRITER);
+  requireKnown(protocol.writerFeatures, WRITER_FEATURES, 'write');
+}
+
+function requireVersion(role: string, needed: number, known: number): void {
+  if (needed <= known) return;
+  throw unsupportedFeature(
+    `${role} version ${needed}`,
+    `The table needs Delta ${role} version ${needed}, and Varve knows versions up to ${known}. Use another engine.`,
+  );
+}
+
+function requireKnown(listed: Protocol['readerFeatures'], known: ReadonlySet<string>, verb: string): void {
+  const unknown = (listed ?? []).filter((name) => !known.has(name)).join(', ');
+  if (unknown === '') return;
+  throw unsupportedFeature(
+    unknown,
+    `Varve cannot ${verb} a table with the Delta feature ${unknown}. Drop the feature, or use another engine.`,
+  );
+}
+
+/** The lowest protocol with these features too, so that as few other engines as possible are locked out. */
+export function withFeatures(protocol: Protocol, wanted: Iterable<string>): Protocol {
+  const present = featuresOf(protocol);
+  const all = [...new Set([...present, ...wanted])];
+  if (all.length === present.size) return protocol;
+
+  const writer = Math.max(
+    protocol.minWriterVersion,
+    ...all.map((name) => LEGACY_FEATURES.get(name) ?? LISTING_WRITER),
+  );
+  const readerFeatures = all.filter((name) => READER_FEATURES.has(name));
+  const reader = Math.max(
+    protocol.minReaderVersion,
+    ...readerFeatures.map((name) => (name === 'columnMapping' ? 2 : LISTING_READER)),
+  );
+  return {
+    minReaderVersion: reader,
+    minWriterVersion: writer,
+    ...(reader === LISTING_READER && { readerFeatures }),
+    ...(writer === LISTING_WRITER && { writerFeatures: all }),
+  };
+}

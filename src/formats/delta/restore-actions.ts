@@ -1,0 +1,85 @@
+import { isDeepStrictEqual } from 'node:util';
+import { type Action, type AddAction, vectorId } from './actions.js';
+import type { DeltaLog } from './delta-log.js';
+import { CLUSTERING_DOMAIN } from './domains.js';
+import { type CommitSetting, removalOf } from './file-actions.js';
+import { identityMark, withIdentityMark } from './identity.js';
+import { type Layout, layoutOf } from './layout.js';
+import type { FileSet } from './log-state.js';
+import { withFeatures } from './protocol.js';
+import { PHYSICAL_NAME, type StoredField, toSchemaString } from './schema.js';
+import { CONSTRAINT_PREFIX, PROPERTY } from './settings.js';
+import { requireWritableLayout } from './write-rules.js';
+
+/** These properties describe the schema or the rows, so they go back with them. */
+function followsSchema(key: string): boolean {
+  return (
+    key.toLowerCase().startsWith(CONSTRAINT_PREFIX) ||
+    key === PROPERTY.mappingMode ||
+    key === PROPERTY.statsColumns
+  );
+}
+
+/** The earlier schema and partitioning, under today's settings, column ids and identity marks. */
+function restoredLayout(current: Layout, earlier: Layout): Layout {
+  const identityOf = ({ name, metadata }: StoredField): unknown => metadata?.[PHYSICAL_NAME] ?? name;
+  const marks = new Map(current.storedFields.map((column) => [identityOf(column), identityMark(column)]));
+  const fields = earlier.storedFields.map((column) =>
+    withIdentityMark(column, marks.get(identityOf(column))),
+  );
+  const configuration = Object.fromEntries([
+    ...Object.entries(current.properties).filter(([key]) => !followsSchema(key)),
+    ...Object.entries(earlier.properties).filter(([key]) => followsSchema(key)),
+  ]);
+  const unchanged =
+    toSchemaString(fields) === toSchemaString(current.storedFields) &&
+    isDeepStrictEqual(earlier.metaData.partitionColumns, current.metaData.partitionColumns) &&
+    isDeepStrictEqual(configuration, current.properties);
+  return layoutOf({
+    protocol: withFeatures(current.protocol, earlier.features),
+    metaData: unchanged
+      ? current.metaData
+      : {
+          ...current.metaData,
+          schemaString: toSchemaString(fields),
+          partitionColumns: earlier.metaData.partitionColumns ?? [],
+          configuration,
+        },
+  });
+}
+
+function onlyIn({ live }: FileSet, other: FileSet): AddAction[] {
+  const isShared = (location: string, add: AddAction): boolean => {
+    const twin = other.live.get(location);
+    return twin !== undefined && vectorId(twin) === vectorId(add);
+  };
+  return [...live].filter(([location, add]) => !isShared(location, add)).map(([, add]) => add);
+}
+
+export async function restoreActionsOf(
+  log: DeltaLog,
+  version: number,
+  setting: CommitSetting,
+): Promise<{ layout: Layout; actions: Action[] }> {
+  const [header, wanted, current] = await Promise.all([
+    log.header(version),
+    log.files(version),
+    setting.baseFiles(),
+  ]);
+  const layout = restoredLayout(setting.layout, layoutOf(header));
+  requireWritableLayout(layout);
+  const actions: Action[] = [
+    ...onlyIn(current, wanted).map((add) => ({ remove: removalOf(add, setting.now, true) })),
+    ...onlyIn(wanted, current).map((add) => ({ add: { ...add, dataChange: true } })),
+  ];
+  // Today's clustering columns may not be in the earlier schema.
+  if (layout.metaData !== setting.layout.metaData && setting.header.domains.has(CLUSTERING_DOMAIN)) {
+    const unclustered = {
+      domain: CLUSTERING_DOMAIN,
+      configuration: '{"clusteringColumns":[]}',
+      removed: false,
+    };
+    actions.unshift({ domainMetadata: header.domains.get(CLUSTERING_DOMAIN) ?? unclustered });
+  }
+  return { layout, actions };
+}

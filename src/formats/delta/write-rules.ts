@@ -1,0 +1,147 @@
+import { isJsonObject } from '../../common/json.js';
+import { containsKind, type DataType } from '../../common/schema.js';
+import { parseTypeName } from '../../common/type-names.js';
+import type { ColumnRule, WriteRules } from '../transaction.js';
+import { damagedLog } from './actions.js';
+import { clusteringColumns } from './domains.js';
+import { identityRule } from './identity.js';
+import { isActive, type Layout } from './layout.js';
+import type { Header } from './log-state.js';
+import { requireWritable, unsupportedFeature } from './protocol.js';
+import { parseObject } from './embedded-json.js';
+import { allFields, type StoredField, usesType } from './schema.js';
+import { CONSTRAINT_PREFIX, isOn, parseByteSize, PROPERTY } from './settings.js';
+
+type Constraint = WriteRules['constraints'][number];
+
+const DEFAULT_FILE_BYTES = 128 * 2 ** 20;
+const CODECS: ReadonlyMap<string, WriteRules['compression']> = new Map([
+  ['snappy', 'snappy'],
+  ['gzip', 'gzip'],
+  ['uncompressed', 'uncompressed'],
+  ['none', 'uncompressed'],
+]);
+
+/** Refuses, by name, a table whose protocol or metadata demands what Varve does not do. */
+export function requireWritableLayout({ protocol, properties, storedFields }: Layout): void {
+  requireWritable(protocol);
+  for (const version of [1, 2, 3]) {
+    const property = `delta.enableIcebergCompatV${version}`;
+    if (isOn(properties, property)) {
+      throw unsupportedFeature(
+        `icebergCompatV${version}`,
+        `Varve cannot write a table with icebergCompatV${version} on: its Iceberg metadata would go stale. Turn ${property} off, or use another engine.`,
+      );
+    }
+  }
+  const refuse = (feature: string, column: StoredField | undefined): void => {
+    if (!column) return;
+    throw unsupportedFeature(
+      feature,
+      `Varve cannot write the column ${JSON.stringify(column.name)}, which uses ${feature}. Change its type, or use another engine.`,
+    );
+  };
+  refuse(
+    'collations',
+    allFields(storedFields).find(({ metadata }) => metadata?.__COLLATIONS !== undefined),
+  );
+  refuse(
+    'void',
+    storedFields.find(({ type }) => usesType(type, 'void')),
+  );
+}
+
+export function writeRulesOf(layout: Layout, header: Header): WriteRules {
+  requireWritableLayout(layout);
+  const { properties, features, storedFields } = layout;
+  const vectors = isActive(layout, 'deletionVectors', PROPERTY.deletionVectors);
+  const columns = storedFields.flatMap((column) => {
+    const rule = columnRule(column);
+    return rule ? [[column.name, rule] as const] : [];
+  });
+  return {
+    appendOnly: isOn(properties, PROPERTY.appendOnly),
+    constraints: constraintsOf(layout),
+    columns: new Map(columns),
+    changeFiles: isActive(layout, 'changeDataFeed', PROPERTY.changeFeed),
+    storesPartitionColumns:
+      features.has('materializePartitionColumns') || isOn(properties, PROPERTY.partitionColumnsInFiles),
+    compression: CODECS.get(properties[PROPERTY.codec]?.toLowerCase() ?? '') ?? 'zstd',
+    targetFileBytes: parseByteSize(properties[PROPERTY.targetFileSize] ?? '') ?? DEFAULT_FILE_BYTES,
+    clusterBy: clusteringColumns(header, layout.metadata.schema).flatMap(([column, nested]) =>
+      column && !nested ? [column.name] : [],
+    ),
+    mergeOnRead: (operation) =>
+      vectors && (operation === 'merge' || operation === 'update' || operation === 'delete'),
+  };
+}
+
+function columnRule(column: StoredField): ColumnRule | undefined {
+  const generated = column.metadata?.['delta.generationExpression'];
+  if (typeof generated === 'string') return { kind: 'generated', expression: generated };
+  const fallback = column.metadata?.CURRENT_DEFAULT;
+  return (
+    identityRule(column) ??
+    (typeof fallback === 'string' ? { kind: 'default', expression: fallback } : undefined)
+  );
+}
+
+function quoted(path: readonly string[]): string {
+  return path.map((name) => `\`${name.replaceAll('`', '``')}\``).join('.');
+}
+
+function constraintsOf({ properties, storedFields, partitionColumns }: Layout): Constraint[] {
+  const checks = Object.entries(properties)
+    .filter(([key]) => key.toLowerCase().startsWith(CONSTRAINT_PREFIX))
+    .map(([key, expression]) => ({ name: key.slice(CONSTRAINT_PREFIX.length), expression }));
+  const nonEmpty = partitionColumns
+    .filter(({ type }) => type.kind === 'string' || type.kind === 'binary')
+    .map(({ name }) => ({
+      name: `partition value of ${name} is not empty (Delta would read it back as null)`,
+      expression: `${quoted([name])} IS NULL OR length(${quoted([name])}) > 0`,
+    }));
+  return [
+    ...checks,
+    ...allFields(storedFields).flatMap(invariantOf),
+    ...lengthLimits(storedFields, []),
+    ...nonEmpty,
+  ];
+}
+
+function invariantOf({ name, metadata }: StoredField): Constraint[] {
+  const text = metadata?.['delta.invariants'];
+  if (typeof text !== 'string') return [];
+  const { expression: wrapper } = parseObject(text);
+  const expression = isJsonObject(wrapper) ? wrapper.expression : undefined;
+  if (typeof expression !== 'string')
+    throw damagedLog(`the invariant of ${JSON.stringify(name)} has no expression`);
+  return [{ name: `invariant of ${name}`, expression }];
+}
+
+function lengthLimits(fields: readonly StoredField[], above: readonly string[]): Constraint[] {
+  return fields.flatMap(({ name, type, metadata }) => {
+    const path = [...above, name];
+    const declared = metadata?.__CHAR_VARCHAR_TYPE_STRING ?? type;
+    if (typeof declared !== 'string') {
+      return typeof type !== 'string' && type.type === 'struct' ? lengthLimits(type.fields, path) : [];
+    }
+    // Parsed as `fixed`, the one type in our model that keeps a length.
+    const marked = declared.replace(/\b(?:var)?char\(/gi, 'fixed(');
+    return marked === declared ? [] : limitsWithin(parseTypeName(marked), path);
+  });
+}
+
+function limitsWithin(type: DataType, path: readonly string[]): Constraint[] {
+  if (type.kind === 'struct')
+    return type.fields.flatMap((member) => limitsWithin(member.type, [...path, member.name]));
+  const name = path.join('.');
+  if (type.kind === 'fixed') {
+    const expression = `${quoted(path)} IS NULL OR length(${quoted(path)}) <= ${type.length}`;
+    return [{ name: `${name} has at most ${type.length} characters`, expression }];
+  }
+  if (!containsKind(type, 'fixed')) return [];
+  throw unsupportedFeature(
+    'varchar',
+    `Varve cannot check the char or varchar lengths inside the array or map ${JSON.stringify(name)}. Change them to string, or use another engine.`,
+  );
+}
