@@ -108,7 +108,7 @@ export async function openMerge(
   return { merge, source };
 }
 
-function historyFields(names: HistoryNames | undefined): Field[] {
+export function historyFields(names: HistoryNames | undefined): Field[] {
   if (!names) return [];
   return [
     field(names.effective, TIMESTAMP),
@@ -141,7 +141,7 @@ function refuseHistoryNames(stored: readonly Field[], periods: readonly Field[])
 
 /** The columns that only `on_insert_set` and `on_delete_set` name, typed by their expressions. */
 function assignedFields(
-  { session, job }: PlanScope,
+  { session, now }: PlanScope,
   options: MergeOptions,
   source: readonly Field[],
   row: readonly Field[],
@@ -162,7 +162,7 @@ function assignedFields(
       if (indexOfColumn([...row, ...added], name) >= 0) continue;
       const { type } = compileExpression(text, `${option}.${name}`, {
         dialect: session.dialect,
-        now: job.startedAt,
+        now,
         relations,
       });
       added.push(field(name, type));

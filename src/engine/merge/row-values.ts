@@ -30,7 +30,7 @@ export function expressionScope(merge: Merge, source: string | undefined, target
   });
   return {
     dialect,
-    now: merge.scope.job.startedAt,
+    now: merge.scope.now,
     relations: [
       relation(undefined, plain),
       relation('source', fromSource),
@@ -50,7 +50,7 @@ export function asksDelete(merge: Merge, flag: string, source: string, target?: 
 /** When versions start and end. Without a source row, an expression over its columns gives way to the job's time. */
 export function loadTime(merge: Merge, source: string | undefined): string {
   const { dialect, options, scope } = merge;
-  const now = dialect.literal(scope.job.startedAt, TIMESTAMP);
+  const now = dialect.literal(scope.now, TIMESTAMP);
   if (options.load_ts_expr === undefined || !merge.history) return now;
   const stated = parseTimestamp(options.load_ts_expr);
   if (stated !== undefined) return dialect.literal(stated, TIMESTAMP);

@@ -7,10 +7,10 @@ import type { RowEdits } from './row-edits.js';
 import type { PlanScope } from './write-plan.js';
 
 /** An expression scope whose plain names are the columns `<prefix>0…` of one row. */
-export function rowScope({ session, job }: PlanScope, fields: readonly Field[], prefix: string): Scope {
+export function rowScope({ session, now }: PlanScope, fields: readonly Field[], prefix: string): Scope {
   return {
     dialect: session.dialect,
-    now: job.startedAt,
+    now,
     relations: [{ qualifier: 'target', fields, sql: (index) => `${prefix}${index}` }],
   };
 }

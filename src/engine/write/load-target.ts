@@ -17,10 +17,10 @@ import type { PlanScope } from './write-plan.js';
 export type RowSupplier = (guide: readonly Field[]) => Promise<SourceRows>;
 
 export function sourceSupplier(scope: PlanScope, source: Source, events = false): RowSupplier {
-  const { ctx, session, job } = scope;
+  const { ctx, session, now } = scope;
   return async (guide) => {
     await scope.willRead(() => sourceBytes(ctx, source));
-    return readSource(ctx, session, source, { guide, now: job.startedAt, events });
+    return readSource(ctx, session, source, { guide, now, events });
   };
 }
 

@@ -19,5 +19,5 @@ export function rowFilter(
 ): RowFilter {
   if (text === undefined) return { sql: 'TRUE', match: () => 'all' };
   const { sql } = compilePredicate(text, option, rowScope(scope, metadata.schema, 't.c'));
-  return { sql: `coalesce(${sql}, FALSE)`, match: fileMatcher(text, metadata.schema, scope.job.startedAt) };
+  return { sql: `coalesce(${sql}, FALSE)`, match: fileMatcher(text, metadata.schema, scope.now) };
 }

@@ -1,4 +1,5 @@
 import { hasCode, VarveError } from '../../common/errors.js';
+import { nowMicros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
 import { MissingObject } from '../../storage/object-store.js';
 import { chooseEngine } from '../choose-engine.js';
@@ -58,7 +59,7 @@ async function planUntilSettled(
     const session = await engine.openSession({ signal: job.signal, workload });
     job.log('Planning', { snapshot_id: table?.current.info?.id ?? null, engine: session.dialect.name });
     try {
-      const scope = { ctx, job, session, handle, table, willRead };
+      const scope = { ctx, job, now: nowMicros(), session, handle, table, willRead };
       const outcome = await attemptWrite({ scope, options, watch, search }, planner);
       if (outcome) return outcome;
       job.log('Another commit changed what the plan read');

@@ -1,3 +1,4 @@
+import type { Micros } from '../../common/time.js';
 import type { DataFile } from '../../formats/data-file.js';
 import type { TableHandle } from '../../formats/table-directory.js';
 import type { Snapshot, Table } from '../../formats/table.js';
@@ -12,6 +13,8 @@ import type { Counts, RowSetName } from './write-result.js';
 export interface PlanScope {
   readonly ctx: EngineContext;
   readonly job: JobRun;
+  /** The job's "now". It is taken for each plan, so that it lies after every commit that the plan builds on. */
+  readonly now: Micros;
   readonly session: Session;
   readonly handle: TableHandle;
   /** Undefined when the target does not exist yet. */
