@@ -70,7 +70,7 @@ async function parsePieces(bytes: Buffer, [opening = 0, ...cuts]: readonly numbe
 }
 
 function replaceMarker(value: JsonValue, marker: string, items: JsonValue, depth = 1): JsonValue {
-  if (depth === ROWS_DEPTH) return value === marker ? items : value;
+  if (depth === ROWS_DEPTH) return Array.isArray(value) && value[0] === marker ? items : value;
   const within = (child: JsonValue = null): JsonValue => replaceMarker(child, marker, items, depth + 1);
   if (Array.isArray(value)) return (value as JsonValue[]).map(within);
   if (!isJsonObject(value)) return value;
@@ -87,7 +87,7 @@ export async function parseLargeJson(bytes: Buffer): Promise<JsonValue> {
     const marker = randomUUID();
     const before = bytes.toString('utf8', 0, cuts[0]);
     const after = bytes.toString('utf8', Math.max(...cuts) + 1);
-    return replaceMarker(parseJson(`${before}"${marker}"${after}`), marker, await parsePieces(bytes, cuts));
+    return replaceMarker(parseJson(`${before}["${marker}"]${after}`), marker, await parsePieces(bytes, cuts));
   } catch (cause) {
     throw new VarveError('invalid_request', `The body is not usable JSON: ${messageOf(cause)}.`, { cause });
   }

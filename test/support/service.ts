@@ -3,6 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
+import type { INestApplicationContext } from '@nestjs/common';
+
 import { Client } from './client.js';
 import { seedStateFolder } from './database-template.js';
 import { type Daemon, startDaemon } from './servers/daemon.js';
@@ -25,6 +27,11 @@ export interface Service {
   readonly files: string;
   /** Shuts down in order, and removes `folder` unless told to keep it. */
   stop(options?: { readonly keep?: boolean }): Promise<void>;
+}
+
+export interface LocalService extends Service {
+  /** For its providers. */
+  readonly app: INestApplicationContext;
 }
 
 export interface ServiceProcess extends Service, Pick<Daemon, 'pid' | 'log'> {
@@ -64,12 +71,12 @@ async function prepare(options: ServiceOptions) {
 }
 
 /** The whole service in this process, on a free port. It logs only errors, such as the cause of a 500. */
-export async function startService(options: ServiceOptions = {}): Promise<Service> {
+export async function startService(options: ServiceOptions = {}): Promise<LocalService> {
   const { env, handle } = await prepare(options);
   const { readSettings } = await import('../../src/config/settings.js');
   const { serve } = await import('../../src/serve.js');
   const server = await serve(readSettings({ VARVE_LOG_LEVEL: 'error', ...env }));
-  return handle(server.url, () => server.close());
+  return { ...handle(server.url, () => server.close()), app: server.app };
 }
 
 /** The built service as a process of its own. Run `npm run build` first. */

@@ -2,7 +2,7 @@ import { must } from '../../src/common/errors.js';
 import type { JsonObject } from '../../src/common/json.js';
 import type { FormatName } from '../../src/formats/table.js';
 import { type Client, ok, type Query, type Reply, type RequestOptions, tablePath } from './client.js';
-import { type Service, type ServiceOptions, startService } from './service.js';
+import { type LocalService, type Service, type ServiceOptions, startService } from './service.js';
 
 export const FORMATS: readonly FormatName[] = ['delta', 'iceberg'];
 
@@ -150,8 +150,8 @@ export class Subject {
 }
 
 /** Starts a service before the enclosing tests and stops it after them. */
-export function useService(options: ServiceOptions | (() => ServiceOptions) = {}): () => Service {
-  let service: Service | undefined;
+export function useService(options: ServiceOptions | (() => ServiceOptions) = {}): () => LocalService {
+  let service: LocalService | undefined;
   beforeAll(async () => {
     service = await startService(typeof options === 'function' ? options() : options);
   });

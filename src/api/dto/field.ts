@@ -45,7 +45,15 @@ function declareField(prototype: object, name: string, spec: FieldSpec): void {
   const { type, description, required, example, nullable } = spec;
   const fields = declared.get(prototype.constructor) ?? new Map<string, FieldSpec>();
   declared.set(prototype.constructor, fields.set(name, spec));
-  const documented = { ...type.schema, description, required, example, nullable } as ApiPropertyOptions;
+  // Swagger demands a `type` even beside `oneOf`; `describeApi` takes it out again.
+  const documented = {
+    type: Object,
+    ...type.schema,
+    description,
+    required,
+    example,
+    nullable,
+  } as ApiPropertyOptions;
   ApiProperty(documented)(prototype, name);
   ValidateBy({
     name: 'field',

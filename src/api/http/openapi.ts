@@ -1,5 +1,11 @@
 import type { INestApplication } from '@nestjs/common';
-import { DocumentBuilder, getSchemaPath, type OpenAPIObject, SwaggerModule } from '@nestjs/swagger';
+import {
+  DocumentBuilder,
+  getSchemaPath,
+  type OpenAPIObject,
+  type SchemaObject,
+  SwaggerModule,
+} from '@nestjs/swagger';
 import { VERSION } from '../../config/version.js';
 import { Problem, PROBLEM_TYPE } from './problem.js';
 
@@ -37,6 +43,14 @@ function complete(path: string, operation: Operation): void {
   }
 }
 
+/** Classes named `…Dto` describe requests, which take no unknown fields. */
+function tighten(name: string, schema: SchemaObject): void {
+  if (name.endsWith('Dto')) schema.additionalProperties = false;
+  for (const property of Object.values(schema.properties ?? {})) {
+    if ('oneOf' in property) delete property.type;
+  }
+}
+
 export function describeApi(app: INestApplication): OpenAPIObject {
   const builder = new DocumentBuilder()
     .setTitle('Varve')
@@ -61,6 +75,9 @@ export function describeApi(app: INestApplication): OpenAPIObject {
   };
   for (const [path, item] of Object.entries(document.paths)) {
     for (const operation of Object.values(item) as Operation[]) complete(path, operation);
+  }
+  for (const [name, schema] of Object.entries(document.components?.schemas ?? {})) {
+    if (!('$ref' in schema)) tighten(name, schema);
   }
   return { ...document, components: { ...document.components, responses } };
 }

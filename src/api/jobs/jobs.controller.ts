@@ -1,7 +1,7 @@
 import { Controller, Delete, Get, HttpCode, Param, Post, Query, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
-import { DEMO_JOBS } from '../demo-names.js';
+import { DEMO_JOBS } from '../demo/names.js';
 import { RowsPageReply } from '../dto/rows.dto.js';
 import { Operation, PathParameter, Replies, RepliesWithRows } from '../http/api-docs.js';
 import { JobReply, JobRowsQuery, JobsQuery, JobsReply, LogsReply } from './job.dto.js';
@@ -71,7 +71,7 @@ export class JobsController {
   @Delete(':id')
   @HttpCode(204)
   @Operation(
-    'deleteJob',
+    'eraseJob',
     'Delete an ended job',
     'Erases its request, result, logs and kept rows. Its commit stays.',
   )

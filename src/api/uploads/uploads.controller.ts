@@ -1,7 +1,7 @@
 import { Controller, Delete, Get, HttpCode, Param, Post, Query } from '@nestjs/common';
 import { ApiOperation, ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
-import { DEMO_FILES, demoUploadId } from '../demo-names.js';
+import { DEMO_FILES, demoUploadId } from '../demo/names.js';
 import { Operation, PathParameter, Replies } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';
 import { UploadQuery, UploadReply } from './uploads.dto.js';

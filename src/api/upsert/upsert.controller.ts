@@ -1,7 +1,7 @@
 import { Body, Controller } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
-import { DEMO_FILES, demoUploadId } from '../demo-names.js';
+import { DEMO_FILES, demoUploadId } from '../demo/names.js';
 import { JsonBody } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';
 import { JobRoute } from '../jobs/job-route.js';

@@ -18,6 +18,8 @@ export interface Idempotency {
 }
 
 export interface NewJob {
+  /** A UUID. Default: a random one. */
+  readonly id?: string;
   readonly kind: JobKind;
   /** Jobs on one table run in the order in which they were stored. */
   readonly table: Pick<TableHandle, 'reference' | 'key'>;
@@ -94,7 +96,7 @@ export class JobQueue {
        SELECT $1, $2, $3, $4, $5, $6 WHERE (SELECT count(*) FROM varve.jobs WHERE ended_at IS NULL) < $7
        ON CONFLICT DO NOTHING RETURNING *`,
       [
-        randomUUID(),
+        job.id ?? randomUUID(),
         kind,
         table.reference,
         table.key,

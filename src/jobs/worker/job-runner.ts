@@ -6,6 +6,7 @@ import { LOGGER, type Logger } from '../../config/logger.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
 import type { EngineContext } from '../../engine/context.js';
 import { ENGINE } from '../../engine/engine.module.js';
+import { UnansweredCommit } from '../../engine/write/land-commit.js';
 import { settleOutcome } from '../../engine/write/own-commit.js';
 import { cancellation, failedWith, type JobOptions, type Outcome } from '../job.js';
 import { JobStore } from '../job-store.js';
@@ -93,10 +94,14 @@ export class JobRunner {
   }
 
   private async outcomeOf(job: RunningJob, request: JobOptions | null): Promise<Outcome | Handover> {
+    let doubt: UnansweredCommit | undefined;
     for (let failures = 1; ; failures++) {
       const error = await this.attempt(job, request);
       if (!(error instanceof VarveError) || error instanceof Handover) return error;
-      if (!error.retryable || failures >= this.settings.jobs.attempts) return this.giveUp(job, error);
+      if (error instanceof UnansweredCommit) doubt = error;
+      const worthRetrying = error.retryable || error === doubt;
+      // A commit that is not in the table yet may still land, whatever the later attempts failed of.
+      if (!worthRetrying || failures >= this.settings.jobs.attempts) return this.giveUp(job, doubt ?? error);
       const wait = backoffMs(failures);
       job.note(`Attempt ${job.attempts} failed; trying again in ${wait} ms. ${error.message}`, {
         code: error.code,
@@ -149,6 +154,7 @@ export class JobRunner {
       const result = await settleOutcome(this.ctx, unstopped, job.claim.target);
       return result ? succeededWith(result) : failedWith(error);
     } catch (cause) {
+      if (error instanceof UnansweredCommit) return failedWith(error);
       const detail = `${error.message} An earlier attempt may have committed, which could not be checked: ${messageOf(cause)} Look for this job's id in the table's snapshots before you send it again.`;
       return failedWith(new VarveError('outcome_unknown', detail));
     }

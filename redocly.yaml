@@ -1,0 +1,5 @@
+extends:
+  - recommended-strict
+telemetry: off
+rules:
+  no-invalid-parameter-examples: error

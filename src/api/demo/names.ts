@@ -1,0 +1,16 @@
+import { createHash } from 'node:crypto';
+
+/** What `npm run demo` makes, and the examples in the OpenAPI document refer to. */
+export const DEMO_JOBS = {
+  reviewed: '00000000-0000-4000-8000-000000000001',
+  disposable: '00000000-0000-4000-8000-000000000002',
+};
+
+export const DEMO_FILES = {
+  customers: 'id,name,plan\n5,Eve,gold\n6,Fay,basic\n',
+  disposable: 'id\n1\n',
+};
+
+export function demoUploadId(content: string): string {
+  return createHash('sha256').update(content).digest('hex');
+}

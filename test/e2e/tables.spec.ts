@@ -1,0 +1,4 @@
+import { tablesBehaviour } from '../behaviour/tables.js';
+import { onEveryFormat } from '../support/subject.js';
+
+onEveryFormat(tablesBehaviour);

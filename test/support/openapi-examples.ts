@@ -1,0 +1,27 @@
+/** The requests that Swagger UI sends when a user presses Execute and changes nothing but the choice of example. */
+export function examplesOf(document) {
+  return Object.entries(document.paths).flatMap(([template, item]) =>
+    Object.entries(item).flatMap(([method, { parameters = [], requestBody }]) => {
+      const valuesIn = (place) =>
+        Object.fromEntries(
+          parameters
+            .map(({ name, in: where, example, schema }) => [
+              name,
+              where === place ? (example ?? schema.example) : undefined,
+            ])
+            .filter(([, value]) => value !== undefined),
+        );
+      const [content] = Object.values(requestBody?.content ?? {});
+      const bodies = content?.examples
+        ? Object.values(content.examples).map(({ value }) => value)
+        : [content?.example];
+      return bodies.map((body) => ({
+        method: method.toUpperCase(),
+        path: template.replace(/\{(\w+)\}/g, (_match, name) => encodeURIComponent(valuesIn('path')[name])),
+        query: valuesIn('query'),
+        headers: valuesIn('header'),
+        body,
+      }));
+    }),
+  );
+}
