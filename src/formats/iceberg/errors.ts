@@ -19,3 +19,11 @@ export function unsupported(feature: string, wayOut: string): VarveError {
 export function encrypted(): VarveError {
   return unsupported('encryption', 'Use an engine that holds its keys.');
 }
+
+export function unwritable(feature: string): VarveError {
+  return new VarveError(
+    'unsupported_feature',
+    `This Iceberg table uses ${feature}, which Varve reads but does not write. Write to it with another engine.`,
+    { context: { feature } },
+  );
+}

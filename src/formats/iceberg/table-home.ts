@@ -14,6 +14,8 @@ export interface CommitOptions {
 /** A table's state together with what says that it is current: a metadata folder, or a catalog. */
 export interface TableHome {
   readonly state: TableState;
+  /** False in a catalog, where a renamed table keeps its folder and a new one may be made in the same. */
+  readonly ownsFolder: boolean;
   reload(): Promise<TableHome | ReadOnlyHome | undefined>;
   /** Lands only on `state`. A throw means that it did not land. */
   commit(updates: readonly Update[], options?: CommitOptions): Promise<HomeOutcome>;

@@ -25,6 +25,7 @@ export function homeAt(folders: MetadataFolders, state: TableState, head: Head):
 
 /** A table that lives by `metadata/vN.metadata.json`. Without a `head`, it is one about to be made. */
 export class FolderHome implements TableHome {
+  readonly ownsFolder = true;
   private readonly root: string;
 
   constructor(

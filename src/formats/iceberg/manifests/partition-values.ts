@@ -2,7 +2,7 @@ import { VarveError } from '../../../common/errors.js';
 import type { PrimitiveType } from '../../../common/schema.js';
 import { compareScalars, formatDecimal, type Scalar } from '../../../common/values.js';
 import { decodeValue, encodeValue, twosComplement } from '../binary-values.js';
-import { unsupported } from '../errors.js';
+import { unwritable } from '../errors.js';
 import type { Spec, SpecField } from '../metadata/table-layout.js';
 import { type AvroField, type AvroSchema, partitionMember } from './avro-schema.js';
 import { optional } from './manifest-schemas.js';
@@ -13,10 +13,7 @@ export type PartitionRecord = Readonly<Record<string, Scalar | undefined>>;
 /** Files can only be written under a spec that Varve understands in full. */
 export function partitionType({ json, type }: SpecField): PrimitiveType {
   if (type) return type;
-  throw unsupported(
-    `the partition transform ${json.transform} (in the field ${JSON.stringify(json.name)})`,
-    'It can be read; write to it with another engine.',
-  );
+  throw unwritable(`the partition transform ${json.transform} (in the field ${JSON.stringify(json.name)})`);
 }
 
 function decimalBytes(precision: number): number {

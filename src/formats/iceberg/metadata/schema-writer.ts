@@ -1,7 +1,10 @@
 import type { DataType, Field } from '../../../common/schema.js';
 import type { FieldJson, TypeJson } from './metadata.js';
 
-/** Numbers new fields after `lastId`, level by level as Iceberg's own library does. */
+/**
+ * Numbers new fields after `lastId`, level by level as Iceberg's own library does.
+ * Types that Iceberg lacks, or that Varve cannot write, are widened.
+ */
 export function writeFields(
   fields: readonly Field[],
   lastId: number,
@@ -48,7 +51,7 @@ export function writeFields(
       case 'decimal':
         return `decimal(${type.precision}, ${type.scale})`;
       case 'fixed':
-        return `fixed[${type.length}]`;
+        return 'binary';
       default:
         return type.kind;
     }

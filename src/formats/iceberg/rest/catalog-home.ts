@@ -51,6 +51,8 @@ function requirements(json: MetadataJson, updates: readonly Update[]): object[] 
 
 /** A table in a REST catalog, or one that is staged to be made there. */
 export class CatalogHome implements TableHome {
+  readonly ownsFolder = false;
+
   constructor(
     private readonly endpoint: TableEndpoint,
     readonly state: TableState,

@@ -1,8 +1,5 @@
-import { mapConcurrently } from '../../../common/collections.js';
-import { hasCode, messageOf, VarveError } from '../../../common/errors.js';
-import { baseName, isWithin, joinLocation, parentOf } from '../../../storage/location.js';
+import { messageOf, VarveError } from '../../../common/errors.js';
 import type { Retention } from '../../table.js';
-import { isLive, type ManifestRef } from '../manifests/manifest.js';
 import {
   flagProperty,
   type MetadataJson,
@@ -12,10 +9,9 @@ import {
 import { applyUpdates, type Update } from '../metadata/updates.js';
 import { Ancestry } from '../read/ancestry.js';
 import type { TableHome } from '../table-home.js';
-import { PARALLEL_FILES, type TableState } from '../table-state.js';
+import { retentionAfter } from './retention.js';
 
 const MAX_TRIES = 8;
-const TABLE_FILE = /\.(parquet|orc|avro|puffin|stats)$/;
 
 /** Every ref's snapshot stays, and so does whatever was made or still current after the cutoff. */
 function retainedIds(ancestry: Ancestry, cutoffMs: number): Set<string> {
@@ -50,65 +46,6 @@ function removals(json: MetadataJson, expired: readonly SnapshotRecord[]): Updat
   ];
 }
 
-/** The locations of all that these snapshots read. With `lenient`, manifests that are already gone are passed over. */
-async function filesOf(
-  state: TableState,
-  snapshots: readonly SnapshotRecord[],
-  lenient: boolean,
-): Promise<Set<string>> {
-  const recorded = new Set<string>();
-  const manifests = new Map<string, ManifestRef>();
-  const orNothing = (error: unknown): [] => {
-    if (lenient && hasCode(error, 'history_unavailable')) return [];
-    throw error;
-  };
-  await mapConcurrently(snapshots, PARALLEL_FILES, async (snapshot) => {
-    if (typeof snapshot.manifests === 'string') recorded.add(snapshot.manifests);
-    for (const ref of await state.manifestsOf(snapshot).catch(orNothing))
-      manifests.set(ref.manifest_path, ref);
-  });
-  await mapConcurrently([...manifests.values()], PARALLEL_FILES, async (ref) => {
-    recorded.add(ref.manifest_path);
-    for (const entry of await state.entriesOf(ref).catch(orNothing)) {
-      if (isLive(entry)) recorded.add(entry.file.file_path);
-    }
-  });
-  return new Set([...recorded].map((path) => state.paths.locate(path)));
-}
-
-/** `state` is the table after the expiry. */
-async function retention(
-  home: TableHome,
-  state: TableState,
-  expired: readonly SnapshotRecord[],
-  forgetUntilMs: number,
-): Promise<Retention> {
-  const { json, paths, metadata } = state;
-  const needed = await filesOf(state, metadata.snapshots, false);
-  for (const file of [...(json.statistics ?? []), ...(json['partition-statistics'] ?? [])]) {
-    needed.add(paths.locate(file['statistics-path']));
-  }
-  const released = await filesOf(state, expired, true);
-  const recentMetadata = new Set(
-    json['metadata-log']
-      .filter((entry) => entry['timestamp-ms'] > forgetUntilMs)
-      .map((entry) => baseName(entry['metadata-file'])),
-  );
-  const isInOwnFolder = (location: string): boolean =>
-    isWithin(joinLocation(paths.root, 'data'), location) ||
-    parentOf(location) === joinLocation(paths.root, 'metadata');
-  const ancestry = Ancestry.of(metadata);
-  return {
-    retained: metadata.snapshots.map((record) => ancestry.infoOf(record)),
-    expired: expired.length,
-    isGarbage(location) {
-      if (needed.has(location) || !isWithin(paths.root, location)) return false;
-      if (home.isOldMetadata(location)) return !recentMetadata.has(baseName(location));
-      return released.has(location) || (TABLE_FILE.test(location) && isInOwnFolder(location));
-    },
-  };
-}
-
 export async function expireSnapshots(
   first: TableHome,
   cutoffMs: number,
@@ -125,12 +62,21 @@ export async function expireSnapshots(
     }
     const retained = retainedIds(Ancestry.of(state.metadata), cutoffMs);
     const expired = state.metadata.snapshots.filter(({ id }) => !retained.has(id));
-    if (expired.length === 0) return retention(home, state, [], -Infinity);
+    const before = state.metadata;
+    if (expired.length === 0)
+      return retentionAfter(home, { before, after: before, forgetUntilMs: -Infinity });
     const updates = removals(state.json, expired);
-    if (dryRun) return retention(home, state.with(applyUpdates(state.metadata, updates)), expired, cutoffMs);
+    if (dryRun)
+      return retentionAfter(home, { before, after: applyUpdates(before, updates), forgetUntilMs: cutoffMs });
 
     const outcome = await home.commit(updates, { forgetUntilMs: cutoffMs });
-    if (outcome.kind === 'committed') return retention(outcome.home, outcome.home.state, expired, cutoffMs);
+    if (outcome.kind === 'committed') {
+      return retentionAfter(outcome.home, {
+        before,
+        after: outcome.home.state.metadata,
+        forgetUntilMs: cutoffMs,
+      });
+    }
     const latest = await home.reload();
     if (tries === MAX_TRIES || !latest || 'readOnly' in latest) {
       const reason =
