@@ -56,6 +56,11 @@ export class Peer {
     if (restCatalog) this.addIcebergCatalog('rest', { type: 'rest', uri: restCatalog.uri });
   }
 
+  /** Undefined for a shared peer. */
+  get pid(): number | undefined {
+    return this.ownProcess?.pid;
+  }
+
   /**
    * Runs a snippet and gives the value of its last line; a DataFrame or an Arrow table comes back
    * as rows. Variables last from one snippet to the next. These names are at hand:

@@ -1,0 +1,51 @@
+import { measure, median, megabytes, printTable } from './measure.js';
+
+export interface Contender {
+  readonly name: string;
+  readonly pid: number;
+  /** Where it writes. It is reset before each run. */
+  readonly output: { reset(): Promise<void>; bytesAdded(): Promise<number> };
+  /** Untimed, before each run. */
+  warm?(): Promise<unknown>;
+  run(): Promise<unknown>;
+  checksum(): Promise<string>;
+}
+
+/**
+ * Takes the contenders in turn, round after round, and prints medians. The first round only warms up, and
+ * checks that all come to the same rows. Ratios are to the first contender.
+ */
+export async function race(title: string, contenders: readonly Contender[], rounds: number): Promise<void> {
+  const runs = contenders.map(() => []);
+  let expected;
+  for (let round = 0; round <= rounds; round++) {
+    for (const [index, contender] of contenders.entries()) {
+      await contender.output.reset();
+      await contender.warm?.();
+      const measured = await measure(contender.pid, () => contender.run());
+      if (round > 0) {
+        runs[index].push({ ...measured, written: await contender.output.bytesAdded() });
+        continue;
+      }
+      const checksum = await contender.checksum();
+      expected ??= checksum;
+      if (checksum !== expected)
+        throw new Error(`${title}: ${contender.name} gave ${checksum}, not ${expected}.`);
+    }
+  }
+  for (const { output } of contenders) await output.reset();
+
+  const figure = (index: number, name: string) => median(runs[index].map((run) => run[name]));
+  printTable(
+    title,
+    ['', 'Seconds', '× first', 'CPU seconds', 'Peak MB', 'MB written'],
+    contenders.map(({ name }, index) => [
+      name,
+      figure(index, 'seconds').toFixed(2),
+      (figure(index, 'seconds') / figure(0, 'seconds')).toFixed(2),
+      figure(index, 'cpuSeconds').toFixed(1),
+      megabytes(figure(index, 'peakBytes')),
+      megabytes(figure(index, 'written')),
+    ]),
+  );
+}

@@ -1,0 +1,99 @@
+import { once } from 'node:events';
+import { createServer, request } from 'node:http';
+import { join } from 'node:path';
+import { CURRENT, MERGE_ON_READ } from '../support/merges.js';
+import { startMinio } from '../support/servers/minio.js';
+import { oneFileBatch, ROWS_PER_FILE, scatteredBatch } from './data.js';
+import { measure, megabytes, printTable } from './measure.js';
+
+const ADDED_MILLISECONDS = 20;
+
+/** Delays each request to MinIO, and counts what passes. */
+async function startSlowProxy(port: number) {
+  const traffic = { requests: 0, down: 0, up: 0 };
+  const server = createServer((incoming, outgoing) => {
+    traffic.requests++;
+    setTimeout(() => {
+      const { method, url: path, headers } = incoming;
+      const forwarded = request({ host: '127.0.0.1', port, method, path, headers }, (answer) => {
+        outgoing.writeHead(answer.statusCode, answer.headers);
+        answer.on('data', (chunk) => (traffic.down += chunk.length)).pipe(outgoing);
+      });
+      forwarded.on('error', () => outgoing.destroy());
+      incoming.on('data', (chunk) => (traffic.up += chunk.length)).pipe(forwarded);
+    }, ADDED_MILLISECONDS);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  return {
+    traffic,
+    url: `http://127.0.0.1:${server.address().port}`,
+    stop: () => server.close().closeAllConnections(),
+  };
+}
+
+export async function benchS3({ workspace, files, wants }) {
+  const title = 'On S3: MinIO with 20 ms added to each request';
+  if (!wants(title)) return;
+  const minio = await startMinio();
+  const proxy = await startSlowProxy(minio.port);
+  const env = { ...minio.env, AWS_ENDPOINT_URL: proxy.url, VARVE_WAREHOUSE: `s3://${minio.bucket}/bench` };
+  const scattered = (edition) =>
+    workspace.parquet(`scattered-${edition}`, scatteredBatch(files * ROWS_PER_FILE, edition));
+  const batches = [await scattered(1), await scattered(2), await scattered(3)];
+  const oneFile = await workspace.parquet('one-file', oneFileBatch());
+  const rows = [];
+
+  /** The first piece of work meets a new process with an empty cache, and the second follows it there. */
+  const coldThenWarm = (name, works, settings = {}) =>
+    workspace.withVarve(
+      async (varve) => {
+        for (const [index, work] of works.entries()) {
+          Object.assign(proxy.traffic, { requests: 0, down: 0, up: 0 });
+          const { seconds } = await measure(varve.pid, () => work(varve));
+          const { requests, down, up } = proxy.traffic;
+          rows.push([
+            name,
+            index === 0 ? 'cold' : 'warm',
+            seconds.toFixed(2),
+            requests,
+            megabytes(down),
+            megabytes(up),
+          ]);
+        }
+      },
+      { ...env, ...settings },
+    );
+  const upsert = (target, batch) => (varve) =>
+    varve.job('upsert', { target, source: { files: batch }, ...CURRENT });
+  const changelog = (varve) =>
+    varve.download(
+      'rewritten',
+      '/changelog',
+      { from: String(files - 1), identifier_columns: 'id' },
+      join(workspace.folder, 's3.parquet'),
+    );
+
+  try {
+    await workspace.withVarve(async (varve) => {
+      await workspace.load(varve, 'rewritten', { files });
+      await workspace.load(varve, 'marked', { files, create: { table_properties: MERGE_ON_READ.delta } });
+    }, env);
+    await coldThenWarm('Scattered upsert, copy-on-write', [
+      upsert('rewritten', batches[0]),
+      upsert('rewritten', batches[1]),
+    ]);
+    await coldThenWarm('Changelog of those two commits', [changelog, changelog]);
+    await coldThenWarm('Scattered upsert, merge-on-read', [
+      upsert('marked', batches[0]),
+      upsert('marked', batches[1]),
+    ]);
+    await coldThenWarm('Upsert within one file', [upsert('rewritten', oneFile)]);
+    await coldThenWarm('Scattered upsert, with a 64 MB cache', [upsert('rewritten', batches[2])], {
+      VARVE_CACHE_SIZE: '64MB',
+    });
+    printTable(title, ['Work', 'Cache', 'Seconds', 'Requests', 'MB down', 'MB up'], rows);
+  } finally {
+    proxy.stop();
+    await minio.stop();
+  }
+}
