@@ -1,0 +1,189 @@
+import { ok, tablePath } from '../support/client.js';
+import { dropSnapshots, editMetadata, rollBack } from '../support/iceberg-tables.js';
+import { Subject, useService } from '../support/subject.js';
+
+const subject = new Subject(useService(), { format: 'iceberg' });
+
+const MERGE_ON_READ = { 'write.merge.mode': 'merge-on-read', 'write.delete.mode': 'merge-on-read' };
+
+const newLocation = () => `${subject.service.warehouse}/${subject.table()}`;
+const changes = (rows) => rows.map((row) => `${row._change_ordinal} ${row._change_type} ${row.id}`);
+
+async function upsert(target: string, rows, options = {}): Promise<string> {
+  const body = {
+    target,
+    source: { rows },
+    change_tracking_mode: 'current_only',
+    business_keys: ['id'],
+    hash_col: null,
+  };
+  return String((await subject.job('upsert', { ...body, ...options })).snapshot_id);
+}
+
+/** One snapshot for each id, which it adds. */
+async function tableOf(...ids: number[]) {
+  const target = newLocation();
+  const snapshots: string[] = [];
+  for (const id of ids) snapshots.push(await upsert(target, [{ id, v: 'a' }]));
+  return { target, snapshots };
+}
+
+it.each(['2', '3'])('two position deletes in one file give one DELETE each (version %s)', async (version) => {
+  const target = newLocation();
+  const create = { table_properties: { ...MERGE_ON_READ, 'format-version': version } };
+  const from = await upsert(
+    target,
+    [1, 2, 3].map((id) => ({ id, v: 'a' })),
+    { create },
+  );
+  for (const id of [1, 3]) await subject.job('delete', { target, where: `id = ${id}` });
+  expect((await subject.snapshots(target)).at(-1).summary).toMatchObject({
+    'total-records': '3',
+    'total-position-deletes': '2',
+  });
+  expect(changes(await subject.changelog(target, { from, collapse: 'none' }))).toEqual([
+    '1 DELETE 1',
+    '2 DELETE 3',
+  ]);
+
+  await editMetadata(target, (json) =>
+    json.snapshots.forEach(({ summary }) => delete summary['varve.changes']),
+  );
+  expect(changes(await subject.changelog(target, { from, collapse: 'none' }))).toEqual([
+    '1 DELETE 1',
+    '2 DELETE 3',
+  ]);
+});
+
+it('a start time with no end runs to the head', async () => {
+  const { target } = await tableOf(1, 2, 3);
+  const [{ timestamp: from }] = await subject.snapshots(target);
+  expect(changes(await subject.changelog(target, { from }))).toEqual(['1 INSERT 2', '2 INSERT 3']);
+});
+
+it('after a rollback, abandoned snapshots never appear and cannot be started from', async () => {
+  const { target, snapshots } = await tableOf(1, 2);
+  const { next_offset: offset } = await subject.stream(target);
+  await rollBack(target, snapshots[0]);
+  const head = await upsert(target, [{ id: 3, v: 'a' }]);
+  expect((await subject.snapshots(target)).map((snapshot) => snapshot.snapshot_id)).toEqual([
+    snapshots[0],
+    head,
+  ]);
+  expect(changes(await subject.changelog(target, { collapse: 'none' }))).toEqual([
+    '0 INSERT 1',
+    '2 INSERT 3',
+  ]);
+  for (const read of [
+    () => subject.changelog(target, { from: snapshots[1] }),
+    () => subject.stream(target, { offset }),
+  ]) {
+    expect(await subject.refusal(read())).toMatchObject({ status: 422, code: 'not_an_ancestor' });
+  }
+});
+
+it('with a snapshot expired inside the range, net answers from the ends and nothing answers in part', async () => {
+  const { target, snapshots } = await tableOf(1, 2, 3, 4);
+  const [from, expired] = snapshots;
+  await dropSnapshots(target, expired);
+  const net = ok(await subject.get(tablePath(target, '/changelog'), { from }));
+  expect(net.attribution).toBe('range');
+  expect(changes(net.rows).sort()).toEqual(['3 INSERT 2', '3 INSERT 3', '3 INSERT 4']);
+  for (const query of [
+    { from, collapse: 'none' },
+    { from, collapse: 'latest', identifier_columns: 'id' },
+    { from: expired },
+  ]) {
+    expect(await subject.refusal(subject.changelog(target, query))).toMatchObject({
+      status: 410,
+      code: 'history_unavailable',
+    });
+  }
+});
+
+it('snapshot id 9007199254740993 keeps its digits everywhere', async () => {
+  const { target } = await tableOf(1);
+  const id = 9007199254740993n;
+  await editMetadata(target, (json) => {
+    for (const entry of [json.snapshots[0], json['snapshot-log'][0], json.refs.main])
+      entry['snapshot-id'] = id;
+    json['current-snapshot-id'] = id;
+  });
+  expect((await subject.describe(target)).snapshot_id).toBe(`${id}`);
+  await upsert(target, [{ id: 2, v: 'a' }]);
+  expect((await subject.snapshots(target))[0].snapshot_id).toBe(`${id}`);
+  expect((await subject.changelog(target, { to: id }))[0]._commit_snapshot_id).toBe(`${id}`);
+  const csv = await subject.get(tablePath(target, '/changelog'), { from: id, format: 'csv' });
+  expect(csv.headers.get('varve-from')).toBe(`${id}`);
+
+  const copy = subject.table();
+  await subject.job('write', { target: copy, source: { table: target, at: id }, mode: 'append' });
+  expect(await subject.rows(copy)).toEqual([{ id: 1, v: 'a' }]);
+  expect(await subject.refusal(subject.rows(target, { at: id - 1n }))).toMatchObject({
+    code: 'snapshot_not_found',
+  });
+});
+
+it('tags and branches name snapshots', async () => {
+  const { target, snapshots } = await tableOf(1, 2, 3);
+  await editMetadata(target, ({ refs }) => {
+    refs.first = { type: 'tag', 'snapshot-id': BigInt(snapshots[0]) };
+    refs.side = { type: 'branch', 'snapshot-id': BigInt(snapshots[1]) };
+  });
+  expect(changes(await subject.changelog(target, { from: 'first', to: 'side' }))).toEqual(['1 INSERT 2']);
+});
+
+describe.each([
+  ['copy-on-write', {}],
+  ['merge-on-read', MERGE_ON_READ],
+])('%s', (_, table_properties) => {
+  it.each(['day(at)', 'hour(at)', 'bucket(8, v)', 'truncate(1, v)', 'bucket(3, id)'])(
+    'an upsert that moves a row out of its %s leaves neither the old row nor two',
+    async (term) => {
+      const target = newLocation();
+      const schema = [
+        { name: 'id', type: 'long' },
+        { name: 'at', type: 'timestamp' },
+        { name: 'v', type: 'string' },
+      ];
+      const rows = [1, 2, 3].map((id) => ({ id, at: '1969-12-31T20:04:53.080758Z', v: 'a' }));
+      await upsert(target, [], {
+        source: { rows, schema },
+        create: { partition_by: [term], table_properties },
+      });
+      const moved = [
+        { id: 1, at: '2024-05-06T20:04:53.080758Z', v: 'zebra' },
+        { id: 2, at: null, v: null },
+      ];
+      await upsert(target, moved);
+      expect((await subject.rows(target)).sort((left, right) => left.id - right.id)).toEqual([
+        ...moved,
+        rows[2],
+      ]);
+      expect(
+        await subject.rows(target, { where: `at = to_timestamp('${moved[0].at}') AND v = 'zebra'` }),
+      ).toEqual([moved[0]]);
+      expect((await subject.describe(target)).partition_by).toEqual([term]);
+    },
+  );
+});
+
+it('defaults fill a new column in old rows and in new ones', async () => {
+  const target = newLocation();
+  await upsert(target, [{ id: 1 }], { create: { table_properties: { 'format-version': '3' } } });
+  await editMetadata(target, (json) => {
+    const tier = {
+      id: 2,
+      name: 'tier',
+      type: 'string',
+      required: true,
+      'initial-default': 'old',
+      'write-default': 'new',
+    };
+    json.schemas.push({ type: 'struct', 'schema-id': 1, fields: [...json.schemas[0].fields, tier] });
+    Object.assign(json, { 'current-schema-id': 1, 'last-column-id': 2 });
+  });
+  await upsert(target, [{ id: 2 }]);
+  expect(await subject.rows(target, { where: "tier = 'old'" })).toEqual([{ id: 1, tier: 'old' }]);
+  expect(await subject.rows(target, { where: "tier = 'new'" })).toEqual([{ id: 2, tier: 'new' }]);
+});
