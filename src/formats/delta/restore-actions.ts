@@ -1,6 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
+import { mapConcurrently } from '../../common/collections.js';
+import { MissingObject } from '../../storage/object-store.js';
 import { type Action, type AddAction, vectorId } from './actions.js';
-import type { DeltaLog } from './delta-log.js';
+import { type DeltaLog, READS_AT_ONCE } from './delta-log.js';
 import { CLUSTERING_DOMAIN } from './domains.js';
 import { type CommitSetting, removalOf } from './file-actions.js';
 import { identityMark, withIdentityMark } from './identity.js';
@@ -9,6 +11,7 @@ import type { FileSet } from './log-state.js';
 import { withFeatures } from './protocol.js';
 import { PHYSICAL_NAME, type StoredField, toSchemaString } from './schema.js';
 import { CONSTRAINT_PREFIX, PROPERTY } from './settings.js';
+import { vectorLocation } from './vectors.js';
 import { requireWritableLayout } from './write-rules.js';
 
 /** These properties describe the schema or the rows, so they go back with them. */
@@ -56,6 +59,16 @@ function onlyIn({ live }: FileSet, other: FileSet): AddAction[] {
   return [...live].filter(([location, add]) => !isShared(location, add)).map(([, add]) => add);
 }
 
+/** A vector that was decoded earlier is still served from memory after its file is vacuumed. */
+async function requireVectors({ store, root }: DeltaLog, adds: readonly AddAction[]): Promise<void> {
+  const locations = new Set(
+    adds.flatMap(({ deletionVector }) => (deletionVector && vectorLocation(root, deletionVector)) ?? []),
+  );
+  await mapConcurrently([...locations], READS_AT_ONCE, async (location) => {
+    if (!(await store.stat(location))) throw new MissingObject(location);
+  });
+}
+
 export async function restoreActionsOf(
   log: DeltaLog,
   version: number,
@@ -68,9 +81,11 @@ export async function restoreActionsOf(
   ]);
   const layout = restoredLayout(setting.layout, layoutOf(header));
   requireWritableLayout(layout);
+  const returning = onlyIn(wanted, current);
+  await requireVectors(log, returning);
   const actions: Action[] = [
     ...onlyIn(current, wanted).map((add) => ({ remove: removalOf(add, setting.now, true) })),
-    ...onlyIn(wanted, current).map((add) => ({ add: { ...add, dataChange: true } })),
+    ...returning.map((add) => ({ add: { ...add, dataChange: true } })),
   ];
   // Today's clustering columns may not be in the earlier schema.
   if (layout.metaData !== setting.layout.metaData && setting.header.domains.has(CLUSTERING_DOMAIN)) {

@@ -1,0 +1,85 @@
+import { existsSync } from 'node:fs';
+import { mkdir, readdir, rm, symlink, utimes, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { jobRun, startEngine } from '../../../test/support/engine.js';
+import { runWriteJob } from '../edit/write-job.js';
+import { runRestore } from './restore.js';
+import { withUpkeepLock } from './upkeep-lock.js';
+import { runVacuum } from './vacuum.js';
+
+const LAST_MONTH = new Date(Date.now() - 30 * 86_400_000);
+
+let engine;
+beforeAll(async () => (engine = await startEngine()));
+afterAll(() => engine.stop());
+
+async function plant(path: string, time?: Date): Promise<string> {
+  await mkdir(dirname(path), { recursive: true });
+  await writeFile(path, 'x');
+  if (time) await utimes(path, time, time);
+  return path;
+}
+
+describe.each(['delta', 'iceberg'])('on %s', (format) => {
+  let tables = 0;
+  let root;
+  const write = (target, id, mode = 'overwrite') =>
+    runWriteJob(engine.ctx, jobRun(), { target, source: { rows: [{ id }] }, mode, create: { format } });
+  const vacuum = (job = jobRun()) =>
+    runVacuum(engine.ctx, job, { target: root, retain_hours: 0, force: true });
+  const currentFiles = async (target) =>
+    (await (await engine.ctx.tables.open(target)).current.files()).map(({ location }) => location);
+  beforeEach(() => (root = join(engine.ctx.warehouse, `${format}${++tables}`)));
+
+  it('deletes what expired commits named and old orphans, and nothing else', async () => {
+    await write(root, 1);
+    const replaced = await currentFiles(root);
+    await write(root, 2);
+    await write(join(root, 'data', 'inner'), 3);
+    const nested = await currentFiles(join(root, 'data', 'inner'));
+    await utimes(nested[0], LAST_MONTH, LAST_MONTH);
+    const outside = await plant(`${root}-other/data/part.parquet`, LAST_MONTH);
+    await symlink(dirname(outside), join(root, 'data', 'link'));
+
+    const old = (path) => plant(join(root, path), LAST_MONTH);
+    const orphans = await Promise.all(['data/orphan.parquet', '_varve/changes/orphan.parquet'].map(old));
+    const foreign = await Promise.all(
+      ['_checkpoints/state.parquet', 'notes.txt', '_varve/later/file.parquet'].map(old),
+    );
+    const inFlight = await Promise.all(
+      ['data/new.parquet', '_varve/changes/new.parquet'].map((path) => plant(join(root, path))),
+    );
+    await write(root, 4, 'append');
+
+    expect((await vacuum()).files.too_young).toBe(inFlight.length);
+    expect([...replaced, ...orphans].filter((path) => existsSync(path))).toEqual([]);
+    const kept = [...(await currentFiles(root)), ...nested, outside, ...foreign, ...inFlight];
+    expect(kept.filter((path) => !existsSync(path))).toEqual([]);
+  });
+
+  it('refuses to restore a snapshot whose file is gone', async () => {
+    const { snapshot_id: at } = await write(root, 1);
+    const [file] = await currentFiles(root);
+    await write(root, 2);
+    await rm(file);
+    await expect(runRestore(engine.ctx, jobRun(), { target: root, at })).rejects.toMatchObject({
+      code: 'history_unavailable',
+    });
+  });
+
+  it('waits for a restore in another process, but not for one that died', async () => {
+    await write(root, 1);
+    const [file] = await currentFiles(root);
+    await write(root, 2);
+    await plant(join(root, '_varve/locks/dead'), LAST_MONTH);
+
+    let vacuuming;
+    await withUpkeepLock(await engine.ctx.tables.open(root), jobRun(), async () => {
+      await new Promise((waiting) => (vacuuming = vacuum(jobRun({ log: waiting }))));
+      expect(existsSync(file)).toBe(true);
+    });
+    await vacuuming;
+    expect(existsSync(file)).toBe(false);
+    expect(await readdir(join(root, '_varve/locks'))).toEqual([]);
+  });
+});
