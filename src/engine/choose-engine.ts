@@ -3,6 +3,15 @@ import type { EngineContext } from './context.js';
 import type { EngineChoice } from './requests.js';
 import type { ComputeEngine } from './session.js';
 
+/** A refusal that DuckDB would not give, so `auto` goes back to it. */
+export class NotOnSpark extends VarveError {
+  constructor(what: string, feature: string) {
+    super('unsupported_feature', `${what} can't run on Spark. Use the engine duckdb.`, {
+      context: { feature },
+    });
+  }
+}
+
 export function requireEngine(ctx: EngineContext, choice: EngineChoice | undefined): void {
   if (choice === 'spark' && !ctx.spark) {
     throw new VarveError(

@@ -1,4 +1,3 @@
-import { join } from 'node:path';
 import { DeltaFormat } from '../formats/delta/delta-format.js';
 import { IcebergFormat } from '../formats/iceberg/iceberg-format.js';
 import { RestCatalog } from '../formats/iceberg/rest/rest-catalog.js';
@@ -7,6 +6,7 @@ import { createStore, type S3Settings } from '../storage/create-store.js';
 import { isRemote } from '../storage/location.js';
 import type { EngineContext, EngineEvents, EngineLimits } from './context.js';
 import { DuckDbEngine } from './duckdb/duckdb-engine.js';
+import type { SparkEngine, SparkSettings } from './spark/spark-engine.js';
 
 /** Locations are canonical. */
 export interface EngineSettings {
@@ -28,7 +28,7 @@ export async function createEngineContext(settings: EngineSettings): Promise<Eng
   const allowed = [warehouse, ...settings.allowedLocations];
   const store = createStore({ allowed, s3: settings.s3 });
   const duckdb = await DuckDbEngine.start({
-    stateDir: join(settings.stateDir, 'engine'),
+    stateDir: settings.stateDir,
     memoryLimitBytes: settings.memoryLimitBytes,
     cacheBytes: settings.cacheBytes,
     localFolders: allowed.filter((location) => !isRemote(location)),
@@ -46,9 +46,21 @@ export async function createEngineContext(settings: EngineSettings): Promise<Eng
       ]),
     ),
   });
-  return { store, warehouse, tables, duckdb, spark: undefined, limits, events };
+  const spark = settings.spark && {
+    engine: await startSpark({ url: settings.spark.url, store, warehouse, duckdb }),
+    autoBytes: settings.spark.autoBytes,
+  };
+  return { store, warehouse, tables, duckdb, spark, limits, events };
+}
+
+/** Loaded on demand, so that a service without Spark pays nothing for gRPC. */
+async function startSpark(settings: SparkSettings): Promise<SparkEngine> {
+  const { SparkEngine } = await import('./spark/spark-engine.js');
+  return new SparkEngine(settings);
 }
 
 export async function closeEngineContext(ctx: EngineContext): Promise<void> {
-  await Promise.all([ctx.spark?.engine.close(), ctx.duckdb.close()]);
+  // DuckDB goes first, since closing its sessions is what interrupts those on Spark.
+  await ctx.duckdb.close();
+  await ctx.spark?.engine.close();
 }

@@ -2,7 +2,7 @@ import { hasCode, VarveError } from '../../common/errors.js';
 import { nowMicros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
 import { MissingObject } from '../../storage/object-store.js';
-import { chooseEngine } from '../choose-engine.js';
+import { chooseEngine, NotOnSpark } from '../choose-engine.js';
 import type { EngineContext } from '../context.js';
 import type { JobRun } from '../job-run.js';
 import type { WriteOptions } from '../requests.js';
@@ -41,7 +41,8 @@ async function planUntilSettled(
   const handle = await ctx.tables.resolve(options.target);
   let table = await handle.find();
   const search = options.dry_run ? undefined : await CommitSearch.begin(job, table);
-  let engine = await chooseEngine(ctx, options.engine, () => 0);
+  let choice = options.engine;
+  let engine = await chooseEngine(ctx, choice, () => 0);
   let workload: SessionOptions['workload'] = 'job';
 
   for (let plans = 1; plans <= MAX_PLANS; plans++) {
@@ -53,7 +54,7 @@ async function planUntilSettled(
     let plannedBytes = 0;
     const willRead: PlanScope['willRead'] = async (bytes) => {
       if (engine !== ctx.duckdb) return;
-      engine = await chooseEngine(ctx, options.engine, async () => (plannedBytes += await bytes()));
+      engine = await chooseEngine(ctx, choice, async () => (plannedBytes += await bytes()));
       if (engine !== ctx.duckdb) throw new OutgrewEngine();
     };
     const session = await engine.openSession({ signal: job.signal, workload });
@@ -66,6 +67,7 @@ async function planUntilSettled(
     } catch (error) {
       if (hasCode(error, 'out_of_memory') && workload !== 'alone') workload = 'alone';
       else if (error instanceof MissingObject && hasMoved(table, await handle.find())) job.log(error.message);
+      else if (error instanceof NotOnSpark && choice === 'auto') [choice, engine] = ['duckdb', ctx.duckdb];
       else if (!(error instanceof OutgrewEngine)) throw error;
     } finally {
       await session.close();
