@@ -36,6 +36,10 @@ export function createStore({ allowed, s3 = {} }: StoreSettings): ObjectStore {
     moveIn: async (path, location, signal) => (await storeFor(location)).moveIn(path, location, signal),
     download: async (location, path, signal) => (await storeFor(location)).download(location, path, signal),
     authorize: (location) => guard.check(location),
+    async move(from, to, tail) {
+      await guard.check(from);
+      await (await storeFor(to)).move(from, to, tail);
+    },
     async delete(locations) {
       await mapConcurrently(locations, PARALLEL_CHECKS, (location) => guard.check(location));
       await local.delete(locations.filter((location) => !isRemote(location)));

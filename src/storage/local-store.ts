@@ -1,6 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import type { BigIntStats, Dirent } from 'node:fs';
-import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, stat } from 'node:fs/promises';
+import {
+  appendFile,
+  copyFile,
+  link,
+  mkdir,
+  open,
+  readdir,
+  readFile,
+  rename,
+  rm,
+  stat,
+  truncate,
+} from 'node:fs/promises';
 import { mapConcurrently } from '../common/collections.js';
 import { compareScalars } from '../common/values.js';
 import { diskError, isAbsent, systemCodeOf } from './disk-errors.js';
@@ -9,6 +21,7 @@ import {
   type ByteRange,
   type ListOptions,
   MissingObject,
+  type NewTail,
   type ObjectInfo,
   type ObjectStore,
 } from './object-store.js';
@@ -82,6 +95,15 @@ export class LocalStore implements ObjectStore {
         await rm(localPath);
       }
     });
+  }
+
+  async move(from: string, to: string, tail?: NewTail): Promise<void> {
+    if (tail)
+      await reading(
+        from,
+        truncate(from, tail.start).then(() => appendFile(from, tail.content)),
+      );
+    await this.moveIn(from, to);
   }
 
   download(location: string, localPath: string): Promise<void> {

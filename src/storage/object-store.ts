@@ -15,6 +15,12 @@ export interface ByteRange {
   readonly end: number;
 }
 
+/** Replaces all of a file from `start` on. */
+export interface NewTail {
+  readonly start: number;
+  readonly content: Uint8Array;
+}
+
 export interface ListOptions {
   /** Descend into folders. */
   readonly recursive?: boolean;
@@ -42,6 +48,8 @@ export interface ObjectStore {
   create(location: string, content: Uint8Array | string): Promise<boolean>;
   /** Stores a local file durably, and removes the local one. */
   moveIn(localPath: string, location: string, signal?: AbortSignal): Promise<void>;
+  /** Moves a file within one file system or bucket, by the store's own copy. */
+  move(from: string, to: string, tail?: NewTail): Promise<void>;
   /** Throws `MissingObject`. */
   download(location: string, localPath: string, signal?: AbortSignal): Promise<void>;
   /** Missing files are no error. */

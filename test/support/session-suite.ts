@@ -229,7 +229,7 @@ export function sessionBehaviour(place, without: string[] = []) {
       const row = Object.fromEntries(names.map((name, at) => [name, BigInt(100 + at)]));
       const files = [
         await stored(fields, [row], "n=5/it's [a] {b,c}*?%20 é.parquet"),
-        await stored(fields, [row, row], '_x.parquet'),
+        await stored(fields, [row, row], 'x+y.parquet'),
       ];
       const { from } = await scan(
         files.map((file) => ({ file })),

@@ -1,6 +1,6 @@
-import { childrenOf, type DataType, type Field, isPrimitive, mapChildren } from '../../common/schema.js';
+import { childrenOf, type DataType, type Field, isPrimitive } from '../../common/schema.js';
 import type { WriteRules } from '../../formats/transaction.js';
-import { storedName, type WrittenColumn } from '../parquet/write-plan.js';
+import { partitionColumnName, storedName, storedType, type WrittenColumn } from '../parquet/write-plan.js';
 import {
   duckdbDialect,
   packStruct,
@@ -29,7 +29,7 @@ const ASSUMED_ROW_BYTES = 64;
 /** A `COPY` to Parquet that answers with one row for each file, whose first column is its path. */
 export function copyStatement(request: CopyRequest): string {
   const { columns, partitionColumn, fileBytes, compression } = request;
-  const folderName = quoteIdentifier(unusedName(columns));
+  const folderName = quoteIdentifier(partitionColumnName(columns));
   const values = columns.map(
     ({ field, index }) => `${storedValue(`c${index}`, field.type)} AS ${quoteIdentifier(storedName(field))}`,
   );
@@ -65,12 +65,6 @@ function rowGroupRows(fileBytes: number): number {
   );
 }
 
-function unusedName(columns: readonly WrittenColumn[]): string {
-  let name = 'part';
-  while (columns.some(({ field }) => storedName(field).toLowerCase() === name)) name += '_';
-  return name;
-}
-
 function blank({ type, nullable }: Field): string {
   if (nullable || !isPrimitive(type)) return 'NULL';
   if (type.kind === 'uuid') return duckdbDialect.literal('0'.repeat(32), type);
@@ -86,15 +80,8 @@ function isRenamed(type: DataType): boolean {
 
 /** The cast holds the file to the declared type, whatever the query inferred. */
 function storedValue(value: string, type: DataType): string {
-  const stored = (field: Field): Field => ({
-    ...field,
-    name: storedName(field),
-    type: mapChildren(field.type, stored),
-  });
   const typed = `CAST(${value} AS ${duckdbDialect.type(type)})`;
-  return isRenamed(type)
-    ? `CAST(${renamed(typed, type)} AS ${duckdbDialect.type(mapChildren(type, stored))})`
-    : typed;
+  return isRenamed(type) ? `CAST(${renamed(typed, type)} AS ${duckdbDialect.type(storedType(type))})` : typed;
 }
 
 function renamed(value: string, type: DataType): string {

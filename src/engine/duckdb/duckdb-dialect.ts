@@ -1,6 +1,7 @@
 import { VarveError } from '../../common/errors.js';
 import { containsKind, type DataType, isPrimitive, type PrimitiveType } from '../../common/schema.js';
 import { formatDecimal, type Scalar } from '../../common/values.js';
+import { freshVariable } from '../parquet/projection.js';
 import type { Dialect } from '../sql/dialect.js';
 
 const SIMPLE_TYPES = {
@@ -79,10 +80,8 @@ function member(struct: string, name: string): string {
   return `struct_extract(${struct}, ${quoteString(name)})`;
 }
 
-/** Gives `body` a variable that no lambda within `outer`, which the body may mention, has taken. */
 export function lambda(outer: string, body: (variable: string) => string): string {
-  const taken = (outer.match(/\b_x\d+\b/g) ?? []).map((name) => Number(name.slice(2)));
-  const variable = `_x${Math.max(0, ...taken) + 1}`;
+  const variable = freshVariable(outer);
   return `lambda ${variable}: ${body(variable)}`;
 }
 

@@ -3,7 +3,7 @@ import { MICROS_PER_DAY, MICROS_PER_HOUR } from '../../common/time.js';
 import type { PartitionField } from '../../formats/data-file.js';
 import { duckdbDialect } from './duckdb-dialect.js';
 import { murmur3OfBytes, murmur3OfLong } from './murmur3-sql.js';
-import { floorDivide } from './projection.js';
+import { floorDivide } from './duckdb-projection.js';
 
 /**
  * A partition transform in two steps, to be run as nested selects: `result` uses its operand many times,

@@ -6,7 +6,13 @@ import type { NewFile } from '../../formats/data-file.js';
 import { LocalStore } from '../../storage/local-store.js';
 import { readFileMetaData } from '../parquet/footer.js';
 import { summarize } from '../parquet/statistics.js';
-import { newFileLocation, partitionSource, writtenColumns } from '../parquet/write-plan.js';
+import {
+  inWrittenOrder,
+  newFileLocation,
+  partitionIndexOf,
+  partitionSource,
+  writtenColumns,
+} from '../parquet/write-plan.js';
 import type { WriteRequest } from '../session.js';
 import { columnsOf, named } from '../sql/columns.js';
 import { copyStatement } from './copy-statement.js';
@@ -41,16 +47,13 @@ export async function writeFiles(session: DuckDbSession, request: WriteRequest):
   try {
     const written = partitions.length > 0 ? await writtenFiles(session, statement) : [];
     for (const table of tables) await session.drop(table);
-    return await publish(session, request, written, (file) => {
-      const [, index = 0] = /=(\d+)\//.exec(file.slice(path.length)) ?? [];
-      return must(partitions[Number(index)]);
-    });
+    return await publish(session, request, written, (file) =>
+      must(partitions[partitionIndexOf(file.slice(path.length))]),
+    );
   } finally {
     await rm(path, { recursive: true, force: true });
   }
 }
-
-const byNumbersInText = new Intl.Collator('en', { numeric: true });
 
 async function writtenFiles(
   session: DuckDbSession,
@@ -64,7 +67,7 @@ async function writtenFiles(
       .map((path, row) => ({ path: String(path), size: Number(sizes[row]) }))
       .filter((_, row) => Number(rowCounts[row]) > 0);
   });
-  return files.sort((left, right) => byNumbersInText.compare(left.path, right.path));
+  return inWrittenOrder(files, ({ path }) => path);
 }
 
 async function publish(

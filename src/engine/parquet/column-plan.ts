@@ -48,7 +48,14 @@ function locate(field: Field, candidates: readonly StoredField[], file: FileCont
     const exact = candidates.findIndex((stored) => stored.name === name);
     return exact >= 0 ? exact : candidates.findIndex((stored) => sameName(stored.name, name));
   }
-  if (file.hasIds) return candidates.findIndex((stored) => stored.id === field.id);
+  if (file.hasIds) {
+    const byId = candidates.findIndex((stored) => stored.id === field.id);
+    // Spark's Delta writer gives its bookkeeping columns no id, beside columns that have one.
+    const names = field.mappedNames ?? [name];
+    return byId >= 0
+      ? byId
+      : candidates.findIndex((stored) => stored.id === undefined && names.includes(stored.name));
+  }
   if (!field.mappedNames && candidates.some((stored) => stored.name === name)) {
     throw new VarveError(
       'corrupt_table',

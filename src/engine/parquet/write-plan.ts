@@ -1,6 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { must, VarveError } from '../../common/errors.js';
-import { type Field, isPrimitive, type PrimitiveType } from '../../common/schema.js';
+import {
+  type DataType,
+  type Field,
+  isPrimitive,
+  mapChildren,
+  type PrimitiveType,
+} from '../../common/schema.js';
 import type { Scalar } from '../../common/values.js';
 import type { PartitionField } from '../../formats/data-file.js';
 import { joinLocation } from '../../storage/location.js';
@@ -15,6 +21,11 @@ export interface WrittenColumn {
 
 export function storedName(field: Field): string {
   return field.physicalName ?? field.name;
+}
+
+/** The type with its members under their physical names. */
+export function storedType(type: DataType): DataType {
+  return mapChildren(type, (child) => ({ ...child, name: storedName(child), type: storedType(child.type) }));
 }
 
 export function writtenColumns({ rows, rules, partitionFields }: WriteRequest): WrittenColumn[] {
@@ -52,4 +63,22 @@ export function partitionSource(
 
 export function newFileLocation(request: WriteRequest, partition: readonly Scalar[]): string {
   return joinLocation(request.folderFor(partition), `part-${randomUUID()}.parquet`);
+}
+
+/** Engines split their output by a column that holds the partition's index, into folders named `<column>=<index>`. */
+export function partitionColumnName(columns: readonly WrittenColumn[]): string {
+  let name = 'part';
+  while (columns.some(({ field }) => storedName(field).toLowerCase() === name)) name += '_';
+  return name;
+}
+
+/** From a file's path below the engine's output folder. 0 when the output was not split. */
+export function partitionIndexOf(path: string): number {
+  return Number(/=([^/]*)\//.exec(path)?.[1] ?? 0);
+}
+
+const NUMBERS_IN_TEXT = new Intl.Collator('en', { numeric: true });
+
+export function inWrittenOrder<T>(files: readonly T[], pathOf: (file: T) => string): T[] {
+  return files.toSorted((left, right) => NUMBERS_IN_TEXT.compare(pathOf(left), pathOf(right)));
 }

@@ -3,6 +3,7 @@ import { readFile, rm, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import {
+  CopyObjectCommand,
   DeleteObjectCommand,
   GetObjectCommand,
   HeadObjectCommand,
@@ -13,19 +14,26 @@ import {
 } from '@aws-sdk/client-s3';
 import { mapConcurrently } from '../../common/collections.js';
 import { compareScalars } from '../../common/values.js';
+import { splitRange } from '../byte-ranges.js';
+import { LocalStore } from '../local-store.js';
 import {
   type ByteRange,
   type ListOptions,
   MissingObject,
+  type NewTail,
   type ObjectInfo,
   type ObjectStore,
 } from '../object-store.js';
 import { ConditionalWriter } from './conditional-put.js';
-import { PART_BYTES, uploadInParts } from './multipart-upload.js';
+import { copySourceOf, type Part, uploadInParts } from './multipart-upload.js';
 import { createS3Client, type S3Settings } from './s3-client.js';
 import { addressOf, s3Request, s3Traffic, statusOf } from './s3-requests.js';
 
 const PARALLEL_DELETES = 32;
+const MIN_PART_BYTES = 5 << 20;
+const PART_BYTES = 8 << 20;
+const COPY_PART_BYTES = 256 << 20;
+const MAX_PARTS = 10_000;
 
 export class S3Store implements ObjectStore {
   private connected: S3Client | undefined;
@@ -95,8 +103,35 @@ export class S3Store implements ObjectStore {
   async moveIn(localPath: string, location: string, signal?: AbortSignal): Promise<void> {
     const { size } = await stat(localPath);
     if (size <= PART_BYTES) await this.put(location, await readFile(localPath), signal);
-    else await uploadInParts(this.client, { path: localPath, size }, location, signal);
+    else {
+      const ranges = splitRange({ start: 0, end: size }, Math.max(PART_BYTES, Math.ceil(size / MAX_PARTS)));
+      const parts = ranges.map((range): Part => ({
+        kind: 'bytes',
+        load: () => new LocalStore().read(localPath, range),
+      }));
+      await uploadInParts(this.client, { location, size }, parts, signal);
+    }
     await rm(localPath);
+  }
+
+  async move(from: string, to: string, tail?: NewTail): Promise<void> {
+    const kept = tail?.start ?? (await this.stat(from))?.size;
+    if (kept === undefined) throw new MissingObject(from);
+    if (!tail && kept <= COPY_PART_BYTES) {
+      const request = { ...addressOf(to), CopySource: copySourceOf(from) };
+      await s3Request('put', to, () => this.client.send(new CopyObjectCommand(request)));
+    } else if (tail && kept < MIN_PART_BYTES) {
+      await this.put(to, Buffer.concat([await this.read(from, { start: 0, end: kept }), tail.content]));
+    } else {
+      const equalParts = splitRange(
+        { start: 0, end: kept },
+        Math.ceil(kept / Math.ceil(kept / COPY_PART_BYTES)),
+      );
+      const parts = equalParts.map((range): Part => ({ kind: 'copy', source: from, range }));
+      if (tail) parts.push({ kind: 'bytes', load: () => Promise.resolve(tail.content) });
+      await uploadInParts(this.client, { location: to, size: kept + (tail?.content.length ?? 0) }, parts);
+    }
+    await this.delete([from]);
   }
 
   download(location: string, localPath: string, signal?: AbortSignal): Promise<void> {
