@@ -1,6 +1,7 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { ApiModule } from './api/api.module.js';
 import { HealthModule } from './api/health/health.module.js';
+import { PipelinesModule } from './api/pipelines/pipelines.module.js';
 import { ConfigModule } from './config/config.module.js';
 import type { Logger } from './config/logger.js';
 import type { Settings } from './config/settings.js';
@@ -8,6 +9,7 @@ import type { EngineSettings } from './engine/create-context.js';
 import { EngineModule } from './engine/engine.module.js';
 import { JobsModule } from './jobs/jobs.module.js';
 import { Metrics } from './jobs/metrics.js';
+import { PipelineJobsModule } from './jobs/pipelines/pipeline-jobs.module.js';
 import { Registrations } from './jobs/registrations.js';
 import { StateModule } from './jobs/state.module.js';
 
@@ -28,7 +30,8 @@ export class AppModule {
         StateModule,
         EngineModule.register({ inject: [Metrics, Registrations], useFactory: engineSettings }),
         JobsModule,
-        ...(settings.role === 'worker' ? [] : [ApiModule]),
+        PipelineJobsModule,
+        ...(settings.role === 'worker' ? [] : [ApiModule, PipelinesModule]),
         HealthModule,
       ],
     };

@@ -13,6 +13,7 @@ export const JOB_KINDS = [
   'vacuum',
   'audit',
   'changelog',
+  'pipeline',
 ] as const;
 export type JobKind = (typeof JOB_KINDS)[number];
 

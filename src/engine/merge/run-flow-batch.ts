@@ -4,7 +4,7 @@ import type { EngineContext } from '../context.js';
 import { detachedRun, type JobRun } from '../job-run.js';
 import type { MergeOptions } from '../requests.js';
 import type { SourceRows } from '../sources/source-rows.js';
-import { readState, type StateUpdate } from '../state/lasting-state.js';
+import { readState } from '../state/lasting-state.js';
 import { existingTable, type RowSupplier } from '../write/load-target.js';
 import { runWrite } from '../write/run-write.js';
 import type { PlanScope, WritePlan } from '../write/write-plan.js';
@@ -47,7 +47,7 @@ export async function runFlowBatch(
       kind === 'append' ? planWrite(scope, options, supply) : planMerge(scope, kind, options, supply, true);
     const plan = await planning.catch((error: unknown) => {
       if (!(error instanceof NoRows)) throw error;
-      return batch && scope.table && stateOnly(scope, []);
+      return batch && scope.table && positionOnly(scope);
     });
     return (
       plan && batch && { ...plan, state: [...(plan.state ?? []), { key: feed.stateKey, write: batch.write }] }
@@ -56,22 +56,6 @@ export async function runFlowBatch(
   return result.committed || result.dry_run ? result : undefined;
 }
 
-/** Empties lasting state, be it whole, lost or diverged. */
-export async function resetState(
-  ctx: EngineContext,
-  job: JobRun,
-  target: string,
-  keys: readonly string[],
-): Promise<WriteResult> {
-  const emptied = keys.map((key) => ({ key, write: () => Promise.resolve(null) }));
-  return runWrite(ctx, batchRun(job), { target }, async (scope) => scope.table && stateOnly(scope, emptied));
-}
-
-async function stateOnly(scope: PlanScope, state: readonly StateUpdate[]): Promise<WritePlan> {
-  return {
-    transaction: await (await existingTable(scope)).begin(),
-    operation: 'append',
-    counts: NO_COUNTS,
-    state,
-  };
+async function positionOnly(scope: PlanScope): Promise<WritePlan> {
+  return { transaction: await (await existingTable(scope)).begin(), operation: 'append', counts: NO_COUNTS };
 }

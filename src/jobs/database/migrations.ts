@@ -34,6 +34,23 @@ const MIGRATIONS: readonly string[] = [
      PRIMARY KEY (job_id, name)
    );
    CREATE TABLE varve.registrations (name text PRIMARY KEY, location text NOT NULL);`,
+  `CREATE TABLE varve.pipelines (
+     name text PRIMARY KEY,
+     declaration text NOT NULL,
+     paused boolean NOT NULL DEFAULT false,
+     next_tick timestamptz,
+     claimed_until timestamptz NOT NULL DEFAULT now(),
+     last_job_id uuid
+   );
+   CREATE TABLE varve.flow_failures (
+     pipeline text REFERENCES varve.pipelines ON DELETE CASCADE,
+     flow text,
+     job_id uuid NOT NULL,
+     code text NOT NULL,
+     failures int NOT NULL,
+     retry_at timestamptz NOT NULL,
+     PRIMARY KEY (pipeline, flow)
+   );`,
 ];
 
 /** Safe when several replicas start at once. */

@@ -1,0 +1,135 @@
+import { applyDecorators, Body, Controller, Delete, Get, HttpCode, Param, Post, Put } from '@nestjs/common';
+import { ApiBody, ApiTags } from '@nestjs/swagger';
+import type { Response } from 'express';
+import type { DtoClass } from '../dto/field.js';
+import { validate } from '../dto/validate.js';
+import { JsonBody, Operation, PathParameter, Replies } from '../http/api-docs.js';
+import { Reply } from '../http/exchange.js';
+import { StartsJob } from '../jobs/job-route.js';
+import { PipelineDto, PipelineReply, PipelinesReply, ResetDto, RunDto } from './pipelines.dto.js';
+import { PipelinesService } from './pipelines.service.js';
+
+function NameParameter(example = 'customer-mirror'): MethodDecorator {
+  return PathParameter('name', "The pipeline's name.", example);
+}
+
+function OptionalBody(type: DtoClass): MethodDecorator {
+  return ApiBody({ type, required: false, examples: { 'all-flows': { summary: 'All flows', value: {} } } });
+}
+
+function Action(name: string, summary: string, description: string): MethodDecorator {
+  return applyDecorators(
+    Post(`:name/${name}`),
+    HttpCode(200),
+    Operation(`${name}Pipeline`, summary, description),
+    NameParameter(),
+    Replies(200, 'The pipeline.', PipelineReply),
+  );
+}
+
+@ApiTags('Pipelines')
+@Controller('v1/pipelines')
+export class PipelinesController {
+  constructor(private readonly service: PipelinesService) {}
+
+  @Get()
+  @Operation('listPipelines', 'List pipelines')
+  @Replies(200, 'The declarations.', PipelinesReply)
+  list() {
+    return this.service.list();
+  }
+
+  @Get(':name')
+  @Operation('getPipeline', "Show a pipeline, with each flow's position, lag and last error")
+  @NameParameter()
+  @Replies(200, 'The pipeline.', PipelineReply)
+  get(@Param('name') name: string) {
+    return this.service.get(name);
+  }
+
+  @Put(':name')
+  @Operation(
+    'putPipeline',
+    'Declare a pipeline',
+    'Positions lie with the target, so a pipeline that is declared again goes on where it was.',
+  )
+  @NameParameter('plan-history')
+  @JsonBody(PipelineDto, {
+    "Keep the history of a table's rows, in Iceberg": {
+      target: 'demo.plan_history',
+      create: { format: 'iceberg', comment: 'Every plan that a customer has had' },
+      flows: [
+        {
+          name: 'plans',
+          source: { changelog: { table: 'demo.customers', identifier_columns: ['id'] } },
+          change_tracking_mode: 'track_history',
+          except_columns: ['row_hash'],
+        },
+      ],
+      trigger: { interval: '10s' },
+    },
+    'Append new orders to a declared table, hourly': {
+      target: 'demo.order_log',
+      create: {
+        schema: [
+          { name: 'id', type: 'long', nullable: false },
+          { name: 'customer_id', type: 'long' },
+          { name: 'amount', type: 'decimal(12,2)' },
+        ],
+      },
+      flows: [{ name: 'orders', source: { stream: { table: 'demo.orders' } } }],
+      trigger: { cron: '0 * * * *' },
+    },
+  })
+  @Replies(200, 'It was there, and is now as declared.', PipelineReply)
+  @Replies(201, 'It is new.', PipelineReply)
+  put(@Param('name') name: string, @Body() body: PipelineDto, @Reply() response: Response) {
+    return this.service.put(name, body, response);
+  }
+
+  @Delete(':name')
+  @HttpCode(204)
+  @Operation('deletePipeline', 'Delete a declaration', 'The target keeps its rows and the positions.')
+  @NameParameter('order-copy')
+  @Replies(204, 'It is deleted.')
+  delete(@Param('name') name: string) {
+    return this.service.delete(name);
+  }
+
+  @Post(':name/runs')
+  @Operation(
+    'runPipeline',
+    'Land what is available now',
+    'The job commits batch by batch, and stops when every flow has caught up.',
+  )
+  @NameParameter()
+  @OptionalBody(RunDto)
+  @StartsJob()
+  run(@Param('name') name: string, @Reply() response: Response) {
+    return this.service.run(name, validate(RunDto, response.req.body ?? {}, 'body'), response);
+  }
+
+  @Action(
+    'pause',
+    'Stop the trigger',
+    'A run that it started ends after its current batch. Runs on request still work.',
+  )
+  pause(@Param('name') name: string) {
+    return this.service.setPaused(name, true);
+  }
+
+  @Action('resume', 'Start the trigger again', 'Failing flows are tried again at once.')
+  resume(@Param('name') name: string) {
+    return this.service.setPaused(name, false);
+  }
+
+  @Action(
+    'reset',
+    "Forget flows' positions",
+    'They then read their sources from the start. Rows that have landed stay, unless `clear_target` is set.',
+  )
+  @OptionalBody(ResetDto)
+  reset(@Param('name') name: string, @Reply() response: Response) {
+    return this.service.reset(name, validate(ResetDto, response.req.body ?? {}, 'body'));
+  }
+}

@@ -1,0 +1,122 @@
+import { Inject, Injectable } from '@nestjs/common';
+import type { Response } from 'express';
+import { suggestion } from '../../common/suggestion.js';
+import { SETTINGS, type Settings } from '../../config/settings.js';
+import type { EngineContext } from '../../engine/context.js';
+import { ENGINE } from '../../engine/engine.module.js';
+import { checkPipeline } from '../../engine/pipelines/check-pipeline.js';
+import type { Flow } from '../../engine/pipelines/pipeline.js';
+import { createDeclaredTarget, resetFlows } from '../../engine/pipelines/target.js';
+import { runRequest } from '../../jobs/pipelines/pipeline-runs.js';
+import { PipelineScheduler } from '../../jobs/pipelines/pipeline-scheduler.js';
+import { type Declaration, PipelineStore } from '../../jobs/pipelines/pipeline-store.js';
+import { firstTick } from '../../jobs/pipelines/trigger.js';
+import { allowedWebhookUrl } from '../../jobs/webhooks/webhook-rules.js';
+import { invalidField } from '../dto/validate.js';
+import type { JobReply } from '../jobs/job.dto.js';
+import { JobSubmissions } from '../jobs/job-submissions.js';
+import { flattenOptions } from '../upsert/flatten-options.js';
+import { PipelineReplies, toSummary } from './pipeline-replies.js';
+import {
+  type PipelineDto,
+  pipelineName,
+  type PipelineReply,
+  type PipelinesReply,
+  type ResetDto,
+  type RunDto,
+} from './pipelines.dto.js';
+
+const MAX_FLOWS = 100;
+
+function checkName(name: string): string {
+  if (!pipelineName.accepts(name)) throw invalidField('name', `must be ${pipelineName.expected}.`);
+  return name;
+}
+
+function toDeclaration(name: string, body: PipelineDto): Declaration {
+  if (body.flows.length > MAX_FLOWS) throw invalidField('flows', `may hold at most ${MAX_FLOWS} flows.`);
+  const flows = body.flows.map((given, index) => {
+    const { reset_state, ...flow } = flattenOptions(given, `flows[${index}].`);
+    if (reset_state)
+      throw invalidField(`flows[${index}].reset_state`, "is for jobs. Use the pipeline's reset route.");
+    return flow;
+  });
+  return { name: checkName(name), ...body, flows };
+}
+
+function chosenFlows({ flows }: Declaration, names: readonly string[] | undefined): readonly Flow[] {
+  const known = flows.map(({ name }) => name);
+  const unknown = names?.find((name) => !known.includes(name));
+  if (unknown !== undefined)
+    throw invalidField('flows', `names "${unknown}", which is no flow here.${suggestion(unknown, known)}`);
+  return flows.filter(({ name }) => names?.includes(name) ?? true);
+}
+
+@Injectable()
+export class PipelinesService {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(ENGINE) private readonly ctx: EngineContext,
+    private readonly store: PipelineStore,
+    private readonly scheduler: PipelineScheduler,
+    private readonly submissions: JobSubmissions,
+    private readonly replies: PipelineReplies,
+  ) {}
+
+  async list(): Promise<PipelinesReply> {
+    return { pipelines: (await this.store.all()).map(toSummary) };
+  }
+
+  get(name: string): Promise<PipelineReply> {
+    return this.replies.describe(checkName(name));
+  }
+
+  async put(name: string, body: PipelineDto, response: Response): Promise<PipelineReply> {
+    const declaration = toDeclaration(name, body);
+    const { trigger, notify } = declaration;
+    const tick = trigger ? firstTick(trigger, await this.store.now()) : null;
+    if (notify) allowedWebhookUrl(notify.url, this.settings.webhooks.allowed);
+    await checkPipeline(this.ctx, declaration);
+    await createDeclaredTarget(this.ctx, declaration);
+    response.status((await this.store.put(declaration, tick)) ? 201 : 200);
+    return this.afterChange(name);
+  }
+
+  delete(name: string): Promise<void> {
+    return this.store.delete(checkName(name));
+  }
+
+  async run(name: string, body: RunDto, response: Response): Promise<JobReply> {
+    const { declaration } = await this.store.get(checkName(name));
+    chosenFlows(declaration, body.flows);
+    const request = { ...runRequest(declaration), ...body };
+    return this.submissions.submit({ kind: 'pipeline', table: declaration.target, request }, response);
+  }
+
+  async setPaused(name: string, paused: boolean): Promise<PipelineReply> {
+    await this.store.setPaused(checkName(name), paused);
+    return this.afterChange(name);
+  }
+
+  async reset(name: string, { flows: names, clear_target = false }: ResetDto): Promise<PipelineReply> {
+    const { declaration } = await this.store.get(checkName(name));
+    const flows = chosenFlows(declaration, names);
+    if (clear_target && flows.length < declaration.flows.length) {
+      throw invalidField(
+        'clear_target',
+        "would delete the other flows' rows for good. Reset all flows with it.",
+      );
+    }
+    await resetFlows(this.ctx, declaration, flows, clear_target);
+    await this.store.clearFailures(
+      name,
+      flows.map((flow) => flow.name),
+    );
+    return this.afterChange(name);
+  }
+
+  private afterChange(name: string): Promise<PipelineReply> {
+    this.scheduler.nudge();
+    return this.replies.describe(name);
+  }
+}

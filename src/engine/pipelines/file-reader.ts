@@ -1,0 +1,95 @@
+import { lazy, sumOf } from '../../common/collections.js';
+import { LONG, TIMESTAMP } from '../../common/schema.js';
+import type { Table } from '../../formats/table.js';
+import { canonicalLocation } from '../../storage/location.js';
+import type { ObjectInfo } from '../../storage/object-store.js';
+import type { EngineContext } from '../context.js';
+import type { JobRun } from '../job-run.js';
+import type { FlowScope } from '../merge/flow-feed.js';
+import { listSourceFiles, readFiles } from '../sources/read-source.js';
+import { ROWS_PER_FILE } from '../sources/row-numbers.js';
+import type { SourceRows } from '../sources/source-rows.js';
+import type { Dialect } from '../sql/dialect.js';
+import { declaredKind } from './flow-options.js';
+import type { Flow } from './pipeline.js';
+import { type FlowPosition, type FlowReader, type Segment, sourceChanged, type Step } from './position.js';
+import { SeenFiles } from './seen-files.js';
+
+const DEFAULT_MAX_FILES = 200;
+
+/** Each file counts as a commit, so that the outcome does not depend on which files share a batch. */
+function fileByFile(dialect: Dialect, rows: SourceRows): SourceRows {
+  if (rows.debezium) return rows;
+  const ordinal = `CAST(_row - _row % ${ROWS_PER_FILE} AS ${dialect.type(LONG)})`;
+  const from = `(SELECT s.*, ${ordinal} AS _ordinal, ${dialect.literal(null, TIMESTAMP)} AS _committed_at FROM ${rows.from} s)`;
+  return { ...rows, from, byCommit: true };
+}
+
+/** Reads each file that matches a glob once, oldest first. It lists them once. */
+export class FileReader implements FlowReader {
+  private readonly glob: string;
+  private readonly seen: SeenFiles;
+  private readonly listing = lazy(async () => {
+    const files = await listSourceFiles(this.ctx, this.glob);
+    // An empty file may be one that is about to be written.
+    return files
+      .filter(({ size }) => size > 0)
+      .sort((left, right) => Number(left.modifiedAt - right.modifiedAt));
+  });
+
+  constructor(
+    private readonly ctx: EngineContext,
+    private readonly job: Pick<JobRun, 'startedAt' | 'log'>,
+    private readonly flow: Flow,
+    glob: string,
+    stateKey: string,
+  ) {
+    this.glob = canonicalLocation(glob);
+    this.seen = new SeenFiles(stateKey);
+  }
+
+  async lag(target: Table | undefined, position: FlowPosition | undefined): Promise<number> {
+    return (await this.unread(target, this.segmentsOf(position))).length;
+  }
+
+  async next(scope: FlowScope, position: FlowPosition | undefined): Promise<Step | undefined> {
+    const { ctx, flow, job } = this;
+    const segments = this.segmentsOf(position);
+    const unread = await this.unread(scope.target, segments);
+    if (unread.length === 0) return undefined;
+    // With delete_missing, each file is a whole snapshot.
+    const files = unread.slice(0, flow.delete_missing ? 1 : (flow.source.max_files ?? DEFAULT_MAX_FILES));
+    const locations = files.map(({ location }) => location);
+    const merges = declaredKind(flow) !== 'append';
+    await scope.willRead(() => sumOf(files, ({ size }) => size));
+    const rows = await readFiles(ctx, scope.session, files, {
+      ...flow.source,
+      guide: scope.guide,
+      now: job.startedAt,
+      events: merges,
+      except: merges ? [] : flow.except_columns,
+      log: (message) => job.log(message),
+    });
+    return {
+      rows: merges && files.length > 1 ? fileByFile(scope.session.dialect, rows) : rows,
+      isEmpty: false,
+      caughtUp: files.length === unread.length,
+      advance: async (folder, store) => ({
+        kind: 'files',
+        source: this.glob,
+        segments: await this.seen.add(store, folder, segments, locations),
+      }),
+    };
+  }
+
+  private segmentsOf(position: FlowPosition | undefined): readonly Segment[] {
+    if (!position) return [];
+    if (position.kind !== 'files' || position.source !== this.glob) throw sourceChanged(position);
+    return position.segments;
+  }
+
+  private async unread(target: Table | undefined, segments: readonly Segment[]): Promise<ObjectInfo[]> {
+    const [files, wasRead] = await Promise.all([this.listing(), target && this.seen.load(target, segments)]);
+    return files.filter(({ location }) => !wasRead?.(location));
+  }
+}

@@ -1,0 +1,47 @@
+import { type Field, indexOfColumn } from '../../common/schema.js';
+import type { MergeKind } from '../merge/check-options.js';
+import type { MergeOptions } from '../requests.js';
+import type { SourceRows } from '../sources/source-rows.js';
+import type { Flow, Pipeline } from './pipeline.js';
+
+export type FlowKind = MergeKind | 'append';
+
+export function keysOf({ business_keys, source }: Flow): readonly string[] | undefined {
+  return business_keys ?? source.changelog?.identifier_columns;
+}
+
+export function readsChanges({ source }: Flow): boolean {
+  return source.changelog !== undefined || source.stream?.mode === 'read_change_feed';
+}
+
+/** How a flow writes, as far as its declaration tells. */
+export function declaredKind(flow: Flow): FlowKind {
+  if (readsChanges(flow)) return 'apply';
+  return keysOf(flow) || flow.change_tracking_mode ? 'upsert' : 'append';
+}
+
+function describesChanges(fields: readonly Field[]): boolean {
+  const has = (name: string): boolean => indexOfColumn(fields, name) >= 0;
+  return has('_change_type') && (has('_change_ordinal') || has('_commit_version'));
+}
+
+/** Files, or a table's rows, may turn out to be changes. A flow with keys then applies them. */
+export function kindFor(flow: Flow, rows: SourceRows): FlowKind {
+  const kind = declaredKind(flow);
+  return kind === 'upsert' && (rows.debezium || describesChanges(rows.fields)) ? 'apply' : kind;
+}
+
+/** A flow as the options of a job. */
+export function mergeOptionsOf({ target, create = {}, engine }: Pipeline, flow: Flow): MergeOptions {
+  const { name, source, once, ...options } = flow;
+  const { schema, ...createOptions } = create;
+  return {
+    engine,
+    // How many commits or files share a batch is chance, so a key's repeat in one is no error. A net changelog has none.
+    deduplicate: source.changelog === undefined,
+    ...options,
+    business_keys: keysOf(flow),
+    target,
+    create: createOptions,
+  };
+}

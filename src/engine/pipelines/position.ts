@@ -1,0 +1,76 @@
+import { VarveError } from '../../common/errors.js';
+import type { Table } from '../../formats/table.js';
+import type { ObjectStore } from '../../storage/object-store.js';
+import type { FlowScope } from '../merge/flow-feed.js';
+import type { SourceRows } from '../sources/source-rows.js';
+import type { StateContent } from '../state/lasting-state.js';
+import type { Flow, Pipeline } from './pipeline.js';
+
+export type TablePosition = {
+  readonly kind: 'stream' | 'changelog';
+  /** The source as the flow named it, where it was, and which table it was. */
+  readonly source: string;
+  readonly location: string;
+  readonly table_id: string;
+  /** A stream's offset, for a changelog too. */
+  readonly offset: string;
+  /** The last snapshot that has landed whole. */
+  readonly snapshot_id: string | null;
+  readonly ordinal: number | null;
+};
+
+/** An immutable file of the names that were read. */
+export type Segment = { readonly name: string; readonly count: number };
+
+export type FilesPosition = {
+  readonly kind: 'files';
+  /** The glob. */
+  readonly source: string;
+  readonly segments: readonly Segment[];
+};
+
+/** How far a flow has come, and in which source. It is stored with the target, in the commit of each batch. */
+export type FlowPosition = (TablePosition | FilesPosition) & { readonly finished?: boolean };
+
+export interface Step {
+  readonly rows: SourceRows;
+  /** Known to hold no rows. */
+  readonly isEmpty: boolean;
+  /** It reaches what was available when the reader was first used. */
+  readonly caughtUp: boolean;
+  /** Writes what the next position needs into the flow's state folder. */
+  advance(folder: string, store: ObjectStore): Promise<FlowPosition>;
+}
+
+/** One run's view of a flow's source. Both calls refuse a position in another source. */
+export interface FlowReader {
+  /** Commits or files that are left. */
+  lag(target: Table | undefined, position: FlowPosition | undefined): Promise<number>;
+  /** Undefined when nothing is left. */
+  next(scope: FlowScope, position: FlowPosition | undefined): Promise<Step | undefined>;
+}
+
+/** A flow's name has no dots, so no two pairs give one key. */
+export function stateKeyOf(pipeline: Pick<Pipeline, 'name'>, flow: Pick<Flow, 'name'>): string {
+  return `flow.${pipeline.name}.${flow.name}`;
+}
+
+export function positionIn(state: StateContent | undefined): FlowPosition | undefined {
+  return state?.value as FlowPosition | undefined;
+}
+
+export function stateOf(position: FlowPosition): StateContent {
+  return {
+    value: position,
+    files: position.kind === 'files' ? position.segments.map(({ name }) => name) : [],
+  };
+}
+
+export function sourceChanged({ kind, source }: FlowPosition, remade = false): VarveError {
+  const change = remade ? 'That table was deleted and made again' : 'The flow now names another source';
+  return new VarveError(
+    'settings_conflict',
+    `The stored position is in the ${kind} of ${source}. ${change}, so the position means nothing there. ` +
+      'Reset the flow to read the source from its start.',
+  );
+}

@@ -1,0 +1,116 @@
+import { asNullable, detached, field, LONG, sameName, STRING } from '../../common/schema.js';
+import type { Micros } from '../../common/time.js';
+import type { Table } from '../../formats/table.js';
+import type { FlowScope } from '../merge/flow-feed.js';
+import { schemaFingerprint } from '../scan/schema-drift.js';
+import { ColumnRules } from '../sources/column-rules.js';
+import { conformRows } from '../sources/conform-rows.js';
+import type { SourceRows } from '../sources/source-rows.js';
+import { readChangelogRows, readTableRows } from '../sources/table-rows.js';
+import { refuse } from '../sources/values/cell.js';
+import { named } from '../sql/columns.js';
+import { decodeOffset, encodeOffset } from '../stream/offset.js';
+import { after, requireOnHistory } from '../stream/start.js';
+import { readStreamBatch } from '../stream/stream-batch.js';
+import { declaredKind, keysOf } from './flow-options.js';
+import type { ChangelogSource, Flow, StreamSource } from './pipeline.js';
+
+const DEFAULT_MAX_FILES = 1000;
+const MAX_HISTORY_COMMITS = 200;
+
+export interface TableBatchRequest {
+  readonly scope: FlowScope;
+  readonly flow: Flow;
+  readonly table: Table;
+  /** Undefined for the flow's first batch. */
+  readonly offset: string | undefined;
+  readonly now: Micros;
+}
+
+export interface TableBatch {
+  readonly rows: SourceRows;
+  readonly isEmpty: boolean;
+  readonly nextOffset: string;
+}
+
+export async function streamBatch(request: TableBatchRequest, source: StreamSource): Promise<TableBatch> {
+  const { scope, flow, table, offset } = request;
+  const appends = declaredKind(flow) === 'append';
+  const { rows, rowCount, nextOffset } = await readStreamBatch(scope.session, table, {
+    max_files: DEFAULT_MAX_FILES,
+    ...source,
+    offset,
+    // Half a commit could hold a key's removal without its new row.
+    wholeCommits: !appends,
+  });
+  const leftOut = appends ? (flow.except_columns ?? []) : [];
+  const kept = [...rows.fields.entries()].filter(
+    ([, { name }]) => !leftOut.some((other) => sameName(other, name)),
+  );
+  const columns = [...named(kept.map(([index]) => `c${index}`)), '_row', '_ordinal', '_committed_at'];
+  const loosened = {
+    ...rows,
+    fields: kept.map(([, column]) => asNullable(detached(column))),
+    from: `(SELECT ${columns.join(', ')} FROM ${rows.from} s)`,
+  };
+  return {
+    rows: await conformRows(scope.session, loosened, scope.guide),
+    isEmpty: rowCount === 0,
+    nextOffset,
+  };
+}
+
+/** What a net changelog from the table's beginning comes to, without reading its history. */
+async function currentRowsAsInserts(
+  { scope, table }: TableBatchRequest,
+  rules: ColumnRules,
+): Promise<SourceRows> {
+  const { dialect } = scope.session;
+  const { fields, from } = await readTableRows(scope.session, table, undefined, rules);
+  const [type, ordinal] = [dialect.literal('INSERT', STRING), dialect.literal(0n, LONG)];
+  return {
+    fields: [...fields, field('_change_type', STRING), field('_change_ordinal', LONG)],
+    from: `(SELECT s.*, ${type} AS c${fields.length}, ${ordinal} AS c${fields.length + 1} FROM ${from} s)`,
+  };
+}
+
+/** History takes every commit's changes; a mirror only their sum. */
+export async function changelogBatch(
+  request: TableBatchRequest,
+  source: ChangelogSource,
+): Promise<TableBatch> {
+  const { scope, flow, table, offset, now } = request;
+  const position = offset === undefined ? undefined : decodeOffset(table, offset).position;
+  if (position) await requireOnHistory(table, position);
+  const start =
+    position || source.from === undefined ? position?.snapshot : await table.resolve(String(source.from));
+  const keepsHistory = flow.change_tracking_mode === 'track_history';
+  const ahead =
+    keepsHistory && start ? await table.history({ after: start.ordinal, limit: MAX_HISTORY_COMMITS }) : [];
+  const end = ahead.length === MAX_HISTORY_COMMITS ? ahead.at(-1) : undefined;
+
+  const rules = new ColumnRules({
+    guide: scope.guide,
+    maxColumns: Infinity,
+    declared: [],
+    except: [],
+    doubt: refuse,
+    note: () => undefined,
+  });
+  const options = {
+    identifier_columns: source.identifier_columns ?? keysOf(flow),
+    verify_unique: source.verify_unique,
+    collapse: keepsHistory ? ('none' as const) : ('net' as const),
+    after: start,
+    to: end?.id,
+    now,
+  };
+  const schema = schemaFingerprint(table.current.metadata.schema);
+  return {
+    rows: await (start || keepsHistory
+      ? readChangelogRows(scope.session, table, options, rules)
+      : currentRowsAsInserts(request, rules)),
+    isEmpty: false,
+    nextOffset: encodeOffset(table, { position: after(end ?? table.current.info), schema }),
+  };
+}

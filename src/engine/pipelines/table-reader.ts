@@ -1,0 +1,107 @@
+import { mapConcurrently, sumOf } from '../../common/collections.js';
+import { hasCode, must, VarveError } from '../../common/errors.js';
+import type { SnapshotKey, Table } from '../../formats/table.js';
+import type { EngineContext } from '../context.js';
+import type { JobRun } from '../job-run.js';
+import type { FlowScope } from '../merge/flow-feed.js';
+import { unlessGone } from '../scan/file-presence.js';
+import { decodeOffset, isCaughtUp, offsetLag } from '../stream/offset.js';
+import type { Flow } from './pipeline.js';
+import { type FlowPosition, type FlowReader, sourceChanged, type Step } from './position.js';
+import { changelogBatch, streamBatch, type TableBatch, type TableBatchRequest } from './table-batches.js';
+
+const SIZED_COMMITS = 200;
+
+/** About how much the next batch reads. */
+async function bytesAfter(table: Table, start: SnapshotKey | undefined): Promise<number> {
+  const head = table.current.info;
+  const commits = start && head && (await unlessGone(table.commits(start, head, SIZED_COMMITS)));
+  if (!commits) return sumOf(await table.current.files(), ({ size }) => size);
+  const contents = await mapConcurrently(commits, 8, (commit) => commit.content());
+  return sumOf(
+    contents.flatMap(({ files }) => files),
+    ({ before, after }) => (after ?? before)?.size ?? 0,
+  );
+}
+
+/** The stream route's advice is about offsets, which a flow's user never sees. */
+function withAdvice(error: unknown): unknown {
+  if (!hasCode(error, 'not_an_ancestor') && !hasCode(error, 'history_unavailable')) return error;
+  const message = `${error.message} For a flow, that takes a reset.`;
+  return new VarveError(error.code, message, { context: error.context, cause: error });
+}
+
+/** Follows a table, as a stream or as a changelog. */
+export class TableReader implements FlowReader {
+  private readonly kind: 'stream' | 'changelog';
+  private readonly reference: string;
+  /** The source's ordinal when it was first opened. A run ends there, however busy the source is. */
+  private horizon: number | undefined;
+
+  constructor(
+    private readonly ctx: EngineContext,
+    private readonly job: Pick<JobRun, 'startedAt'>,
+    private readonly flow: Flow,
+  ) {
+    const { stream, changelog } = flow.source;
+    this.kind = stream ? 'stream' : 'changelog';
+    this.reference = must(stream ?? changelog).table;
+  }
+
+  async lag(_target: Table | undefined, position: FlowPosition | undefined): Promise<number> {
+    const { table, offset } = await this.open(position);
+    return offset === undefined
+      ? Math.max(1, (table.current.info?.ordinal ?? 0) + 1)
+      : offsetLag(table, offset);
+  }
+
+  async next(scope: FlowScope, position: FlowPosition | undefined): Promise<Step | undefined> {
+    const { table, offset } = await this.open(position);
+    const start = offset === undefined ? undefined : decodeOffset(table, offset).position;
+    if (start && isCaughtUp(table, start)) return undefined;
+    const horizon = (this.horizon ??= table.current.info?.ordinal ?? -Infinity);
+    await scope.willRead(() => bytesAfter(table, start?.kind === 'after' ? start.snapshot : undefined));
+
+    const { rows, isEmpty, nextOffset } = await this.read({
+      scope,
+      flow: this.flow,
+      table,
+      offset,
+      now: this.job.startedAt,
+    });
+    const next = decodeOffset(table, nextOffset).position;
+    const landed = next.kind === 'after' ? next.snapshot : undefined;
+    const moved: FlowPosition = {
+      kind: this.kind,
+      source: this.reference,
+      location: table.location,
+      table_id: table.id,
+      offset: nextOffset,
+      snapshot_id: landed?.id ?? null,
+      ordinal: landed?.ordinal ?? null,
+    };
+    const caughtUp = isCaughtUp(table, next) || (landed !== undefined && landed.ordinal >= horizon);
+    return { rows, isEmpty, caughtUp, advance: () => Promise.resolve(moved) };
+  }
+
+  private read(request: TableBatchRequest): Promise<TableBatch> {
+    const { stream, changelog } = this.flow.source;
+    const reading = stream ? streamBatch(request, stream) : changelogBatch(request, must(changelog));
+    return reading.catch((error: unknown) => {
+      throw request.offset === undefined ? error : withAdvice(error);
+    });
+  }
+
+  /** A copy of a table has its id, so the name or the location must agree as well. */
+  private async open(
+    position: FlowPosition | undefined,
+  ): Promise<{ table: Table; offset: string | undefined }> {
+    if (position && position.kind !== this.kind) throw sourceChanged(position);
+    const table = await this.ctx.tables.open(this.reference);
+    if (!position) return { table, offset: undefined };
+    const samePlace = position.location === table.location;
+    if (position.table_id !== table.id) throw sourceChanged(position, samePlace);
+    if (!samePlace && position.source !== this.reference) throw sourceChanged(position);
+    return { table, offset: position.offset };
+  }
+}

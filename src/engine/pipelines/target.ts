@@ -1,0 +1,105 @@
+import { randomUUID } from 'node:crypto';
+import { VarveError } from '../../common/errors.js';
+import { field, type Field, indexOfColumn, STRING } from '../../common/schema.js';
+import { nowMicros } from '../../common/time.js';
+import { parseSchema } from '../../common/type-names.js';
+import type { Table } from '../../formats/table.js';
+import { baseName } from '../../storage/location.js';
+import type { EngineContext } from '../context.js';
+import { planWrite } from '../edit/write-job.js';
+import { detachedRun, type JobRun } from '../job-run.js';
+import { mergeSettings } from '../merge/merge-settings.js';
+import { historyFields } from '../merge/open-merge.js';
+import { MEMORY_KEYS } from '../state/keyed-memory.js';
+import { readState, stateKeyFolder } from '../state/lasting-state.js';
+import { beginCreate } from '../write/create-table.js';
+import { noRows } from '../write/load-target.js';
+import { runWrite } from '../write/run-write.js';
+import { NO_COUNTS } from '../write/write-result.js';
+import { declaredKind, keysOf, mergeOptionsOf } from './flow-options.js';
+import type { Flow, Pipeline } from './pipeline.js';
+import { stateKeyOf } from './position.js';
+
+function ownRun(): JobRun {
+  return detachedRun({ id: randomUUID(), startedAt: nowMicros() });
+}
+
+/** The declared columns, then those that the first flow with keys needs, and the settings that it would store. */
+function layoutOf(
+  pipeline: Pipeline,
+  declared: readonly Field[],
+): { schema: Field[]; properties: Record<string, string> } {
+  const flow = pipeline.flows.find(keysOf);
+  const kind = flow && declaredKind(flow);
+  if (!flow || !kind || kind === 'append') return { schema: [...declared], properties: {} };
+  const settings = mergeSettings(kind, mergeOptionsOf(pipeline, flow), undefined);
+  const own = [...(flow.hash_col ? [field(flow.hash_col, STRING)] : []), ...historyFields(settings.history)];
+  const schema = [...declared, ...own.filter(({ name }) => indexOfColumn(declared, name) < 0)];
+  const hash = settings.hashColumn([]);
+  return {
+    schema,
+    properties: settings.properties(hash !== null && indexOfColumn(schema, hash) >= 0 ? hash : null),
+  };
+}
+
+/** Makes a missing target whose schema is declared. Without a schema, the first batch makes it. */
+export async function createDeclaredTarget(ctx: EngineContext, pipeline: Pipeline): Promise<void> {
+  const { target, create } = pipeline;
+  if (!create?.schema || (await (await ctx.tables.resolve(target)).find())) return;
+  const { schema, properties } = layoutOf(pipeline, parseSchema(create.schema));
+  await runWrite(ctx, ownRun(), { target }, async (scope) =>
+    scope.table
+      ? undefined
+      : {
+          transaction: await beginCreate(scope, schema, create, properties),
+          operation: 'create',
+          counts: NO_COUNTS,
+        },
+  );
+}
+
+async function conditionOf(table: Table, key: string): Promise<'empty' | 'whole' | 'broken'> {
+  try {
+    const state = await readState(table, key);
+    if (!state) return 'empty';
+    const present = new Set(
+      (await table.store.list(stateKeyFolder(table.location, key))).map(({ location }) => baseName(location)),
+    );
+    return state.files.every((name) => present.has(name)) ? 'whole' : 'broken';
+  } catch (error) {
+    if (error instanceof VarveError && ['state_lost', 'state_diverged'].includes(error.code)) return 'broken';
+    throw error;
+  }
+}
+
+/**
+ * Forgets these flows' positions, in one commit that may also delete every row. The table's memory of events
+ * goes too when all flows start again, or when it is lost or has diverged.
+ */
+export async function resetFlows(
+  ctx: EngineContext,
+  pipeline: Pipeline,
+  flows: readonly Flow[],
+  clearTarget: boolean,
+): Promise<void> {
+  const { target } = pipeline;
+  const keptMemory = flows.length < pipeline.flows.length ? 'whole' : 'empty';
+  await runWrite(ctx, ownRun(), { target }, async (scope) => {
+    const { table, session } = scope;
+    if (!table) return undefined;
+    const keys: string[] = [];
+    for (const key of flows.map((flow) => stateKeyOf(pipeline, flow))) {
+      if ((await conditionOf(table, key)) !== 'empty') keys.push(key);
+    }
+    for (const key of MEMORY_KEYS) {
+      if (!['empty', keptMemory].includes(await conditionOf(table, key))) keys.push(key);
+    }
+    const state = keys.map((key) => ({ key, write: () => Promise.resolve(null) }));
+    if (!clearTarget)
+      return { transaction: await table.begin(), operation: 'append', counts: NO_COUNTS, state };
+    const emptying = await planWrite(scope, { target, mode: 'overwrite' }, (guide) =>
+      Promise.resolve(noRows(session, guide)),
+    );
+    return { ...emptying, state };
+  });
+}

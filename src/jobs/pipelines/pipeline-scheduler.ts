@@ -1,0 +1,100 @@
+import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
+import { mapConcurrently } from '../../common/collections.js';
+import { must } from '../../common/errors.js';
+import { LOGGER, type Logger } from '../../config/logger.js';
+import { SETTINGS, type Settings } from '../../config/settings.js';
+import type { EngineContext } from '../../engine/context.js';
+import { ENGINE } from '../../engine/engine.module.js';
+import type { Flow } from '../../engine/pipelines/pipeline.js';
+import { flowStandings } from '../../engine/pipelines/standing.js';
+import { JobQueue } from '../queue/job-queue.js';
+import { Repeater } from '../repeater.js';
+import { runRequest, type RunRequest } from './pipeline-runs.js';
+import { type FlowFailure, PipelineStore, type StoredPipeline } from './pipeline-store.js';
+import { nextTick } from './trigger.js';
+
+const POLL_MS = 1000;
+const PARALLEL_PIPELINES = 4;
+
+/** A tick is for every flow that is not backing off, and a retry for its own flow. A failing backfill holds up the rest. */
+export function flowsDue(
+  flows: readonly Flow[],
+  failures: readonly FlowFailure[],
+  isTick: boolean,
+  now: Date,
+): Flow[] {
+  const due: Flow[] = [];
+  let runsAll = isTick;
+  for (const flow of flows) {
+    const failure = failures.find((candidate) => candidate.flow === flow.name);
+    const waits = failure !== undefined && failure.retry_at > now;
+    if (waits && flow.once) break;
+    if (failure ? !waits : runsAll) due.push(flow);
+    runsAll ||= failure !== undefined && flow.once === true;
+  }
+  return due;
+}
+
+/** Fires triggers, on any number of replicas. A tick that finds nothing to do starts no job. */
+@Injectable()
+export class PipelineScheduler implements OnApplicationBootstrap, OnModuleDestroy {
+  private readonly polling = new Repeater(
+    () => this.fireDue(),
+    (err) => this.logger.warn({ err }, 'Could not look for due pipelines'),
+  );
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(LOGGER) private readonly logger: Logger,
+    @Inject(ENGINE) private readonly ctx: EngineContext,
+    private readonly store: PipelineStore,
+    private readonly queue: JobQueue,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    if (this.settings.role !== 'api') this.polling.start(POLL_MS);
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return this.polling.stop();
+  }
+
+  /** Looks now, where this process fires triggers at all. */
+  nudge(): void {
+    this.polling.nudge();
+  }
+
+  /** After a fault the claim runs out, and the tick is still due. */
+  private async fireDue(): Promise<void> {
+    await mapConcurrently(await this.store.claimDue(), PARALLEL_PIPELINES, (due) =>
+      this.fire(due, due.now).catch((err: unknown) =>
+        this.logger.warn({ err, pipeline: due.declaration.name }, 'Could not start a pipeline'),
+      ),
+    );
+  }
+
+  private async fire(pipeline: StoredPipeline, now: Date): Promise<void> {
+    const { declaration, next_tick } = pipeline;
+    const isTick = must(next_tick) <= now;
+    const failures = await this.store.failures(declaration.name);
+    const standings = await flowStandings(
+      this.ctx,
+      declaration,
+      flowsDue(declaration.flows, failures, isTick, now),
+    );
+    // A flow that failed runs even without lag, which clears its error.
+    const flows = standings
+      .filter(({ flow, lag }) => lag !== 0 || failures.some((failure) => failure.flow === flow.name))
+      .map(({ flow }) => flow.name);
+    if (flows.length > 0) {
+      const request: RunRequest = { ...runRequest(declaration), flows, triggered: true };
+      const table = await this.ctx.tables.resolve(declaration.target);
+      const job = await this.queue.submit({ kind: 'pipeline', table, request });
+      await this.store.noteRun(declaration.name, job.id);
+    }
+    const next = isTick ? nextTick(must(declaration.trigger), now) : next_tick;
+    await this.store.release(pipeline, next);
+    const wait = (next?.getTime() ?? Infinity) - now.getTime();
+    if (isTick && wait <= 2 * POLL_MS) setTimeout(() => this.nudge(), wait).unref();
+  }
+}

@@ -1,0 +1,156 @@
+import { Injectable } from '@nestjs/common';
+import { type ErrorCode, must, VarveError } from '../../common/errors.js';
+import { parseJson, stringifyJson } from '../../common/json.js';
+import type { Pipeline } from '../../engine/pipelines/pipeline.js';
+import { Database } from '../database/database.js';
+import type { JobOptions } from '../job.js';
+import type { Trigger } from './trigger.js';
+
+export interface Declaration extends Pipeline, JobOptions {
+  readonly trigger?: Trigger;
+}
+
+export interface StoredPipeline {
+  readonly declaration: Declaration;
+  /** Changes whenever the declaration does. */
+  readonly revision: string;
+  readonly paused: boolean;
+  readonly next_tick: Date | null;
+  readonly last_job_id: string | null;
+}
+
+/** The detail stays with the job: it may quote users' data, which the database cannot erase. */
+export interface FlowFailure {
+  readonly flow: string;
+  readonly job_id: string;
+  readonly code: ErrorCode;
+  readonly failures: number;
+  readonly retry_at: Date;
+}
+
+type Row = Omit<StoredPipeline, 'declaration'> & { readonly declaration: string };
+
+const COLUMNS = 'declaration, md5(declaration) AS revision, paused, next_tick, last_job_id';
+const MAX_BACKOFF_SECONDS = 600;
+const CLAIM_SECONDS = 15;
+const MAX_CLAIMS = 16;
+
+function fromRow(row: Row): StoredPipeline {
+  return { ...row, declaration: parseJson(row.declaration) as unknown as Declaration };
+}
+
+function notFound(name: string): never {
+  throw new VarveError(
+    'pipeline_not_found',
+    `There is no pipeline ${JSON.stringify(name)}. GET /v1/pipelines lists them.`,
+  );
+}
+
+/** Declarations and schedules. Positions are not here: they lie with each target. */
+@Injectable()
+export class PipelineStore {
+  constructor(private readonly database: Database) {}
+
+  async find(name: string): Promise<StoredPipeline | undefined> {
+    const [row] = await this.database.query<Row>(`SELECT ${COLUMNS} FROM varve.pipelines WHERE name = $1`, [
+      name,
+    ]);
+    return row && fromRow(row);
+  }
+
+  async get(name: string): Promise<StoredPipeline> {
+    return (await this.find(name)) ?? notFound(name);
+  }
+
+  async all(): Promise<StoredPipeline[]> {
+    return (await this.database.query<Row>(`SELECT ${COLUMNS} FROM varve.pipelines ORDER BY name`)).map(
+      fromRow,
+    );
+  }
+
+  /** True if it is new. Declaring the same again changes nothing; a pause lasts either way. */
+  put(declaration: Declaration, firstTick: Date | null): Promise<boolean> {
+    return this.database.transaction(async (transaction) => {
+      const [changed] = await transaction.query<{ created: boolean }>(
+        `INSERT INTO varve.pipelines AS p (name, declaration, next_tick) VALUES ($1, $2, $3)
+         ON CONFLICT (name) DO UPDATE SET declaration = $2, next_tick = $3 WHERE p.declaration <> $2
+         RETURNING xmax = 0 AS created`,
+        [declaration.name, stringifyJson(declaration), firstTick],
+      );
+      if (changed)
+        await transaction.query('DELETE FROM varve.flow_failures WHERE pipeline = $1', [declaration.name]);
+      return changed?.created ?? false;
+    });
+  }
+
+  async delete(name: string): Promise<void> {
+    const rows = await this.database.query('DELETE FROM varve.pipelines WHERE name = $1 RETURNING name', [
+      name,
+    ]);
+    if (rows.length === 0) notFound(name);
+  }
+
+  /** Resuming also ends every back-off. */
+  async setPaused(name: string, paused: boolean): Promise<void> {
+    await this.database.query('UPDATE varve.pipelines SET paused = $2 WHERE name = $1', [name, paused]);
+    if (!paused)
+      await this.database.query('UPDATE varve.flow_failures SET retry_at = now() WHERE pipeline = $1', [
+        name,
+      ]);
+  }
+
+  async noteRun(name: string, jobId: string): Promise<void> {
+    await this.database.query('UPDATE varve.pipelines SET last_job_id = $2 WHERE name = $1', [name, jobId]);
+  }
+
+  failures(name: string): Promise<FlowFailure[]> {
+    return this.database.query('SELECT * FROM varve.flow_failures WHERE pipeline = $1', [name]);
+  }
+
+  /** The wait before the next try doubles from a second. */
+  async noteFailure(name: string, flow: string, jobId: string, code: ErrorCode): Promise<void> {
+    await this.database.query(
+      `INSERT INTO varve.flow_failures AS f SELECT name, $2, $3, $4, 1, now() + interval '1 second'
+       FROM varve.pipelines WHERE name = $1
+       ON CONFLICT (pipeline, flow) DO UPDATE SET job_id = $3, code = $4, failures = f.failures + 1,
+         retry_at = now() + make_interval(secs => least(power(2, least(f.failures, 20)), ${MAX_BACKOFF_SECONDS}))`,
+      [name, flow, jobId, code],
+    );
+  }
+
+  async clearFailures(name: string, flows: readonly string[]): Promise<void> {
+    await this.database.query('DELETE FROM varve.flow_failures WHERE pipeline = $1 AND flow = ANY($2)', [
+      name,
+      flows,
+    ]);
+  }
+
+  /** The database's clock, which all replicas share. */
+  async now(): Promise<Date> {
+    const [row] = await this.database.query<{ now: Date }>('SELECT now()');
+    return must(row).now;
+  }
+
+  /** Takes, for a short while, pipelines whose tick or retry is due and whose last run has ended. */
+  async claimDue(): Promise<(StoredPipeline & { readonly now: Date })[]> {
+    const rows = await this.database.query<Row & { now: Date }>(
+      `UPDATE varve.pipelines SET claimed_until = now() + interval '${CLAIM_SECONDS} seconds' WHERE name IN (
+         SELECT name FROM varve.pipelines p
+         WHERE NOT paused AND next_tick IS NOT NULL AND claimed_until <= now()
+           AND (next_tick <= now() OR EXISTS (SELECT FROM varve.flow_failures WHERE pipeline = name AND retry_at <= now()))
+           AND NOT EXISTS (SELECT FROM varve.jobs WHERE id = last_job_id AND ended_at IS NULL)
+         ORDER BY claimed_until LIMIT ${MAX_CLAIMS} FOR UPDATE SKIP LOCKED)
+       RETURNING ${COLUMNS}, now()`,
+    );
+    return rows.map((row) => ({ ...fromRow(row), now: row.now }));
+  }
+
+  /** A declaration made meanwhile keeps its own tick. */
+  async release({ declaration, revision }: StoredPipeline, nextTick: Date | null): Promise<void> {
+    await this.database.query(
+      `UPDATE varve.pipelines SET claimed_until = now(), next_tick = CASE WHEN md5(declaration) = $2 THEN $3 ELSE next_tick END
+       WHERE name = $1`,
+      [declaration.name, revision, nextTick],
+    );
+  }
+}

@@ -1,0 +1,54 @@
+import { Cron } from 'croner';
+import { messageOf, VarveError } from '../../common/errors.js';
+import { duration } from '../../config/parsers.js';
+
+/** Exactly one of `interval` and `cron`. */
+export interface Trigger {
+  readonly interval?: string;
+  readonly cron?: string;
+  /** For `cron`. */
+  readonly timezone?: string;
+}
+
+const MIN_INTERVAL_MS = 100;
+const MAX_INTERVAL_MS = 366 * 86_400_000;
+
+function refuse(message: string): never {
+  throw new VarveError('invalid_request', message);
+}
+
+function intervalMs(text: string): number {
+  try {
+    const length = duration(text);
+    if (length >= MIN_INTERVAL_MS && length <= MAX_INTERVAL_MS) return length;
+  } catch {
+    // The parser's message is about settings.
+  }
+  return refuse('trigger.interval must be a length of time from 100ms to 366d, such as "10s", "5m" or "1h".');
+}
+
+function nextCronTime(pattern: string, timezone: string, after: Date): Date | null {
+  // Croner would take text with a colon for a single date.
+  if (pattern.includes(':')) refuse('trigger.cron must be a cron pattern, such as "*/5 * * * *".');
+  try {
+    return new Cron(pattern, { timezone }).nextRun(after.toISOString());
+  } catch (error) {
+    return refuse(`trigger.cron and its timezone cannot be read: ${messageOf(error)}`);
+  }
+}
+
+/** When the trigger next fires after this time. Null if it never does again. */
+export function nextTick({ interval, cron, timezone = 'UTC' }: Trigger, after: Date): Date | null {
+  if (cron !== undefined) return nextCronTime(cron, timezone, after);
+  return new Date(after.getTime() + intervalMs(interval ?? ''));
+}
+
+/** An interval starts at once; cron waits for its time. Refuses a trigger that makes no sense. */
+export function firstTick(trigger: Trigger, now: Date): Date {
+  const { interval, cron, timezone } = trigger;
+  if ((interval === undefined) === (cron === undefined))
+    refuse('A trigger needs exactly one of "interval" and "cron".');
+  if (cron === undefined && timezone !== undefined) refuse('trigger.timezone goes only with "cron".');
+  const next = nextTick(trigger, now) ?? refuse('trigger.cron names no time in the future.');
+  return cron === undefined ? now : next;
+}

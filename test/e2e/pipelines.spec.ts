@@ -1,0 +1,4 @@
+import { pipelinesBehaviour } from '../behaviour/pipelines.js';
+import { onEveryFormat } from '../support/subject.js';
+
+onEveryFormat(pipelinesBehaviour);
