@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { JsonObject } from '../../src/common/json.js';
 import { type Client, ok } from './client.js';
+import { eventually } from './eventually.js';
 
 type Body = Readonly<Record<string, unknown>>;
 
@@ -41,13 +41,13 @@ export class PipelineClient {
     return ((await this.get()).flows as JsonObject[])[index] ?? {};
   }
 
-  /** Waits until the reply of GET passes the test. The test's own time limit ends a wait in vain. */
-  async until(holds: (flows: JsonObject[], pipeline: JsonObject) => boolean): Promise<void> {
-    for (;;) {
+  /** Waits until the reply of GET passes the test. */
+  until(holds: (flows: JsonObject[], pipeline: JsonObject) => boolean): Promise<void> {
+    return eventually(async () => {
       const pipeline = await this.get();
-      if (holds(pipeline.flows as JsonObject[], pipeline)) return;
-      await sleep(50);
-    }
+      if (!holds(pipeline.flows as JsonObject[], pipeline))
+        throw new Error(`Still ${JSON.stringify(pipeline)}`);
+    }, 50);
   }
 
   caughtUp(): Promise<void> {

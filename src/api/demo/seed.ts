@@ -5,6 +5,7 @@ import type { EngineContext } from '../../engine/context.js';
 import { ENGINE } from '../../engine/engine.module.js';
 import { storeUpload } from '../../engine/sources/uploads.js';
 import type { JobKind } from '../../jobs/job.js';
+import { type Declaration, PipelineStore } from '../../jobs/pipelines/pipeline-store.js';
 import { JobQueue } from '../../jobs/queue/job-queue.js';
 import { JobWaiter } from '../../jobs/queue/job-waiter.js';
 import { Registrations } from '../../jobs/registrations.js';
@@ -76,6 +77,19 @@ const STEPS: readonly Step[] = [
   { ...order(103, 1, '5.25'), id: DEMO_JOBS.disposable },
 ];
 
+const PIPELINES: readonly Declaration[] = [
+  {
+    name: 'customer-mirror',
+    target: 'demo.customer_mirror',
+    flows: [{ name: 'customers', source: { changelog: { table: 'demo.customers' } }, business_keys: ['id'] }],
+  },
+  {
+    name: 'order-copy',
+    target: 'demo.order_copy',
+    flows: [{ name: 'orders', source: { stream: { table: 'demo.orders' } } }],
+  },
+];
+
 /** Fills an empty service with the sample history. */
 export async function seedDemo(app: INestApplicationContext): Promise<void> {
   const ctx = app.get<EngineContext>(ENGINE);
@@ -87,4 +101,5 @@ export async function seedDemo(app: INestApplicationContext): Promise<void> {
   for (const content of Object.values(DEMO_FILES))
     await storeUpload(ctx, Readable.from(Buffer.from(content)), {});
   await app.get(Registrations).put('demo.clients', (await ctx.tables.resolve('demo.customers')).key);
+  for (const pipeline of PIPELINES) await app.get(PipelineStore).put(pipeline, null);
 }
