@@ -8,7 +8,7 @@ import { Semaphore } from '../common/semaphore.js';
 import { mergeRanges, splitRange, subtractRanges, totalBytes } from './byte-ranges.js';
 import { diskError } from './disk-errors.js';
 import { isWithin } from './location.js';
-import type { ByteRange, ObjectInfo, ObjectStore } from './object-store.js';
+import { type ByteRange, MissingObject, type ObjectInfo, type ObjectStore } from './object-store.js';
 
 /** A local file of the object's size. Only the ranges asked for are sure to be there; the rest reads as zeros. */
 export interface Lease {
@@ -161,7 +161,8 @@ export class FileCache {
       await file.close();
     }
     // Pieces of two versions of one file would make rows that neither holds.
-    if ((await store.stat(location))?.etag !== etag) throw changedWhileRead(location);
+    const now = await store.stat(location);
+    if (now?.etag !== etag) throw now ? changedWhileRead(location) : new MissingObject(location);
   }
 
   private resize(entry: Entry, bytes: number): void {

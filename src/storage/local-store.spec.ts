@@ -46,12 +46,14 @@ describe('allowed locations', () => {
     store.create(location, ''),
     store.moveIn(join(root, 'none'), location),
     store.download(location, join(root, 'none')),
+    store.move(location, `${folder}/a`),
+    store.move(`${folder}/a`, location),
     store.delete([location]),
     store.authorize(location),
   ];
   const expectRefused = async (location) => {
     const codes = await Promise.all(everyCall(location).map((call) => call.catch((error) => error.code)));
-    expect(codes).toEqual(Array(10).fill('location_not_allowed'));
+    expect(codes).toEqual(Array(12).fill('location_not_allowed'));
   };
 
   it.each(['2/a', '/../a', '/a/../../a', '/..', '/a\0'])('refuse the folder followed by %j', (rest) =>

@@ -12,6 +12,8 @@ import { upsertBehaviour } from '../behaviour/upsert.js';
 import { startEngine } from '../support/engine.js';
 import { sessionBehaviour } from '../support/session-suite.js';
 import { FORMATS, Subject, useService } from '../support/subject.js';
+import { connectionBehaviour } from './connection.js';
+import { equalEnginesBehaviour } from './equal-engines.js';
 import { useSpark } from './use-spark.js';
 
 const BEHAVIOURS = {
@@ -38,11 +40,13 @@ describe('a session', () => {
     return { engine: spark.engine, parquet: duckdb.parquet, store, folder: warehouse };
   };
   sessionBehaviour(place, ['uuid', 'time', 'fixed(3)']);
+  describe('connection', () => connectionBehaviour(sparkUrl, () => engine.ctx));
 });
 
 describe('the behaviour suite', () => {
   const service = useService(() => ({ env: { VARVE_SPARK_URL: sparkUrl() } }));
   for (const format of FORMATS) {
+    equalEnginesBehaviour(service, format, [1, 2]);
     const subject = new Subject(service, { format, engine: 'spark' });
     for (const [name, behaviour] of Object.entries(BEHAVIOURS))
       describe(`${format} ${name}`, () => behaviour(subject));

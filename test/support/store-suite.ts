@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { readFile, rm, stat, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -67,6 +67,23 @@ export function storeBehaviour(place) {
     expect(await store.listFolders(folder)).toEqual([`${folder}/a`, `${folder}/c`]);
     await store.delete([`${folder}/b`, `${folder}/B`]);
     expect(await names()).toEqual(['a.x']);
+  });
+
+  it.each([100, 6 << 20])('moves a file of %i bytes, as it is and with a new tail', async (size) => {
+    const { store, folder } = place();
+    const content = randomBytes(size);
+    await store.write(`${folder}/from/a+b %é`, content);
+    await store.move(`${folder}/from/a+b %é`, `${folder}/from/b+c %é`);
+    await store.move(`${folder}/from/b+c %é`, `${folder}/to`, {
+      start: size - 10,
+      content: Buffer.from('tail'),
+    });
+    expect(
+      (await store.read(`${folder}/to`)).equals(
+        Buffer.concat([content.subarray(0, -10), Buffer.from('tail')]),
+      ),
+    ).toBe(true);
+    expect(await store.list(folder, { recursive: true })).toHaveLength(1);
   });
 
   it('moves files in and copies them out', async () => {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { columns, RULES, sessionBehaviour, sessionTools } from '../../../test/support/session-suite.js';
 import { field, LONG } from '../../common/schema.js';
 import { createStore } from '../../storage/create-store.js';
+import { editFooter, structsAt } from '../parquet/thrift-tree.js';
 import { DuckDbEngine } from './duckdb-engine.js';
 
 const MIB = 2 ** 20;
@@ -112,6 +113,39 @@ describe('a DuckDB session', () => {
     expect(declared).toEqual([
       ['OPTIONAL', 'INT64'],
       ['REQUIRED', 'INT64'],
+    ]);
+  });
+
+  it('stores fixed columns with a fixed length, plain or in a dictionary', async () => {
+    const fields = [
+      field('id', { kind: 'fixed', length: 4 }, false),
+      ...columns({ few: 'fixed(2)', deep: 'map<fixed(2),array<fixed(4)>>' }),
+    ];
+    const select = `SELECT unhex(printf('%08x', i)) AS c0, CASE WHEN i % 3 > 0 THEN unhex(printf('%04x', i % 7)) END AS c1,
+   MAP {'ab'::BLOB: [c0, NULL]} AS c2 FROM range(130000) t(i)`;
+    const from = await session.materialize(select);
+    const [file] = await write({ fields, from });
+    expect((await session.parquetFields(place.store, file)).map(({ type }) => type)).toEqual(
+      fields.map(({ type }) => type),
+    );
+    const differing = `SELECT count(*) FROM (FROM ${from} EXCEPT ALL FROM '${file.location}')`;
+    expect(await session.query(differing)).toEqual([[0n]]);
+    await expect(write({ fields: [fields[0]], from: "(SELECT 'abc'::BLOB AS c0)" })).rejects.toMatchObject({
+      code: 'invalid_value',
+    });
+  });
+
+  it('reads the two-level lists of older writers', async () => {
+    // A repeated group named `array` is itself the element, here a struct of one member.
+    const { location } = await copied('SELECT [1, 2] AS l');
+    const bytes = await readFile(location);
+    const start = bytes.length - 8 - bytes.readUInt32LE(bytes.length - 8);
+    const tail = editFooter(bytes.subarray(start), (metadata) => {
+      structsAt(metadata, 2)[2].set(4, { type: 8, value: Buffer.from('\x05array') });
+    });
+    await writeFile(location, Buffer.concat([bytes.subarray(0, start), tail]));
+    expect(await read([{ location }], columns({ l: 'array<struct<element:long>>' }))).toEqual([
+      { l: [{ element: 1n }, { element: 2n }] },
     ]);
   });
 

@@ -1,6 +1,7 @@
 import { rm } from 'node:fs/promises';
 import { mapConcurrently } from '../../common/collections.js';
 import { must } from '../../common/errors.js';
+import { containsKind, type Field } from '../../common/schema.js';
 import type { Scalar } from '../../common/values.js';
 import type { NewFile } from '../../formats/data-file.js';
 import { LocalStore } from '../../storage/local-store.js';
@@ -17,6 +18,7 @@ import type { WriteRequest } from '../session.js';
 import { columnsOf, named } from '../sql/columns.js';
 import { copyStatement } from './copy-statement.js';
 import type { DuckDbSession } from './duckdb-session.js';
+import { retypeFixedColumns } from './fixed-columns.js';
 import { transformSql } from './transform-sql.js';
 
 /** Rows to copy. With several partitions, the column `_partition` holds each row's index in `partitions`. */
@@ -31,8 +33,11 @@ const PARALLEL_UPLOADS = 8;
 const UNLIMITED_FILE_BYTES = 2 ** 40;
 
 export async function writeFiles(session: DuckDbSession, request: WriteRequest): Promise<NewFile[]> {
-  const { compression, targetFileBytes } = request.rules;
+  const { targetFileBytes } = request.rules;
   const columns = writtenColumns(request);
+  const compression = hasFixed(columns.map(({ field }) => field))
+    ? 'uncompressed'
+    : request.rules.compression;
   const { from, partitions, tables } = await partitionRows(session, request);
   const path = session.scratchPath('parquet');
   const statement = copyStatement({
@@ -53,6 +58,10 @@ export async function writeFiles(session: DuckDbSession, request: WriteRequest):
   } finally {
     await rm(path, { recursive: true, force: true });
   }
+}
+
+function hasFixed(fields: readonly Field[]): boolean {
+  return fields.some(({ type }) => containsKind(type, 'fixed'));
 }
 
 async function writtenFiles(
@@ -79,8 +88,9 @@ async function publish(
   const fields = writtenColumns(request).map(({ field }) => field);
   const begun: string[] = [];
   try {
-    return await mapConcurrently(written, PARALLEL_UPLOADS, async ({ path, size }) => {
+    return await mapConcurrently(written, PARALLEL_UPLOADS, async ({ path, size: copied }) => {
       session.signal.throwIfAborted();
+      const size = hasFixed(fields) ? await retypeFixedColumns(path, copied, fields) : copied;
       const { metadata } = await readFileMetaData({ location: path, size }, (range) =>
         new LocalStore().read(path, range),
       );

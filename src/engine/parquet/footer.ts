@@ -1,8 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { messageOf, VarveError } from '../../common/errors.js';
 import type { ByteRange, ObjectInfo } from '../../storage/object-store.js';
+import { markJulianColumns } from './legacy-calendar.js';
 import { storedColumns, type StoredField } from './stored-schema.js';
-import { type ColumnChunk, decodeFileMetaData, type FileMetaData } from './thrift.js';
+import { type ColumnChunk, type ColumnMetaData, decodeFileMetaData, type FileMetaData } from './thrift.js';
 
 /** A physical schema. Files with equal `key`s can be read as one. */
 export interface Layout {
@@ -89,7 +90,7 @@ export async function readFileMetaData(
 }
 
 function layoutOf(metadata: FileMetaData): Layout {
-  const columns = storedColumns(metadata.field_2);
+  const columns = markJulianColumns(storedColumns(metadata.field_2), metadata);
   // Readers also tell apart what the columns don't show, such as the units of times.
   const annotations = metadata.field_2.map((element) => [element.field_1, element.field_6, element.field_10]);
   const key = JSON.stringify([columns, annotations]);
@@ -106,13 +107,17 @@ function rowGroupsOf(metadata: FileMetaData, footerStart: number): RowGroup[] {
     return {
       firstRow,
       rowCount: Number(rows),
-      chunks: chunks.map(({ field_3: chunk }) => {
-        const start = chunk.field_11 && chunk.field_11 < chunk.field_9 ? chunk.field_11 : chunk.field_9;
-        return within(footerStart, start || (chunk.field_11 ?? 0n), Number(chunk.field_7));
-      }),
+      chunks: chunks.map((chunk) => chunkRange(chunk.field_3, footerStart)),
       indexes: chunks.map((chunk) => indexesOf(chunk, footerStart)),
     };
   });
+}
+
+/** Writers put a zero for the offset of a page that they don't have. */
+export function chunkRange(chunk: ColumnMetaData, footerStart: number): ByteRange {
+  const [dictionary = 0n, data] = [chunk.field_11, chunk.field_9];
+  const start = dictionary > 0n && (dictionary < data || data === 0n) ? dictionary : data;
+  return within(footerStart, start, Number(chunk.field_7));
 }
 
 function indexesOf(chunk: ColumnChunk, footerStart: number): readonly ByteRange[] {

@@ -16,7 +16,7 @@ export function summarize(
   const groups = metadata.field_4.filter((group) => group.field_3 > 0n);
   return {
     recordCount: sumOf(groups, (group) => Number(group.field_3)),
-    statistics: leavesOf(fields, []).map(({ path, type }, leaf) =>
+    statistics: leavesOf(fields).map(({ path, type }, leaf) =>
       leafStatistics(
         path,
         type,
@@ -26,9 +26,10 @@ export function summarize(
   };
 }
 
-function leavesOf(
+/** In the order of a row group's column chunks. */
+export function leavesOf(
   fields: readonly Field[],
-  above: readonly Field[],
+  above: readonly Field[] = [],
 ): { path: Field[]; type: PrimitiveType }[] {
   return fields.flatMap((field) => {
     const path = [...above, field];

@@ -6,7 +6,7 @@ import { Converted, Physical, Repetition, type SchemaElement } from './thrift.js
 export interface StoredLeaf {
   readonly kind: 'leaf';
   readonly type: PrimitiveType;
-  readonly encoding: 'plain' | 'int96' | 'nanos' | 'other';
+  readonly encoding: 'plain' | 'int96' | 'nanos' | 'julian' | 'other';
 }
 
 export interface StoredStruct {

@@ -4,7 +4,7 @@ import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 // decimal bounds into doubles and binary bounds into text, so only its decoder is used.
 
 export const Physical = { boolean: 0, int32: 1, int64: 2, int96: 3, float: 4, double: 5, bytes: 6, fixed: 7 };
-export const Repetition = { repeated: 2 };
+export const Repetition = { required: 0, repeated: 2 };
 export const Converted = {
   utf8: 0,
   map: 1,
@@ -92,6 +92,8 @@ export interface FileMetaData {
   /** schema */ readonly field_2: readonly SchemaElement[];
   /** row_groups: columns, num_rows */
   readonly field_4: readonly { readonly field_1: readonly ColumnChunk[]; readonly field_3: bigint }[];
+  /** key_value_metadata */
+  readonly field_5?: readonly { readonly field_1: Uint8Array; readonly field_2?: Uint8Array }[];
 }
 
 export function decodeFileMetaData(bytes: Uint8Array): FileMetaData {

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { Client, type ClientReadableStream, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
 import { decodeMessage, encodeMessage, type Responses } from './connect-messages.js';
 import type { SparkAddress } from './spark-url.js';
@@ -14,18 +15,16 @@ export class ConnectChannel {
   private readonly client: Client;
 
   constructor(readonly address: SparkAddress) {
-    this.client = new Client(
-      address.target,
-      address.tls ? credentials.createSsl() : credentials.createInsecure(),
-      {
-        'grpc.max_receive_message_length': -1,
-        // Finds a connection that died without a word. Servers refuse pings more often than every five minutes.
-        'grpc.keepalive_time_ms': 310_000,
-        'grpc.initial_reconnect_backoff_ms': 100,
-        'grpc.max_reconnect_backoff_ms': 2000,
-        'grpc.enable_http_proxy': address.loopback ? 0 : 1,
-      },
-    );
+    const authorities = address.caFile === undefined ? null : readFileSync(address.caFile);
+    const security = address.tls ? credentials.createSsl(authorities) : credentials.createInsecure();
+    this.client = new Client(address.target, security, {
+      'grpc.max_receive_message_length': -1,
+      // Finds a connection that died without a word. Servers refuse pings more often than every five minutes.
+      'grpc.keepalive_time_ms': 310_000,
+      'grpc.initial_reconnect_backoff_ms': 100,
+      'grpc.max_reconnect_backoff_ms': 2000,
+      'grpc.enable_http_proxy': address.loopback ? 0 : 1,
+    });
   }
 
   call<Name extends keyof Responses>(

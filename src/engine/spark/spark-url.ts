@@ -5,6 +5,8 @@ export interface SparkAddress {
   readonly target: string;
   readonly loopback: boolean;
   readonly tls: boolean;
+  /** A PEM file of the authorities to trust, in place of the usual ones. */
+  readonly caFile: string | undefined;
   readonly userId: string;
   /** Sent with every call. The token is among them, so they are never logged. */
   readonly headers: ReadonlyMap<string, string>;
@@ -13,7 +15,7 @@ export interface SparkAddress {
 const URL_TEXT = /^sc:\/\/([\w.-]+|\[[\da-f:.]+\])(?::(\d{1,5}))?(?:\/((?:;[^;]*)*))?$/i;
 const DEFAULT_PORT = '15002';
 
-/** Spark's own syntax: `sc://host:port/;use_ssl=true;token=…;user_id=…`. Other parameters become headers. */
+/** Spark's own syntax: `sc://host:port/;use_ssl=true;token=…;user_id=…`, and `ca_file`. Other parameters become headers. */
 export function parseSparkUrl(url: string): SparkAddress {
   const [, host, port = DEFAULT_PORT, rest = ''] = URL_TEXT.exec(url) ?? [];
   if (host === undefined || Number(port) < 1 || Number(port) > 65535)
@@ -33,7 +35,7 @@ export function parseSparkUrl(url: string): SparkAddress {
   const loopback = /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/i.test(host);
   // A token leaves this machine in the clear only when the URL says so.
   const tls = useSsl === undefined ? token !== undefined && !loopback : useSsl === 'true';
-  return { target: `${host}:${port}`, loopback, tls, userId, headers };
+  return { target: `${host}:${port}`, loopback, tls, caFile: take('ca_file'), userId, headers };
 }
 
 function parseParameter(text: string): [string, string] {
