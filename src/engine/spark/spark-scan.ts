@@ -1,6 +1,6 @@
 import { mapConcurrently, sumOf } from '../../common/collections.js';
 import { must } from '../../common/errors.js';
-import { INT, LONG } from '../../common/schema.js';
+import { BOOLEAN, INT, LONG } from '../../common/schema.js';
 import { readFooter } from '../parquet/footer.js';
 import { emptyScan, scanColumns } from '../parquet/scan-columns.js';
 import { groupSlices, type PlannedSlice, planScan } from '../parquet/scan-plan.js';
@@ -66,14 +66,19 @@ async function branch(
   );
   const values = `VALUES ${rows.join(', ')} AS v(${['path', 'slice', ...columnsOf(bySlice, 'v')].join(', ')})`;
   // An inner join would drop the rows of a file whose path Spark spells in a way that we did not foresee.
+  // Every use of `v` is guarded, or the optimiser would turn this into one.
   const unknown = raise(
     sparkDialect,
     'unsupported_feature',
-    `'Spark reads ' || t.path || ' by another name. Use the engine duckdb.'`,
-    INT,
+    `'Spark knows ' || t.path || ' by another name. Use the engine duckdb.'`,
+    BOOLEAN,
   );
-  const joined = `SELECT /*+ BROADCAST(v) */ t.*, ${columnsOf(bySlice, 'v.v').join(', ')}, v.slice FROM ${files} t
-    LEFT JOIN (SELECT * FROM ${values}) v ON v.path = t.path WHERE coalesce(v.slice, ${unknown}) >= 0`;
+  const isKnown = `IF(v.slice IS NULL, ${unknown}, TRUE)`;
+  const guarded = ['slice', ...columnsOf(bySlice, 'v')].map(
+    (name) => `IF(${isKnown}, v.${name}, NULL) AS ${name}`,
+  );
+  const joined = `SELECT /*+ BROADCAST(v) */ t.*, ${guarded.join(', ')} FROM ${files} t
+    LEFT JOIN (SELECT * FROM ${values}) v ON v.path = t.path WHERE ${isKnown}`;
   return `SELECT ${select} FROM (${joined}) t ${filter}`;
 }
 

@@ -84,14 +84,14 @@ function notShared(folder: string): VarveError {
   return new VarveError('engine_unavailable', message, { retryable: false });
 }
 
-/** Gives the number of rows that Spark counted as it wrote them. */
+/** Gives the number of rows by Spark's own count. */
 async function runWrite(
   session: SparkSession,
   { orderBy, rules }: WriteRequest,
   columns: readonly WrittenColumn[],
   { from, partitions }: Partitioned,
   folder: string,
-): Promise<number | undefined> {
+): Promise<number> {
   const partitionBy = partitions.length > 1 ? [partitionColumnName(columns)] : [];
   const expressions = [
     ...columns.map(({ field, index }) => storedColumn(`c${index}`, field)),
@@ -114,8 +114,11 @@ async function runWrite(
     options,
   };
   const responses = await session.execute({ command: { write } });
-  return responses.flatMap(({ observed = [] }) => observed).findLast((metric) => metric.name === name)
-    ?.values?.[0]?.long;
+  const counted = responses
+    .flatMap(({ observed = [] }) => observed)
+    .findLast((metric) => metric.name === name);
+  // The server waits only briefly for this figure, and a busy one answers without it.
+  return counted?.values?.[0]?.long ?? Number((await session.query(`SELECT count(*) FROM ${from}`))[0]?.[0]);
 }
 
 /** Each task writes one file a partition, so a last shuffle gathers small pieces and splits large ones. */
