@@ -1,5 +1,6 @@
 import type { LoggerService } from '@nestjs/common';
 import { type Logger, pino } from 'pino';
+import { StartupError } from './environment.js';
 import type { Settings } from './settings.js';
 
 export type { Logger };
@@ -29,6 +30,7 @@ export function forNest(logger: Logger): LoggerService {
   return {
     log: (message: unknown) => logger.debug(String(message)),
     warn: (message: unknown) => logger.warn(String(message)),
-    error: (message: unknown) => logger.error(String(message)),
+    // The command itself prints why it cannot start.
+    error: (message: unknown) => message instanceof StartupError || logger.error(String(message)),
   };
 }

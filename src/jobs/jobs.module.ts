@@ -11,11 +11,22 @@ import { JobLeases } from './worker/job-leases.js';
 import { JobRunner } from './worker/job-runner.js';
 import { JobWorker } from './worker/job-worker.js';
 import { TableJobs } from './worker/table-jobs.js';
+import { TableReaders } from './worker/table-readers.js';
 
 const SHARED = [JobQueue, JobStore, JobWaiter, JobHandlers, Housekeeping];
 
 @Module({
-  providers: [...SHARED, InlineRows, JobEndings, JobLeases, JobRunner, JobWorker, TableJobs, WebhookSender],
+  providers: [
+    ...SHARED,
+    InlineRows,
+    JobEndings,
+    JobLeases,
+    JobRunner,
+    JobWorker,
+    TableJobs,
+    TableReaders,
+    WebhookSender,
+  ],
   exports: SHARED,
 })
 export class JobsModule {}

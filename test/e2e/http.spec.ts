@@ -150,7 +150,7 @@ describe('a request', () => {
     [`${ROWS}?spreadsheet=true`, 400, 'format=csv'],
     [`${ROWS}?page_token=abc`, 400, 'damaged'],
     [`${ROWS}?where=${'x'.repeat(20_000)}`, 413, 'too long'],
-    ['/v1/tables?dry_run=true', 400, 'not a known parameter'],
+    ['/v1/tables/t?dry_run=true', 400, 'not a known parameter'],
     ['/v1/tables/%E0%A4%A', 400, 'cannot be read'],
     ['/v1/tables/s3://bucket/table', 404, 'Percent-encode'],
     ['/v1/jobs/not-a-job', 404, 'There is no job'],

@@ -58,6 +58,9 @@ class JobResult {
 
   @Optional(is.choice(['txn']), 'The `txn` version had been applied before.')
   skipped?: string;
+
+  @Optional(is.arrayOf(is.text), 'After `purge`: the snapshots that still hold the rows, until a vacuum.')
+  snapshots_holding_rows?: readonly string[];
 }
 
 export class JobReply {

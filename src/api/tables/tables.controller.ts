@@ -10,6 +10,7 @@ import {
   SnapshotsReply,
   TableReply,
   TableRowsReply,
+  TablesQuery,
   TablesReply,
 } from './tables.dto.js';
 import { TablesService } from './tables.service.js';
@@ -22,8 +23,8 @@ export class TablesController {
   @Get()
   @Operation('listTables', 'List registered tables and those in the warehouse')
   @Replies(200, 'The tables.', TablesReply)
-  list() {
-    return this.service.list();
+  list(@Query() query: TablesQuery) {
+    return this.service.list(query);
   }
 
   @Get(':table')

@@ -5,6 +5,11 @@ import * as is from '../dto/field-types.js';
 import { PagedRowsQuery, PageReply, RowsPageReply } from '../dto/rows.dto.js';
 import { ColumnDto, CreateOptionsDto, HistoryColumnsDto, tableFormat } from '../dto/table-terms.dto.js';
 
+export class TablesQuery {
+  @Optional(is.text, "List this REST catalog's tables instead.")
+  catalog?: string;
+}
+
 export class PutTableDto extends CreateOptionsDto {
   @Optional(
     is.table,
@@ -67,13 +72,13 @@ export class ListedTable {
   @Required(is.text, 'Use it wherever a table is named.')
   name!: string;
 
-  @Required(is.text, "The table's folder.")
-  location!: string;
+  @Required(is.text, "The table's folder. Null in a catalog's list.", { nullable: true })
+  location!: string | null;
 
   @Required(tableFormat, 'Null when a registered table cannot be opened.', { nullable: true })
   format!: FormatName | null;
 
-  @Required(is.flag, 'False for a table found in the warehouse.')
+  @Required(is.flag, 'False for a table found in the warehouse or a catalog.')
   registered!: boolean;
 }
 

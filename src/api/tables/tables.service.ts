@@ -23,6 +23,7 @@ import {
   RowsQuery,
   type SnapshotsReply,
   type TableReply,
+  type TablesQuery,
   type TablesReply,
 } from './tables.dto.js';
 
@@ -46,7 +47,13 @@ export class TablesService {
     private readonly replies: RowReplies,
   ) {}
 
-  async list(): Promise<TablesReply> {
+  async list({ catalog }: TablesQuery): Promise<TablesReply> {
+    if (catalog !== undefined) {
+      const names = (await this.ctx.tables.listCatalog(catalog)).sort();
+      return {
+        tables: names.map((name) => ({ name, location: null, format: 'iceberg', registered: false })),
+      };
+    }
     const [found, registered] = await Promise.all([
       this.ctx.tables.listWarehouse(),
       this.registrations.all(),

@@ -18,7 +18,7 @@ export class UpkeepController {
     return this.service.optimize(body, response);
   }
 
-  @JobRoute('vacuum', 'Delete files that no retained snapshot needs', 'On Iceberg it also expires snapshots.')
+  @JobRoute('vacuum', 'Delete files that no retained snapshot needs', 'It also expires snapshots.')
   @JsonBody(VacuumDto, { 'Keep a week': { target: 'demo.customers', retain_hours: 168 } })
   vacuum(@Body() body: VacuumDto, @Reply() response: Response) {
     return this.service.vacuum(body, response);

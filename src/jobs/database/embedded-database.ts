@@ -1,61 +1,62 @@
-import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { Worker } from 'node:worker_threads';
 import pLimit from 'p-limit';
 import { messageOf, VarveError } from '../../common/errors.js';
 import { StartupError } from '../../config/environment.js';
 import { Database, type Sql } from './database.js';
 import { FileDocuments } from './file-documents.js';
+import { databaseFault, PgliteConnection } from './pglite-connection.js';
 
-interface Answer {
-  readonly rows?: unknown[];
-  readonly failure?: { readonly message: string; readonly code?: string };
+const REOPEN_PAUSE_MS = 3000;
+
+/** It is made aside, so that a crash leaves no half of one, and on a thread that then frees the memory this takes. */
+async function create(folder: string): Promise<void> {
+  const draft = `${folder}.new`;
+  await rm(draft, { recursive: true, force: true });
+  await (await PgliteConnection.open(draft)).close();
+  await rename(draft, folder);
 }
-
-// SQLSTATE classes: insufficient resources, such as a full disk, and I/O errors.
-const DISK_TROUBLE = /^(53|58)/;
 
 /** PGlite in the state folder, whose lock the caller holds. It survives a killed process, but does not fsync. */
 export class EmbeddedDatabase extends Database {
   readonly embedded = true;
   readonly documents: FileDocuments;
   private readonly inTurn = pLimit(1);
-  private readonly connection: Sql = { query: (text, values) => this.send({ text, values }) };
+  private reopenAfter = 0;
   private closed = false;
 
   private constructor(
-    private readonly thread: Worker,
-    stateDir: string,
+    private connection: PgliteConnection,
+    private readonly folder: string,
+    documentsFolder: string,
   ) {
     super();
-    this.documents = new FileDocuments(join(stateDir, 'jobs'));
+    this.documents = new FileDocuments(documentsFolder);
   }
 
   static async open(stateDir: string): Promise<EmbeddedDatabase> {
     const folder = join(stateDir, 'database');
-    const thread = new Worker(new URL('./pglite-thread.mjs', import.meta.url), {
-      workerData: folder,
-      execArgv: [],
-    });
-    await once(thread, 'message').catch((error: unknown) => {
+    try {
+      if (!existsSync(folder)) await create(folder);
+      return new EmbeddedDatabase(await PgliteConnection.open(folder), folder, join(stateDir, 'jobs'));
+    } catch (error) {
       throw new StartupError(
-        `The embedded database in ${folder} does not open: ${messageOf(error)}. Moving that folder away ` +
-          'gives a new one: jobs, registrations and pipeline declarations are lost, but no table is.',
+        `The embedded database in ${folder} does not open: ${messageOf(error)}. If its disk has room, move that ` +
+          'folder away to get a new one: jobs, registrations and pipeline declarations are lost, but no table is.',
       );
-    });
-    return new EmbeddedDatabase(thread, stateDir);
+    }
   }
 
   query<Row>(text: string, values?: readonly unknown[]): Promise<Row[]> {
-    // The text may open a transaction of its own.
-    return this.exclusively(() => this.connection.query<Row>(text, values));
+    return this.exclusively((connection) => connection.query<Row>(text, values));
   }
 
   transaction<T>(work: (transaction: Sql) => Promise<T>): Promise<T> {
-    return this.exclusively(async () => {
-      await this.connection.query('BEGIN');
-      const result = await work(this.connection);
-      await this.connection.query('COMMIT');
+    return this.exclusively(async (connection) => {
+      await connection.query('BEGIN');
+      const result = await work(connection);
+      await connection.query('COMMIT');
       return result;
     });
   }
@@ -70,34 +71,35 @@ export class EmbeddedDatabase extends Database {
     await this.query('CHECKPOINT');
   }
 
-  async close(): Promise<void> {
-    await this.inTurn(async () => {
-      await this.send({});
+  close(): Promise<void> {
+    return this.inTurn(() => {
       this.closed = true;
+      return this.connection.close();
     });
-    await this.thread.terminate();
   }
 
-  private exclusively<T>(work: () => Promise<T>): Promise<T> {
+  private exclusively<T>(work: (connection: Sql) => Promise<T>): Promise<T> {
     return this.inTurn(async () => {
+      if (!this.connection.alive) await this.reopen();
       try {
-        return await work();
+        return await work(this.connection);
       } catch (error) {
+        // Also after a single query, whose text may have opened a transaction.
         await this.connection.query('ROLLBACK').catch(() => undefined);
         throw error;
       }
     });
   }
 
-  /** Without `text`, it closes the database. */
-  private async send<Row>(statement: { text?: string; values?: readonly unknown[] }): Promise<Row[]> {
+  /** PostgreSQL stops when it cannot write its log, as on a full disk, and recovers when it is opened again. */
+  private async reopen(): Promise<void> {
     if (this.closed) throw new VarveError('storage_unavailable', 'The service is shutting down.');
-    this.thread.postMessage(statement);
-    const [{ rows = [], failure }] = (await once(this.thread, 'message')) as [Answer];
-    if (!failure) return rows as Row[];
-    if (DISK_TROUBLE.test(failure.code ?? '')) {
-      throw new VarveError('storage_unavailable', `The state folder cannot be written: ${failure.message}.`);
+    if (performance.now() < this.reopenAfter) throw databaseFault('it has not recovered yet');
+    try {
+      this.connection = await PgliteConnection.open(this.folder);
+    } catch (error) {
+      this.reopenAfter = performance.now() + REOPEN_PAUSE_MS;
+      throw databaseFault(error);
     }
-    throw Object.assign(new Error(failure.message), { code: failure.code });
   }
 }

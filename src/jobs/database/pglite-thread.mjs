@@ -1,24 +1,12 @@
 // PGlite computes synchronously, so it gets a thread of its own and never holds up the event loop.
 // This file is plain JavaScript because a worker is loaded by Node itself, also under the test runner.
-import { existsSync, renameSync, rmSync } from 'node:fs';
 import { parentPort, workerData as folder } from 'node:worker_threads';
 import { PGlite } from '@electric-sql/pglite';
 
 const SETTINGS = ['shared_buffers=16MB', 'min_wal_size=32MB', 'max_wal_size=64MB'];
 const startParams = [...PGlite.defaultStartParams, ...SETTINGS.flatMap((setting) => ['-c', setting])];
 
-async function open() {
-  if (!existsSync(folder)) {
-    // Made aside, so that a crash cannot leave half a database in its place.
-    const draft = `${folder}.new`;
-    rmSync(draft, { recursive: true, force: true });
-    await (await PGlite.create(draft)).close();
-    renameSync(draft, folder);
-  }
-  return PGlite.create(folder, { startParams });
-}
-
-const database = await open();
+const database = await PGlite.create(folder, { startParams });
 
 async function execute({ text, values }) {
   if (text === undefined) return database.close();
@@ -29,7 +17,7 @@ async function execute({ text, values }) {
 parentPort.on('message', (statement) => {
   execute(statement).then(
     (rows) => parentPort.postMessage({ rows }),
-    ({ message, code }) => parentPort.postMessage({ failure: { message, code } }),
+    ({ message, code, severity }) => parentPort.postMessage({ failure: { message, code, severity } }),
   );
 });
 parentPort.postMessage({});

@@ -8,20 +8,21 @@ import { runWriteJob } from '../../engine/edit/write-job.js';
 import { ENGINE } from '../../engine/engine.module.js';
 import type { JobRun } from '../../engine/job-run.js';
 import { runApply, runUpsert } from '../../engine/merge/run-merge.js';
-import type { DeleteRequest } from '../../engine/requests.js';
+import type { DeleteRequest, VacuumRequest } from '../../engine/requests.js';
 import { runOptimize } from '../../engine/upkeep/optimize.js';
 import { runPurge } from '../../engine/upkeep/purge.js';
 import { runRestore } from '../../engine/upkeep/restore.js';
 import { runVacuum } from '../../engine/upkeep/vacuum.js';
 import type { JobKind } from '../job.js';
 import { JobHandlers } from './job-handlers.js';
+import { TableReaders } from './table-readers.js';
 
 type Operation<Request> = (ctx: EngineContext, job: JobRun, request: Request) => Promise<object>;
 
 /** The kinds of job that are one call to the engine. */
 @Injectable()
 export class TableJobs {
-  constructor(@Inject(ENGINE) ctx: EngineContext, handlers: JobHandlers) {
+  constructor(@Inject(ENGINE) ctx: EngineContext, handlers: JobHandlers, readers: TableReaders) {
     const handle = <Request>(kind: JobKind, operation: Operation<Request>): void =>
       handlers.register<Request>(kind, (job, request) => operation(ctx, job, request));
     handle('upsert', runUpsert);
@@ -33,7 +34,10 @@ export class TableJobs {
     );
     handle('restore', runRestore);
     handle('optimize', runOptimize);
-    handle('vacuum', runVacuum);
+    handle<VacuumRequest>('vacuum', async (ctx, job, request) => {
+      if (!request.dry_run) await readers.outlast(request.target, job);
+      return runVacuum(ctx, job, request);
+    });
     handle('audit', runAudit);
     handle('changelog', runChangelogJob);
   }
