@@ -1,3 +1,5 @@
+import { LosslessNumber } from '../../src/common/json.js';
+
 export const LOST = Symbol('lost');
 
 /** A type, a value of it as JSON has it, another type, and what the value becomes there. */
@@ -20,7 +22,7 @@ export const CAST_CASES = [
   ['float', 0.5, 'double', 0.5],
   ['long', 2147483648, 'int', LOST],
   ['long', -128, 'byte', -128],
-  ['long', 2 ** 53 - 1, 'double', 2 ** 53 - 1],
+  ['long', 10n ** 18n, 'double', new LosslessNumber('1e+18')],
   ['long', 9007199254740993n, 'double', LOST],
   ['long', 9223372036854775807n, 'double', LOST],
   ['int', 16777217, 'float', LOST],

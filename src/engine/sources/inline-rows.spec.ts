@@ -24,7 +24,7 @@ const EVERY_TYPE = [
   ['timestamp', '1969-12-31T23:59:59.999999Z'],
   ['timestamp_ntz', '9999-12-31T23:59:59.000001'],
   ['array<array<long>>', [[], [null, 9007199254740993n], null]],
-  ['struct<b:date,`1`:struct<x:string>>', { b: '2024-02-29', 1: null }],
+  ['struct<b:date,1:struct<x:string>>', { b: '2024-02-29', 1: null }],
   [
     'map<int,array<decimal(3,1)>>',
     [

@@ -23,6 +23,8 @@ describe('the lossless cast', () => {
     async (from, value, to) => {
       const refusal = { code: 'invalid_value', context: { column: 'v', row: 2 } };
       await expect(typed(from, value, to)).rejects.toMatchObject(refusal);
+      // JSON has no bytes, only their base64.
+      if (from === 'binary') return;
       await expect(read({ rows: [{ v: null }, { v: value }] }, { v: to })).rejects.toMatchObject({
         code: 'invalid_value',
       });

@@ -13,11 +13,12 @@ import { hasCode, messageOf, must, VarveError } from '../../../common/errors.js'
 import { field } from '../../../common/schema.js';
 import { requireDistinctNames } from '../../../common/type-names.js';
 import type { ColumnRules } from '../column-rules.js';
-import { type LocalFile, readChunks, readHead, unreadable } from '../files/local-file.js';
+import { type LocalFile, readChunks, unreadable } from '../files/local-file.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { rowNumber } from '../row-numbers.js';
 import type { Cell } from '../values/cell.js';
-import { arrowColumn } from './arrow-types.js';
+import { type ArrowColumn, arrowColumn } from './arrow-types.js';
+import { verifyArrow } from './verify-arrow.js';
 
 // Arrow reads wide values in place, so each buffer must start where its memory does.
 compressionRegistry.set(CompressionType.LZ4_FRAME, {
@@ -25,19 +26,20 @@ compressionRegistry.set(CompressionType.LZ4_FRAME, {
 });
 compressionRegistry.set(CompressionType.ZSTD, { decode: (bytes) => decompressZstd(bytes).slice() });
 
-const FILE_MAGIC = 'ARROW1';
-const END_OF_STREAM = '\xff\xff\xff\xff\0\0\0\0';
 const CELLS_PER_BATCH = 10_000;
+
+interface Column extends ArrowColumn {
+  readonly name: string;
+  /** Its place among the file's columns. */
+  readonly at: number;
+}
 
 /** An Arrow file or stream, in its own types. */
 export async function parseArrowRows(file: LocalFile, rules: ColumnRules): Promise<ParsedRows> {
-  let schema: Schema | undefined;
+  let columns: Column[] = [];
   let count = 0;
-  for await (const batch of batchesOf(file, (found) => (schema = found))) count += batch.numRows;
-  const columns = must(schema).fields.flatMap((source, at) =>
-    rules.excludes(source.name) ? [] : [{ name: source.name, at, ...arrowColumn(source, source.name) }],
-  );
-  requireDistinctNames(columns);
+  for await (const batch of batchesOf(file, (schema) => (columns = columnsOf(schema, rules))))
+    count += batch.numRows;
   const size = Math.ceil(CELLS_PER_BATCH / (columns.length + 1));
 
   async function* batches(): AsyncIterable<Cell[][]> {
@@ -60,16 +62,18 @@ export async function parseArrowRows(file: LocalFile, rules: ColumnRules): Promi
   return { fields: columns.map(({ name, type }) => field(name, type)), count, batches };
 }
 
+function columnsOf({ fields }: Schema, rules: ColumnRules): Column[] {
+  const columns = fields.flatMap((source, at) =>
+    rules.excludes(source.name) ? [] : [{ name: source.name, at, ...arrowColumn(source, source.name) }],
+  );
+  requireDistinctNames(columns);
+  return columns;
+}
+
 async function* batchesOf(file: LocalFile, onSchema?: (schema: Schema) => void): AsyncIterable<RecordBatch> {
-  const isFile = (await readHead(file.path)).toString('latin1').startsWith(FILE_MAGIC);
   const handle = await open(file.path);
   try {
-    // Arrow's reader takes a stream that stops between two batches for a whole one.
-    const ending = Buffer.from(isFile ? FILE_MAGIC : END_OF_STREAM, 'latin1');
-    const position = Math.max(0, (await handle.stat()).size - ending.length);
-    const { buffer } = await handle.read(Buffer.alloc(ending.length), 0, ending.length, position);
-    if (!buffer.equals(ending)) throw new Error('it has no end marker');
-
+    const isFile = (await verifyArrow(handle)) === 'file';
     const reader = await (isFile ? RecordBatchReader.from(handle) : RecordBatchReader.from(readChunks(file)));
     onSchema?.(must((await reader.open()).schema));
     for await (const batch of reader) {

@@ -72,7 +72,11 @@ function got(type: DataType, convert = (value: unknown) => value as Cell): Arrow
     type,
     reader(data) {
       const vector = new Vector([data]);
-      return (index) => convert(vector.get(index));
+      return (index) => {
+        const value: unknown = vector.get(index);
+        if (value === undefined) throw new Error('a value lies outside its buffer');
+        return convert(value);
+      };
     },
   };
 }

@@ -2,12 +2,13 @@ import type { CsvOptions } from '../../requests.js';
 import type { ColumnRules } from '../column-rules.js';
 import { unreadable } from '../files/local-file.js';
 import type { TextFile } from '../files/text-encoding.js';
-import { type Place, show } from '../values/cell.js';
+import { show } from '../values/cell.js';
+import { type Batch, bodyOf } from './body.js';
 import { ColumnProfile, type ColumnVerdict } from './column-profile.js';
 import { styleChoices } from './csv-options.js';
 import { type KnownName, knownNames } from './header.js';
-import { type CsvLayout, detectLayout, textAfter } from './layout.js';
-import { type CsvRecord, CsvTokenizer, isEmptyRow } from './tokenizer.js';
+import { detectLayout } from './layout.js';
+import type { CsvRecord } from './tokenizer.js';
 
 export interface CsvColumn extends ColumnVerdict {
   readonly name: string;
@@ -15,17 +16,12 @@ export interface CsvColumn extends ColumnVerdict {
   readonly at: number;
 }
 
-export interface CsvRow {
-  readonly cells: CsvRecord['cells'];
-  readonly place: Place;
-}
-
 /** One file, after a first pass over all of it. */
 export interface CsvFile {
   readonly file: TextFile;
   readonly columns: readonly CsvColumn[];
   readonly count: number;
-  rows(): AsyncIterable<readonly CsvRow[]>;
+  body(): AsyncIterable<Batch>;
 }
 
 export async function examineCsv(file: TextFile, options: CsvOptions, rules: ColumnRules): Promise<CsvFile> {
@@ -35,22 +31,13 @@ export async function examineCsv(file: TextFile, options: CsvOptions, rules: Col
     rules.note(`Line ${line} of ${file.name} is taken for a title: ${show(cells.join(layout.delimiter))}.`);
   }
   const header = layout.header?.cells ?? [];
+  rules.checkWidth(header.filter((cell) => cell !== null).length);
   const choices = styleChoices(options);
   const profiles = namesOf(header, known, file).flatMap((name, at) =>
     rules.excludes(name) ? [] : [{ at, profile: new ColumnProfile(name, rules.typeOf(name), choices) }],
   );
-  const rows = (): AsyncIterable<CsvRow[]> =>
-    rowsOf(file, layout, new Set([options.null ?? []].flat()), rules);
-  let count = 0;
-  for await (const batch of rows()) {
-    count += batch.length;
-    for (const { cells, place } of batch) {
-      for (const { at, profile } of profiles) {
-        const cell = cells[at];
-        if (cell) profile.observe(cell, place);
-      }
-    }
-  }
+  const body = (): AsyncIterable<Batch> => bodyOf(file, layout, options);
+  const count = await observeAll(body(), profiles, file, rules);
   const proven = new Set(profiles.flatMap(({ profile }) => profile.provenNumberStyle ?? []));
   const columns = profiles
     .map(({ at, profile }) => ({
@@ -59,8 +46,31 @@ export async function examineCsv(file: TextFile, options: CsvOptions, rules: Col
       ...profile.verdict({ delimiter: layout.delimiter, proven }, rules.doubt),
     }))
     .filter(({ at, type }) => header[at]?.trim() || type !== undefined);
-  rules.checkWidth(columns.length);
-  return { file, columns, count, rows };
+  return { file, columns, count, body };
+}
+
+/** Gives the number of rows. */
+async function observeAll(
+  body: AsyncIterable<Batch>,
+  profiles: readonly { readonly at: number; readonly profile: ColumnProfile }[],
+  file: TextFile,
+  { doubt, note }: ColumnRules,
+): Promise<number> {
+  let [count, empty, isRagged] = [0, 0, false];
+  for await (const { rows, emptyRows, fault } of body) {
+    if (fault && !isRagged) doubt(fault);
+    isRagged ||= fault !== undefined;
+    count += rows.length;
+    empty += emptyRows;
+    for (const { cells, place } of rows) {
+      for (const { at, profile } of profiles) {
+        const cell = cells[at];
+        if (cell) profile.observe(cell, place);
+      }
+    }
+  }
+  if (empty > 0) note(`Passed over ${empty} empty ${empty === 1 ? 'row' : 'rows'} in ${file.name}.`);
+  return count;
 }
 
 /** A column without a name gets Spark's: `_c` and its place. */
@@ -77,50 +87,4 @@ function namesOf(header: CsvRecord['cells'], known: KnownName, file: TextFile): 
     seen.add(name.toLowerCase());
     return name;
   });
-}
-
-async function* recordsOf(file: TextFile, layout: CsvLayout): AsyncIterable<CsvRecord[]> {
-  const tokenizer = new CsvTokenizer(layout, layout.skippedLines + 1, (problem) => {
-    throw unreadable(file.name, problem);
-  });
-  for await (const chunk of textAfter(file, layout.skippedLines)) yield [...tokenizer.push(chunk)];
-  yield [...tokenizer.push('', true)];
-}
-
-async function* rowsOf(
-  file: TextFile,
-  layout: CsvLayout,
-  nulls: ReadonlySet<string>,
-  { doubt }: ColumnRules,
-): AsyncIterable<CsvRow[]> {
-  const { cells: header = [], line: headerLine = 0 } = layout.header ?? {};
-  const named = header.findLastIndex((cell) => cell?.trim()) + 1;
-  const fits = ({ cells }: CsvRecord): boolean =>
-    (cells.length >= named && cells.length <= header.length) ||
-    (layout.trailingDelimiter && cells.length === header.length + 1 && !cells.at(-1));
-  const isBlank = (record: CsvRecord): boolean =>
-    isEmptyRow(record) || (header.length !== 1 && record.cells.length === 1 && !record.cells[0]?.trim());
-  let row = 0;
-  let ragged = false;
-  for await (const records of recordsOf(file, layout)) {
-    const rows = records.filter((record) => record.line > headerLine && !isBlank(record));
-    const misfit: CsvRecord | undefined = ragged ? undefined : rows.find((record) => !fits(record));
-    if (misfit) doubt(unreadable(file.name, raggedRow(misfit, layout)));
-    ragged ||= misfit !== undefined;
-    yield rows.map(({ cells, line }) => ({
-      cells:
-        nulls.size === 0
-          ? cells
-          : cells.map((cell) => (cell !== null && nulls.has(cell.trim()) ? null : cell)),
-      place: { row: ++row, file: file.name, line },
-    }));
-  }
-}
-
-function raggedRow({ cells, line }: CsvRecord, { header, delimiter }: CsvLayout): string {
-  return (
-    `line ${line} has ${cells.length} ${cells.length === 1 ? 'cell' : 'cells'}, but the header on line ${header?.line ?? 1} ` +
-    `has ${header?.cells.length ?? 0}: ${show(cells.join(delimiter))}. Correct the line, quoting values that hold ` +
-    `${JSON.stringify(delimiter)}, or set "csv.delimiter" or "csv.skip_rows".`
-  );
 }

@@ -28,13 +28,14 @@ export async function parseCsvRows(
   }
   const fields = [...shown.values()].map(({ name, type }) => rules.fieldFor(name, () => type ?? STRING));
 
-  async function* batchesOf({ file, columns, rows }: CsvFile): AsyncIterable<Cell[][]> {
+  async function* batchesOf({ file, columns, body }: CsvFile): AsyncIterable<Cell[][]> {
     const readers = fields.map((field) => {
       const column = findField(columns, field.name);
       return { at: column?.at ?? -1, read: cellReader(field, column?.style) };
     });
-    for await (const batch of rows()) {
-      yield batch.map(({ cells, place }) => {
+    for await (const { rows, fault } of body()) {
+      if (fault) throw fault;
+      yield rows.map(({ cells, place }) => {
         const row = readers.map(({ at, read }) => {
           const cell = cells[at] ?? null;
           return cell === null ? null : read(cell, place);

@@ -63,6 +63,8 @@ function byForm(rows: readonly Row[]): Row | undefined {
     const titles = rows.slice(0, at);
     if (row.afterGap && headsValues(row, rows.slice(at + 1)) && !headsValues(rows[0], rows.slice(1, at)))
       return true;
+    const isOverhead = (title: Row): boolean => 2 * title.filled <= row.filled;
+    if (titles.every(isOverhead) && headsValues(row, rows.slice(at + 1))) return true;
     const isTitle = (title: Row): boolean =>
       title.filled < row.filled &&
       (title.filled === 1 || row.afterGap) &&

@@ -75,7 +75,7 @@ export async function detectLayout(
   const body = rowsBelow(records, header);
   return {
     delimiter,
-    spaced: body.length > 0 && sameWidths(records, sampleRecords(sample, `${delimiter} `), header),
+    spaced: header !== undefined && isSpaced(sample, delimiter, header),
     skippedLines,
     header,
     titles: records.filter((record) => record.line < (header?.line ?? 0) && !isEmptyRow(record)),
@@ -142,14 +142,17 @@ function bestOf(candidates: readonly Candidate[], file: TextFile, doubt: Doubt):
   return best;
 }
 
-function sameWidths(
-  left: readonly CsvRecord[],
-  right: readonly CsvRecord[],
-  header: CsvRecord | undefined,
-): boolean {
-  const matches = (record: CsvRecord, at: number): boolean =>
-    record.line < (header?.line ?? 0) ||
-    isEmptyRow(record) ||
-    record.cells.length === right[at]?.cells.length;
-  return (header?.cells.length ?? 0) > 1 && left.every(matches);
+/** Whether the header, and all rows after it, put a space between a delimiter and an unquoted value. */
+function isSpaced({ text, firstLine }: Sample, delimiter: string, header: CsvRecord): boolean {
+  const lines = text.split(/\r\n?|\n/).slice(header.line - firstLine);
+  const [top = '', ...others] = lines
+    .join('\n')
+    .replace(/"[^"]*"/g, '"')
+    .split('\n');
+  const startsApart = (line: string): boolean =>
+    line
+      .split(delimiter)
+      .slice(1)
+      .every((cell) => /^[ "]|^$/.test(cell));
+  return top.includes(`${delimiter} `) && startsApart(top) && others.every(startsApart);
 }

@@ -27,7 +27,7 @@ export const DECIMAL_POINT = numberStyle('.', ',');
 export const DECIMAL_COMMA = numberStyle(',', '.');
 
 // Leading zeros, a phone number's plus or brackets, codes such as 12E3 and 1., and IP addresses.
-const CODE = /^-?0\d|^[+(]|[-.,]$|^\d+[eE]\d+$|^\d{1,3}(?:\.\d{3}){3}$/;
+const CODE = /^[-(]?0\d|^\+|^\(\d+\)$|^\d+-$|[.,]$|^\d+[eE]\d+$|^\d{1,3}(?:\.\d{3}){3}$/;
 
 /** Text that a number's type would alter, or that only happens to read as a number. */
 export function looksLikeCode(text: string): boolean {

@@ -88,7 +88,7 @@ export async function parseEventRows(
     Object.keys(row).some((name) => sameName(name, column) && isUnavailable(row[name]));
 
   async function* batches(): AsyncIterable<Cell[][]> {
-    const positionOf = order.positions();
+    const positionOf = order.positions(now);
     for await (const events of eventsOf(records)) {
       yield events.map((event) => [
         ...convert(encodings.decode(event), event.place),

@@ -100,12 +100,15 @@ export class LogOrder {
     }
   }
 
-  /** For one pass in source order. Without a log position, time decides. */
-  positions(): (event: ChangeEvent) => string {
+  /**
+   * For one pass in source order. Tables remember these texts, so their form must not change. Without a log
+   * position, time decides, and sorts before any position that a later batch brings.
+   */
+  positions(now: Micros): (event: ChangeEvent) => string {
     let latest: readonly bigint[] | undefined;
     return (event) => {
       const phase = event.isSnapshotRead ? 0n : 1n;
-      if (this.scheme === undefined) return sortable([commitTimeOf(event) ?? 0n, phase]);
+      if (this.scheme === undefined) return sortable([0n, commitTimeOf(event) ?? now, phase]);
       const position = logPositionOf(event);
       // An incremental snapshot's read may have no position. It is as new as the changes that came before it.
       if (!position) return latest ? sortable([...latest, 2n]) : sortable([0n]);

@@ -91,7 +91,8 @@ function partsOf(type: StoredType): readonly StoredField[] {
 }
 
 function hasNanos(type: StoredType): boolean {
-  return type.kind === 'leaf' ? type.encoding === 'nanos' : partsOf(type).some((part) => hasNanos(part.type));
+  if (type.kind !== 'leaf') return partsOf(type).some((part) => hasNanos(part.type));
+  return type.encoding === 'nanos' || (type.type.kind === 'time' && type.encoding !== 'plain');
 }
 
 function losesNanos(session: DuckDbSession, sql: string, type: StoredType): string {
@@ -110,7 +111,9 @@ function losesNanos(session: DuckDbSession, sql: string, type: StoredType): stri
     case 'map':
       return anyOf([inAny(`map_keys(${sql})`, type.key), inAny(`map_values(${sql})`, type.value)]);
     default:
-      return `epoch_ns(${sql}) % 1000 <> 0`;
+      return type.kind === 'leaf' && type.type.kind === 'time'
+        ? `regexp_matches(CAST(${sql} AS VARCHAR), '[.][0-9]{7}')`
+        : `epoch_ns(${sql}) % 1000 <> 0`;
   }
 }
 

@@ -9,6 +9,7 @@ import type { Session } from '../../session.js';
 import { parseArrowRows } from '../arrow/arrow-rows.js';
 import { type ColumnRules, findField } from '../column-rules.js';
 import { applyRules } from '../conform-rows.js';
+import { styleChoices } from '../csv/csv-options.js';
 import { parseCsvRows } from '../csv/csv-rows.js';
 import { fileRecords } from '../json/json-files.js';
 import { type EventOptions, parseRecords } from '../json/parse-records.js';
@@ -110,7 +111,10 @@ export async function parseFiles(
     parsed.push(
       await (format === 'csv'
         ? parseCsvRows(texts, options.csv ?? {}, rules)
-        : parseRecords(fileRecords(texts), rules, options)),
+        : parseRecords(fileRecords(texts), rules, {
+            events: options.events,
+            styles: styleChoices(options.csv ?? {}),
+          })),
     );
   }
   return parsed;

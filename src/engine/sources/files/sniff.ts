@@ -19,6 +19,9 @@ const OTHER_FORMATS: readonly (readonly [magic: string, description: string])[] 
   ['%PDF-', 'a PDF document'],
 ];
 
+// JSON under a comment or a code fence is still JSON, and should be refused as such.
+const COMMENT = /^\s*(?:#|\/\/|```).*/;
+
 function startsWith(head: Buffer, magic: string): boolean {
   return head.toString('latin1', 0, magic.length) === magic;
 }
@@ -52,7 +55,10 @@ export function sniffFormat(head: Buffer, name: string, declared: FileFormat | u
 }
 
 function textFormat(head: Buffer, name: string): FileFormat {
-  const text = iconv.decode(head, wideEncoding(head) ?? 'utf-8').trimStart();
+  const text = iconv
+    .decode(head, wideEncoding(head) ?? 'utf-8')
+    .replace(COMMENT, '')
+    .trimStart();
   if (/^\[\s*(?:[[\]{"]|null|$)/.test(text)) return 'json';
   if (/^(?:\{[^\S\n]*["}]|null\s+(?:\{|null)|null\s*$)/.test(text)) return 'ndjson';
   if (/^\{\s*["}]/.test(text)) return 'json';

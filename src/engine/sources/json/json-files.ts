@@ -16,7 +16,7 @@ async function* recordsOf(file: TextFile): AsyncIterable<JsonRecord[]> {
   let row = 0;
   for await (const texts of textsOf(file)) {
     const values = texts.map((text) => parse(file, text));
-    const replyRows = values.length === 1 && row === 0 ? rowsOfReply(values[0]) : undefined;
+    const replyRows = values.length === 1 && row === 0 ? rowsOfReply(values[0], file) : undefined;
     if (replyRows) {
       for await (const batch of inlineRecords(replyRows)()) {
         yield batch.map(({ value }) => ({
@@ -47,16 +47,23 @@ function parse(file: TextFile, { text, line }: JsonText): JsonValue {
   try {
     return parseJson(text);
   } catch (error) {
-    const reason = error instanceof RangeError ? 'it nests too deep' : messageOf(error).slice(0, 200);
+    const reason =
+      error instanceof RangeError ? 'it nests too deep' : messageOf(error).replace(/\s+/g, ' ').slice(0, 200);
+    const wayOut = /[:,[]\s*-?(?:NaN|Infinity)\b/.test(text)
+      ? 'Write NaN and Infinity as strings, and a missing value as null.'
+      : 'Correct it.';
     throw unreadable(
       file.name,
-      `the record that starts on line ${line} is not valid JSON (${reason}). Correct it.`,
+      `the record that starts on line ${line} is not valid JSON (${reason}). ${wayOut}`,
       error,
     );
   }
 }
 
 /** Varve's own JSON reply, saved as a file. */
-function rowsOfReply(value: JsonValue | undefined): readonly JsonValue[] | undefined {
-  return isJsonObject(value) && isList(value.schema) && isList(value.rows) ? value.rows : undefined;
+function rowsOfReply(value: JsonValue | undefined, file: TextFile): readonly JsonValue[] | undefined {
+  if (!isJsonObject(value) || !isList(value.rows) || !isList(value.schema)) return undefined;
+  if (!value.schema.every((column) => isJsonObject(column) && column.name && column.type)) return undefined;
+  if (!value.next_page_token) return value.rows;
+  throw unreadable(file.name, 'it is only one page of a reply. Save the whole result, with format=ndjson.');
 }

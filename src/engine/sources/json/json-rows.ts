@@ -2,9 +2,11 @@ import { setImmediate } from 'node:timers/promises';
 import { VarveError } from '../../../common/errors.js';
 import { isJsonObject, type JsonObject, type JsonValue } from '../../../common/json.js';
 import type { ColumnRules } from '../column-rules.js';
+import type { StyleChoices } from '../csv/column-profile.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { rowNumber } from '../row-numbers.js';
-import { describePlace, type Place, show } from '../values/cell.js';
+import { type Cell, describePlace, type Place, show } from '../values/cell.js';
+import { DateSpellings } from './date-spellings.js';
 import { JsonColumns } from './json-columns.js';
 
 export interface JsonRecord {
@@ -31,36 +33,58 @@ export function inlineRecords(rows: readonly JsonValue[]): JsonRecords {
   };
 }
 
+export interface JsonOptions {
+  /** The declared schema names every column. */
+  readonly closed?: boolean;
+  /** For files, whose dates need not be ISO 8601. */
+  readonly styles?: StyleChoices;
+}
+
 export async function parseJsonRows(
   records: JsonRecords,
   rules: ColumnRules,
-  closed = false,
+  { closed, styles }: JsonOptions,
 ): Promise<ParsedRows> {
   const columns = new JsonColumns(rules, closed);
-  let count = 0;
+  const dates = styles && new DateSpellings(rules, styles);
+  let [count, hasNulls] = [0, false];
   for await (const batch of records()) {
-    for (const record of batch) columns.observe(rowOf(record), record.place);
     count += batch.length;
+    for (const record of batch) {
+      // An `apply` may yet take it for a Debezium tombstone.
+      if (record.value === null && !hasNulls) rules.doubt(notARow(record));
+      hasNulls ||= record.value === null;
+      if (record.value === null) continue;
+      columns.observe(rowOf(record), record.place);
+      dates?.observe(rowOf(record), record.place);
+    }
   }
+  dates?.decide();
   const fields = columns.fields();
   const convert = columns.converter(fields);
+  const cellsOf = (record: JsonRecord): Cell[] => {
+    const row = rowOf(record);
+    return [
+      ...convert(dates?.inIso(row, record.place) ?? row, record.place),
+      rowNumber(record.fileIndex, record.place),
+    ];
+  };
   return {
     fields,
     count,
     async *batches() {
-      for await (const batch of records()) {
-        yield batch.map((record) => [
-          ...convert(rowOf(record), record.place),
-          rowNumber(record.fileIndex, record.place),
-        ]);
-      }
+      for await (const batch of records()) yield batch.map(cellsOf);
     },
   };
 }
 
-function rowOf({ value, place }: JsonRecord): JsonObject {
-  if (isJsonObject(value)) return value;
-  throw new VarveError(
+function rowOf(record: JsonRecord): JsonObject {
+  if (isJsonObject(record.value)) return record.value;
+  throw notARow(record);
+}
+
+function notARow({ value, place }: JsonRecord): VarveError {
+  return new VarveError(
     'invalid_value',
     `Expected an object of column names and values in ${describePlace(place)}, but found ${show(value)}.`,
     { context: { ...place } },
