@@ -59,8 +59,8 @@ onEveryFormat((subject) => {
     ['deleted', CURRENT, { ...mergeOnRead, ...FEED }],
   ])('leaves no file with the data of a customer (%s)', async (name, mode, table_properties) => {
     const target = subject.table();
-    // It sorts first, so it is the minimum in every file's statistics.
-    const secret = `a-${name}-${subject.format}`;
+    // It sorts first and is short, so statistics hold it whole.
+    const secret = `a-${name}-${subject.format[0]}`;
     const customer = (id, version) => ({
       id,
       email: `${id === 7 ? secret : `user${id}`}@v${version}`,
