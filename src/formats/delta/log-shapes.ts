@@ -21,7 +21,7 @@ const FILE = {
   path: TEXT,
   dataChange: optional(FLAG),
   partitionValues: optional(mapOf(optional(TEXT))),
-  size: optional(COUNT),
+  size: optional(INTEGER),
   stats: optional(TEXT),
   baseRowId: optional(INTEGER),
   defaultRowCommitVersion: optional(INTEGER),
@@ -41,7 +41,6 @@ export const ACTION = objectWith({
   remove: optional(objectWith({ ...FILE, deletionTimestamp: optional(INTEGER) })),
   cdc: optional(objectWith(FILE)),
   sidecar: optional(objectWith({ path: TEXT })),
-  commitInfo: optional(objectWith({})),
   metaData: optional(
     objectWith({
       id: TEXT,
