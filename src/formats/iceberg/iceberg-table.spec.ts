@@ -172,6 +172,21 @@ describe('across expired snapshots', () => {
     expect(await proof({ location, from: infos[1], to: infos[3] })).toBe(true);
   });
 
+  it.each(['1', '2'])(
+    'a snapshot whose parent id was cleared is not taken for the first (version %s)',
+    async (version) => {
+      const { location, infos } = await tableWith(2, { 'format-version': version });
+      await dropSnapshots(location, infos[0].id, infos[1].id);
+      await editMetadata(location, (json) => delete json.snapshots[0]['parent-snapshot-id']);
+      const table = await bench().open(location);
+      await expect(table.commits(undefined, table.current.info)).rejects.toMatchObject(
+        failure('history_unavailable'),
+      );
+      await expect(table.resolve(infos[1].id)).rejects.toMatchObject(failure('history_unavailable'));
+      expect(await table.isAncestor(infos[1], table.current.info)).toBe(true);
+    },
+  );
+
   it('a commit is known without its parent, unless its summary disagrees', async () => {
     const location = await bench().create();
     await bench().append(location, [1, 2, 3]);

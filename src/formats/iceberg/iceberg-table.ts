@@ -7,7 +7,7 @@ import type { MetadataEdit, Transaction } from '../transaction.js';
 import type { SnapshotRecord } from './metadata/metadata.js';
 import { MARKER_PREFIX } from './metadata/table-layout.js';
 import { proveAncestry } from './read/ancestry-proof.js';
-import { Ancestry } from './read/ancestry.js';
+import { Ancestry, beginsHistory } from './read/ancestry.js';
 import { commitContent } from './read/commit-content.js';
 import { IcebergSnapshot } from './read/iceberg-snapshot.js';
 import { resolveReference } from './read/references.js';
@@ -55,7 +55,9 @@ export class IcebergTable implements Table {
   async commits(from: SnapshotKey | undefined, to: SnapshotInfo, limit = Infinity): Promise<Commit[]> {
     if (from?.id === to.id) return [];
     const chain = this.ancestry.chainOf(this.recordOf(to));
-    const start = chain.findLastIndex(({ parentId }) => parentId === from?.id);
+    const start = chain.findLastIndex((record) =>
+      from ? record.parentId === from.id : beginsHistory(record),
+    );
     if (start >= 0) return chain.slice(start, start + limit).map((record) => this.commitOf(record));
     if (from && (await this.isAncestor(from, to)) === false) {
       throw new VarveError(

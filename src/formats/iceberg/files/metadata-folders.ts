@@ -12,6 +12,7 @@ import { type MetadataName, parseMetadataName, readMetadataFile } from './metada
 const HINT = 'version-hint.text';
 const CHEAP_LISTING_FILES = 60;
 const RELIST_AFTER_MS = 60_000;
+const RELIST_AFTER_MS_PER_FILE = 20;
 const MAX_VANISHED = 3;
 
 type MetadataFile = ObjectInfo & MetadataName;
@@ -27,6 +28,12 @@ export interface Head {
 
 export function metadataFolderOf(root: string): string {
   return joinLocation(root, 'metadata');
+}
+
+function nextListingAt(files: number): number {
+  return files > CHEAP_LISTING_FILES
+    ? Date.now() + Math.max(RELIST_AFTER_MS, files * RELIST_AFTER_MS_PER_FILE)
+    : 0;
 }
 
 function highest<T>(items: readonly T[], rank: (item: T) => number): T[] {
@@ -59,15 +66,22 @@ export class MetadataFolders {
         this.isUnchanged(known),
         this.isPassed(root, known.file.version),
       ]);
-      if (same && !passed) return known;
+      if (same) return passed ? this.listedHead(root, known) : known;
     }
     return this.listedHead(root);
   }
 
-  async listedHead(root: string): Promise<Head | undefined> {
+  /** After a `recent` whole listing, the names from `v` on are enough, which leaves out the manifests. */
+  async listedHead(root: string, recent?: Head): Promise<Head | undefined> {
+    const folder = metadataFolderOf(root);
     for (let vanished = 1; ; vanished++) {
       try {
-        const head = await this.readNewest(root, await this.store.list(metadataFolderOf(root)));
+        const listing = await this.store.list(folder, recent && { startAfter: joinLocation(folder, 'v') });
+        const head = await this.readNewest(
+          root,
+          listing,
+          recent?.probeUntil ?? nextListingAt(listing.length),
+        );
         this.heads.set(root, head);
         return head;
       } catch (error) {
@@ -105,7 +119,11 @@ export class MetadataFolders {
     ]);
   }
 
-  private async readNewest(root: string, listing: readonly ObjectInfo[]): Promise<Head | undefined> {
+  private async readNewest(
+    root: string,
+    listing: readonly ObjectInfo[],
+    probeUntil: number,
+  ): Promise<Head | undefined> {
     const files = listing.flatMap((file) => {
       const name = parseMetadataName(file.location);
       return name ? [{ ...file, ...name }] : [];
@@ -125,7 +143,7 @@ export class MetadataFolders {
       newest && {
         ...newest,
         managed: files.some((file) => file.managed),
-        probeUntil: listing.length > CHEAP_LISTING_FILES ? Date.now() + RELIST_AFTER_MS : 0,
+        probeUntil,
       }
     );
   }

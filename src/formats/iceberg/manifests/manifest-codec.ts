@@ -8,7 +8,7 @@ import { manifestListSchema, manifestSchema } from './manifest-schemas.js';
 import {
   type ContentFile,
   type Entry,
-  FileContent,
+  contentFile,
   isData,
   isLive,
   ManifestContent,
@@ -30,7 +30,7 @@ interface EntryRecord {
   readonly data_file?: Omit<ContentFile, 'partition'> & { readonly partition?: PartitionRecord };
 }
 
-const V1_BLOCK_SIZE = 64 * 2 ** 20;
+const V1_BLOCK_SIZE = { block_size_in_bytes: 64 * 2 ** 20 };
 
 export async function decodeManifestList(
   bytes: Buffer,
@@ -42,13 +42,12 @@ export async function decodeManifestList(
     throw corrupt(location, 'it ends too early');
   return records.map((ref) => {
     if (typeof ref.manifest_path !== 'string') throw corrupt(location, 'it is not a manifest list');
-    return {
-      ...ref,
+    return Object.assign(ref, {
       content: ref.content ?? ManifestContent.data,
       sequence_number: ref.sequence_number ?? 0,
       min_sequence_number: ref.min_sequence_number ?? 0,
       added_snapshot_id: ref.added_snapshot_id ?? BigInt(id),
-    };
+    });
   });
 }
 
@@ -95,11 +94,7 @@ export async function decodeManifest(bytes: Buffer, ref: ManifestRef, spec: Spec
       sequence: sequence ?? 0,
       fileSequence: record.file_sequence_number ?? inherited,
       specId: spec.id,
-      file: {
-        ...file,
-        content: file.content ?? FileContent.data,
-        partition: decodePartition(file.partition ?? {}, spec),
-      },
+      file: contentFile(file, decodePartition(file.partition ?? {}, spec)),
     };
   });
   // Avro has no footer, so a file that was cut between two blocks looks whole.
@@ -149,11 +144,7 @@ export function encodeManifest(
     snapshot_id: snapshotId,
     sequence_number: status === Status.added && sequence === ref.sequence_number ? null : sequence,
     file_sequence_number: status === Status.added ? null : fileSequence,
-    data_file: {
-      ...file,
-      partition: encodePartition(file.partition, spec),
-      block_size_in_bytes: V1_BLOCK_SIZE,
-    },
+    data_file: Object.assign(contentFile(file, encodePartition(file.partition, spec)), V1_BLOCK_SIZE),
   }));
   return writeAvro(manifestSchema(version, partitionSchema(spec)), header, records);
 }

@@ -6,8 +6,17 @@ export const ManifestContent = { data: 0, deletes: 1 } as const;
 
 export type ByColumn<T> = readonly { readonly key: number; readonly value: T }[] | null;
 
+export interface Metrics {
+  readonly column_sizes?: ByColumn<number>;
+  readonly value_counts?: ByColumn<number>;
+  readonly null_value_counts?: ByColumn<number>;
+  readonly nan_value_counts?: ByColumn<number>;
+  readonly lower_bounds?: ByColumn<Buffer>;
+  readonly upper_bounds?: ByColumn<Buffer>;
+}
+
 /** The spec's `data_file`, under its names: a data file, a delete file, or one deletion vector. */
-export interface ContentFile {
+export interface ContentFile extends Metrics {
   readonly content: number;
   /** As recorded. Deletes name data files by this text, wherever the table has been moved since. */
   readonly file_path: string;
@@ -15,18 +24,44 @@ export interface ContentFile {
   readonly partition: readonly Scalar[];
   readonly record_count: number;
   readonly file_size_in_bytes: number;
-  readonly column_sizes?: ByColumn<number>;
-  readonly value_counts?: ByColumn<number>;
-  readonly null_value_counts?: ByColumn<number>;
-  readonly nan_value_counts?: ByColumn<number>;
-  readonly lower_bounds?: ByColumn<Buffer>;
-  readonly upper_bounds?: ByColumn<Buffer>;
   readonly key_metadata?: Buffer | null;
+  readonly split_offsets?: readonly number[] | null;
+  readonly sort_order_id?: number | null;
   readonly equality_ids?: readonly number[] | null;
   readonly first_row_id?: bigint | null;
   readonly referenced_data_file?: string | null;
   readonly content_offset?: number | null;
   readonly content_size_in_bytes?: number | null;
+}
+
+/** Spelled out so that all files share one shape: objects that were extended by spreading are slow to read. */
+export function contentFile<P>(
+  file: Omit<ContentFile, 'partition'>,
+  partition: P,
+  metrics: Metrics = file,
+): Omit<ContentFile, 'partition'> & { readonly partition: P } {
+  return {
+    content: file.content ?? FileContent.data,
+    file_path: file.file_path,
+    file_format: file.file_format,
+    partition,
+    record_count: file.record_count,
+    file_size_in_bytes: file.file_size_in_bytes,
+    column_sizes: metrics.column_sizes ?? null,
+    value_counts: metrics.value_counts ?? null,
+    null_value_counts: metrics.null_value_counts ?? null,
+    nan_value_counts: metrics.nan_value_counts ?? null,
+    lower_bounds: metrics.lower_bounds ?? null,
+    upper_bounds: metrics.upper_bounds ?? null,
+    key_metadata: file.key_metadata ?? null,
+    split_offsets: file.split_offsets ?? null,
+    sort_order_id: file.sort_order_id ?? null,
+    equality_ids: file.equality_ids ?? null,
+    first_row_id: file.first_row_id ?? null,
+    referenced_data_file: file.referenced_data_file ?? null,
+    content_offset: file.content_offset ?? null,
+    content_size_in_bytes: file.content_size_in_bytes ?? null,
+  };
 }
 
 /** With everything filled in that it inherits from its manifest. */

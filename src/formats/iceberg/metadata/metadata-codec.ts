@@ -1,3 +1,4 @@
+import { sumOf } from '../../../common/collections.js';
 import { messageOf, VarveError } from '../../../common/errors.js';
 import { parseJson, stringifyJson } from '../../../common/json.js';
 import { corrupt, unsupported } from '../errors.js';
@@ -34,25 +35,25 @@ function expect(holds: unknown, problem: string): asserts holds {
   if (!holds) throw new SyntaxError(problem);
 }
 
-function parseKeepingIds(text: string): SnapshotJson & LogEntry {
+function parseKeepingIds(text: string): { json: SnapshotJson; id: string; timestampMs: number } {
   const json = JSON.parse(text.replace(ID_MEMBER, '$1"$2"')) as SnapshotJson;
   const { 'snapshot-id': id, 'timestamp-ms': timestampMs } = json;
   expect(typeof id === 'string' && /^-?\d+$/.test(id), 'a snapshot has no id');
   expect(typeof timestampMs === 'number' && Number.isInteger(timestampMs), `snapshot ${id} has no time`);
-  return Object.assign(json, { text, id, timestampMs });
+  return { json, id, timestampMs };
 }
 
 export function parseSnapshot(text: string): SnapshotRecord {
-  const json = parseKeepingIds(text);
+  const { json, id, timestampMs } = parseKeepingIds(text);
   const manifests = json['manifest-list'] ?? json.manifests;
-  expect(typeof manifests === 'string' || Array.isArray(manifests), `snapshot ${json.id} has no manifests`);
+  expect(typeof manifests === 'string' || Array.isArray(manifests), `snapshot ${id} has no manifests`);
   const parentId = json['parent-snapshot-id'] ?? undefined;
   return {
     text,
-    id: json.id,
+    id,
     parentId: parentId === '-1' ? undefined : parentId,
     sequence: json['sequence-number'] ?? 0,
-    timestampMs: json.timestampMs,
+    timestampMs,
     schemaId: json['schema-id'] ?? undefined,
     summary: json.summary ?? {},
     manifests,
@@ -139,8 +140,16 @@ export function parseMetadata(bytes: Buffer, location: string, earlier?: Metadat
   }
 }
 
+/** The long lists go straight into the buffer, without first being joined into megabytes of text. */
 export function serializeMetadata({ json, snapshots, snapshotLog }: Metadata): Buffer {
-  const list = (items: readonly { text: string }[]): string => items.map(({ text }) => text).join(',');
-  const rest = stringifyJson(json).slice(0, -1);
-  return Buffer.from(`${rest},"snapshots":[${list(snapshots)}],"snapshot-log":[${list(snapshotLog)}]}`);
+  const pieces = [stringifyJson(json).slice(0, -1)];
+  for (const [name, items] of Object.entries({ snapshots, 'snapshot-log': snapshotLog })) {
+    pieces.push(`,"${name}":[`);
+    items.forEach(({ text }, at) => (at === 0 ? pieces.push(text) : pieces.push(',', text)));
+    pieces.push(']');
+  }
+  pieces.push('}');
+  const bytes = Buffer.allocUnsafe(sumOf(pieces, (piece) => Buffer.byteLength(piece)));
+  pieces.reduce((at, piece) => at + bytes.write(piece, at), 0);
+  return bytes;
 }

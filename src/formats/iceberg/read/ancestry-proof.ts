@@ -3,7 +3,7 @@ import type { SnapshotKey } from '../../table.js';
 import { readMetadataFile } from '../files/metadata-file.js';
 import type { SnapshotRecord } from '../metadata/metadata.js';
 import type { TableState } from '../table-state.js';
-import { Ancestry } from './ancestry.js';
+import { Ancestry, beginsHistory } from './ancestry.js';
 
 /** A sequence number: every snapshot from it up to the one whose summary says so is an ancestor of that one. */
 export const LINEAR_SINCE = 'varve.linear-since';
@@ -31,7 +31,7 @@ function byParentIds(ancestry: Ancestry, chain: readonly SnapshotRecord[], key: 
   const ancestor = ancestry.find(key.id);
   if (root.sequence === 0) {
     const newer = ancestor && (ancestor.sequence > 0 || ancestor.timestampMs > root.timestampMs);
-    return newer || root.parentId === undefined ? false : undefined;
+    return newer || beginsHistory(root) ? false : undefined;
   }
   // Ordinals of version 1 move with expiry and upgrades, but never rise.
   const sequence = ancestor?.sequence ?? Math.max(key.ordinal + 1, 0);

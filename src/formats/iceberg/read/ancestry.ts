@@ -4,6 +4,19 @@ import { currentSnapshotId, type Metadata, type SnapshotRecord } from '../metada
 
 export const RESTORED_ORDINAL = 'varve.restored-ordinal';
 
+/**
+ * Whether nothing came before this snapshot. pyiceberg clears the parent id when it expires the parent, so
+ * having none is not enough: all that the snapshot holds must be its own, and it must have removed nothing.
+ */
+export function beginsHistory({ parentId, sequence, summary }: SnapshotRecord): boolean {
+  if (parentId !== undefined) return false;
+  if (sequence === 1) return true;
+  const count = (name: string): number => Number(summary[name] ?? 0);
+  if (count('deleted-data-files') + count('removed-delete-files') > 0) return false;
+  if (summary['total-data-files'] === undefined) return sequence === 0;
+  return count('total-data-files') === count('added-data-files');
+}
+
 /** A table's surviving snapshots, linked by their parent ids. */
 export class Ancestry {
   /** The current snapshot's ancestry, oldest first. */

@@ -26,8 +26,10 @@ export function recordedBounds(file: ContentFile, { id, type }: Field): ColumnBo
   if (!isPrimitive(type)) return UNKNOWN_BOUNDS;
   const nulls = metric(file.null_value_counts, id);
   if (nulls && nulls === metric(file.value_counts, id)) return ALL_NULL;
+  const { min, max } = recordedRange(file, id, type);
   return {
-    ...recordedRange(file, id, type),
+    min,
+    max,
     mayHaveNull: nulls !== 0,
     mayHaveNaN: (type.kind === 'float' || type.kind === 'double') && metric(file.nan_value_counts, id) !== 0,
     mayHaveValue: true,
@@ -76,12 +78,8 @@ export function fileBounds(file: ContentFile, spec: Spec, column: Field): Column
     if (value === null) return ALL_NULL;
     if (transform.kind === 'identity') {
       const mayHaveNaN = Number.isNaN(value);
-      return {
-        ...(!mayHaveNaN && { min: value, max: value }),
-        mayHaveNull: false,
-        mayHaveNaN,
-        mayHaveValue: true,
-      };
+      const only = mayHaveNaN ? undefined : value;
+      return { min: only, max: only, mayHaveNull: false, mayHaveNaN, mayHaveValue: true };
     }
     const { min, max } = partitionRange(transform, value, type);
     bounds = { ...bounds, min: bounds.min ?? min, max: bounds.max ?? max, mayHaveNull: false };

@@ -2,17 +2,15 @@ import { VarveError } from '../../../common/errors.js';
 import { suggestion } from '../../../common/suggestion.js';
 import { formatTimestamp, type Micros, parseTimestamp } from '../../../common/time.js';
 import type { SnapshotRecord } from '../metadata/metadata.js';
-import type { Ancestry } from './ancestry.js';
+import { type Ancestry, beginsHistory } from './ancestry.js';
 
 const SNAPSHOT_ID = /^-?\d{1,19}$/;
 // Writers draw ids at random from 63 bits, so a short number was never one.
 const LIKELY_SNAPSHOT_ID = /^-?\d{13,19}$/;
 
 function hasLostHistory({ main: [oldest], metadata }: Ancestry): boolean {
-  // pyiceberg clears the parent id when it expires the parent.
-  return (
-    oldest?.parentId !== undefined || (metadata.json['last-sequence-number'] ?? 0) > metadata.snapshots.length
-  );
+  const unbegun = oldest !== undefined && !beginsHistory(oldest);
+  return unbegun || (metadata.json['last-sequence-number'] ?? 0) > metadata.snapshots.length;
 }
 
 /** By the snapshot log, which unlike the ancestry knows of rollbacks and of late publishing. */

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { mapConcurrently } from '../../../common/collections.js';
 import { VarveError } from '../../../common/errors.js';
+import type { S3Settings } from '../../../storage/create-store.js';
 import type { Catalog, ParquetIO } from '../../format.js';
 import type { Table } from '../../table.js';
 import type { TableDefinition, Transaction } from '../../transaction.js';
@@ -40,13 +41,18 @@ function describe({ namespace, name }: TableName): string {
 export class RestCatalog implements Catalog {
   private readonly client: RestClient;
   private readonly shared: SharedResources;
-  private readonly stores = new TableStores();
+  private readonly stores: TableStores;
   private readonly parsed = new LRUCache<string, { json: Buffer; metadata: Metadata }>({
     maxSize: 128 * 2 ** 20,
     sizeCalculation: ({ json, metadata }) => json.length + metadataBytes(metadata),
   });
 
-  constructor(name: string, properties: Properties, { parquet }: { readonly parquet: ParquetIO }) {
+  constructor(
+    name: string,
+    properties: Properties,
+    { parquet, s3 = {} }: { readonly parquet: ParquetIO; readonly s3?: S3Settings },
+  ) {
+    this.stores = new TableStores(s3);
     this.client = new RestClient(name, properties);
     this.shared = new SharedResources(parquet);
   }

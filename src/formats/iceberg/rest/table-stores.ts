@@ -28,13 +28,15 @@ function leaseOf(keys: AwsKeys, properties: Properties): Lease {
   return { keys, renewAtMs: Math.max(expiresAtMs - margin, now + RENEW_AT_MOST_EVERY_MS) };
 }
 
-function endpointSettings(properties: Properties): S3Settings {
+function endpointSettings(properties: Properties, service: S3Settings): S3Settings {
   const virtual = flagProperty(properties, 's3.force-virtual-addressing', false);
   const chosen = virtual || properties['s3.path-style-access'] !== undefined;
   return {
-    endpoint: properties['s3.endpoint'],
-    region: properties['s3.region'] ?? properties['client.region'],
-    pathStyle: chosen ? !virtual && flagProperty(properties, 's3.path-style-access', false) : undefined,
+    endpoint: properties['s3.endpoint'] ?? service.endpoint,
+    region: properties['s3.region'] ?? properties['client.region'] ?? service.region,
+    pathStyle: chosen
+      ? !virtual && flagProperty(properties, 's3.path-style-access', false)
+      : service.pathStyle,
   };
 }
 
@@ -73,12 +75,16 @@ export class TableStores {
   private readonly plain = new LRUCache<string, ObjectStore>({ max: 20 });
   private readonly leased = new LRUCache<string, LeasedStore>({ max: 200 });
 
+  /** `service` holds the service's own settings, for all that a catalog leaves open. */
+  constructor(private readonly service: S3Settings) {}
+
   storeFor(tableKey: string, properties: Properties, reload: Reload): ObjectStore {
-    const settings = endpointSettings(properties);
+    const settings = endpointSettings(properties, this.service);
     const keys = keysIn(properties);
     if (!keys) {
       const key = JSON.stringify(settings);
-      const store = this.plain.get(key) ?? createStore({ allowed: 'anywhere', s3: settings });
+      const store =
+        this.plain.get(key) ?? createStore({ allowed: 'anywhere', s3: { ...this.service, ...settings } });
       this.plain.set(key, store);
       return store;
     }

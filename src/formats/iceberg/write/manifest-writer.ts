@@ -28,7 +28,8 @@ async function writeManifest(draft: Draft, entries: readonly Entry[]): Promise<L
   const withStatus = (status: number): Entry[] => entries.filter((entry) => entry.status === status);
   const rows = (status: number): number => sumOf(withStatus(status), ({ file }) => file.record_count);
   const ref = {
-    ...identity,
+    content: identity.content,
+    sequence_number: sequence,
     manifest_path: await draft.put(state.paths.metadataFolder, (unique) => `${unique}-m.avro`, bytes),
     manifest_length: bytes.length,
     partition_spec_id: spec.id,

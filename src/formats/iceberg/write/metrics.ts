@@ -3,7 +3,7 @@ import { type Field, isPrimitive, type PrimitiveType } from '../../../common/sch
 import { compareScalars, type Scalar } from '../../../common/values.js';
 import type { LeafStatistics, NewFile } from '../../data-file.js';
 import { truncateValue } from '../../transforms.js';
-import type { ByColumn, ContentFile } from '../manifests/manifest.js';
+import type { ByColumn, Metrics } from '../manifests/manifest.js';
 import { encodeBound } from '../manifests/partition-values.js';
 import { numberProperty, type Properties } from '../metadata/metadata.js';
 import { nextPrefix } from '../prefixes.js';
@@ -61,17 +61,12 @@ function bound({ type, statistics, width }: Leaf, end: 'lower' | 'upper'): Buffe
 }
 
 /** As much of a new file's statistics as the table's metrics modes allow. */
-export function fileMetrics(
-  file: NewFile,
-  schema: readonly Field[],
-  properties: Properties,
-): Partial<ContentFile> {
+export function fileMetrics(file: NewFile, schema: readonly Field[], properties: Properties): Metrics {
   const leaves = measuredLeaves(file, schema, properties);
   const byColumn = <T>(valueOf: (leaf: Leaf) => T | undefined): ByColumn<T> =>
-    leaves.flatMap((leaf) => {
-      const value = valueOf(leaf);
-      return value === undefined ? [] : [{ key: leaf.id, value }];
-    });
+    leaves
+      .map((leaf) => ({ key: leaf.id, value: valueOf(leaf) }))
+      .filter((metric): metric is { key: number; value: T } => metric.value !== undefined);
   return {
     column_sizes: byColumn(({ statistics }) => statistics.byteSize),
     value_counts: byColumn(() => file.recordCount),

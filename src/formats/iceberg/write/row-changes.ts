@@ -3,7 +3,7 @@ import { VarveError } from '../../../common/errors.js';
 import { unionPositions } from '../../../common/positions.js';
 import type { DataFile, NewFile } from '../../data-file.js';
 import type { TableChange } from '../../transaction.js';
-import { type Entry, FileContent, isData, referencedFile } from '../manifests/manifest.js';
+import { contentFile, type Entry, FileContent, isData, referencedFile } from '../manifests/manifest.js';
 import { storablePartitionValue } from '../manifests/partition-values.js';
 import { DeleteIndex } from '../read/delete-index.js';
 import { deletesId, IcebergFile } from '../read/iceberg-file.js';
@@ -17,17 +17,18 @@ import { fileMetrics } from './metrics.js';
 function dataEntry(draft: Draft, file: NewFile): Entry {
   const { layout, paths, json } = draft.state;
   const { metadata, partitionPlaces } = layout.view();
-  return draft.addedEntry(layout.defaultSpec.id, {
-    ...fileMetrics(file, metadata.schema, json.properties),
+  const partition = layout.defaultSpec.fields.map((field, place) =>
+    storablePartitionValue(file.partition[partitionPlaces.indexOf(place)] ?? null, field),
+  );
+  const described = {
     content: FileContent.data,
     file_path: paths.record(file.location),
     file_format: 'PARQUET',
-    partition: layout.defaultSpec.fields.map((field, place) =>
-      storablePartitionValue(file.partition[partitionPlaces.indexOf(place)] ?? null, field),
-    ),
     record_count: file.recordCount,
     file_size_in_bytes: file.size,
-  });
+  };
+  const metrics = fileMetrics(file, metadata.schema, json.properties);
+  return draft.addedEntry(layout.defaultSpec.id, contentFile(described, partition, metrics));
 }
 
 /** Finds the base's entry for a file that a plan read, perhaps from an earlier snapshot. */
