@@ -4,6 +4,7 @@ export type Micros = bigint;
 export const MICROS_PER_SECOND = 1_000_000n;
 export const MICROS_PER_HOUR = 3600n * MICROS_PER_SECOND;
 export const MICROS_PER_DAY = 24n * MICROS_PER_HOUR;
+const DAYS_PER_400_YEARS = 146_097n;
 
 const DATE_TEXT = /^(\d{4}|[+-]\d{4,6})-(\d{2})-(\d{2})$/;
 const TIME_TEXT = /^(\d{2}):(\d{2})(?::(\d{2})(?:\.(\d{1,6})0{0,3})?)?$/;
@@ -46,8 +47,13 @@ export function parseTimestamp(text: string): Micros | undefined {
   return days * MICROS_PER_DAY + clock + (sign === '-' ? offset : -offset);
 }
 
+/** Takes days beyond the range of `Date` too, since the calendar repeats. */
 export function formatDate(days: bigint): string {
-  return new Date(Number(days) * 86_400_000).toISOString().slice(0, -'T00:00:00.000Z'.length);
+  const cycles = floorDiv(days, DAYS_PER_400_YEARS);
+  const date = new Date(Number(days - cycles * DAYS_PER_400_YEARS) * 86_400_000);
+  const year = date.getUTCFullYear() + Number(cycles) * 400;
+  const sign = year < 0 ? '-' : year > 9999 ? '+' : '';
+  return sign + String(Math.abs(year)).padStart(sign ? 6 : 4, '0') + date.toISOString().slice(4, 10);
 }
 
 /** Always six decimals. */

@@ -42,7 +42,7 @@ export async function createEngineContext(settings: EngineSettings): Promise<Eng
     catalogs: new Map(
       Object.entries(settings.catalogs).map(([name, properties]) => [
         name,
-        new RestCatalog(name, properties, { parquet }),
+        new RestCatalog(name, properties, { parquet, s3: settings.s3 }),
       ]),
     ),
   });

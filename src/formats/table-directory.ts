@@ -69,17 +69,18 @@ export class TableDirectory {
         `A table in the catalog "${first}" is named ${first}.schema.table.`,
       );
     }
-    if (name !== undefined && catalogs.size > 0) {
-      throw new VarveError(
-        'table_not_found',
-        `No catalog is named "${first}".${suggestion(first, [...catalogs.keys()])} See VARVE_CATALOGS.`,
-      );
-    }
+    if (name !== undefined && catalogs.size > 0) throw this.unknownCatalog(first);
     return this.atLocation(reference, joinLocation(warehouse, ...parts));
   }
 
   async open(reference: string): Promise<Table> {
     return requireTable(await this.resolve(reference));
+  }
+
+  async listCatalog(name: string): Promise<string[]> {
+    const catalog = this.options.catalogs.get(name);
+    if (!catalog) throw this.unknownCatalog(name);
+    return (await catalog.list()).map((table) => `${name}.${table.namespace}.${table.name}`);
   }
 
   /** The tables under the warehouse, found by their metadata folders without opening them. */
@@ -97,6 +98,14 @@ export class TableDirectory {
       return below.flat();
     };
     return visit(warehouse, []);
+  }
+
+  private unknownCatalog(name: string): VarveError {
+    const hint = suggestion(name, [...this.options.catalogs.keys()]);
+    return new VarveError(
+      'table_not_found',
+      `No catalog is named ${JSON.stringify(name)}.${hint} See VARVE_CATALOGS.`,
+    );
   }
 
   private async formatOf(location: string, children: readonly string[]): Promise<FormatName | undefined> {

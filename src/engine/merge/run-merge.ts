@@ -28,6 +28,24 @@ async function runMerge(
     min_source_rows: request.guards?.min_source_rows ?? (request.delete_missing ? 1 : 0),
   };
   return runWrite(ctx, job, { ...request, guards }, (scope) =>
-    planMerge(scope, kind, request, sourceSupplier(scope, request.source, kind === 'apply')),
+    planMerge(
+      scope,
+      kind,
+      request,
+      sourceSupplier(scope, request.source, { events: kind === 'apply', except: unreadColumns(request) }),
+    ),
+  );
+}
+
+/** The excepted columns that no other option can be naming. They are never parsed, so they cannot fail the job. */
+function unreadColumns(request: MergeRequest): string[] {
+  const { order_by, dedupe_keys, sequence_by, tracked_columns, delete_when, load_ts_expr } = request;
+  const assigned = [request.on_insert_set, request.on_delete_set].flatMap((values) =>
+    Object.values(values ?? {}),
+  );
+  const mentions = [order_by, dedupe_keys, sequence_by, tracked_columns, delete_when, load_ts_expr, assigned];
+  const text = mentions.flat().join(' ').toLowerCase().replaceAll('`', '');
+  return (request.except_columns ?? []).filter(
+    (name) => !text.includes(name.toLowerCase().replaceAll('`', '')),
   );
 }

@@ -6,7 +6,7 @@ import type { Table } from '../../formats/table.js';
 import type { Transaction } from '../../formats/transaction.js';
 import type { LoadOptions, Source } from '../requests.js';
 import type { Session } from '../session.js';
-import { readSource, sourceBytes } from '../sources/read-source.js';
+import { type ReadOptions, readSource, sourceBytes } from '../sources/read-source.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import { named } from '../sql/columns.js';
 import { beginCreate, requireColumnLimit } from './create-table.js';
@@ -16,11 +16,15 @@ import type { PlanScope } from './write-plan.js';
 /** Gives a job its rows, cast to the guide's types. */
 export type RowSupplier = (guide: readonly Field[]) => Promise<SourceRows>;
 
-export function sourceSupplier(scope: PlanScope, source: Source, events = false): RowSupplier {
-  const { ctx, session, now } = scope;
+export function sourceSupplier(
+  scope: PlanScope,
+  source: Source,
+  options: Pick<ReadOptions, 'events' | 'except'> = {},
+): RowSupplier {
+  const { ctx, job, session, now } = scope;
   return async (guide) => {
     await scope.willRead(() => sourceBytes(ctx, source));
-    return readSource(ctx, session, source, { guide, now, events });
+    return readSource(ctx, session, source, { ...options, guide, now, log: (message) => job.log(message) });
   };
 }
 

@@ -66,7 +66,7 @@ async function planUntilSettled(
       job.log('Another commit changed what the plan read');
     } catch (error) {
       if (hasCode(error, 'out_of_memory') && workload !== 'alone') workload = 'alone';
-      else if (error instanceof MissingObject && hasMoved(table, await handle.find())) job.log(error.message);
+      else if (mayBeVacuumed(error) && hasMoved(table, await handle.find())) job.log(error.message);
       else if (error instanceof NotOnSpark && choice === 'auto') [choice, engine] = ['duckdb', ctx.duckdb];
       else if (!(error instanceof OutgrewEngine)) throw error;
     } finally {
@@ -91,6 +91,11 @@ async function isTxnApplied(table: Table | undefined, { txn }: WriteOptions): Pr
   }
   const stored = await table?.marker(txn.app_id);
   return stored !== undefined && BigInt(txn.version) <= stored;
+}
+
+/** Another process may commit, and then vacuum the files or the state that this plan was reading. */
+function mayBeVacuumed(error: unknown): error is VarveError {
+  return error instanceof MissingObject || hasCode(error, 'state_lost');
 }
 
 function hasMoved(before: Table | undefined, now: Table | undefined): boolean {
