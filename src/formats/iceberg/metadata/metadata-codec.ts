@@ -1,8 +1,10 @@
 import { sumOf } from '../../../common/collections.js';
 import { messageOf, VarveError } from '../../../common/errors.js';
 import { parseJson, stringifyJson } from '../../../common/json.js';
+import { requireShape } from '../../../common/json-shape.js';
 import { corrupt, unsupported } from '../errors.js';
 import { jsonMembers, splitJson } from './json-spans.js';
+import { METADATA, SNAPSHOT } from './metadata-shapes.js';
 import {
   currentSnapshotId,
   type LogEntry,
@@ -45,6 +47,7 @@ function parseKeepingIds(text: string): { json: SnapshotJson; id: string; timest
 
 export function parseSnapshot(text: string): SnapshotRecord {
   const { json, id, timestampMs } = parseKeepingIds(text);
+  requireShape(SNAPSHOT, json, 'snapshot');
   const manifests = json['manifest-list'] ?? json.manifests;
   expect(typeof manifests === 'string' || Array.isArray(manifests), `snapshot ${id} has no manifests`);
   const parentId = json['parent-snapshot-id'] ?? undefined;
@@ -119,6 +122,7 @@ function normalize(json: Partial<MetadataJson>): MetadataJson {
     specs.some((spec) => spec['spec-id'] === whole['default-spec-id']),
     'its default partition spec is missing',
   );
+  requireShape(METADATA, whole, 'metadata');
   return whole;
 }
 
