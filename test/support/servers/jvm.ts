@@ -51,6 +51,9 @@ export function sparkConf(folder: string, jars: string[], options: SparkOptions)
     'spark.sql.session.timeZone': 'UTC',
     'spark.hadoop.fs.s3.impl': 'org.apache.hadoop.fs.s3a.S3AFileSystem',
     'spark.hadoop.fs.s3a.path.style.access': 'true',
+    // By default Hadoop retries a store that has stopped for many minutes, which blocks a shared peer.
+    'spark.hadoop.fs.s3a.retry.limit': '2',
+    'spark.hadoop.fs.s3a.attempts.maximum': '2',
     // Static keys only: until a test gives some, an S3 path fails before any request is made.
     'spark.hadoop.fs.s3a.aws.credentials.provider': 'org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider',
     ...options.conf,
