@@ -26,7 +26,7 @@ export async function cancelEqualRows(
     `SELECT ${signedColumns(fields)} FROM ${hashed} h ${join} JOIN ${shared} o ON h._hash = o._hash`;
   const byStep = netByStep(dialect, fields, `(${select('SEMI')})`);
   const compared = repeatByNet(dialect, fields, net ? survivorsAcrossSteps(dialect, fields, byStep) : byStep);
-  return session.materialize(`${select('ANTI')} UNION ALL ${compared}`);
+  return `(${select('ANTI')} UNION ALL SELECT * FROM ${await session.materialize(compared)})`;
 }
 
 /**

@@ -5,16 +5,16 @@ import { must, VarveError } from '../../common/errors.js';
 import type { Table } from '../../formats/table.js';
 import { diskError } from '../../storage/disk-errors.js';
 import { joinLocation, parentOf } from '../../storage/location.js';
-import { chooseEngine, requireEngine } from '../choose-engine.js';
+import { chooseEngine, NotOnSpark, requireEngine } from '../choose-engine.js';
 import type { EngineContext } from '../context.js';
 import { checkExpression } from '../expressions/index.js';
 import type { JobRun } from '../job-run.js';
 import type { OutputFormat, RowSet } from '../output/row-set.js';
-import { openSavedRows, saveRows, writeParquetFolder } from '../output/saved-rows.js';
+import { openSavedRows, savedFiles, saveRows, writeParquetFolder } from '../output/saved-rows.js';
 import type { ChangelogJobRequest } from '../requests.js';
 import { statesOf } from '../scan/changed-rows.js';
 import { ASSUME_PRESENT } from '../scan/file-presence.js';
-import type { Session } from '../session.js';
+import type { ComputeEngine, Session } from '../session.js';
 import type { EngineName } from '../sql/dialect.js';
 import { jobFolder } from '../warehouse-layout.js';
 import { type Changelog, computeRange, resolveRange } from './changelog.js';
@@ -37,6 +37,13 @@ export interface ChangelogJobResult {
   };
 }
 
+interface Work {
+  readonly request: ChangelogJobRequest;
+  readonly table: Table;
+  readonly range: Range;
+  readonly target: OutputTarget;
+}
+
 function rowsFolder(ctx: EngineContext, jobId: string): string {
   return joinLocation(jobFolder(ctx.warehouse, jobId), 'changelog');
 }
@@ -57,6 +64,22 @@ export async function runChangelogJob(
   const table = await ctx.tables.open(request.table);
   const range = await resolveRange(table, request);
   const engine = await chooseEngine(ctx, request.engine, () => plannedBytes(table, range));
+  const run = (chosen: ComputeEngine): Promise<ChangelogJobResult> =>
+    runOn(chosen, ctx, job, { request, table, range, target });
+  try {
+    return await run(engine);
+  } catch (error) {
+    if (error instanceof NotOnSpark && request.engine === 'auto') return run(ctx.duckdb);
+    throw error;
+  }
+}
+
+async function runOn(
+  engine: ComputeEngine,
+  ctx: EngineContext,
+  job: JobRun,
+  { request, table, range, target }: Work,
+): Promise<ChangelogJobResult> {
   const session = await engine.openSession({ signal: job.signal, workload: 'job' });
   try {
     const changelog = await computeRange(session, table, range, { ...request, now: job.startedAt });
@@ -105,8 +128,7 @@ async function writeOutput(
   { format, location, isFile }: OutputTarget,
 ): Promise<string[]> {
   if (location === undefined && format === 'parquet') {
-    const saved = (await ctx.store.list(rowsFolder(ctx, job.id))).map((file) => file.location);
-    const files = saved.filter((file) => file.endsWith('.parquet'));
+    const files = await savedFiles(ctx.store, rowsFolder(ctx, job.id));
     if (files.length > 0) return files;
   }
   const stem = joinLocation(

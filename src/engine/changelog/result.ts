@@ -13,6 +13,7 @@ import type { Micros } from '../../common/time.js';
 import { compilePredicate } from '../expressions/index.js';
 import type { ChangelogOptions } from '../requests.js';
 import { withAddedColumns } from '../scan/added-columns.js';
+import { commitList, type ListedCommit } from '../scan/commit-list.js';
 import type { Relation } from '../session.js';
 import { columnsOf, named } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
@@ -108,8 +109,8 @@ export function resultOf(
     : '';
   const type = `CASE ${updates} WHEN _sign < 0 THEN 'DELETE' ELSE 'INSERT' END`;
   const kept = ['_step', '_sign', ...(keys ? ['_paired', ...pairColumns(keys)] : [])].join(', ');
-  const labelled = `(SELECT ${named([...own, type, 'ordinal', 'id', 'committed_at']).join(', ')}, ${kept}
-    FROM ${rows.from} r JOIN ${commitList(dialect, shape, steps)} s ON r._step = s.step)`;
+  const labelled = `(SELECT ${named([...own, type, 'ordinal', 'label', 'committed_at']).join(', ')}, ${kept}
+    FROM ${rows.from} r JOIN ${commitList(dialect, commitsOf(shape, steps))} s ON r._step = s.tag)`;
 
   const result = shownFields(shape);
   const values = named(shown.map((index) => `f.c${index}`)).join(', ');
@@ -135,13 +136,13 @@ function filtered({ condition, keys }: Shape, labelled: string): string {
     ) w WHERE _wanted = 1)`;
 }
 
-function commitList(dialect: Dialect, { countsInRange }: Shape, steps: readonly Step[]): string {
-  const listed = [...steps.entries()].filter(([, step]) => step.kind !== 'compaction');
-  const rows = listed.map(
-    ([index, { info }], position) =>
-      `(${index + 1}, ${countsInRange ? position : info.ordinal}, ${dialect.literal(info.id, STRING)}, ${dialect.literal(info.timestamp, TIMESTAMP)})`,
-  );
-  const none = `(0, 0, '', ${dialect.literal(0n, TIMESTAMP)})`;
-  return `(SELECT step, CAST(ordinal AS BIGINT) AS ordinal, id, committed_at
-    FROM (VALUES ${[none, ...rows].join(', ')}) v(step, ordinal, id, committed_at))`;
+function commitsOf({ countsInRange }: Shape, steps: readonly Step[]): ListedCommit[] {
+  return [...steps.entries()]
+    .filter(([, step]) => step.kind !== 'compaction')
+    .map(([index, { info }], position) => ({
+      tag: index + 1,
+      label: info.id,
+      ordinal: countsInRange ? position : info.ordinal,
+      timestamp: info.timestamp,
+    }));
 }

@@ -1,12 +1,11 @@
-import { groupBy } from '../../common/collections.js';
-import { INT, STRING } from '../../common/schema.js';
+import { groupBy, mapConcurrently } from '../../common/collections.js';
 import type { Table, TableMetadata } from '../../formats/table.js';
 import { CHANGE_TYPE } from '../change-hints.js';
+import { checkedChangeType } from '../scan/change-types.js';
 import { type ChangedRows, changedRows } from '../scan/changed-rows.js';
 import type { DataSlice } from '../scan/slices.js';
 import type { ScanRequest, Session } from '../session.js';
 import { columnsOf, unionAll } from '../sql/columns.js';
-import { raise } from '../sql/raise.js';
 import { type Pass, planPasses, rowsIn } from './passes.js';
 import { netByStep, repeatByNet, signedColumns } from './row-sql.js';
 import type { Step } from './steps.js';
@@ -76,10 +75,8 @@ async function readRecorded({ session, table, metadata }: Reader, steps: readonl
   const recorded = steps.flatMap((step, index) =>
     step.kind === 'recorded' ? [{ ...step, tag: index + 1 }] : [],
   );
-  const type = `c${schema.length}`;
-  const complaint = session.dialect.literal('A change file has a row with an unknown _change_type.', STRING);
-  const sign = `CASE WHEN ${type} IN ('delete', 'update_preimage') THEN -1 WHEN ${type} IN ('insert', 'update_postimage') THEN 1
-    ELSE ${raise(session.dialect, 'corrupt_table', complaint, INT)} END`;
+  const type = checkedChangeType(session.dialect, `c${schema.length}`);
+  const sign = `CASE WHEN ${type} IN ('delete', 'update_preimage') THEN -1 ELSE 1 END`;
   const tables: string[] = [];
   for (const [matching, alike] of groupBy(recorded, (step) => step.matching)) {
     const slices = alike.flatMap(({ files, tag }) => files.map((file) => ({ file, tag })));
@@ -103,15 +100,17 @@ function requestFor({ table, metadata }: Reader, slices: readonly DataSlice[]): 
 }
 
 /** Grouping finds candidates by hash and then compares their values, so only truly equal rows cancel. */
-async function cancelPass(reader: Reader, pass: Pass): Promise<string> {
+async function cancelPass(reader: Reader, { slices, condition }: Pass): Promise<string> {
   const { session, metadata } = reader;
-  const scan = await session.scan(requestFor(reader, pass.slices));
-  const counted = netByStep(
-    session.dialect,
-    metadata.schema,
-    `(${selectSigned(reader, scan.from, pass.condition)})`,
-  );
-  return session
-    .materialize(repeatByNet(session.dialect, metadata.schema, counted))
-    .finally(() => scan.release());
+  const { dialect } = session;
+  // A scan for each side: within one commit its tag is then a constant, which costs nothing per row.
+  const bySide = [...groupBy(slices, ({ tag = 0 }) => tag < 0).values()];
+  const scans = await mapConcurrently(bySide, 2, (side) => session.scan(requestFor(reader, side)));
+  try {
+    const sides = scans.map(({ from }) => selectSigned(reader, from, condition));
+    const counted = netByStep(dialect, metadata.schema, `(${unionAll(sides)})`);
+    return await session.materialize(repeatByNet(dialect, metadata.schema, counted));
+  } finally {
+    for (const scan of scans) scan.release();
+  }
 }

@@ -19,9 +19,13 @@ const END_OF_STREAM = Buffer.from([255, 255, 255, 255, 0, 0, 0, 0]);
 
 /** The select list whose vectors `arrowStream` reads. */
 export function arrowColumns(fields: readonly Field[]): string {
-  return fields
-    .map(({ type }, index) => `CAST(c${index} AS ${duckdbDialect.type(laidOutForArrow(type))})`)
-    .join(', ');
+  const columns = fields.map(({ type }, index) =>
+    // Joining makes new strings side by side, which are copied out far faster than scattered ones.
+    type.kind === 'string'
+      ? `c${index} || ''`
+      : `CAST(c${index} AS ${duckdbDialect.type(laidOutForArrow(type))})`,
+  );
+  return columns.join(', ');
 }
 
 /** DuckDB stores narrow decimals in fewer than Arrow's 16 bytes. */

@@ -37,8 +37,9 @@ export function encodedRows(session: DuckDbSession, parts: RowParts): RowSet {
   };
 }
 
+/** DuckDB keeps a subquery's order. Text that is made after the sort lies side by side, and is copied in one go. */
 export function selectFrom({ from, orderBy }: RowPart, columns: string): string {
-  return `SELECT ${columns} FROM ${from} r${orderBy ? ` ORDER BY ${orderBy}` : ''}`;
+  return `SELECT ${columns} FROM ${orderBy ? `(SELECT * FROM ${from} u ORDER BY ${orderBy})` : from} r`;
 }
 
 async function* chunksOf(

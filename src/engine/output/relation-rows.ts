@@ -1,7 +1,7 @@
 import type { EngineContext } from '../context.js';
 import type { DuckDbSession } from '../duckdb/duckdb-session.js';
 import type { Relation } from '../session.js';
-import { encodedRows, type RowPart, selectFrom } from './encoded-rows.js';
+import { encodedRows, type RowPart } from './encoded-rows.js';
 import type { RowSet } from './row-set.js';
 
 /** Without `orderBy`, which must leave no ties between different rows, rows are ordered by their values. */
@@ -15,8 +15,10 @@ export function rowSetOf(session: DuckDbSession, { fields, from }: Relation, ord
   });
 }
 
-export function rangeOf(part: RowPart, offset: number, count: number): RowPart {
-  return { from: `(${selectFrom(part, '*')} LIMIT ${count} OFFSET ${offset})`, orderBy: part.orderBy };
+export function rangeOf({ from, orderBy }: RowPart, offset: number, count: number): RowPart {
+  return {
+    from: `(SELECT * FROM ${from} u ${orderBy ? `ORDER BY ${orderBy}` : ''} LIMIT ${count} OFFSET ${offset})`,
+  };
 }
 
 /** Runs `open` in a new session, which is closed if that fails and is otherwise the result's to close. */

@@ -72,15 +72,26 @@ export async function saveRows(
   return sumOf(files, ({ rows }) => rows);
 }
 
+async function readManifest(store: ObjectStore, folder: string): Promise<Manifest | undefined> {
+  const content = await readIfPresent(store, joinLocation(folder, MANIFEST));
+  return content && (JSON.parse(content.toString()) as Manifest);
+}
+
+/** The Parquet files, in the order of their rows. */
+export async function savedFiles(store: ObjectStore, folder: string): Promise<string[]> {
+  const manifest = await readManifest(store, folder);
+  return manifest?.files.map(({ name }) => joinLocation(folder, name)) ?? [];
+}
+
 /** Undefined when nothing is saved there. */
 export async function openSavedRows(
   ctx: EngineContext,
   folder: string,
   signal?: AbortSignal,
 ): Promise<RowSet | undefined> {
-  const content = await readIfPresent(ctx.store, joinLocation(folder, MANIFEST));
-  if (!content) return undefined;
-  const { schema, files } = JSON.parse(content.toString()) as Manifest;
+  const manifest = await readManifest(ctx.store, folder);
+  if (!manifest) return undefined;
+  const { schema, files } = manifest;
   const asDataFile = ({ name, size, rows }: Manifest['files'][number]): DataFile => ({
     location: joinLocation(folder, name),
     size,

@@ -36,9 +36,10 @@ export function plainText(value: string, type: PrimitiveType): string {
 
 /** ISO 8601 gives a year outside 0 to 9999 a sign and six digits. */
 function calendarText(value: string, clock: string): string {
-  const year = `year(${value})`;
-  return `CASE WHEN ${year} BETWEEN 0 AND 9999 THEN strftime(${value}, '%Y-%m-%d${clock}')
-    ELSE printf('%+07d', ${year}) || strftime(${value}, '-%m-%d${clock}') END`;
+  const type = clock ? 'TIMESTAMP' : 'DATE';
+  const isUsual = `${value} >= ${type} '0001-01-01 (BC)' AND ${value} < ${type} '10000-01-01'`;
+  return `CASE WHEN ${isUsual} THEN strftime(${value}, '%Y-%m-%d${clock}')
+    ELSE printf('%+07d', year(${value})) || strftime(${value}, '-%m-%d${clock}') END`;
 }
 
 /** Null for null. */

@@ -20,7 +20,7 @@ export function lengthOf({ size, picked }: VectorRows): number {
 export function validityOf(rows: VectorRows): Uint8Array | undefined {
   const { vector, size, picked } = rows;
   const mask = duckdb.vector_get_validity(vector, Math.ceil(size / 64) * 8) as Uint8Array | null;
-  if (!mask) return undefined;
+  if (!mask || mask.every((byte) => byte === 0xff)) return undefined;
   return picked ? toBits(picked.length, (row) => isSet(mask, picked[row] ?? 0)) : new Uint8Array(mask);
 }
 

@@ -3,6 +3,8 @@ import { detached, field, LONG, STRING, TIMESTAMP } from '../../common/schema.js
 import type { Table } from '../../formats/table.js';
 import { CHANGE_TYPE } from '../change-hints.js';
 import { withAddedColumns } from '../scan/added-columns.js';
+import { checkedChangeType } from '../scan/change-types.js';
+import { commitList } from '../scan/commit-list.js';
 import { emptyRows } from '../scan/empty-rows.js';
 import type { Session } from '../session.js';
 import type { SourceRows } from '../sources/source-rows.js';
@@ -49,33 +51,30 @@ export async function batchRows(
         matching: layout === 'change-file' ? 'name' : plan.metadata.matching,
       },
       (rows) =>
-        `SELECT ${columnsOf(schema).join(', ')}, ${isRecorded ? `c${schema.length}` : dialect.literal(null, STRING)} AS _type, _tag, _pos FROM ${rows} r`,
+        `SELECT ${columnsOf(schema).join(', ')}, ${isRecorded ? checkedChangeType(dialect, `c${schema.length}`) : dialect.literal(null, STRING)} AS _type, _tag, _pos FROM ${rows} r`,
     );
     selects.push(`SELECT * FROM ${gathered}`);
   }
 
-  const pieces = plan.pieces.map(({ kind, commit }, tag) => {
-    const type =
-      kind === 'delete'
-        ? `'delete'`
-        : layoutOf({ kind }) === 'data'
-          ? `'insert'`
-          : dialect.literal(null, STRING);
-    return `(${tag}, ${type}, ${dialect.literal(BigInt(commit.ordinal), LONG)}, ${dialect.literal(commit.timestamp, TIMESTAMP)})`;
-  });
+  const pieces = plan.pieces.map(({ kind, commit: { ordinal, timestamp } }, tag) => ({
+    tag,
+    label: kind === 'delete' ? 'delete' : 'insert',
+    ordinal,
+    timestamp,
+  }));
   const values = [
     ...columnsOf(schema, 'r.c'),
-    ...(isFeed ? ['coalesce(p.kind, r._type)', 'p.ordinal', 'p.committed_at'] : []),
+    ...(isFeed ? ['coalesce(r._type, p.label)', 'p.ordinal', 'p.committed_at'] : []),
   ];
   return {
     fields,
     byCommit: true,
     from: `(SELECT ${named(values).join(', ')}, CAST(r._tag AS BIGINT) * ${ROWS_PER_PIECE} + r._pos AS _row,
         p.ordinal AS _ordinal, p.committed_at AS _committed_at
-      FROM (${unionAll(selects)}) r JOIN (VALUES ${pieces.join(', ')}) p(piece, kind, ordinal, committed_at) ON r._tag = p.piece)`,
+      FROM (${unionAll(selects)}) r JOIN ${commitList(dialect, pieces)} p ON r._tag = p.tag)`,
   };
 }
 
-function layoutOf({ kind }: Pick<Piece, 'kind'>): 'data' | 'change-file' | 'hint' {
+function layoutOf({ kind }: Piece): 'data' | 'change-file' | 'hint' {
   return kind === 'change-file' || kind === 'hint' ? kind : 'data';
 }

@@ -1,0 +1,4 @@
+import { rowsBehaviour } from '../behaviour/rows.js';
+import { onEveryFormat } from '../support/subject.js';
+
+onEveryFormat(rowsBehaviour);

@@ -1,0 +1,4 @@
+import { streamBehaviour } from '../behaviour/stream.js';
+import { onEveryFormat } from '../support/subject.js';
+
+onEveryFormat(streamBehaviour);
