@@ -4,7 +4,7 @@ import { VarveError } from '../../common/errors.js';
 import { type JsonValue, parseJson, stringifyJson } from '../../common/json.js';
 import type { SnapshotInfo, Table } from '../../formats/table.js';
 import type { Transaction } from '../../formats/transaction.js';
-import { baseName, joinLocation } from '../../storage/location.js';
+import { baseName, joinLocation, parentOf } from '../../storage/location.js';
 import { type ObjectStore, readIfPresent } from '../../storage/object-store.js';
 import { stateFolder } from '../warehouse-layout.js';
 
@@ -115,6 +115,25 @@ export async function liveStateFiles(table: Table): Promise<Set<string>> {
     return [location, ...(manifest.content?.files ?? []).map((name) => joinLocation(folder, name))];
   });
   return new Set(needed.flat());
+}
+
+/**
+ * Of these state files, the manifests that no commit can make current any more, and the files that they name.
+ * A plan with state never moves to a later base, so its manifest is settled once any commit follows its base.
+ * The current state's files are among them.
+ */
+export async function settledStateFiles(table: Table, locations: readonly string[]): Promise<Set<string>> {
+  const head = table.current.info?.ordinal ?? -Infinity;
+  const manifests = locations.filter((location) => location.endsWith('.json'));
+  const named = await mapConcurrently(manifests, 8, async (location) => {
+    const manifest = await readManifest(table, location);
+    if (!manifest || (manifest.base_ordinal ?? -Infinity) >= head) return [];
+    return [
+      location,
+      ...(manifest.content?.files ?? []).map((name) => joinLocation(parentOf(location), name)),
+    ];
+  });
+  return new Set(named.flat());
 }
 
 function markerName(key: string): string {

@@ -5,8 +5,13 @@ import type { Retention, SnapshotInfo, Table } from '../../formats/table.js';
 import { isWithin } from '../../storage/location.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import { changeHintsOf } from '../change-hints.js';
-import { liveStateFiles, readState, stateKeyFolder, stateKeys } from '../state/lasting-state.js';
-import { supersededStateFiles } from '../state/superseded-state.js';
+import {
+  liveStateFiles,
+  readState,
+  settledStateFiles,
+  stateKeyFolder,
+  stateKeys,
+} from '../state/lasting-state.js';
 import { changeHintsFolder, stateFolder } from '../warehouse-layout.js';
 
 /** The same two questions that a format answers for its files. */
@@ -43,10 +48,10 @@ export async function stateVerdicts(
   );
   const old = new Set(stored.map(({ location }) => location));
   const live = await liveStateFiles(table);
-  const superseded = await supersededStateFiles(table, [...old]);
+  const settled = await settledStateFiles(table, [...old]);
   return {
     isGarbage: (file) => old.has(file) && !live.has(file),
-    wasCommitted: (file) => superseded.has(file),
+    wasCommitted: (file) => settled.has(file),
   };
 }
 

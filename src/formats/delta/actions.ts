@@ -1,6 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
 import { messageOf, VarveError } from '../../common/errors.js';
-import { isJsonObject, type JsonObject, parseJson, stringifyJson } from '../../common/json.js';
+import { type JsonObject, parseJson, stringifyJson } from '../../common/json.js';
+import { requireShape } from '../../common/json-shape.js';
+import { ACTION } from './log-shapes.js';
 
 // The log's actions under the protocol's own names. Members that are not listed here pass through.
 
@@ -83,19 +85,6 @@ export interface Action {
   };
 }
 
-const REQUIRED_MEMBERS: readonly (readonly [action: string, member: string, type: string])[] = [
-  ['add', 'path', 'string'],
-  ['add', 'size', 'number'],
-  ['remove', 'path', 'string'],
-  ['cdc', 'path', 'string'],
-  ['sidecar', 'path', 'string'],
-  ['metaData', 'id', 'string'],
-  ['protocol', 'minReaderVersion', 'number'],
-  ['protocol', 'minWriterVersion', 'number'],
-  ['txn', 'appId', 'string'],
-  ['txn', 'version', 'number'],
-  ['domainMetadata', 'domain', 'string'],
-];
 const ITEMS_PER_TURN = 2000;
 
 export function damagedLog(reason: string): VarveError {
@@ -127,16 +116,10 @@ export async function parseActions(content: Buffer, location: string): Promise<A
 }
 
 function parseAction(line: string): Action {
-  const action: unknown = JSON.parse(line);
-  if (!isJsonObject(action)) throw new Error('expected an object');
-  for (const [name, member, type] of REQUIRED_MEMBERS) {
-    const body = action[name];
-    if (body !== undefined && body !== null && !(isJsonObject(body) && typeof body[member] === type)) {
-      throw new Error(`"${name}" lacks "${member}"`);
-    }
-  }
+  const action = JSON.parse(line) as Action;
+  requireShape(ACTION, action, 'action');
   // Only these two can hold numbers beyond 2^53, and the exact parser is many times slower.
-  return (action.txn || action.commitInfo ? parseJson(line) : action) as Action;
+  return action.txn || action.commitInfo ? (parseJson(line) as Action) : action;
 }
 
 export function serializeActions(actions: readonly Action[]): string {

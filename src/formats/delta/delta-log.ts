@@ -1,11 +1,12 @@
 import type { LRUCache } from 'lru-cache';
 import { mapConcurrently } from '../../common/collections.js';
 import { hasCode, must, VarveError } from '../../common/errors.js';
+import { isRemote } from '../../storage/location.js';
 import { MissingObject, type ObjectInfo, type ObjectStore } from '../../storage/object-store.js';
 import { type Action, damagedLog, fileActionOf, parseActions } from './actions.js';
 import { type Layout, layoutOf } from './layout.js';
 import type { LogCache } from './log-cache.js';
-import { type Checkpoint, LogListing, versionPrefix } from './log-listing.js';
+import { type Checkpoint, commitLocation, LogListing, versionPrefix } from './log-listing.js';
 import { advanceFiles, advanceHeader, type FileSet, type Header, NO_FILES, NO_HEADER } from './log-state.js';
 import { logFolder } from './paths.js';
 import { type DeltaIO, readCheckpointFiles, readCheckpointHeader } from './read-checkpoint.js';
@@ -43,13 +44,30 @@ async function refresh(
   root: string,
   cached: LogListing,
 ): Promise<LogListing | undefined> {
+  const last = must(cached.fileOf(cached.latest));
   const [tail, anchor] = await Promise.all([
-    store.list(logFolder(root), { startAfter: versionPrefix(root, cached.latest) }),
+    tailOf(store, root, cached.latest, last),
     store.stat(cached.anchor.location),
   ]);
-  const last = identityOf(must(cached.fileOf(cached.latest)));
-  const intact = anchor?.etag === cached.anchor.etag && tail.some((file) => identityOf(file) === last);
-  return intact ? cached.extend(tail) : undefined;
+  const intact =
+    anchor?.etag === cached.anchor.etag &&
+    (!tail || tail.some((file) => identityOf(file) === identityOf(last)));
+  if (!intact) return undefined;
+  return tail ? cached.extend(tail) : cached;
+}
+
+/** The files from a version on. Undefined when `last` is known to be the last still. */
+async function tailOf(
+  store: ObjectStore,
+  root: string,
+  version: number,
+  last: ObjectInfo,
+): Promise<ObjectInfo[] | undefined> {
+  // A local folder can only be listed whole, which costs more the longer the log is.
+  if (!isRemote(root) && !(await store.stat(commitLocation(root, version + 1)))) {
+    if ((await store.stat(last.location))?.etag === last.etag) return undefined;
+  }
+  return store.list(logFolder(root), { startAfter: versionPrefix(root, version) });
 }
 
 /** A table's log up to one version. */

@@ -35,7 +35,7 @@ async function checkpointedAtTwo() {
 }
 
 describe('opening', () => {
-  it('takes two requests when warm, and reads only new commits', async () => {
+  it('lists nothing when warm, and reads only new commits', async () => {
     const { location } = await logs.table(
       definition(),
       ...Array.from({ length: 40 }, (_, at) => [add(`f${at}`)]),
@@ -52,9 +52,9 @@ describe('opening', () => {
       return calls.toSorted();
     };
     await requestsToList();
-    expect(await requestsToList()).toEqual(['list', 'stat']);
+    expect(await requestsToList()).toEqual(['stat', 'stat', 'stat']);
     await writeCommit(location, 41, [add('g')]);
-    expect(await requestsToList()).toEqual(['list', 'read', 'stat']);
+    expect(await requestsToList()).toEqual(['list', 'read', 'stat', 'stat']);
   });
 
   it('notices a table that was deleted, or made again in place', async () => {

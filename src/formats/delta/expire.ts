@@ -55,9 +55,7 @@ export async function expireLog(
     (isRecent ? needed : expired).add([remove]);
   }
   await mapConcurrently([...log.listing.commits.keys()], READS_AT_ONCE, async (version) => {
-    (version > (current ?? oldest - 1) ? needed : expired).add(
-      (await log.actions(version)).map(fileActionOf),
-    );
+    (version > (current ?? -1) ? needed : expired).add((await log.actions(version)).map(fileActionOf));
   });
   const retained = await mapConcurrently(versionRange(keepFrom, latest), READS_AT_ONCE, (version) =>
     timeline.info(version),

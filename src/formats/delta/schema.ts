@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { messageOf, VarveError } from '../../common/errors.js';
-import { isJsonObject, type JsonObject, parseJson, stringifyJson } from '../../common/json.js';
+import { type JsonObject, parseJson, stringifyJson } from '../../common/json.js';
+import { requireShape } from '../../common/json-shape.js';
 import { type DataType, type Field, field, type SimpleKind, STRING } from '../../common/schema.js';
 import { damagedLog } from './actions.js';
+import { STRUCT } from './log-shapes.js';
 import { unsupportedFeature } from './protocol.js';
 
 export const COLUMN_ID = 'delta.columnMapping.id';
@@ -58,11 +60,11 @@ export function physicalNameOf(column: Field): string {
 export function parseSchemaString(text: string): readonly StoredField[] {
   try {
     const schema = parseJson(text);
-    if (isJsonObject(schema) && Array.isArray(schema.fields)) return schema.fields as readonly StoredField[];
+    requireShape(STRUCT, schema, 'schema');
+    return (schema as JsonObject).fields as unknown as readonly StoredField[];
   } catch (error) {
-    throw damagedLog(`its schema is not JSON (${messageOf(error)})`);
+    throw damagedLog(`its schema cannot be read (${messageOf(error)})`);
   }
-  throw damagedLog('its schema has no fields');
 }
 
 export function toSchemaString(fields: readonly StoredField[]): string {
