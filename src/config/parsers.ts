@@ -1,5 +1,7 @@
 import { resolve } from 'node:path';
+import { messageOf } from '../common/errors.js';
 import { isJsonObject } from '../common/json.js';
+import { parseSparkUrl } from '../engine/spark/spark-url.js';
 import { canonicalLocation, looksLikeLocation } from '../storage/location.js';
 import type { Parser } from './environment.js';
 
@@ -93,6 +95,15 @@ export function urlWithScheme(...schemes: readonly string[]): Parser<string> {
       ? value
       : refuse(`a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`);
 }
+
+export const sparkUrl: Parser<string> = (value) => {
+  try {
+    parseSparkUrl(value);
+    return value;
+  } catch (cause) {
+    throw new Error(`cannot be used. ${messageOf(cause)}`, { cause });
+  }
+};
 
 export const webhookPrefix: Parser<URL> = (value) => {
   const url = URL.canParse(value) ? new URL(value) : undefined;

@@ -91,7 +91,7 @@ export function readSettings(variables: Variables) {
       env.optional('VARVE_MEMORY_LIMIT', parse.bytes('32MB')) ?? Math.floor(availableMemory() / 2),
     cacheBytes: env.withDefault('VARVE_CACHE_SIZE', parse.bytes(), '10GB'),
     catalogs: env.withDefault('VARVE_CATALOGS', parse.catalogs, '{}'),
-    sparkUrl: env.optional('VARVE_SPARK_URL', parse.urlWithScheme('sc')),
+    sparkUrl: env.optional('VARVE_SPARK_URL', parse.sparkUrl),
     sparkAutoBytes: env.withDefault('VARVE_SPARK_AUTO_BYTES', parse.bytes(), '50GB'),
     logLevel: env.withDefault('VARVE_LOG_LEVEL', logLevel, 'info'),
     shutdownTimeoutMs: env.withDefault('VARVE_SHUTDOWN_TIMEOUT', parse.delay, '25s'),

@@ -53,22 +53,17 @@ export class JobLeases {
   }
 
   /** At most `count` jobs: first those whose worker is gone, then the next of each idle table. */
-  claim(count: number, runningHere: readonly string[]): Promise<Claim[]> {
+  async claim(count: number, runningHere: readonly string[]): Promise<Claim[]> {
+    // Most calls find nothing, and this is the cheapest way to learn so.
+    const [due] = await this.database.query<{ queued: boolean | null; lapsed: boolean | null }>(
+      `SELECT bool_or(status = 'queued') AS queued, bool_or(lease_until < now()) AS lapsed
+       FROM varve.jobs WHERE ended_at IS NULL`,
+    );
+    if (!due?.queued && !due?.lapsed) return [];
     return this.database.transaction(async (transaction) => {
-      const claims = await transaction.query<Claim>(
-        `UPDATE varve.jobs
-         SET lease = gen_random_uuid(), lease_until = ${this.expiry}, attempts = attempts + 1,
-             interruptions = interruptions + (lease IS NOT NULL)::int
-         WHERE id = ANY(ARRAY(
-           SELECT id FROM varve.jobs
-           WHERE ended_at IS NULL AND status = 'running' AND lease_until < now() AND id <> ALL($2::uuid[])
-           LIMIT $1 FOR UPDATE SKIP LOCKED
-         )) RETURNING *`,
-        [count, runningHere],
-      );
-      return claims.length < count
-        ? [...claims, ...(await this.start(transaction, count - claims.length))]
-        : claims;
+      const claims = due.lapsed ? await this.takeOver(transaction, count, runningHere) : [];
+      const room = count - claims.length;
+      return room > 0 ? [...claims, ...(await this.start(transaction, room))] : claims;
     });
   }
 
@@ -102,6 +97,20 @@ export class JobLeases {
       if (held.length > 0) await this.store.write(transaction, id, 'logs', logs);
     });
     if (release) this.database.publish('queued', id);
+  }
+
+  private takeOver(transaction: Sql, count: number, runningHere: readonly string[]): Promise<Claim[]> {
+    return transaction.query(
+      `UPDATE varve.jobs
+       SET lease = gen_random_uuid(), lease_until = ${this.expiry}, attempts = attempts + 1,
+           interruptions = interruptions + (lease IS NOT NULL)::int
+       WHERE id = ANY(ARRAY(
+         SELECT id FROM varve.jobs
+         WHERE ended_at IS NULL AND status = 'running' AND lease_until < now() AND id <> ALL($2::uuid[])
+         LIMIT $1 FOR UPDATE SKIP LOCKED
+       )) RETURNING *`,
+      [count, runningHere],
+    );
   }
 
   private async start(transaction: Sql, count: number): Promise<Claim[]> {
