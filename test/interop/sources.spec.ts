@@ -1,4 +1,10 @@
 import { join } from 'node:path';
+import { isPrimitive, STRING } from '../../src/common/schema.js';
+import { parseTypeName } from '../../src/common/type-names.js';
+import { textParser } from '../../src/engine/sources/values/parse-text.js';
+import { sparkDialect } from '../../src/engine/spark/spark-dialect.js';
+import { losslessCast } from '../../src/engine/sql/lossless-cast.js';
+import { CAST_CASES, LOST } from '../support/cast-cases.js';
 import { type Peer, startPeer } from '../support/peers/peer.js';
 import { useSourceReader } from '../support/source-reader.js';
 
@@ -96,4 +102,35 @@ describe.each(Object.entries(WRITERS))('%s from pyarrow', (_, writer) => {
       );
     },
   );
+});
+
+describe('the lossless cast on Spark', () => {
+  function literal(value, type) {
+    if (isPrimitive(type)) return sparkDialect.literal(textParser(type)(String(value)), type);
+    if (type.kind === 'map') {
+      const entries = value.flatMap((entry) => [
+        literal(entry.key, type.key.type),
+        literal(entry.value, type.value.type),
+      ]);
+      return `map(${entries.join()})`;
+    }
+    const texts = [JSON.stringify(value), sparkDialect.type(type)].map((text) =>
+      sparkDialect.literal(text, STRING),
+    );
+    return `from_json(${texts.join()})`;
+  }
+
+  it('keeps and refuses the same values as on DuckDB', async () => {
+    const cases = CAST_CASES.filter(([, , to]) => to !== 'time' && to !== 'uuid');
+    const inputs = cases.map(([from, value], at) => `${literal(value, parseTypeName(from))} AS c${at}`);
+    const verdicts = cases.map(([from, , to, expected], at) => {
+      const type = parseTypeName(to);
+      const { value, lost = 'FALSE' } = losslessCast(sparkDialect, `c${at}`, parseTypeName(from), type, 'v');
+      if (expected === LOST) return `${lost} AS v${at}`;
+      const same = `CAST(${value} AS STRING) = CAST(${literal(expected, type)} AS STRING)`;
+      return `(NOT coalesce(${lost}, FALSE) AND ${same}) AS v${at}`;
+    });
+    const [row] = await peer.sparkSql(`SELECT ${verdicts.join()} FROM (SELECT ${inputs.join()})`);
+    expect(cases.filter((_, at) => row[`v${at}`] !== true)).toEqual([]);
+  });
 });

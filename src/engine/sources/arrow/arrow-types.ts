@@ -107,7 +107,9 @@ const TEXT: ArrowColumn = {
   reader(data) {
     const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
     return (index) =>
-      decoder.decode((data.values as Uint8Array).subarray(...span(data, index, data.values.length)));
+      decoder.decode(
+        (data.values as Uint8Array).subarray(...span(data, index, (data.values as Uint8Array).length)),
+      );
   },
 };
 
@@ -201,7 +203,7 @@ function dictionary(values: ArrowColumn): ArrowColumn {
     reader(data) {
       const chunks = must(data.dictionary).data.map((chunk) => ({
         length: chunk.length,
-        read: values.reader(chunk),
+        read: values.reader(chunk as Data),
       }));
       return (index, place) => {
         let at = Number((data.values as ArrayLike<number | bigint>)[index]);

@@ -21,7 +21,7 @@ export interface CsvFile {
   readonly file: TextFile;
   readonly columns: readonly CsvColumn[];
   readonly count: number;
-  body(): AsyncIterable<Batch>;
+  readonly body: () => AsyncIterable<Batch>;
 }
 
 export async function examineCsv(file: TextFile, options: CsvOptions, rules: ColumnRules): Promise<CsvFile> {
