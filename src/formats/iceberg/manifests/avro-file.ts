@@ -19,7 +19,7 @@ const HEADER = avro.Type.forSchema({ type: 'map', values: 'bytes' });
 const COUNT = avro.Type.forSchema('long');
 const BYTES = avro.Type.forSchema('bytes');
 
-export interface AvroFile<T> {
+interface AvroFile<T> {
   readonly header: Readonly<Record<string, Buffer | undefined>>;
   readonly records: T[];
 }
@@ -50,10 +50,10 @@ class Cursor {
   }
 
   read<T>(type: avro.Type): T {
-    const { value, offset } = type.decode(this.bytes, this.at) as { value: T; offset: number };
+    const { value, offset }: { value: unknown; offset: number } = type.decode(this.bytes, this.at);
     if (offset <= this.at) throw new SyntaxError('it ends too early');
     this.at = offset;
-    return value;
+    return value as T;
   }
 
   take(length: number): Buffer {

@@ -53,7 +53,7 @@ export interface SpecJson {
   readonly fields: readonly SpecFieldJson[];
 }
 
-export interface SortOrderJson {
+interface SortOrderJson {
   readonly 'order-id': number;
   readonly fields: readonly { readonly transform: string; readonly 'source-id'?: number }[];
 }

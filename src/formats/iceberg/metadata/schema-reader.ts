@@ -12,7 +12,7 @@ interface NameMapping {
   readonly fields?: readonly NameMapping[] | null;
 }
 
-export type MappedNames = ReadonlyMap<number, readonly string[]>;
+type MappedNames = ReadonlyMap<number, readonly string[]>;
 
 const SAME_NAMES = [
   ...['boolean', 'int', 'long', 'float', 'double'],

@@ -10,7 +10,7 @@ const PUFFIN_MAGIC = Buffer.from('PFA1');
 const ROW_POSITION_ID = 2147483645;
 
 /** All the rows of a data file that are deleted by position. */
-export interface FileDeletes {
+interface FileDeletes {
   readonly data: Entry;
   readonly positions: Positions;
 }

@@ -10,7 +10,7 @@ import { PARALLEL_FILES, type TableState } from '../table-state.js';
 
 const TABLE_FILE = /\.(parquet|orc|avro|puffin|stats)$/;
 
-export interface Expiry {
+interface Expiry {
   readonly before: Metadata;
   readonly after: Metadata;
   /** Metadata files written up to this time are no longer needed. */
