@@ -50,10 +50,10 @@ class Cursor {
   }
 
   read<T>(type: avro.Type): T {
-    const { value, offset }: { value: unknown; offset: number } = type.decode(this.bytes, this.at);
-    if (offset <= this.at) throw new SyntaxError('it ends too early');
-    this.at = offset;
-    return value as T;
+    const decoded = type.decode(this.bytes, this.at);
+    if (decoded.offset <= this.at) throw new SyntaxError('it ends too early');
+    this.at = decoded.offset;
+    return decoded.value as T;
   }
 
   take(length: number): Buffer {
