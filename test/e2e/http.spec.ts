@@ -154,6 +154,7 @@ describe('a request', () => {
     ['/v1/tables/%E0%A4%A', 400, 'cannot be read'],
     ['/v1/tables/s3://bucket/table', 404, 'Percent-encode'],
     ['/v1/jobs/not-a-job', 404, 'There is no job'],
+    ['/v1/tables?catalog=lake', 404, 'No catalog'],
     ['/nothing', 404, '/docs'],
   ])('for a bad URL is a problem (%#)', async (path, status, detail) => {
     expect((await subject.get(path)).body).toMatchObject({ status, detail: expect.stringContaining(detail) });
@@ -217,7 +218,10 @@ describe('rows', () => {
       );
     return close;
   }
-  const openStream = async () => (await once(get(`${service().url}${ROWS}?format=ndjson`), 'response'))[0];
+  const openStream = () =>
+    new Promise((resolve, reject) =>
+      get(`${service().url}${ROWS}?format=ndjson`, resolve).on('error', reject),
+    );
 
   test('that fail before the first byte are a problem, and after it abort the connection', async () => {
     const gone = new VarveError('history_unavailable', 'A file is gone.');
