@@ -77,8 +77,9 @@ describe('across schema changes that Spark made', () => {
     const location = join(subject.service.files, 'mapped');
     const table = peer.sparkName('delta', location);
     await peer.sparkSql(
-      `CREATE TABLE ${table} USING delta TBLPROPERTIES ('delta.columnMapping.mode' = 'id', 'delta.enableChangeDataFeed' = 'true')
-       AS SELECT 1 AS id, 'a' AS val, 'x' AS extra`,
+      `CREATE TABLE ${table} (id int, val string, extra string) USING delta
+       TBLPROPERTIES ('delta.columnMapping.mode' = 'id', 'delta.enableChangeDataFeed' = 'true')`,
+      `INSERT INTO ${table} VALUES (1, 'a', 'x')`,
       `ALTER TABLE ${table} RENAME COLUMN val TO label`,
       `ALTER TABLE ${table} DROP COLUMN extra`,
       `UPDATE ${table} SET label = 'b'`,

@@ -49,7 +49,9 @@ export async function* arrowStream(
   const header = encode();
   let skipped = 0;
   for await (const chunk of chunks) {
-    const children = schema.fields.map(({ type }, index) => dataOf(type, columnOf(chunk, index)));
+    const children = schema.fields.map(({ type }, index) =>
+      dataOf(type as arrow.DataType, columnOf(chunk, index)),
+    );
     const rows = arrow.makeData({ type: new arrow.Struct(schema.fields), length: chunk.rowCount, children });
     yield encode(new arrow.RecordBatch(schema, rows)).subarray(skipped);
     skipped = header.length;

@@ -24,7 +24,7 @@ export function validityOf(rows: VectorRows): Uint8Array | undefined {
   return picked ? toBits(picked.length, (row) => isSet(mask, picked[row] ?? 0)) : new Uint8Array(mask);
 }
 
-export function isSet(bits: Uint8Array | undefined, index: number): boolean {
+function isSet(bits: Uint8Array | undefined, index: number): boolean {
   return !bits || ((bits[index >> 3] ?? 0) & (1 << (index & 7))) !== 0;
 }
 

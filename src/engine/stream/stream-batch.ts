@@ -55,7 +55,8 @@ export async function readStreamBatch(
     if (!hasCode(error, 'history_unavailable')) throw error;
     throw await historyGone(
       table,
-      'Commits or files that the stream has yet to read were expired or vacuumed.',
+      'Commits or files that the stream has yet to read were expired or vacuumed. ' +
+        'With no offset and no starting option, it begins again with the current rows.',
     );
   }
 
