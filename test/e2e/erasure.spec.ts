@@ -91,7 +91,7 @@ onEveryFormat((subject) => {
       'id',
       'email',
     );
-    const holders = await filesHolding(subject.service.folder, secret);
+    const holders = await filesHolding(subject.service.warehouse, secret);
     expect(holders.join()).toMatch(subject.format === 'delta' ? /_delta_log/ : /\.avro/);
     expect(holders.join()).toMatch(/_varve\/jobs/);
 

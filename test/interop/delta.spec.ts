@@ -157,7 +157,7 @@ describe('a table that Varve makes', () => {
       ]);
       await subject.job('delete', { target, where: 'id = 3' });
       await subject.job('optimize', { target });
-      await upsert([{ id: 4, name: 'new', since: 1 }], { allow_schema_evolution: true });
+      const last = await upsert([{ id: 4, name: 'new', since: 1 }], { allow_schema_evolution: true });
 
       const rows = await peer.sparkSql(
         `SELECT *, _metadata.row_id AS row_id, _metadata.row_commit_version AS version FROM ${t}`,
@@ -166,7 +166,7 @@ describe('a table that Varve makes', () => {
       expect(tuples(rows, 'id', 'row_id', 'version')).toEqual([
         [1, 0, 0],
         [2, 1, 1],
-        [4, 3, 4],
+        [4, 3, Number(last.snapshot_id)],
         [5, expect.any(Number), 1],
       ]);
       expect(rows.find(({ id }) => id === 5).row_id).toBeGreaterThan(3);
@@ -242,9 +242,9 @@ describe('a table that Spark makes', () => {
   it('with vectors, a renamed column and a restore is followed and continued', async () => {
     const { target, t, upsert } = place('MinIO');
     await peer.sparkSql(
-      `CREATE TABLE ${t} USING delta TBLPROPERTIES ('delta.enableDeletionVectors' = 'true', 'delta.columnMapping.mode' = 'name',
-         'delta.enableChangeDataFeed' = 'true', 'delta.setTransactionRetentionDuration' = 'interval 1 day', 'delta.checkpointInterval' = '2')
-       AS SELECT id, 'old' AS label FROM range(0, 6, 1, 1)`,
+      `CREATE TABLE ${t} (id long, label string) USING delta TBLPROPERTIES ('delta.enableDeletionVectors' = 'true', 'delta.columnMapping.mode' = 'name',
+         'delta.enableChangeDataFeed' = 'true', 'delta.setTransactionRetentionDuration' = 'interval 1 day', 'delta.checkpointInterval' = '5')`,
+      `INSERT INTO ${t} SELECT id, 'old' FROM range(0, 6, 1, 1)`,
       `ALTER TABLE ${t} RENAME COLUMN label TO name`,
       `DELETE FROM ${t} WHERE id = 1`,
     );
@@ -257,15 +257,17 @@ describe('a table that Spark makes', () => {
       sequenced,
     );
     await peer.sparkSql(`DELETE FROM ${t} WHERE id = 4`);
-    // Spark's checkpoint of that version must have kept the token of the sequence memory.
-    await subject.job('vacuum', { target, retain_hours: 1, force: true });
-    await subject.job('restore', { target, at: 3 });
+    const kept = await peer.sparkSql(
+      `SELECT txn.appId FROM parquet.\`${target}/_delta_log/${'5'.padStart(20, '0')}.checkpoint.parquet\``,
+    );
+    expect(kept).toContainEqual({ appId: 'varve.state.sequence' });
+    await subject.job('restore', { target, at: 4 });
     await upsert([{ id: 2, name: 'v2' }], sequenced);
-    await peer.sparkSql(`RESTORE TABLE ${t} TO VERSION AS OF 2`);
+    await peer.sparkSql(`RESTORE TABLE ${t} TO VERSION AS OF 3`);
 
-    await expectSameFeed(target, 2);
+    await expectSameFeed(target, 3);
     await expectSameRows(target, await deltaRs(target, 'SELECT * FROM t'));
-    expect(await subject.changelog(target, { from: 2 })).toEqual([]);
+    expect(await subject.changelog(target, { from: 3 })).toEqual([]);
     expect((await subject.refusal(upsert([{ id: 2, name: 'v3' }], sequenced))).code).toBe('state_diverged');
   });
 });

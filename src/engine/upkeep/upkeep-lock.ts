@@ -41,7 +41,10 @@ export async function withUpkeepLock<T>(
       await sleep(Math.random() * Math.min(2000, 50 * 2 ** tries));
       job.signal.throwIfAborted();
     }
-    renewal = setInterval(() => (renewing = store.write(claim, job.id).catch(() => undefined)), RENEW_MS);
+    renewal = setInterval(
+      () => void (renewing = store.write(claim, job.id).catch(() => undefined)),
+      RENEW_MS,
+    );
     return await work();
   } finally {
     clearInterval(renewal);

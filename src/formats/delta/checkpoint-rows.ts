@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonValue } from '../../common/json.js';
+import { isJsonObject, type JsonValue, stringifyJson } from '../../common/json.js';
 import { BOOLEAN, type DataType, type Field, field, INT, LONG, STRING } from '../../common/schema.js';
 import type { NestedRow, NestedValue } from '../format.js';
 import type { Action } from './actions.js';
@@ -93,7 +93,7 @@ function toNested(value: JsonValue | undefined, type: DataType): NestedValue {
   if (type.kind === 'map' && isJsonObject(value)) {
     return Object.entries(value).map(([key, text]) => ({
       key,
-      value: text === null ? null : String(text as string),
+      value: text === null || typeof text === 'string' ? text : stringifyJson(text),
     }));
   }
   if (type.kind !== 'struct') return value as NestedValue;

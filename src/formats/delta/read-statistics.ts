@@ -4,6 +4,7 @@ import { MICROS_PER_DAY, MICROS_PER_SECOND } from '../../common/time.js';
 import { typeName } from '../../common/type-names.js';
 import type { Scalar } from '../../common/values.js';
 import { type ColumnBounds, UNKNOWN_BOUNDS } from '../data-file.js';
+import { nextPrefix } from '../prefixes.js';
 import type { FileAction } from './actions.js';
 import { memberOf, parseObject } from './embedded-json.js';
 import type { Layout } from './layout.js';
@@ -34,17 +35,6 @@ export function parseStatistic(value: JsonValue | undefined, type: DataType): Bo
   if (type.kind === 'binary' || !(isNumber || typeof value === 'string')) return undefined;
   const parsed = parseScalar(value.toString(), type);
   return Number.isNaN(parsed) ? undefined : parsed;
-}
-
-/** The least short string above all that start with `prefix`; undefined if there is none. */
-export function pastPrefix(prefix: string): string | undefined {
-  const points = [...prefix].map((character) => character.codePointAt(0) ?? 0);
-  while (points.at(-1) === 0x10ffff) points.pop();
-  const last = points.pop();
-  if (last === undefined) return undefined;
-  return [...points, last === 0xd7ff ? 0xe000 : last + 1]
-    .map((point) => String.fromCodePoint(point))
-    .join('');
 }
 
 /** Bounds that hold whichever engine wrote the statistics. `layout` is that of the file's snapshot. */
@@ -89,7 +79,7 @@ function loosenString(value: string, side: Side, prefixLength: number): string |
   if (/\p{Surrogate}/u.test(value)) return undefined;
   if (side === 'minValues') return value.replace(/\uFFFD$/, '');
   const mayBeCut = value.endsWith('\uFFFD') || Buffer.byteLength(value) >= Math.min(prefixLength, 32);
-  return mayBeCut ? pastPrefix(value.replace(/[\u007F\uFFFD]$/, '')) : value;
+  return mayBeCut ? nextPrefix(value.replace(/[\u007F\uFFFD]$/, '')) : value;
 }
 
 function loosenWhole(value: bigint, side: Side, { kind }: DataType): bigint {

@@ -2,11 +2,11 @@ import { type JsonValue, LosslessNumber, stringifyJson } from '../../common/json
 import { type DataType, type Field, isPrimitive, sameName } from '../../common/schema.js';
 import { floorDiv, formatDate, formatLocalTimestamp, MICROS_PER_DAY } from '../../common/time.js';
 import { formatDecimal, type Scalar } from '../../common/values.js';
-import type { FileAction } from './actions.js';
 import type { LeafStatistics, NewFile } from '../data-file.js';
+import { nextPrefix } from '../prefixes.js';
+import type { FileAction } from './actions.js';
 import type { Layout } from './layout.js';
 import { parseObject } from './embedded-json.js';
-import { pastPrefix } from './read-statistics.js';
 import { physicalNameOf } from './schema.js';
 import { integerOf, PROPERTY, stringPrefixLength } from './settings.js';
 
@@ -101,7 +101,7 @@ function boundOf(
   if (typeof value === 'number' && side === 'max' && leaf.nanCount !== 0) return undefined;
   if (typeof value !== 'string') return formatStatistic(value, type, side);
   const prefix = [...value.slice(0, 2 * prefixLength)].slice(0, prefixLength).join('');
-  return side === 'min' || prefix === value ? prefix : pastPrefix(prefix);
+  return side === 'min' || prefix === value ? prefix : nextPrefix(prefix);
 }
 
 /** Makes the `stats` of new files. Clustering columns always get statistics. */

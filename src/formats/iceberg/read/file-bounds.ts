@@ -5,7 +5,7 @@ import { type ColumnBounds, type Transform, UNKNOWN_BOUNDS } from '../../data-fi
 import { decodeValue } from '../binary-values.js';
 import { type ByColumn, type ContentFile, metric } from '../manifests/manifest.js';
 import type { Spec } from '../metadata/table-layout.js';
-import { nextPrefix } from '../prefixes.js';
+import { nextPrefix } from '../../prefixes.js';
 
 type Range = Pick<ColumnBounds, 'min' | 'max'>;
 

@@ -6,7 +6,7 @@ import { truncateValue } from '../../transforms.js';
 import type { ByColumn, Metrics } from '../manifests/manifest.js';
 import { encodeBound } from '../manifests/partition-values.js';
 import { numberProperty, type Properties } from '../metadata/metadata.js';
-import { nextPrefix } from '../prefixes.js';
+import { nextPrefix } from '../../prefixes.js';
 
 const DEFAULT_MODE = 'truncate(16)';
 

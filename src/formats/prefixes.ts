@@ -10,6 +10,8 @@ function incremented(units: readonly number[], max: number): number[] | undefine
 }
 
 /** A value, no longer than the prefix, above everything that starts with it. Undefined when there is none. */
+export function nextPrefix(prefix: string): string | undefined;
+export function nextPrefix(prefix: string | Uint8Array): string | Uint8Array | undefined;
 export function nextPrefix(prefix: string | Uint8Array): string | Uint8Array | undefined {
   if (typeof prefix !== 'string') {
     const bytes = incremented([...prefix], 0xff);
