@@ -25,6 +25,8 @@ const SETTINGS = {
   'spark.sql.parquet.datetimeRebaseModeInRead': 'CORRECTED',
   'spark.sql.parquet.int96RebaseModeInRead': 'CORRECTED',
   'spark.sql.parquet.datetimeRebaseModeInWrite': 'CORRECTED',
+  // With this on, Spark 4.1 fails with "key not found" on some unions of checkpointed rows.
+  'spark.sql.constraintPropagation.enabled': 'false',
   'spark.sql.adaptive.enabled': 'true',
   // A write's last shuffle decides the size of its files.
   'spark.sql.adaptive.coalescePartitions.parallelismFirst': 'false',
