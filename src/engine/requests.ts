@@ -34,7 +34,8 @@ export interface ChangelogRequest extends ChangelogOptions {
 
 /** Exactly one of `rows`, `upload`, `files`, `table` and `changelog`. */
 export interface Source {
-  readonly rows?: readonly JsonObject[];
+  /** A null is a Debezium tombstone. */
+  readonly rows?: readonly (JsonObject | null)[];
   readonly upload?: string;
   readonly files?: string;
   readonly table?: string;
