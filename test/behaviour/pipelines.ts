@@ -284,6 +284,19 @@ export function pipelinesBehaviour(subject: Subject): void {
   });
 
   describe('the target', () => {
+    it('keeps one history across a backfill and the older commits that follow it', async () => {
+      const [source, target, folder] = [subject.table(), subject.table(), await newFolder()];
+      await upsert(source, '1b');
+      await upsert(source, '1c');
+      await folder.put('old.csv', 'id,v\n1,a\n');
+      const backfill = { source: { files: folder.glob }, once: true, ...HISTORY };
+      await (
+        await declare(target, [backfill, { source: { changelog: { table: source } }, ...HISTORY }])
+      ).run();
+      expect((await versions(target)).map(([, version, v]) => `${version}${v}`)).toEqual(['1a', '2b', '3c']);
+      expect(await subject.job('audit', { target, business_keys: ['id'] })).toMatchObject({ ok: true });
+    });
+
     it('is made as declared, with the columns that history needs', async () => {
       const [source, target] = [subject.table(), subject.table()];
       const create = {
@@ -308,7 +321,7 @@ export function pipelinesBehaviour(subject: Subject): void {
       });
       expect(await pipeline.flow()).toMatchObject({ lag: null, last_error: { code: 'table_not_found' } });
 
-      await append(source, '1a 2b');
+      await subject.job('upsert', { target: source, source: { rows: rowsOf('1a 2b') }, ...CURRENT });
       await pipeline.run();
       expect(await contents(target, { as_of: 'current' })).toBe('1a 2b');
       const contradiction = await subject.failure('upsert', {

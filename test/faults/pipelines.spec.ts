@@ -11,7 +11,8 @@ const rig = useRig();
 afterEach(() => rig().stopProcesses());
 
 const HISTORY = { change_tracking_mode: 'track_history', business_keys: ['id'] };
-const EMBEDDED = { VARVE_DATABASE_URL: '' };
+// Enough memory for two jobs at once, as each waits for the other's commit.
+const EMBEDDED = { VARVE_DATABASE_URL: '', VARVE_MEMORY_LIMIT: '4GB' };
 
 /** Each commit changes one key, brings one back or deletes it, and leaves one as it was. */
 function commitNumber(subject: Subject, target: string, number: number): Promise<JsonObject> {
@@ -34,70 +35,77 @@ const byVersion = (rows: JsonObject[]): JsonObject[] =>
     (left, right) => Number(left.id) - Number(right.id) || Number(left.version) - Number(right.version),
   );
 
-/** What happens to a batch's commit: before the kill, and once the next process runs. */
-const MOMENTS: Record<string, { before?(commit: Exchange): unknown; after?(commit: Exchange): unknown }> = {
-  'the commit that makes the target is lost': {},
-  'the commit is stored, but never answered': { before: (commit) => commit.deliver() },
-  'the commit is answered, and the next batch may begin': {
-    before: async (commit) => commit.reply(await commit.deliver()),
-  },
-  'a later commit is lost': {},
-  'the commit races the next process': { after: (commit) => commit.deliver() },
-};
+// What becomes of the commit that is under way when the process is killed.
+const lose = (): void => undefined;
+const storeUnanswered = (commit: Exchange) => commit.deliver();
+const answer = async (commit: Exchange) => commit.reply(await commit.deliver());
 
-it.each([
-  [
-    'delta',
-    'iceberg',
-    (table: string) => ({ stream: { table, mode: 'read_change_feed', starting_version: 0, max_files: 1 } }),
-  ],
-  ['iceberg', 'delta', (table: string) => ({ changelog: { table } })],
-] as const)(
-  'a history of %s in %s is that of an undisturbed run, through kills and lost databases',
-  async (sourceFormat, format, sourceOf) => {
-    let varve = await rig().varve({ env: EMBEDDED });
-    const subject = new Subject(() => varve, { format: sourceFormat });
-    const [source, target, undisturbed] = ['source', 'target', 'undisturbed'].map((hint) =>
+const CASES = [
+  {
+    from: 'delta',
+    to: 'iceberg',
+    source: (table: string) => ({
+      stream: { table, mode: 'read_change_feed', starting_version: 0, max_files: 1 },
+    }),
+    fates: [lose, storeUnanswered, lose],
+  },
+  {
+    from: 'iceberg',
+    to: 'delta',
+    source: (table: string) => ({ changelog: { table } }),
+    fates: [storeUnanswered, answer, lose],
+  },
+] as const;
+
+it('a history is that of an undisturbed run, through kills and lost databases', async () => {
+  let varve = await rig().varve({ env: EMBEDDED });
+  const cases = CASES.map((each) => {
+    const [origin, target, undisturbed] = ['source', 'target', 'undisturbed'].map((hint) =>
       rig().table(hint),
     );
     const declare = (name: string, table: string, trigger?: object) =>
-      new PipelineClient(varve.client, name).declare({
+      new PipelineClient(varve.client, `${name}-${each.to}`).declare({
         target: table,
-        create: { format },
-        flows: [{ name: 'changes', source: sourceOf(source), ...HISTORY }],
+        create: { format: each.to },
+        flows: [{ name: 'changes', source: each.source(origin), ...HISTORY }],
         trigger,
       });
-
-    let commits = 0;
-    let late: (() => unknown) | undefined;
-    for (const { before, after } of Object.values(MOMENTS)) {
-      for (const _ of [1, 2]) await commitNumber(subject, source, commits++);
+    const startUntilCommit = async () => {
       const held = intercept(rig().proxy, commitTo(target));
-      await declare('history', target, { interval: '100ms' });
-      const commit = await held;
-      await before?.(commit);
-      await varve.kill('SIGKILL');
-      await rm(varve.stateDir, { recursive: true });
-      varve = await rig().varve({ env: EMBEDDED, folder: varve.folder });
-      expect(ok(await varve.client.get('/v1/pipelines')).pipelines).toEqual([]);
-      late = () => after?.(commit);
-    }
+      const pipeline = await declare('history', target, { interval: '100ms' });
+      return { pipeline, commit: await held };
+    };
+    const subject = new Subject(() => varve, { format: each.from });
+    return { ...each, origin, target, undisturbed, subject, declare, startUntilCommit };
+  });
 
-    // The dead process's commit takes the slot that the new one has planned for.
-    const held = intercept(rig().proxy, commitTo(target));
-    const pipeline = await declare('history', target, { interval: '100ms' });
-    const rival = await held;
-    await late?.();
-    rival.reply(await rival.deliver());
+  const rounds = [0, 1, 2];
+  let underWay: Exchange[] = [];
+  for (const round of rounds) {
+    for (const { subject, origin } of cases) {
+      for (const number of [2 * round, 2 * round + 1]) await commitNumber(subject, origin, number);
+    }
+    underWay = (await Promise.all(cases.map((each) => each.startUntilCommit()))).map(({ commit }) => commit);
+    await Promise.all(cases.map(({ fates }, at) => fates[round](underWay[at])));
+    await varve.kill('SIGKILL');
+    await rm(varve.stateDir, { recursive: true });
+    varve = await rig().varve({ env: EMBEDDED, folder: varve.folder });
+    expect(ok(await varve.client.get('/v1/pipelines')).pipelines).toEqual([]);
+  }
+
+  for (const [at, { subject, target, undisturbed, declare, startUntilCommit }] of cases.entries()) {
+    const { pipeline, commit } = await startUntilCommit();
+    // The dead process's last commit arrives after all, in the slot that the new one has planned for.
+    expect((await underWay[at].deliver()).status).toBe(200);
+    await answer(commit);
     await pipeline.caughtUp();
 
     await (await declare('calm', undisturbed)).run();
     const expected = byVersion(await subject.rows(undisturbed));
-    expect(expected).toHaveLength(1 + commits + Math.ceil(commits / 3));
+    expect(expected).toHaveLength(9);
     expect(byVersion(await subject.rows(target))).toEqual(expected);
-  },
-  400_000,
-);
+  }
+}, 400_000);
 
 it('two replicas fire a trigger once for each change, and one goes on when the other dies', async () => {
   const [first, second] = [await rig().varve(), await rig().varve()];

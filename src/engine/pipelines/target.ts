@@ -35,11 +35,7 @@ function layoutOf(
   const settings = mergeSettings(kind, mergeOptionsOf(pipeline, flow), undefined);
   const own = [...(flow.hash_col ? [field(flow.hash_col, STRING)] : []), ...historyFields(settings.history)];
   const schema = [...declared, ...own.filter(({ name }) => indexOfColumn(declared, name) < 0)];
-  const hash = settings.hashColumn([]);
-  return {
-    schema,
-    properties: settings.properties(hash !== null && indexOfColumn(schema, hash) >= 0 ? hash : null),
-  };
+  return { schema, properties: settings.properties(settings.hashColumn([])) };
 }
 
 /** Makes a missing target whose schema is declared. Without a schema, the first batch makes it. */

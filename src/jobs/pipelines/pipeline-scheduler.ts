@@ -10,21 +10,26 @@ import { flowStandings } from '../../engine/pipelines/standing.js';
 import { JobQueue } from '../queue/job-queue.js';
 import { Repeater } from '../repeater.js';
 import { runRequest, type RunRequest } from './pipeline-runs.js';
-import { type FlowFailure, PipelineStore, type StoredPipeline } from './pipeline-store.js';
+import { type ClaimedPipeline, type FlowFailure, MAX_CLAIMS, PipelineStore } from './pipeline-store.js';
 import { nextTick } from './trigger.js';
 
 const POLL_MS = 1000;
 const PARALLEL_PIPELINES = 4;
 
+/** Otherwise only a retry is due. */
+function isTick({ next_tick, now }: ClaimedPipeline): boolean {
+  return must(next_tick) <= now;
+}
+
 /** A tick is for every flow that is not backing off, and a retry for its own flow. A failing backfill holds up the rest. */
-export function flowsDue(
+function flowsDue(
   flows: readonly Flow[],
   failures: readonly FlowFailure[],
-  isTick: boolean,
+  ticks: boolean,
   now: Date,
 ): Flow[] {
   const due: Flow[] = [];
-  let runsAll = isTick;
+  let runsAll = ticks;
   for (const flow of flows) {
     const failure = failures.find((candidate) => candidate.flow === flow.name);
     const waits = failure !== undefined && failure.retry_at > now;
@@ -66,21 +71,23 @@ export class PipelineScheduler implements OnApplicationBootstrap, OnModuleDestro
 
   /** After a fault the claim runs out, and the tick is still due. */
   private async fireDue(): Promise<void> {
-    await mapConcurrently(await this.store.claimDue(), PARALLEL_PIPELINES, (due) =>
-      this.fire(due, due.now).catch((err: unknown) =>
+    const claimed = await this.store.claimDue();
+    await mapConcurrently(claimed, PARALLEL_PIPELINES, (due) =>
+      this.fire(due).catch((err: unknown) =>
         this.logger.warn({ err, pipeline: due.declaration.name }, 'Could not start a pipeline'),
       ),
     );
+    if (claimed.length === MAX_CLAIMS && claimed.some(isTick)) this.nudge();
   }
 
-  private async fire(pipeline: StoredPipeline, now: Date): Promise<void> {
-    const { declaration, next_tick } = pipeline;
-    const isTick = must(next_tick) <= now;
+  private async fire(pipeline: ClaimedPipeline): Promise<void> {
+    const { declaration, next_tick, now } = pipeline;
+    const ticks = isTick(pipeline);
     const failures = await this.store.failures(declaration.name);
     const standings = await flowStandings(
       this.ctx,
       declaration,
-      flowsDue(declaration.flows, failures, isTick, now),
+      flowsDue(declaration.flows, failures, ticks, now),
     );
     // A flow that failed runs even without lag, which clears its error.
     const flows = standings
@@ -92,9 +99,9 @@ export class PipelineScheduler implements OnApplicationBootstrap, OnModuleDestro
       const job = await this.queue.submit({ kind: 'pipeline', table, request });
       await this.store.noteRun(declaration.name, job.id);
     }
-    const next = isTick ? nextTick(must(declaration.trigger), now) : next_tick;
+    const next = ticks ? nextTick(must(declaration.trigger), now) : next_tick;
     await this.store.release(pipeline, next);
     const wait = (next?.getTime() ?? Infinity) - now.getTime();
-    if (isTick && wait <= 2 * POLL_MS) setTimeout(() => this.nudge(), wait).unref();
+    if (ticks && wait <= 2 * POLL_MS) setTimeout(() => this.nudge(), wait).unref();
   }
 }

@@ -19,6 +19,10 @@ export interface StoredPipeline {
   readonly last_job_id: string | null;
 }
 
+export interface ClaimedPipeline extends StoredPipeline {
+  readonly now: Date;
+}
+
 /** The detail stays with the job: it may quote users' data, which the database cannot erase. */
 export interface FlowFailure {
   readonly flow: string;
@@ -33,7 +37,7 @@ type Row = Omit<StoredPipeline, 'declaration'> & { readonly declaration: string 
 const COLUMNS = 'declaration, md5(declaration) AS revision, paused, next_tick, last_job_id';
 const MAX_BACKOFF_SECONDS = 600;
 const CLAIM_SECONDS = 15;
-const MAX_CLAIMS = 16;
+export const MAX_CLAIMS = 16;
 
 function fromRow(row: Row): StoredPipeline {
   return { ...row, declaration: parseJson(row.declaration) as unknown as Declaration };
@@ -132,7 +136,7 @@ export class PipelineStore {
   }
 
   /** Takes, for a short while, pipelines whose tick or retry is due and whose last run has ended. */
-  async claimDue(): Promise<(StoredPipeline & { readonly now: Date })[]> {
+  async claimDue(): Promise<ClaimedPipeline[]> {
     const rows = await this.database.query<Row & { now: Date }>(
       `UPDATE varve.pipelines SET claimed_until = now() + interval '${CLAIM_SECONDS} seconds' WHERE name IN (
          SELECT name FROM varve.pipelines p

@@ -1,7 +1,7 @@
 import { DOUBLE, LONG } from '../../../common/schema.js';
 import { cast, coerce } from '../cast.js';
 import { describeType, isFloating, isIntegral, isNumeric, widerType } from '../coercion.js';
-import type { ValueType } from '../tree.js';
+import { NULL_TYPE, type ValueType } from '../tree.js';
 import { constant, failure, type Site, type Value } from '../value.js';
 import { decimalArithmetic, type Operator } from './decimals.js';
 import { aliases, defined, type Definitions, render } from './definition.js';
@@ -98,6 +98,12 @@ export const ARITHMETIC: Definitions = {
   '/': infix('/'),
   div: infix('div'),
   ...aliases('% mod', infix('%')),
+  try_divide: defined(2, 2, (site, dividend, divisor) =>
+    sharing(site, divisor, (shared) => {
+      const isZero = compare(site, '=', numeric(site, shared), constant(site, 0n, { kind: 'byte' }));
+      return choose(site, isZero, constant(site, null, NULL_TYPE), arithmetic(site, '/', dividend, shared));
+    }),
+  ),
   pmod: defined(2, 2, positiveRemainder),
   negative: defined(1, 1, negative),
   positive: defined(1, 1, (site, value) => (value.type.kind === 'interval' ? value : numeric(site, value))),

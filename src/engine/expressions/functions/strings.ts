@@ -1,4 +1,5 @@
 import { BOOLEAN, type DataType, field, INT, STRING } from '../../../common/schema.js';
+import { lambda } from '../bind.js';
 import { asSparkReads, coerce, unify } from '../cast.js';
 import { sparkType } from '../coercion.js';
 import { MAX_PADDED_LENGTH } from '../growth.js';
@@ -171,6 +172,22 @@ export const STRINGS: Definitions = {
         ` THEN coalesce((CASE WHEN ${by} = '' THEN [${whole}] ELSE string_split(${whole}, ${by}) END)[${at}], '') END`,
     });
   }),
+  substring_index: simple([STRING, STRING, INT], STRING, (value, delimiter, count) => {
+    const parts = `string_split(${value}, ${delimiter})`;
+    const kept = `CASE WHEN ${count} >= 0 THEN ${parts}[:${count}] WHEN ${count} < 0 THEN ${parts}[greatest(len(${parts}) + ${count}, 0) + 1:] END`;
+    return `CASE WHEN ${delimiter} = '' AND ${count} IS NOT NULL THEN left(${value}, 0) WHEN ${value} IS NOT NULL AND ${count} IS NOT NULL THEN concat_ws(${delimiter}, ${kept}) END`;
+  }),
+  initcap: simple([STRING], STRING, (value) => {
+    const capitalised = lambda((word) => `${upper(`${word}[1]`)}[1] || ${lower(`${word}[2:]`)}`);
+    return `array_to_string(list_transform(string_split(${value}, ' '), ${capitalised}), ' ')`;
+  }),
+  reverse: simple(
+    [STRING],
+    STRING,
+    (value) =>
+      `array_to_string(list_reverse(regexp_extract_all(${value}, '(?s).')), '') || left(${value}, 0)`,
+  ),
+  ascii: simple([STRING], INT, (value) => `ascii(${value})`),
   md5: defined(1, 1, (site, value) => digest(site, value, 'md5')),
   ...aliases(
     'sha sha1',

@@ -1,4 +1,4 @@
-import { DATE, type DataType, INT, LONG, TIMESTAMP } from '../../../common/schema.js';
+import { DATE, type DataType, DOUBLE, INT, LONG, TIMESTAMP } from '../../../common/schema.js';
 import { floorDiv, MICROS_PER_DAY } from '../../../common/time.js';
 import { civilDate, daysOf, fromLocal, fromMicros, toLocal, toMicros, withDate } from '../calendar.js';
 import { cast, coerce } from '../cast.js';
@@ -133,6 +133,27 @@ function timestampDiff(site: Site, unit: Value, start: Value, end: Value): Value
   });
 }
 
+/** Whole months between like days, or two last days; otherwise months of 31 days, to eight decimals. */
+function monthsBetween(site: Site, ...times: Value[]): Value {
+  const part = (name: string, sql: string): string => `${name}(${toLocal(sql, TIMESTAMP)})`;
+  const between = (measure: (sql: string) => string, end: string, start: string): string =>
+    `((${measure(end)}) - (${measure(start)}))`;
+  const months = (sql: string): string => `${part('year', sql)} * 12 + ${part('month', sql)}`;
+  const seconds = (sql: string): string =>
+    `((${part('day', sql)} * 24 + ${part('hour', sql)}) * 60 + ${part('minute', sql)}) * 60 + ${part('second', sql)}`;
+  const isLast = (sql: string): string => `${part('day', sql)} = day(${part('last_day', sql)})`;
+  return render(
+    site,
+    DOUBLE,
+    times.map((time) => coerce(site, time, TIMESTAMP)),
+    {
+      duckdb: (end, start) =>
+        `CASE WHEN ${part('day', end)} = ${part('day', start)} OR (${isLast(end)} AND ${isLast(start)}) THEN ${between(months, end, start)}` +
+        ` ELSE floor((${between(months, end, start)} + ${between(seconds, end, start)} / 2678400) * 1e8 + 0.5) / 1e8 END`,
+    },
+  );
+}
+
 function shiftDays(sign: '+' | '-'): Definition {
   return defined(2, 2, (site, date, days) =>
     addDays(site, coerce(site, date, DATE), coerce(site, days, INT), sign),
@@ -192,6 +213,7 @@ export const TIMES: Definitions = {
   ),
   timestampadd: defined(3, 3, timestampAdd),
   timestampdiff: defined(3, 3, timestampDiff),
+  months_between: defined(2, 2, monthsBetween),
   last_day: simple([DATE], DATE, (date) => `last_day(${date})`),
   make_date: simple([INT, INT, INT], DATE, (year, month, day) => `make_date(${year}, ${month}, ${day})`),
   timestamp_seconds: fromEpoch(1_000_000n),
