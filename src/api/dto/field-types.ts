@@ -176,6 +176,13 @@ export const rows: FieldType = {
   accepts: (value) => Array.isArray(value) && value.every(isJsonObject),
 };
 
+/** A Debezium tombstone is a null row. Reading the source refuses one anywhere else. */
+export const sourceRows: FieldType = {
+  ...rows,
+  schema: { type: 'array', items: { ...anyObject.schema, nullable: true } },
+  accepts: (value) => Array.isArray(value) && value.every((row) => row === null || isJsonObject(row)),
+};
+
 export function nested(dto: DtoClass): FieldType {
   return { ...anyObject, schema: { type: dto }, nested: dto };
 }

@@ -32,7 +32,7 @@ export class CsvOptionsDto implements CsvOptions {
 
 export class SourceDto implements Source {
   @Optional(
-    is.rows,
+    is.sourceRows,
     'Inline rows. A source has exactly one of `rows`, `upload`, `files`, `table` and `changelog`.',
   )
   rows?: readonly JsonObject[];

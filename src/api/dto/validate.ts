@@ -5,7 +5,7 @@ import { isJsonObject } from '../../common/json.js';
 import { suggestion } from '../../common/suggestion.js';
 import { type DtoClass, type FieldSpec, fieldsOf } from './field.js';
 
-export type FieldError = { readonly field: string; readonly message: string };
+type FieldError = { readonly field: string; readonly message: string };
 type Origin = 'body' | 'query';
 
 const MAX_ERRORS = 20;

@@ -5,7 +5,7 @@ import * as is from '../dto/field-types.js';
 
 export const PROBLEM_TYPE = 'application/problem+json';
 
-export const STATUS_OF: Readonly<Record<ErrorCode, number>> = {
+const STATUS_OF: Readonly<Record<ErrorCode, number>> = {
   invalid_request: 400,
   invalid_expression: 400,
   unauthorized: 401,
