@@ -9,7 +9,7 @@ const ids = (rows) => rows.map(({ id }) => id).sort((left, right) => left - righ
 
 export function streamBehaviour(subject: Subject): void {
   describe.each(STREAM_TABLES)('changed by %s, partitioned: %s', (change, partitioned) => {
-    let table, shift;
+    let table;
     beforeAll(async () => {
       table = newTable(subject);
       const schema = schemaOf({ id: 'long', val: 'long' });
@@ -18,8 +18,6 @@ export function streamBehaviour(subject: Subject): void {
         table_properties: CHANGE_FEED,
         partition_by: partitioned ? ['id'] : [],
       });
-      // Making an Iceberg table makes no snapshot, so its first rows have ordinal 0.
-      shift = 1 - (await subject.snapshots(table.name)).length;
       await table.append([
         { id: 1, val: 1 },
         { id: 2, val: 999 },
@@ -39,8 +37,7 @@ export function streamBehaviour(subject: Subject): void {
     test.each(STREAM_CASES.filter((each) => each.change === change && each.partitioned === partitioned))(
       '$mode',
       async (known) => {
-        const read = (bounds) =>
-          readToEnd(subject, table.name, { mode: known.mode, ...bounds }, (ordinal) => ordinal + shift);
+        const read = (bounds) => readToEnd(subject, table.name, { mode: known.mode, ...bounds });
         expect(await read({})).toEqual(expectedOf(known));
         if (known.mode === 'read_change_feed') expect(await read({ limit: 3 })).toEqual(expectedOf(known));
       },

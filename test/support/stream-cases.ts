@@ -17,7 +17,7 @@ export function sorted(rows: readonly unknown[]): string[] {
 }
 
 /** What a stream gives from the first version until it is caught up or fails, with rows as the cases list them. */
-export async function readToEnd(subject: Subject, table: string, query, versionOf = (ordinal) => ordinal) {
+export async function readToEnd(subject: Subject, table: string, query) {
   const rows = [];
   for (let offset; ;) {
     const { status, body } = await subject.get(tablePath(table, '/stream'), {
@@ -26,7 +26,7 @@ export async function readToEnd(subject: Subject, table: string, query, versionO
     });
     if (status !== 200) return { rows: sorted(rows), failure: body.code };
     for (const { id, val, _change_type, _commit_version } of body.rows) {
-      rows.push(_change_type ? [id, val, _change_type, versionOf(_commit_version)] : [id, val]);
+      rows.push(_change_type ? [id, val, _change_type, _commit_version] : [id, val]);
     }
     if (body.caught_up) return { rows: sorted(rows) };
     offset = body.next_offset;
