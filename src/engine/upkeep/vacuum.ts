@@ -25,7 +25,10 @@ const SAFE_RETAIN_HOURS = 168;
 const ORPHAN_GRACE = MICROS_PER_DAY;
 const DELETES_AT_ONCE = 1000;
 
-function requireSafeRetention({ retain_hours: hours = SAFE_RETAIN_HOURS, force }: VacuumRequest): void {
+export function requireSafeRetention({
+  retain_hours: hours = SAFE_RETAIN_HOURS,
+  force,
+}: VacuumRequest): void {
   if (hours >= SAFE_RETAIN_HOURS || force) return;
   throw new VarveError(
     'invalid_request',
