@@ -61,7 +61,11 @@ export function decodeVector(bytes: Buffer, source: string): Positions {
 function decodeBucket(bytes: Buffer): { values: Uint32Array; length: number } {
   const bitmap = roaring.RoaringBitmap32.deserialize(bytes, 'portable');
   try {
-    return { values: bitmap.toUint32Array(), length: bitmap.getSerializationSizeInBytes('portable') };
+    const values = bitmap.toUint32Array();
+    // The library trusts its input, and an inline vector has no checksum.
+    if (values.some((value, at) => value <= (values[at - 1] ?? -1)))
+      throw new Error('its rows are out of order');
+    return { values, length: bitmap.getSerializationSizeInBytes('portable') };
   } finally {
     bitmap.dispose();
   }
