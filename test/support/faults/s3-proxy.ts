@@ -59,14 +59,16 @@ export async function startS3Proxy(store: { readonly port: number }): Promise<S3
   async function exchangeOf(incoming: IncomingMessage, outgoing: ServerResponse): Promise<Exchange> {
     const { method = '', url = '', headers } = incoming;
     const body = await buffer(incoming);
+    const conditional = 'if-none-match' in headers;
+    // After a 412, MinIO closes the connection without saying so.
+    const route = { host: LOOPBACK, port: store.port, agent: !conditional && agent };
     return {
       method,
       body,
       location: locationOf(url),
-      conditional: 'if-none-match' in headers,
+      conditional,
       async deliver() {
-        const sent = request({ host: LOOPBACK, port: store.port, method, path: url, headers, agent });
-        // A store that refuses a write may close the connection once it has answered.
+        const sent = request({ ...route, method, path: url, headers });
         sent.on('error', () => undefined);
         const [answer] = (await once(sent.end(body), 'response')) as [IncomingMessage];
         return { status: answer.statusCode ?? 0, headers: answer.headers, body: await buffer(answer) };
