@@ -49,6 +49,7 @@ export function decodeVector(bytes: Buffer, source: string): Positions {
     for (let left = bytes.readBigUInt64LE(4), at = HEADER_BYTES; left > 0; left--) {
       const { values, length } = decodeBucket(bytes.subarray(at + 4));
       const base = bytes.readUInt32LE(at) * BUCKET_SPAN;
+      if (!Number.isSafeInteger(base)) throw new Error('it names rows that no file can have');
       buckets.push(new Float64Array(values).map((value) => base + value));
       at += 4 + length;
     }
