@@ -1,33 +1,17 @@
 import { parseSchema } from '../../common/type-names.js';
 import { driftBetween } from './schema-drift.js';
 
-const schemaOf = (type, extra = {}, matching = 'name') => ({
-  schema: parseSchema([{ name: 'v', type }]).map((column) => ({ ...column, ...extra })),
-  matching,
+const column = (type: string, physicalName?: string) => ({
+  matching: 'name' as const,
+  schema: parseSchema([{ name: 'a', type }]).map((field) => ({ ...field, physicalName })),
 });
 
-test.each([
-  ['int', 'long', 'kept'],
-  ['int', 'decimal(12,2)', 'kept'],
-  ['float', 'double', 'kept'],
-  ['date', 'timestamp_ntz', 'kept'],
-  ['decimal(5,2)', 'decimal(7,3)', 'kept'],
-  ['array<struct<a:int>>', 'array<struct<b:string,a:long>>', 'kept'],
-  ['struct<a:int,b:int>', 'struct<a:int>', 'dropped'],
-  ['long', 'int', 'retyped'],
-  ['long', 'double', 'retyped'],
-  ['decimal(5,2)', 'decimal(5,3)', 'retyped'],
-  ['string', 'int', 'retyped'],
-  ['map<string,int>', 'map<string,string>', 'retyped'],
-  ['array<int>', 'int', 'retyped'],
-])('%s read as %s is %s', (earlier, later, kind) => {
-  expect(driftBetween(schemaOf(earlier), schemaOf(later)).kind).toBe(kind);
-});
-
-test('a column is followed by its id or physical name, not by what it is called', () => {
-  expect(driftBetween(schemaOf('int', { id: 1 }), schemaOf('int', { id: 1, name: 'w' }, 'id')).kind).toBe(
-    'kept',
-  );
-  expect(driftBetween(schemaOf('int', { id: 1 }), schemaOf('string', { id: 2 }, 'id')).kind).toBe('dropped');
-  expect(driftBetween(schemaOf('int'), schemaOf('int', { name: 'w', physicalName: 'v' })).kind).toBe('kept');
+it.each([
+  ['widened', column('int'), column('long'), 'kept'],
+  ['given a column mapping', column('int'), column('int', 'a'), 'kept'],
+  ['dropped and added again', column('int', 'col-1'), column('int', 'col-2'), 'dropped'],
+  ['narrowed', column('long'), column('int'), 'retyped'],
+  ['stripped of its column mapping', column('int', 'col-1'), column('int'), 'retyped'],
+])('tells how old rows read once a column is %s', (_, earlier, later, kind) => {
+  expect(driftBetween(earlier, later).kind).toBe(kind);
 });

@@ -37,7 +37,17 @@ function memberDrifts(
 ): Drift[] {
   return earlier.flatMap((old) => {
     const next = later.find((candidate) => sameField(old, candidate, matching));
-    return next ? typeDrifts(old.type, next.type, matching, prefix + next.name) : [{ kind: 'dropped' }];
+    if (next) return typeDrifts(old.type, next.type, matching, prefix + next.name);
+    // It lives on under its plain name, by which the earlier files would read as null.
+    const unmapped =
+      old.physicalName && later.find(({ name, physicalName }) => !physicalName && sameName(name, old.name));
+    if (!unmapped) return [{ kind: 'dropped' }];
+    return [
+      {
+        kind: 'retyped',
+        description: `the column ${JSON.stringify(prefix + old.name)} lost its column mapping`,
+      },
+    ];
   });
 }
 

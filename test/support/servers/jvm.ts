@@ -48,6 +48,8 @@ export function sparkConf(folder: string, jars: string[], options: SparkOptions)
     'spark.ui.enabled': 'false',
     'spark.ui.showConsoleProgress': 'false',
     'spark.sql.shuffle.partitions': '2',
+    // Delta's VACUUM lists a table in 10,000 tasks by default.
+    'spark.sql.sources.parallelPartitionDiscovery.parallelism': '2',
     'spark.sql.session.timeZone': 'UTC',
     'spark.hadoop.fs.s3.impl': 'org.apache.hadoop.fs.s3a.S3AFileSystem',
     'spark.hadoop.fs.s3a.path.style.access': 'true',
