@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Response } from 'express';
+import { requireSafeRetention } from '../../engine/upkeep/vacuum.js';
 import type { JobReply } from '../jobs/job.dto.js';
 import { JobSubmissions } from '../jobs/job-submissions.js';
 import type { AuditDto, OptimizeDto, VacuumDto } from './upkeep.dto.js';
@@ -13,7 +14,8 @@ export class UpkeepService {
   }
 
   vacuum(request: VacuumDto, response: Response): Promise<JobReply> {
-    return this.submissions.submit({ kind: 'vacuum', table: request.target, request }, response);
+    const check = () => void requireSafeRetention(request);
+    return this.submissions.submit({ kind: 'vacuum', table: request.target, request, check }, response);
   }
 
   audit(request: AuditDto, response: Response): Promise<JobReply> {
