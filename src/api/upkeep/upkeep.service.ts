@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Response } from 'express';
 import { requireSafeRetention } from '../../engine/upkeep/vacuum.js';
+import { requireSafeRetention } from '../../engine/upkeep/vacuum.js';
 import type { JobReply } from '../jobs/job.dto.js';
 import { JobSubmissions } from '../jobs/job-submissions.js';
 import type { AuditDto, OptimizeDto, VacuumDto } from './upkeep.dto.js';
@@ -15,6 +16,7 @@ export class UpkeepService {
 
   vacuum(request: VacuumDto, response: Response): Promise<JobReply> {
     const check = () => void requireSafeRetention(request);
+    requireSafeRetention(request);
     return this.submissions.submit({ kind: 'vacuum', table: request.target, request, check }, response);
   }
 
