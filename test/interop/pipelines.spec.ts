@@ -29,7 +29,6 @@ const UPKEEP: [string, FormatName, (location: string) => Promise<unknown>][] = [
     async (location) => {
       const table = peer.sparkName('delta', location);
       await peer.sparkSql(
-        // A vacuum otherwise lists the table in 10,000 tasks.
         'SET spark.databricks.delta.retentionDurationCheck.enabled = false',
         `INSERT INTO ${table} VALUES (100)`,
         `ALTER TABLE ${table} SET TBLPROPERTIES ('delta.checkpointInterval' = '1')`,
