@@ -1,10 +1,12 @@
 import { ListObjectsV2Command } from '@aws-sdk/client-s3';
+import { jest } from '@jest/globals';
 import { startMinio } from '../support/servers/minio.js';
 import { startSparkConnect } from '../support/servers/spark-connect.js';
 import { startService } from '../support/service.js';
 import { Subject } from '../support/subject.js';
 import { equalEnginesBehaviour } from './equal-engines.js';
 
+jest.setTimeout(600_000);
 const TOKEN = 'cluster-test-token';
 let minio;
 let spark;
@@ -25,7 +27,7 @@ beforeAll(async () => {
   const conf = { 'spark.sql.session.timeZone': 'Asia/Kolkata', 'spark.sql.ansi.enabled': 'false' };
   spark = await startSparkConnect({ minio, standalone: true, token: TOKEN, memory: '1g', conf });
   service = await serviceWith(TOKEN);
-}, 600_000);
+});
 
 afterAll(async () => {
   await service?.stop();

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { jest } from '@jest/globals';
 import { applyBehaviour } from '../behaviour/apply.js';
 import { changelogRuleBehaviour } from '../behaviour/changelog-rule.js';
 import { changelogBehaviour } from '../behaviour/changelog.js';
@@ -6,9 +7,13 @@ import { mergeModelBehaviour } from '../behaviour/merge-model.js';
 import { pipelinesBehaviour } from '../behaviour/pipelines.js';
 import { reviewBehaviour } from '../behaviour/review.js';
 import { rowJobsBehaviour } from '../behaviour/row-jobs.js';
+import { rowsBehaviour } from '../behaviour/rows.js';
 import { scenariosBehaviour } from '../behaviour/scenarios.js';
 import { sequenceBehaviour } from '../behaviour/sequence.js';
 import { sourcesBehaviour } from '../behaviour/sources.js';
+import { streamBehaviour } from '../behaviour/stream.js';
+import { tablesBehaviour } from '../behaviour/tables.js';
+import { upkeepBehaviour } from '../behaviour/upkeep.js';
 import { upsertBehaviour } from '../behaviour/upsert.js';
 import { startEngine } from '../support/engine.js';
 import { schemaOf } from '../support/merges.js';
@@ -27,16 +32,21 @@ const BEHAVIOURS = {
   pipelines: pipelinesBehaviour,
   review: reviewBehaviour,
   'row jobs': rowJobsBehaviour,
+  rows: rowsBehaviour,
   scenarios: scenariosBehaviour,
   sequence: sequenceBehaviour,
   sources: sourcesBehaviour,
+  stream: streamBehaviour,
+  tables: tablesBehaviour,
+  upkeep: upkeepBehaviour,
   upsert: upsertBehaviour,
 };
 
 /** What fits in CI's time. `VARVE_SPARK_SUITE=all` runs every behaviour on both formats, and more seeds. */
-const SUBSET = { delta: ['upsert'], iceberg: ['row jobs', 'changelog'] };
+const SUBSET = { delta: ['row jobs'], iceberg: ['changelog'] };
 const ALL = process.env.VARVE_SPARK_SUITE === 'all';
 
+jest.setTimeout(600_000);
 const sparkUrl = useSpark();
 
 describe('a session', () => {

@@ -82,7 +82,7 @@ export class Execution {
           !signal?.aborted &&
           /OPERATION_NOT_FOUND/.test(String(error))
         ) {
-          [sent, lostAt] = [false, undefined];
+          sent = false;
           continue;
         }
         if (this.responses.length > received) lostAt = undefined;
