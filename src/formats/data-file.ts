@@ -59,6 +59,8 @@ export interface DataFile extends ParquetFile {
   /** Physical rows, deleted ones included. */
   readonly recordCount: number | undefined;
   readonly deletes: RowDeletes | undefined;
+  /** Higher for a file that was written later: Delta's modification time, Iceberg's sequence number. */
+  readonly writeOrder?: number;
   /** Values in the order of the table's current partition fields; undefined if written under another spec. */
   readonly partition: readonly Scalar[] | undefined;
   /** From statistics and partition values, for a top-level column of any of the table's schemas. */

@@ -167,6 +167,40 @@ export function pipelinesBehaviour(subject: Subject): void {
       expect(await versions(target)).toEqual(expected);
     });
 
+    it('takes the initial snapshot in commit order, though it was compacted', async () => {
+      const [source, history, latest] = [subject.table(), subject.table(), subject.table()];
+      for (const rows of ['1c 2x', '1a', '1d', '1b']) await append(source, rows);
+      await subject.job('optimize', { target: source, cluster_by: ['v'] });
+      await (await declare(history, [{ source: { stream: { table: source } }, ...HISTORY }])).run();
+      await (await declare(latest, [{ source: { stream: { table: source } }, ...CURRENT }])).run();
+      const [t0, t1, t2, t3] = (await subject.snapshots(source)).map(({ timestamp }) => timestamp);
+      expect(await versions(history)).toEqual([
+        [1, 1, 'c', t0, t1],
+        [1, 2, 'a', t1, t2],
+        [1, 3, 'd', t2, t3],
+        [1, 4, 'b', t3, null],
+        [2, 1, 'x', t0, null],
+      ]);
+      expect(await contents(latest)).toBe('1b 2x');
+    });
+
+    it.each([
+      ['a delete', (source: string) => remove(source, 2), '1e 3y'],
+      [
+        'a vacuum',
+        (target: string) => subject.job('vacuum', { target, retain_hours: 0, force: true }),
+        '1e 2x 3y',
+      ],
+    ])('takes the newest row of the initial snapshot after %s', async (_, change, expected) => {
+      const [source, target] = [subject.table(), subject.table()];
+      for (const rows of ['2x', '3y']) await append(source, rows);
+      await subject.job('optimize', { target: source });
+      await change(source);
+      for (const rows of ['1a', '1b', '1c', '1d', '1e']) await append(source, rows);
+      await (await declare(target, [{ source: { stream: { table: source } }, ...CURRENT }])).run();
+      expect(await contents(target)).toBe(expected);
+    });
+
     it('fixes "latest" at its first run, though that has no rows', async () => {
       const [source, target] = [subject.table(), subject.table()];
       await append(source, '1a');

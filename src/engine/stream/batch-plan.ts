@@ -40,7 +40,9 @@ export async function planBatch(
   bounds: Bounds,
 ): Promise<BatchPlan> {
   const batch = new Batch(start, bounds);
-  filling: for await (const units of upcomingUnits(session, table, mode, start)) {
+  // The feed shows its commits, and gives the initial snapshot as one.
+  const snapshotByCommit = bounds.wholeCommits && mode !== 'read_change_feed';
+  filling: for await (const units of upcomingUnits(session, table, mode, start, snapshotByCommit)) {
     const sizes = new PartSizes(
       session,
       table,
@@ -108,7 +110,7 @@ class Batch {
       const count = wholeCommits ? left : Math.min(left, this.bounds.rows - this.rowCount);
       this.pieces.push({
         kind: part.kind,
-        commit: unit.info,
+        commit: (part.kind === 'live' ? part.addedBy : undefined) ?? unit.info,
         slice: count === rows ? slice : narrowSlice(slice, skipped, count),
       });
       this.rowCount += count;

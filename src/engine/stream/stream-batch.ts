@@ -11,7 +11,10 @@ import { decodeOffset, encodeOffset, isCaughtUp, lagOf } from './offset.js';
 import { requireOnHistory, startingPosition } from './start.js';
 
 export interface StreamOptions extends Omit<StreamRequest, 'table' | 'wait'> {
-  /** A batch is then at least one whole commit, or the whole initial snapshot, and ends only between commits. */
+  /**
+   * A batch is then at least one whole commit, or the whole initial snapshot, and ends only between commits.
+   * Where it can be told, each row of the initial snapshot carries the commit that appended it.
+   */
   readonly wholeCommits?: boolean;
 }
 

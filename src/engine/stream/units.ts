@@ -15,7 +15,7 @@ const PARALLEL_COMMITS = 16;
 export type Part =
   | { readonly kind: 'insert' | 'delete'; readonly slice: DataSlice }
   /** Its live rows, as inserts. Its deletes are read only when the stream gets to it. */
-  | { readonly kind: 'live'; readonly slice: { readonly file: DataFile } }
+  | { readonly kind: 'live'; readonly slice: { readonly file: DataFile }; readonly addedBy?: SnapshotInfo }
   /** Files whose rows say how they changed. */
   | { readonly kind: 'change-file' | 'hint'; readonly slice: { readonly file: ParquetFile } };
 
@@ -29,14 +29,6 @@ export interface Unit {
 }
 
 type Content = Pick<Unit, 'parts' | 'refusal'>;
-
-export function snapshotUnit(info: SnapshotInfo, metadata: TableMetadata, files: readonly DataFile[]): Unit {
-  return {
-    info,
-    metadata,
-    parts: files.toSorted(byLocation).map((file) => ({ kind: 'live', slice: { file } })),
-  };
-}
 
 export async function commitUnits(
   session: Session,

@@ -5,8 +5,9 @@ import type { StreamMode } from '../requests.js';
 import { unlessGone } from '../scan/file-presence.js';
 import { driftBetween } from '../scan/schema-drift.js';
 import type { Session } from '../session.js';
+import { snapshotUnit } from './initial-snapshot.js';
 import type { Position } from './offset.js';
-import { commitUnits, snapshotUnit, type Unit } from './units.js';
+import { commitUnits, type Unit } from './units.js';
 
 const FIRST_CHUNK = 4;
 const LARGEST_CHUNK = 1024;
@@ -17,6 +18,7 @@ export async function* upcomingUnits(
   table: Table,
   mode: StreamMode,
   position: Position,
+  snapshotByCommit: boolean,
 ): AsyncGenerator<readonly Unit[]> {
   const { info: head } = table.current;
   let last: SnapshotKey | undefined = position.snapshot;
@@ -24,9 +26,9 @@ export async function* upcomingUnits(
   if (position.kind === 'snapshot') {
     const { id } = position.snapshot;
     const info = id === head?.id ? head : await table.resolve(id);
-    const snapshot = info === head ? table.current : await table.snapshot(info);
-    metadata = snapshot.metadata;
-    yield [snapshotUnit(info, metadata, await snapshot.files())];
+    const unit = await snapshotUnit(table, info, snapshotByCommit);
+    metadata = unit.metadata;
+    yield [unit];
   }
   for (let size = FIRST_CHUNK; head && last?.id !== head.id; size = Math.min(size * 4, LARGEST_CHUNK)) {
     const units: Unit[] = [];

@@ -62,6 +62,7 @@ export function toDataFile(place: TablePlace, add: AddAction, layout: Layout): D
     size: add.size,
     recordCount: recordCountOf(add),
     deletes: deletesOf(place, add),
+    writeOrder: add.modificationTime ?? 0,
     partition: layout.partitionColumns.map((column) => constantOf(add, column, layout) ?? null),
     lineage: { firstRowId: toLong(add.baseRowId), version: toLong(add.defaultRowCommitVersion) },
     bounds(column) {

@@ -44,6 +44,7 @@ export class IcebergFile implements DataFile {
   readonly size: number;
   readonly recordCount: number | undefined;
   readonly deletes: RowDeletes | undefined;
+  readonly writeOrder: number;
   readonly partition: readonly Scalar[] | undefined;
   readonly lineage: ParquetFile['lineage'];
   private readonly spec: Spec;
@@ -59,6 +60,7 @@ export class IcebergFile implements DataFile {
     this.spec = state.layout.spec(specId);
     this.location = state.paths.locate(file.file_path);
     this.size = file.file_size_in_bytes;
+    this.writeOrder = sequence;
     // Early imports recorded -1 for a count that they did not know.
     this.recordCount = file.record_count < 0 ? undefined : file.record_count;
     this.deletes = deletes.length > 0 ? rowDeletes(state, entry, deletes) : undefined;
