@@ -12,6 +12,7 @@ import { stateFolder } from '../warehouse-layout.js';
 // memory. Each key has a folder of immutable files, and a commit names one manifest by a random token.
 
 const FORMAT_VERSION = 1;
+const MANIFEST_NAME = /\/(\d+)\.json$/;
 const TOKENS_ANNOTATION = 'varve.state-tokens';
 
 export interface StateContent {
@@ -124,7 +125,7 @@ export async function liveStateFiles(table: Table): Promise<Set<string>> {
  */
 export async function settledStateFiles(table: Table, locations: readonly string[]): Promise<Set<string>> {
   const head = table.current.info?.ordinal ?? -Infinity;
-  const manifests = locations.filter((location) => location.endsWith('.json'));
+  const manifests = locations.filter((location) => MANIFEST_NAME.test(location));
   const named = await mapConcurrently(manifests, 8, async (location) => {
     const manifest = await readManifest(table, location);
     if (!manifest || (manifest.base_ordinal ?? -Infinity) >= head) return [];
@@ -164,7 +165,7 @@ function carriesToken(info: SnapshotInfo, token: string): boolean {
 /** Tells a lost token from the manifests that a crashed first attempt, or an earlier table here, left behind. */
 async function wasEverCommitted(table: Table, key: string): Promise<boolean> {
   for (const { location } of await table.store.list(stateKeyFolder(table.location, key))) {
-    const token = /\/(\d+)\.json$/.exec(location)?.[1];
+    const token = MANIFEST_NAME.exec(location)?.[1];
     const manifest = token && (await readManifest(table, location));
     if (!manifest) continue;
     // A manifest on a later base belongs to a commit that landed after this view of the table was opened.
