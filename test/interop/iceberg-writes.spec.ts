@@ -172,6 +172,7 @@ describe('Spark and pyiceberg read what Varve writes', () => {
     const planned = `len(list(StaticTable.from_metadata(args).scan(row_filter="id = '${row.id}' and clock = '${row.clock}'").plan_files()))`;
     expect(await peer.python(planned, target)).toBe(1);
     expect(await pyiceberg(target)).toEqual([row]);
+    expect((await subject.describe(target)).schema).toMatchObject(schema);
   });
 });
 

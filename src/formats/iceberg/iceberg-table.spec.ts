@@ -345,17 +345,6 @@ describe('opening', () => {
     );
   });
 
-  it('reads a table with a fixed column, and refuses to write it', async () => {
-    const { location } = await tableWith(1);
-    await editMetadata(location, (json) =>
-      json.schemas[0].fields.push({ id: 3, name: 'code', type: 'fixed[2]' }),
-    );
-    expect(await bench().ids(location)).toEqual([1]);
-    await expect((await bench().open(location)).begin()).rejects.toMatchObject(
-      failure('unsupported_feature', /fixed/),
-    );
-  });
-
   it('reads a table with an unknown transform, and refuses to write it', async () => {
     const location = await bench().create({ partitionBy: ['group'] });
     await bench().append(location, [1]);

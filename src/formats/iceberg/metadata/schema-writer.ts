@@ -51,7 +51,7 @@ export function writeFields(
       case 'decimal':
         return `decimal(${type.precision}, ${type.scale})`;
       case 'fixed':
-        return 'binary';
+        return `fixed[${type.length}]`;
       default:
         return type.kind;
     }

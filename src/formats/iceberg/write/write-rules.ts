@@ -1,6 +1,5 @@
-import { containsKind, type Field } from '../../../common/schema.js';
+import type { Field } from '../../../common/schema.js';
 import type { ColumnRule, Operation, WriteRules } from '../../transaction.js';
-import { unwritable } from '../errors.js';
 import { currentSchema, type MetadataJson, numberProperty } from '../metadata/metadata.js';
 import { readDefault } from '../metadata/schema-reader.js';
 
@@ -26,14 +25,7 @@ function sortColumns(json: MetadataJson, schema: readonly Field[]): string[] {
   return [...new Set(names)];
 }
 
-/** The engines would store `fixed` as Parquet's variable-length binary, which pyiceberg then refuses to read. */
-function requireWritable(schema: readonly Field[]): void {
-  const fixed = schema.find(({ type }) => containsKind(type, 'fixed'));
-  if (fixed) throw unwritable(`the type fixed (in the column ${JSON.stringify(fixed.name)})`);
-}
-
 export function writeRules(json: MetadataJson, schema: readonly Field[]): WriteRules {
-  requireWritable(schema);
   const { properties } = json;
   const codec = properties['write.parquet.compression-codec']?.toLowerCase();
   return {
