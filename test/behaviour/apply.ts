@@ -177,6 +177,43 @@ export function applyBehaviour(subject) {
       ]);
     });
 
+    it.each([{}, HISTORY])('takes a truncate that is alone in its batch: %j', async (mode) => {
+      target = subject.table();
+      const options = { keys: ['id'], ...mode };
+      await apply([event('c', 1, row(1, 'a')), event('c', 2, row(2, 'a'))], options);
+      expect((await apply([null], options)).committed).toBe(false);
+      expect((await apply([event('t', 4, null)], options)).counts).toMatchObject({ deleted: 2 });
+      expect((await apply([event('c', 3, row(3, 'a'))], options)).committed).toBe(false);
+      expect(await subject.rows(target, mode === HISTORY ? { as_of: 'current' } : {})).toEqual([]);
+    });
+
+    it('does not take a repeated snapshot read for a missing row', async () => {
+      const options = { keys: ['id'], delete_missing: true };
+      const snapshot = [event('r', 2, row(1, 'a')), event('r', 2, row(2, 'a'))];
+      await apply([event('c', 1, row(3, 'a'))]);
+      expect((await apply(snapshot, options)).counts).toMatchObject({ new: 2, deleted: 1 });
+      expect(await apply(snapshot, options)).toMatchObject({ committed: false, counts: { deleted: 0 } });
+      expect(await table('id')).toEqual([[1], [2]]);
+    });
+
+    it('removes the old key when an update changes it', async () => {
+      const update = (lsn, before, after) => ({ ...event('u', lsn, after), before });
+      await apply([event('c', 1, row(1, 'a')), event('c', 2, row(2, 'b')), event('c', 3, row(7, 'c'))]);
+      const batch = [
+        update(4, row(2, 'b'), row(3, 'b')),
+        update(5, row(1, 'a'), row(2, 'a')),
+        update(6, row('7', 'c'), row(7, 'd')),
+        update(7, row(null, null), row(7, 'e')),
+      ];
+      await apply(batch);
+      expect((await apply(batch)).committed).toBe(false);
+      expect(await table('id', 'a')).toEqual([
+        [2, 'a'],
+        [3, 'b'],
+        [7, 'e'],
+      ]);
+    });
+
     it("dates history by the database's commits", async () => {
       target = subject.table();
       await apply(

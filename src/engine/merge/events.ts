@@ -66,6 +66,8 @@ export interface Intake {
   readonly dropped: number;
   readonly repeats: number;
   readonly state: readonly StateUpdate[];
+  /** The source's keys, where some have no event left: a repeat's key is not missing. */
+  readonly keys?: string;
   /** The events depend on every row of the target. */
   readonly readsWholeTarget?: boolean;
 }

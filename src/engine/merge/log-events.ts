@@ -103,6 +103,9 @@ export async function logEvents(merge: Merge, source: SourceRows): Promise<Intak
   return {
     ...counts,
     admitted,
+    ...(merge.options.delete_missing && {
+      keys: `(${unionAll([keyed, admitted].map(({ events: { from } }) => `SELECT ${keyList(merge)} FROM ${from} e`))})`,
+    }),
     repeats: keyed.rows - freshRows,
     state: moved ? [update] : [],
     readsWholeTarget: newTruncates.length > 0,

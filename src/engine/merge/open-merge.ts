@@ -2,6 +2,7 @@ import { must, VarveError } from '../../common/errors.js';
 import {
   BOOLEAN,
   containsKind,
+  detached,
   field,
   type Field,
   indexOfColumn,
@@ -15,9 +16,9 @@ import {
 import { requireDistinctNames } from '../../common/type-names.js';
 import { compileExpression } from '../expressions/index.js';
 import type { MergeOptions } from '../requests.js';
-import { conformRows } from '../sources/read-source.js';
+import { castRows, conformRows } from '../sources/conform-rows.js';
 import type { SourceRows } from '../sources/source-rows.js';
-import { beginLoad, noRows, type RowSupplier } from '../write/load-target.js';
+import { beginLoad, type RowSupplier } from '../write/load-target.js';
 import type { PlanScope } from '../write/write-plan.js';
 import { CHANGE_COLUMNS } from './change-columns.js';
 import type { MergeKind } from './check-options.js';
@@ -49,8 +50,10 @@ export async function openMerge(
   const guide = without(existing, [...leftOut, ...periods.map(({ name }) => name)]);
 
   let given = await supply([...guide, ...described]);
-  if (given.fields.length === 0 && table)
-    given = noRows(session, [...standInColumns(guide, existing, options), ...described]);
+  if (given.fields.length === 0 && table) {
+    const standIns = [...standInColumns(guide, existing, options), ...described];
+    given = await castRows(session, given, standIns.map(detached), []);
+  }
   const hashName = settings.hashColumn(given.fields);
   const stored = without(given.fields, [...leftOut, hashName]);
   refuseHistoryNames(stored, periods);
@@ -118,7 +121,10 @@ export function historyFields(names: HistoryNames | undefined): Field[] {
   ];
 }
 
-/** A source with no rows and no schema is taken to have the target's columns, and any other that an option names. */
+/**
+ * A source that shows no columns is taken to have the target's, and any other that an option names.
+ * It may still have rows, such as a truncate event.
+ */
 function standInColumns(guide: readonly Field[], existing: readonly Field[], options: MergeOptions): Field[] {
   const { except_columns = [], order_by = [], dedupe_keys = [], sequence_by = [] } = options;
   const columns = [...guide];

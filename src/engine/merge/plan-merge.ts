@@ -10,7 +10,7 @@ import { changeEvents, pairUpdates } from './change-events.js';
 import type { MergeKind } from './check-options.js';
 import { type Classification, unchangedRows } from './classification.js';
 import { classifyCurrent } from './current-only.js';
-import { type Admitted, admitEvents, alignEvents, type Intake } from './events.js';
+import { admitEvents, alignEvents, type Intake } from './events.js';
 import { logEvents } from './log-events.js';
 import type { Merge } from './merge.js';
 import { classifyMultiset } from './multiset.js';
@@ -33,7 +33,7 @@ export async function planMerge(
   const intake = await takeIn(merge, kind, source);
   const { admitted, sourceRows, dropped } = intake;
   scope.job.log('Read the source', { source_rows: sourceRows, keys: admitted.keys, dropped });
-  const classified = await classify(merge, admitted, resumes || admitted.events.origin === 'log');
+  const classified = await classify(merge, intake, resumes || admitted.events.origin === 'log');
   const duplicates = intake.repeats + admitted.rows - classified.considered;
   const plan = toPlan(merge, classified, { source_rows: sourceRows, dropped, duplicates });
   return {
@@ -74,8 +74,8 @@ async function takeIn(merge: Merge, kind: MergeKind, source: SourceRows): Promis
   };
 }
 
-async function classify(merge: Merge, admitted: Admitted, resumes: boolean): Promise<Classification> {
-  const match = await matchTarget(merge, admitted.events.from);
+async function classify(merge: Merge, { admitted, keys }: Intake, resumes: boolean): Promise<Classification> {
+  const match = await matchTarget(merge, keys ?? admitted.events.from);
   merge.scope.job.log('Matched the target', match.scanned);
   if (merge.sequenceBy.length > 0) return classifySequenced(merge, admitted, match);
   const state = await leaveSequence(merge);

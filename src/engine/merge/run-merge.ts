@@ -32,7 +32,11 @@ async function runMerge(
       scope,
       kind,
       request,
-      sourceSupplier(scope, request.source, { events: kind === 'apply', except: unreadColumns(request) }),
+      sourceSupplier(scope, request.source, {
+        events: kind === 'apply',
+        keys: request.business_keys,
+        except: unreadColumns(request),
+      }),
     ),
   );
 }

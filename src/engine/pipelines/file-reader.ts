@@ -67,6 +67,7 @@ export class FileReader implements FlowReader {
       guide: scope.guide,
       now: job.startedAt,
       events: merges,
+      keys: flow.business_keys,
       except: merges ? [] : flow.except_columns,
       log: (message) => job.log(message),
     });

@@ -29,6 +29,8 @@ export interface ReadOptions {
   readonly now: Micros;
   /** Decode Debezium's envelopes, if that is what the source holds. */
   readonly events?: boolean;
+  /** With `events`: the target's keys, which an update may change. */
+  readonly keys?: readonly string[] | undefined;
   /** Columns to leave out, before any cast. */
   readonly except?: readonly string[];
   /** Told of what was passed over, such as a CSV file's title. */
@@ -46,8 +48,8 @@ export async function readSource(
 ): Promise<SourceRows> {
   checkForm(source);
   const rules = rulesFor(ctx, source, options);
-  const { now } = options;
-  const events = options.events ? { now } : undefined;
+  const { now, keys } = options;
+  const events = options.events ? { now, keys } : undefined;
   if (source.rows) {
     const parsed = await parseRecords(inlineRecords(source.rows), rules, {
       events,
@@ -79,7 +81,7 @@ export function readFiles(
   if (files.length === 0)
     return readSource(ctx, session, { rows: [], ...(options.schema && { schema: options.schema }) }, options);
   const named = files.map((object) => ({ object, name: object.location }));
-  const events = options.events ? { now: options.now } : undefined;
+  const events = options.events ? { now: options.now, keys: options.keys } : undefined;
   return readSourceFiles(ctx, session, named, rulesFor(ctx, options, options), { ...options, events });
 }
 

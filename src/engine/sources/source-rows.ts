@@ -9,7 +9,8 @@ export interface SourceRows extends Relation {
   readonly byCommit?: boolean;
   /**
    * Decoded Debezium events, without tombstones. The fields are the row's own columns (the old row's, for a
-   * delete), and the rows also have:
+   * delete). An update that changes a key is a delete and an upsert, which share their `_row`.
+   * The rows also have:
    *
    * - `_op`: `upsert`, `delete` or `truncate`
    * - `_position`: text that sorts in log order

@@ -19,7 +19,7 @@ export type RowSupplier = (guide: readonly Field[]) => Promise<SourceRows>;
 export function sourceSupplier(
   scope: PlanScope,
   source: Source,
-  options: Pick<ReadOptions, 'events' | 'except'> = {},
+  options: Pick<ReadOptions, 'events' | 'keys' | 'except'> = {},
 ): RowSupplier {
   const { ctx, job, session, now } = scope;
   return async (guide) => {

@@ -1,5 +1,7 @@
+import { isDeepStrictEqual } from 'node:util';
 import { VarveError } from '../../../common/errors.js';
 import { isJsonObject, type JsonObject, type JsonValue } from '../../../common/json.js';
+import { sameName } from '../../../common/schema.js';
 import type { JsonRecord, JsonRecords } from '../json/json-rows.js';
 import { describePlace, type Place, show } from '../values/cell.js';
 import { isList } from '../values/from-json.js';
@@ -76,6 +78,20 @@ export function eventOf({ value, fileIndex, place }: JsonRecord): ChangeEvent | 
   const source = isJsonObject(payload.source) ? payload.source : {};
   const rowSchema = membersOf(schema).find((member) => member.field === side);
   return { op, isSnapshotRead: payload.op === 'r', row, rowSchema, source, payload, fileIndex, place };
+}
+
+/**
+ * The delete that an update implies if it gives the row another key. Debezium sends one itself only for the
+ * primary key. It has the new row's other values, so that a sequence column places it beside the update.
+ */
+export function oldKeyDelete(event: ChangeEvent, keys: readonly string[]): ChangeEvent | undefined {
+  const { op, before } = event.payload;
+  if (op !== 'u' || !isJsonObject(before)) return undefined;
+  const old = Object.entries(before).filter(([name]) => keys.some((key) => sameName(key, name)));
+  // Without the whole old row, a connector sends nulls for the columns that it does not know.
+  if (old.length < keys.length || old.some(([, value]) => value === null)) return undefined;
+  if (old.every(([name, value]) => isDeepStrictEqual(value, event.row[name]))) return undefined;
+  return { ...event, op: 'delete', row: { ...event.row, ...Object.fromEntries(old) } };
 }
 
 /** The fields of a Kafka Connect struct. */

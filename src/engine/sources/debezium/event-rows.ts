@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { JsonObject, JsonValue } from '../../../common/json.js';
 import { BOOLEAN, type DataType, sameName, STRING, TIMESTAMP } from '../../../common/schema.js';
 import type { Micros } from '../../../common/time.js';
@@ -11,7 +12,7 @@ import type { Cell } from '../values/cell.js';
 import { BareColumn } from './bare-column.js';
 import { connectType, decodeBySchema, nameOf } from './connect-schema.js';
 import { isUnavailable } from './encodings.js';
-import { type ChangeEvent, eventOf, membersOf } from './envelope.js';
+import { type ChangeEvent, eventOf, membersOf, oldKeyDelete } from './envelope.js';
 import { commitTimeOf, LogOrder } from './log-position.js';
 
 /** How the events encode their columns. All maps go by the name in lower case. */
@@ -69,6 +70,7 @@ export async function parseEventRows(
   records: JsonRecords,
   rules: ColumnRules,
   now: Micros,
+  keys: readonly string[] = [],
 ): Promise<ParsedRows> {
   const [columns, encodings, order] = [new JsonColumns(rules), new Encodings(rules), new LogOrder()];
   let count = 0;
@@ -76,7 +78,8 @@ export async function parseEventRows(
     count += events.length;
     for (const event of events) {
       order.observe(event);
-      columns.observe(encodings.observe(event), event.place);
+      for (const change of [event, oldKeyDelete(event, keys) ?? []].flat())
+        columns.observe(encodings.observe(change), event.place);
     }
   }
   const fields = columns.fields((name) => encodings.described.get(name.toLowerCase()));
@@ -87,17 +90,26 @@ export async function parseEventRows(
   const lacks = ({ row }: ChangeEvent, column: string): boolean =>
     Object.keys(row).some((name) => sameName(name, column) && isUnavailable(row[name]));
 
+  const cellsOf = (event: ChangeEvent): Cell[] => convert(encodings.decode(event), event.place);
+  const changesOf = (event: ChangeEvent): ChangeEvent[] => {
+    const removal = oldKeyDelete(event, keys);
+    // Two spellings may be one key.
+    return removal && !isDeepStrictEqual(cellsOf(removal), cellsOf(event)) ? [removal, event] : [event];
+  };
+
   async function* batches(): AsyncIterable<Cell[][]> {
     const positionOf = order.positions(now);
     for await (const events of eventsOf(records)) {
-      yield events.map((event) => [
-        ...convert(encodings.decode(event), event.place),
-        rowNumber(event.fileIndex, event.place),
-        event.op,
-        positionOf(event),
-        commitTimeOf(event) ?? now,
-        ...gaps.map(({ name }) => lacks(event, name)),
-      ]);
+      yield events
+        .flatMap(changesOf)
+        .map((event) => [
+          ...cellsOf(event),
+          rowNumber(event.fileIndex, event.place),
+          event.op,
+          positionOf(event),
+          commitTimeOf(event) ?? now,
+          ...gaps.map(({ name }) => lacks(event, name)),
+        ]);
     }
   }
   const extra = [

@@ -7,6 +7,8 @@ import { type JsonOptions, type JsonRecords, parseJsonRows } from './json-rows.j
 
 export interface EventOptions {
   readonly now: Micros;
+  /** The target's keys. An update that changes one also deletes the old key. */
+  readonly keys?: readonly string[] | undefined;
 }
 
 /** With `events`, Debezium's envelopes are decoded. */
@@ -16,6 +18,6 @@ export async function parseRecords(
   { events, ...options }: JsonOptions & { readonly events?: EventOptions | undefined },
 ): Promise<ParsedRows> {
   return events && (await holdsEvents(records))
-    ? parseEventRows(records, rules, events.now)
+    ? parseEventRows(records, rules, events.now, events.keys)
     : parseJsonRows(records, rules, options);
 }
