@@ -167,6 +167,10 @@ describe('a CSV file as people save it', () => {
     });
   });
 
+  it('refuses to skip a whole file', async () => {
+    await expect(readFile('id\n1\n', {}, { csv: { skip_rows: 2 } })).rejects.toThrow(/nothing is left/);
+  });
+
   it('follows the options and a partial schema', async () => {
     const content = iconv.encode('"odd title\nx::y\na::b\nПривет::1\n', 'windows-1251');
     const csv = { encoding: 'windows-1251', skip_rows: 2, delimiter: '::' };

@@ -72,6 +72,14 @@ export async function detectLayout(
     return { delimiter, records, header, merits: meritsOf(records, header, known) };
   });
   const { delimiter, records, header } = bestOf(candidates, file, doubt);
+  if (options.skip_rows && sample.isWhole && sample.text.trim() === '' && start.text.trim() !== '') {
+    doubt(
+      unreadable(
+        file.name,
+        `nothing is left after "csv.skip_rows" of ${options.skip_rows}. Give the number of lines before the header.`,
+      ),
+    );
+  }
   const body = rowsBelow(records, header);
   return {
     delimiter,
