@@ -204,6 +204,26 @@ export function sequenceBehaviour(subject) {
       expect(await subject.refusal(plain([[2, 'b', 9]], 9))).toMatchObject({ code: 'settings_conflict' });
     });
 
+    it('reads a sequence that is not stored in the type that the table remembers', async () => {
+      const options = { except_columns: ['at'] };
+      await upsert([[1, 'b', 5]], options);
+      expect((await upsert([], { ...options, source: { rows: [] } })).committed).toBe(false);
+      await upsert([], { ...options, source: { rows: [{ id: 1, a: 'a', at: '2024-01-02' }] } });
+      expect(tuples(await subject.rows(target), 'a', ...PERIOD)).toEqual([
+        ['a', 1, day(2), day(5), false],
+        ['b', 2, day(5), null, true],
+      ]);
+    });
+
+    it('refuses a time that would read as the end of an open row', async () => {
+      const options = { current_col: null, default_expiry_value: day(5) };
+      await upsert([[1, 'a', 1]], options);
+      expect(await refused([[1, 'b', 5]], options)).toMatchObject({
+        code: 'invalid_value',
+        sample_keys: [{ id: 1 }],
+      });
+    });
+
     it('refuses what would make the order of arrival count', async () => {
       await upsert([
         [1, 'a', 1],

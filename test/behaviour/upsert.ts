@@ -22,6 +22,11 @@ export function upsertBehaviour(subject) {
       ]);
     });
 
+    it('does not take rows without columns for an empty batch', async () => {
+      await upsert([{ id: 1 }]);
+      expect(await refused([{}])).toMatchObject({ code: 'null_key' });
+    });
+
     it('writes no row whose tracked columns are the same', async () => {
       const options = { ...CURRENT, tracked_columns: ['a'] };
       await upsert([{ id: 1, a: 'x', seen: 1 }], options);
@@ -332,6 +337,30 @@ export function upsertBehaviour(subject) {
         ['x', '2024-01-01', '2024-01-03'],
         ['y', '2024-01-03', '2999-12-31'],
       ]);
+    });
+
+    it('refuses a load time that is no date, or would leave a closed version looking open', async () => {
+      const at = (load_ts_expr) => ({
+        ...HISTORY,
+        current_col: null,
+        default_expiry_value: day(5),
+        load_ts_expr,
+      });
+      await upsert(
+        [
+          { id: 1, a: 'x' },
+          { id: 2, a: 'x' },
+        ],
+        at(day(1)),
+      );
+      const problem = { code: 'invalid_value', sample_keys: [{ id: 1 }] };
+      expect(await refused([{ id: 1, a: 'y' }], at(day(5)))).toMatchObject(problem);
+      expect(await refused([{ id: 2, a: 'x' }], { ...at('9999-06-01'), delete_missing: true })).toMatchObject(
+        problem,
+      );
+      expect(await refused([{ id: 1, a: 'y' }], at('2024-02-30'))).toMatchObject({
+        code: 'invalid_expression',
+      });
     });
 
     it('refuses a load time before the version that it would close', async () => {

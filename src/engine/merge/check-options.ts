@@ -36,6 +36,13 @@ export function checkMergeOptions(kind: MergeKind, options: MergeOptions): void 
   const { delete_when, scope, load_ts_expr } = options;
   const loadTime =
     load_ts_expr === undefined || parseTimestamp(load_ts_expr) !== undefined ? {} : { load_ts_expr };
+  // As an expression, it would be a subtraction.
+  if (/^\s*\d{4}-\d\d?-\d/.test(loadTime.load_ts_expr ?? '')) {
+    throw new VarveError(
+      'invalid_expression',
+      `load_ts_expr ${JSON.stringify(load_ts_expr)} is not a valid ISO 8601 time to the microsecond, such as 2024-01-31T12:00:00Z.`,
+    );
+  }
   for (const [option, text] of Object.entries({ delete_when, scope, ...loadTime })) {
     if (text !== undefined) checkExpression(text, option);
   }

@@ -109,7 +109,16 @@ export function isOpen(
   prefix: string,
 ): string {
   if (columns.current !== undefined) return `coalesce(${prefix}${columns.current}, FALSE)`;
-  const end = `${prefix}${columns.expiry}`;
+  return isOpenEnd(dialect, schema, columns, `${prefix}${columns.expiry}`);
+}
+
+/** Whether `end`, a value of the expiry column's type, is one that open rows have. Never null. */
+export function isOpenEnd(
+  dialect: Dialect,
+  schema: readonly Field[],
+  columns: HistoryColumns,
+  end: string,
+): string {
   const at = (time: Micros): string => periodLiteral(dialect, time, must(schema[columns.expiry]));
   const stated = columns.openEnd === null ? '' : ` OR ${end} = ${at(columns.openEnd)}`;
   return `(${end} IS NULL OR ${end} >= ${at(END_OF_TIME)}${stated})`;

@@ -25,6 +25,7 @@ import type { MergeKind } from './check-options.js';
 import { historyColumnsOf, type HistoryNames } from './history-columns.js';
 import { mergeSettings } from './merge-settings.js';
 import type { Merge } from './merge.js';
+import { rememberedColumns } from './sequence/sequence.js';
 
 function without(fields: readonly Field[], names: readonly (string | null)[]): Field[] {
   return fields.filter((column) => !names.some((name) => name !== null && sameName(name, column.name)));
@@ -47,7 +48,10 @@ export async function openMerge(
     ...described.map(({ name }) => name),
   ];
   const existing = table?.current.metadata.schema ?? [];
-  const guide = without(existing, [...leftOut, ...periods.map(({ name }) => name)]);
+  const guide = [
+    ...without(existing, [...leftOut, ...periods.map(({ name }) => name)]),
+    ...(await rememberedColumns(table, options, leftOut)),
+  ];
 
   let given = await supply([...guide, ...described]);
   if (given.fields.length === 0 && table) {

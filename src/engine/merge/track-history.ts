@@ -6,6 +6,7 @@ import type { Batch } from './batch.js';
 import { type Classification, settle } from './classification.js';
 import { historySteps, labelEvents } from './history-steps.js';
 import { columnAt, keyColumns, type Merge } from './merge.js';
+import { refuseOpenEnds } from './open-ends.js';
 import {
   asPeriod,
   assignedValues,
@@ -42,6 +43,8 @@ export async function classifyHistory(
     historySteps(merge, labelled, batch.single, resumes && batch.dated),
   );
   await refuseEarlyTimes(merge, steps, match.missing);
+  await refuseOpenEnds(merge, steps, 's', '_start');
+  if (match.missing) await refuseOpenEnds(merge, match.missing, 'c', loadTime(merge, undefined));
 
   const queries = [closingEdits(merge, steps), ...versionEdits(merge, steps, batch.single)];
   if (match.missing) queries.push(missingEdits(merge, match.missing));

@@ -4,6 +4,7 @@ import type { JsonValue } from '../../common/json.js';
 import { asNullable, type Field, indexOfColumn } from '../../common/schema.js';
 import { type ColumnDescription, describeSchema, parseSchema, typeName } from '../../common/type-names.js';
 import { type DataFile, type NewFile, UNKNOWN_BOUNDS } from '../../formats/data-file.js';
+import type { Table } from '../../formats/table.js';
 import type { Transaction } from '../../formats/transaction.js';
 import { baseName, joinLocation } from '../../storage/location.js';
 import { MissingObject } from '../../storage/object-store.js';
@@ -85,6 +86,12 @@ export class KeyedMemory {
     if (!state) return undefined;
     const { segments, ...layout } = state.value as unknown as Stored;
     return new KeyedMemory(scope, transaction, key, layout, segments);
+  }
+
+  /** The extra columns of a table's memory, if it has one. */
+  static async extraFields(table: Table | undefined, key: MemoryKey): Promise<Field[]> {
+    const state = await readState(table, key);
+    return state ? parseSchema((state.value as unknown as Stored).extra) : [];
   }
 
   get fields(): Field[] {

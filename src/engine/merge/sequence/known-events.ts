@@ -5,6 +5,7 @@ import { refuseKeys } from '../../sql/sample-keys.js';
 import { nullRow } from '../../write/row-edits.js';
 import { versionOrder } from '../history-steps.js';
 import { isLive, keyColumns, keyList, sameColumns, sameKey } from '../merge.js';
+import { refuseOpenEnds } from '../open-ends.js';
 import { asksDelete, asPeriod, assignedValues, incomingRow, withValues } from '../row-values.js';
 import { memoryColumns, ORIGIN, placeColumns, type Sequence } from './sequence.js';
 
@@ -59,6 +60,12 @@ export async function knownEvents(
   const place = placeColumns(sequence);
   const known = await session.materialize(
     `SELECT e.*, row_number() OVER (PARTITION BY ${keyList(merge)}, ${place.join(', ')} ORDER BY _origin) AS _copy FROM (${unionAll(queries)}) e`,
+  );
+  await refuseOpenEnds(
+    merge,
+    `(SELECT * FROM ${known} k WHERE _origin = ${ORIGIN.batch} AND _at IS NOT NULL)`,
+    'c',
+    '_at',
   );
   const samePlace = allOf([
     sameKey(merge, 's.c', 'k.c'),

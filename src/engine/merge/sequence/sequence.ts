@@ -1,7 +1,10 @@
 import { must, VarveError } from '../../../common/errors.js';
-import { BOOLEAN, field, type Field, isTemporal, LONG, TIMESTAMP } from '../../../common/schema.js';
+import { BOOLEAN, field, type Field, isTemporal, LONG, sameName, TIMESTAMP } from '../../../common/schema.js';
+import type { Table } from '../../../formats/table.js';
 import { compileExpression } from '../../expressions/index.js';
+import type { MergeOptions } from '../../requests.js';
 import { columnsOf } from '../../sql/columns.js';
+import { KeyedMemory } from '../../state/keyed-memory.js';
 import { columnAt, keyList, type Merge } from '../merge.js';
 import { assignedColumns, expressionScope, keepsDeleted } from '../row-values.js';
 
@@ -26,12 +29,36 @@ export const ORIGIN = { row: 0, memory: 1, inferred: 2, batch: 3 } as const;
 
 const INTEGERS = ['byte', 'short', 'int'];
 
+function memoryName(column: string): string {
+  return `_varve_sequence_${column.replace(/\W/g, '_')}`;
+}
+
+/**
+ * The sequence columns among `leftOut`, in the types that the table remembers them in. Its schema cannot
+ * guide the reading of these, and each batch would otherwise infer a type of its own.
+ */
+export async function rememberedColumns(
+  table: Table | undefined,
+  { sequence_by = [], reset_state }: MergeOptions,
+  leftOut: readonly string[],
+): Promise<Field[]> {
+  const isLeftOut = (name: string): boolean => leftOut.some((other) => sameName(other, name));
+  if (reset_state || !sequence_by.some(isLeftOut)) return [];
+  const remembered = await KeyedMemory.extraFields(table, 'sequence');
+  return sequence_by.flatMap((name, at) => {
+    const column = remembered[at];
+    return column && isLeftOut(name) && sameName(column.name, memoryName(name))
+      ? [field(name, column.type)]
+      : [];
+  });
+}
+
 export function sequenceOf(merge: Merge): Sequence {
   requireAllColumns(merge);
   refuseTargetReferences(merge);
   const fields = merge.sequenceBy.map((index) => {
     const { name, type } = columnAt(merge, index);
-    return field(`_varve_sequence_${name.replace(/\W/g, '_')}`, INTEGERS.includes(type.kind) ? LONG : type);
+    return field(memoryName(name), INTEGERS.includes(type.kind) ? LONG : type);
   });
   const marked = assignedColumns(merge, 'on_delete_set');
   return {
