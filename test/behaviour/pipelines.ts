@@ -279,6 +279,33 @@ export function pipelinesBehaviour(subject: Subject): void {
       ]);
     });
 
+    it.each([
+      ['CSV', (id: number) => `id,w\n${id},new\n`],
+      ['JSON', (id: number) => `{"id": ${id}, "w": "new"}\n`],
+    ])('keeps the value of a column that a %s file lacks and its neighbours have', async (_, partial) => {
+      const [target, folder] = [subject.table(), await newFolder()];
+      const pipeline = await declare(target, [{ source: { files: folder.glob }, ...CURRENT }]);
+      await folder.put('1', 'id,v,w\n1,a,old\n');
+      await pipeline.run();
+      await folder.put('2', partial(1));
+      await folder.put('3', 'id,v,w\n2,b,old\n');
+      await folder.put('4', 'W,V,id\nold,c,3\n');
+      await folder.put('5', partial(2));
+      expect(await pipeline.run()).toMatchObject({ flows: [{ batches: 3, caught_up: true }] });
+      expect(await contents(target)).toBe('1a 2b 3c');
+      expect(await contents(target, { where: "w = 'new'" })).toBe('1a 2b');
+    });
+
+    it("refuses to read the target's own files", async () => {
+      const folder = await newFolder();
+      const target = folder.glob.replace('*', 'out');
+      await folder.put('1.csv', 'id,v\n1,a\n');
+      const pipeline = await declare(target, [{ source: { files: `${folder.glob}*/*.{csv,parquet}` } }]);
+      await pipeline.run();
+      expect(await failure(pipeline)).toMatchObject({ code: 'invalid_request' });
+      expect(await contents(target)).toBe('1a');
+    });
+
     it('takes each file as a whole snapshot with delete_missing', async () => {
       const [target, folder] = [subject.table(), await newFolder()];
       await folder.put('monday.csv', 'id,v\n1,a\n2,b\n');

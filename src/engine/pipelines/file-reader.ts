@@ -1,15 +1,18 @@
 import { lazy, sumOf } from '../../common/collections.js';
+import { VarveError } from '../../common/errors.js';
 import { LONG, TIMESTAMP } from '../../common/schema.js';
 import type { Table } from '../../formats/table.js';
-import { canonicalLocation } from '../../storage/location.js';
+import { canonicalLocation, isWithin } from '../../storage/location.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { EngineContext } from '../context.js';
 import type { JobRun } from '../job-run.js';
 import type { FlowScope } from '../merge/flow-feed.js';
+import { globBase } from '../sources/files/list-files.js';
 import { listSourceFiles, readFiles } from '../sources/read-source.js';
 import { ROWS_PER_FILE } from '../sources/row-numbers.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import type { Dialect } from '../sql/dialect.js';
+import { FileColumns } from './file-columns.js';
 import { declaredKind } from './flow-options.js';
 import type { Flow } from './pipeline.js';
 import { type FlowPosition, type FlowReader, type Segment, sourceChanged, type Step } from './position.js';
@@ -29,6 +32,7 @@ function fileByFile(dialect: Dialect, rows: SourceRows): SourceRows {
 export class FileReader implements FlowReader {
   private readonly glob: string;
   private readonly seen: SeenFiles;
+  private readonly columns = new FileColumns();
   private readonly listing = lazy(async () => {
     const files = await listSourceFiles(this.ctx, this.glob);
     // An empty file may be one that is about to be written.
@@ -53,26 +57,16 @@ export class FileReader implements FlowReader {
   }
 
   async next(scope: FlowScope, position: FlowPosition | undefined): Promise<Step | undefined> {
-    const { ctx, flow, job } = this;
+    const { flow } = this;
     const segments = this.segmentsOf(position);
     const unread = await this.unread(scope.target, segments);
     if (unread.length === 0) return undefined;
     // With delete_missing, each file is a whole snapshot.
-    const files = unread.slice(0, flow.delete_missing ? 1 : (flow.source.max_files ?? DEFAULT_MAX_FILES));
+    const most = flow.delete_missing ? 1 : (flow.source.max_files ?? DEFAULT_MAX_FILES);
+    const { files, rows } = await this.read(scope, unread.slice(0, most));
     const locations = files.map(({ location }) => location);
-    const merges = declaredKind(flow) !== 'append';
-    await scope.willRead(() => sumOf(files, ({ size }) => size));
-    const rows = await readFiles(ctx, scope.session, files, {
-      ...flow.source,
-      guide: scope.guide,
-      now: job.startedAt,
-      events: merges,
-      keys: flow.business_keys,
-      except: merges ? [] : flow.except_columns,
-      log: (message) => job.log(message),
-    });
     return {
-      rows: merges && files.length > 1 ? fileByFile(scope.session.dialect, rows) : rows,
+      rows,
       isEmpty: false,
       caughtUp: files.length === unread.length,
       advance: async (folder, store) => ({
@@ -83,6 +77,29 @@ export class FileReader implements FlowReader {
     };
   }
 
+  /** Reads as many of these files, from the first on, as may share a batch. */
+  private async read(
+    scope: FlowScope,
+    offered: readonly ObjectInfo[],
+  ): Promise<{ files: readonly ObjectInfo[]; rows: SourceRows }> {
+    const { ctx, flow, job, columns } = this;
+    const merges = declaredKind(flow) !== 'append';
+    const files = columns.mergeable(offered, scope.guide);
+    await scope.willRead(() => sumOf(files, ({ size }) => size));
+    const rows = await readFiles(ctx, scope.session, files, {
+      ...flow.source,
+      guide: scope.guide,
+      now: job.startedAt,
+      events: merges,
+      keys: flow.business_keys,
+      except: merges ? [] : flow.except_columns,
+      log: (message) => job.log(message),
+      ...(merges && { onColumns: columns.listenerFor(files) }),
+    });
+    if (columns.mergeable(files, scope.guide).length < files.length) return this.read(scope, files);
+    return { files, rows: merges && files.length > 1 ? fileByFile(scope.session.dialect, rows) : rows };
+  }
+
   private segmentsOf(position: FlowPosition | undefined): readonly Segment[] {
     if (!position) return [];
     if (position.kind !== 'files' || position.source !== this.glob) throw sourceChanged(position);
@@ -91,6 +108,17 @@ export class FileReader implements FlowReader {
 
   private async unread(target: Table | undefined, segments: readonly Segment[]): Promise<ObjectInfo[]> {
     const [files, wasRead] = await Promise.all([this.listing(), target && this.seen.load(target, segments)]);
+    if (target) this.refuseOwnFiles(target, files);
     return files.filter(({ location }) => !wasRead?.(location));
+  }
+
+  /** Each batch would make new files for the next, and land their rows again. */
+  private refuseOwnFiles({ location }: Table, files: readonly ObjectInfo[]): void {
+    if (!isWithin(globBase(this.glob), location) || !files.some((file) => isWithin(location, file.location)))
+      return;
+    throw new VarveError(
+      'invalid_request',
+      `${this.glob} matches files of the flow's own target, ${location}. Narrow the glob, or put the target elsewhere.`,
+    );
   }
 }

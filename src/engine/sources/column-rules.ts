@@ -2,6 +2,9 @@ import { VarveError } from '../../common/errors.js';
 import { type DataType, detached, type Field, field, sameName } from '../../common/schema.js';
 import type { Doubt } from './values/cell.js';
 
+/** Told of columns that the file with this index has, perhaps several times. */
+export type ColumnsListener = (fileIndex: number, names: readonly string[]) => void;
+
 /** What a request says about a source's columns. */
 export class ColumnRules {
   readonly maxColumns: number;
@@ -12,11 +15,13 @@ export class ColumnRules {
   readonly declared: readonly Field[];
   /** The target's columns. */
   readonly guide: readonly Field[];
+  readonly onColumns: ColumnsListener | undefined;
   private readonly except: ReadonlySet<string>;
 
   constructor(
     options: Pick<ColumnRules, 'maxColumns' | 'doubt' | 'note' | 'declared' | 'guide'> & {
       except: readonly string[];
+      onColumns?: ColumnsListener | undefined;
     },
   ) {
     this.maxColumns = options.maxColumns;
@@ -24,6 +29,7 @@ export class ColumnRules {
     this.note = options.note;
     this.declared = options.declared;
     this.guide = options.guide;
+    this.onColumns = options.onColumns;
     this.except = new Set(options.except.map((name) => name.toLowerCase()));
   }
 

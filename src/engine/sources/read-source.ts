@@ -8,7 +8,7 @@ import type { EngineContext } from '../context.js';
 import type { SnapshotReference, Source } from '../requests.js';
 import { snapshotAt } from '../scan/pin.js';
 import type { Session } from '../session.js';
-import { ColumnRules } from './column-rules.js';
+import { ColumnRules, type ColumnsListener } from './column-rules.js';
 import { applyRules } from './conform-rows.js';
 import { checkCsvOptions } from './csv/csv-options.js';
 import { globBase, listFiles } from './files/list-files.js';
@@ -35,6 +35,7 @@ export interface ReadOptions {
   readonly except?: readonly string[];
   /** Told of what was passed over, such as a CSV file's title. */
   readonly log?: (message: string) => void;
+  readonly onColumns?: ColumnsListener;
 }
 
 const FORMS = ['rows', 'upload', 'files', 'table', 'changelog'] as const;
@@ -134,7 +135,7 @@ function checkForm(source: Source): void {
 function rulesFor(
   ctx: EngineContext,
   { schema = [] }: Pick<Source, 'schema'>,
-  { guide, except = [], log }: ReadOptions,
+  { guide, except = [], log, onColumns }: ReadOptions,
 ): ColumnRules {
   const { maxColumns } = ctx.limits;
   return new ColumnRules({
@@ -142,6 +143,7 @@ function rulesFor(
     declared: parseSchema(schema),
     guide,
     except,
+    onColumns,
     doubt: refuse,
     note: (message) => log?.(message),
   });

@@ -40,6 +40,10 @@ export async function parseArrowRows(file: LocalFile, rules: ColumnRules): Promi
   let count = 0;
   for await (const batch of batchesOf(file, (schema) => (columns = columnsOf(schema, rules))))
     count += batch.numRows;
+  rules.onColumns?.(
+    file.index,
+    columns.map(({ name }) => name),
+  );
   const size = Math.ceil(CELLS_PER_BATCH / (columns.length + 1));
 
   async function* batches(): AsyncIterable<Cell[][]> {

@@ -17,6 +17,11 @@ export async function parseCsvRows(
 ): Promise<ParsedRows> {
   const examined: CsvFile[] = [];
   for (const file of files) examined.push(await examineCsv(file, options, rules));
+  for (const { file, columns } of examined)
+    rules.onColumns?.(
+      file.index,
+      columns.map(({ name }) => name),
+    );
 
   const shown = new Map<string, { name: string; type: DataType | undefined }>();
   for (const { name, type } of examined.flatMap((file) => file.columns)) {

@@ -58,6 +58,11 @@ export async function readParquetParts(
     ...file,
     footer: await local.files.footer(store, file.object, local.signal),
   }));
+  for (const { index, footer } of opened)
+    rules.onColumns?.(
+      index,
+      footer.layout.columns.map(({ name }) => name),
+    );
   const groups = [...groupBy(opened, ({ footer }) => footer.layout.key).values()];
   const typed = new Set(
     groups

@@ -56,6 +56,7 @@ export async function parseJsonRows(
       hasNulls ||= record.value === null;
       if (record.value === null) continue;
       columns.observe(rowOf(record), record.place);
+      rules.onColumns?.(record.fileIndex, Object.keys(rowOf(record)));
       dates?.observe(rowOf(record), record.place);
     }
   }
