@@ -1,4 +1,4 @@
-import { mapConcurrently } from '../../common/collections.js';
+import { mapConcurrently, sumOf } from '../../common/collections.js';
 import type { DataFile } from '../../formats/data-file.js';
 import type { SnapshotInfo, Table } from '../../formats/table.js';
 import { checkPresence, unlessGone } from '../scan/file-presence.js';
@@ -48,6 +48,15 @@ async function appendedParts(
   if (!onlyAppends) return undefined;
   const parts = added.flat();
   const live = new Set(liveFiles.map(({ location }) => location));
-  const compacted = parts.map(({ slice }) => slice.file).filter(({ location }) => !live.has(location));
+  const files = parts.map(({ slice }) => slice.file);
+  const compacted = files.filter(({ location }) => !live.has(location));
+  // A commit that calls itself a compaction may yet have added rows.
+  const addsUp = compacted.length > 0 ? rowsIn(files) === rowsIn(liveFiles) : files.length === live.size;
+  if (!addsUp) return undefined;
   return (await checkPresence(table.store).hasAll(compacted)) ? parts : undefined;
+}
+
+/** NaN, which equals nothing, when a file has no count. */
+function rowsIn(files: readonly DataFile[]): number {
+  return sumOf(files, ({ recordCount }) => recordCount ?? NaN);
 }
