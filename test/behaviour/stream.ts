@@ -139,6 +139,18 @@ export function streamBehaviour(subject: Subject): void {
     });
   });
 
+  test('without a limit, a JSON batch is one page and another format gives all', async () => {
+    const table = newTable(subject);
+    await table.append(numbered(0, 10_001));
+    const page = await subject.stream(table.name);
+    expect([page.rows.length, page.caught_up]).toEqual([10_000, false]);
+    const linesOf = async (query) => {
+      const { text } = await subject.get(tablePath(table.name, '/stream'), { format: 'ndjson', ...query });
+      return text.trimEnd().split('\n').length;
+    };
+    expect([await linesOf({}), await linesOf({ limit: 2 })]).toEqual([10_001, 2]);
+  });
+
   test('wait ends with the next commit, or empty when none comes', async () => {
     const table = newTable(subject);
     await table.append(numbered(0, 1));

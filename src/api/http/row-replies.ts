@@ -45,6 +45,10 @@ function formatOf(request: Request, { format, spreadsheet }: OutputQuery): Outpu
   return chosen;
 }
 
+function pageRows(limit = DEFAULT_PAGE_ROWS): number {
+  return Math.min(MAX_PAGE_ROWS, limit);
+}
+
 function* jsonPieces(
   { rows, members }: OpenedRows,
   page: readonly string[],
@@ -98,24 +102,26 @@ export class RowReplies {
       query,
       (signal) => open(signal, cursor?.pin),
       async (opened) => {
-        const page = await opened.rows.page(
-          offset,
-          Math.min(MAX_PAGE_ROWS, query.limit ?? DEFAULT_PAGE_ROWS),
-        );
+        const page = await opened.rows.page(offset, pageRows(query.limit));
         const next = { position: offset + page.rows.length, pin: opened.pin };
         return jsonPieces(opened, page.rows, { next_page_token: page.hasMore ? pages.tokenAt(next) : null });
       },
     );
   }
 
-  /** A result that is already bounded, in one reply. */
+  /** A result in one reply. `open` gets the most rows that it may hold: only JSON has a bound of its own. */
   whole(
     response: Response,
-    query: OutputQuery,
-    open: (signal: AbortSignal) => Promise<OpenedRows & { rowCount: number }>,
+    query: OutputQuery & { readonly limit?: number },
+    open: (signal: AbortSignal, limit: number | undefined) => Promise<OpenedRows & { rowCount: number }>,
   ): Promise<void> {
-    return this.reply(response, query, open, async (opened) =>
-      jsonPieces(opened, opened.rowCount > 0 ? (await opened.rows.page(0, opened.rowCount)).rows : []),
+    const limit = formatOf(response.req, query) === 'json' ? pageRows(query.limit) : query.limit;
+    return this.reply(
+      response,
+      query,
+      (signal) => open(signal, limit),
+      async (opened) =>
+        jsonPieces(opened, opened.rowCount > 0 ? (await opened.rows.page(0, opened.rowCount)).rows : []),
     );
   }
 

@@ -33,7 +33,7 @@ export class StreamQuery extends OutputQuery implements Omit<StreamRequest, 'tab
   @Optional(is.integer(1), 'The most files in a batch.')
   max_files?: number;
 
-  @Optional(is.integer(1), 'The most rows in a batch. Default: 10,000.')
+  @Optional(is.integer(1), 'The most rows in a batch. Default: 10,000 in JSON, and all in other formats.')
   limit?: number;
 
   @Optional(is.number(0, MAX_WAIT_SECONDS), 'Seconds to wait for a commit when there is nothing to read.')

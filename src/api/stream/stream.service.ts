@@ -15,8 +15,8 @@ export class StreamService {
 
   read(table: string, query: StreamQuery, response: Response): Promise<void> {
     const { format, spreadsheet, ...options } = query;
-    return this.replies.whole(response, query, async (signal) => {
-      const batch = await openStreamBatch(this.ctx, { ...options, table }, signal);
+    return this.replies.whole(response, query, async (signal, limit) => {
+      const batch = await openStreamBatch(this.ctx, { ...options, table, limit }, signal);
       return {
         rows: batch.rows,
         rowCount: batch.rowCount,

@@ -6,7 +6,6 @@ import type { RowSet } from '../output/row-set.js';
 import type { StreamRequest } from '../requests.js';
 import { readStreamBatch, type StreamBatch } from './stream-batch.js';
 
-const DEFAULT_LIMIT = 10_000;
 const FIRST_POLL_MS = 50;
 const LONGEST_POLL_MS = 500;
 
@@ -23,11 +22,7 @@ export async function openStreamBatch(
   const deadline = Date.now() + (request.wait ?? 0) * 1000;
   const read = (table: Table, offset: string | undefined): Promise<OpenStreamBatch> =>
     withReadSession(ctx, signal, async (session) => {
-      const batch = await readStreamBatch(session, table, {
-        ...request,
-        offset,
-        limit: request.limit ?? DEFAULT_LIMIT,
-      });
+      const batch = await readStreamBatch(session, table, { ...request, offset });
       return { ...batch, rows: rowSetOf(session, batch.rows, '_row') };
     });
 
