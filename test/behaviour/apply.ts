@@ -62,6 +62,17 @@ export function applyBehaviour(subject) {
       expect(await table('a')).toEqual([['new']]);
     });
 
+    it('leaves no row at a key that updates only passed through', async () => {
+      await write([{ id: 1, a: 'x' }]);
+      await apply([
+        change('UPDATE_BEFORE', 1, 1, 'x'),
+        change('UPDATE_AFTER', 1, 2, 'x'),
+        change('UPDATE_BEFORE', 2, 2, 'x'),
+        change('UPDATE_AFTER', 2, 3, 'x'),
+      ]);
+      expect(await table('id')).toEqual([[3]]);
+    });
+
     it("follows a feed's update that changes the key", async () => {
       await write([{ id: 1, a: 'x' }]);
       await apply([fed('update_preimage', 2, 1, 'x'), fed('update_postimage', 2, 9, 'x')]);

@@ -3,10 +3,11 @@ import type { SourceRows } from '../sources/source-rows.js';
 import { refuseKeys } from '../sql/sample-keys.js';
 import type { ChangeColumns } from './change-columns.js';
 import { alignEvents, eventColumns } from './events.js';
-import { type Events, keyColumns, keyList, type Merge } from './merge.js';
+import { type Events, keyColumns, keyList, type Merge, sameColumns } from './merge.js';
 
 const BEFORE = "_type IN ('update_before', 'update_preimage')";
 const AFTER = "_type IN ('update_after', 'update_postimage')";
+const IS_ONE_PAIR = '(_changes = 2 AND _befores = 1 AND _afters = 1)';
 const REMOVALS = "'delete', 'update_before', 'update_preimage'";
 const ADDITIONS = "'insert', 'update_after', 'update_postimage'";
 
@@ -46,14 +47,14 @@ export async function pairUpdates(merge: Merge, events: Events, { kind }: Change
   const [key, keyInCommit] = [keyList(merge), `${keyList(merge)}, _ordinal`];
   const counted = await session.materialize(
     `SELECT s.*, ${count('TRUE', key)} AS _changes, ${count(BEFORE, key)} AS _befores, ${count(AFTER, key)} AS _afters,
+       ${count('TRUE', keyInCommit)} AS _changes_here,
        ${count(AFTER, keyInCommit)} AS _afters_here, ${count('NOT _delete', keyInCommit)} AS _additions_here
      FROM ${events.from} s`,
   );
-  const isOnePair = '(_changes = 2 AND _befores = 1 AND _afters = 1)';
   if (!options.deduplicate && !merge.history && merge.sequenceBy.length === 0) {
     await refuseKeys(
       session,
-      `${counted} s WHERE _changes > 1 AND NOT ${isOnePair}`,
+      `${counted} s WHERE _changes > 1 AND NOT ${IS_ONE_PAIR}`,
       keyColumns(merge, 'c'),
       'duplicate_changelog_keys',
       (key) =>
@@ -62,7 +63,8 @@ export async function pairUpdates(merge: Merge, events: Events, { kind }: Change
   }
   // A net changelog may date the halves of a pair differently, and either may be the later. A feed never does:
   // there a lone preimage means that the row took another key.
-  const isFirstHalf = `${BEFORE} AND (_afters_here > 0${kind === 'changelog' ? ` OR ${isOnePair}` : ''})`;
+  const mayBeNet = kind === 'changelog' && !(await isCommitByCommit(merge, counted));
+  const isFirstHalf = `${BEFORE} AND (_afters_here > 0${mayBeNet ? ` OR ${IS_ONE_PAIR}` : ''})`;
   // A key that one commit removes and adds was never gone, so history must not show it as deleted.
   const isReplaced =
     merge.history || merge.sequenceBy.length > 0 ? '_delete AND _additions_here > 0' : 'FALSE';
@@ -70,4 +72,24 @@ export async function pairUpdates(merge: Merge, events: Events, { kind }: Change
     ...events,
     from: `(SELECT ${eventColumns(merge)} FROM ${counted} s WHERE NOT (${isFirstHalf}) AND NOT (${isReplaced}))`,
   };
+}
+
+/**
+ * Whether the changelog shows that it is not net: one update gives a row a key and a later one takes that very
+ * row away, which would have cancelled, and every commit holds whole pairs.
+ */
+async function isCommitByCommit(merge: Merge, counted: string): Promise<boolean> {
+  const { session } = merge;
+  const halves = (half: string): string =>
+    `(SELECT * FROM ${counted} s WHERE ${IS_ONE_PAIR} AND ${half} AND _changes_here = 1)`;
+  const [passing] = await session.query(
+    `SELECT 1 FROM ${halves(AFTER)} a JOIN ${halves(BEFORE)} b ON ${sameColumns(merge, merge.supplied, 'a.c', 'b.c')}
+     WHERE a._ordinal < b._ordinal LIMIT 1`,
+  );
+  if (!passing) return false;
+  const [split] = await session.query(
+    `SELECT 1 FROM ${counted} s GROUP BY _ordinal
+     HAVING count(CASE WHEN ${BEFORE} THEN 1 END) <> count(CASE WHEN ${AFTER} THEN 1 END) LIMIT 1`,
+  );
+  return !split;
 }
