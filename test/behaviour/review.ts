@@ -54,6 +54,16 @@ export function reviewBehaviour(subject) {
     });
   });
 
+  it("keeps a table's own _before apart from the old row", async () => {
+    const target = subject.table();
+    const body = (_before) => ({ target, source: { rows: [{ id: 1, _before }] }, ...CURRENT });
+    await subject.job('upsert', body('old'));
+    const job = await subject.run('upsert', { ...body('new'), dry_run: true });
+    expect(await subject.jobRows(job.id, 'updated')).toMatchObject([
+      { _before_1: 'new', _before: { _before: 'old' }, _changed_columns: ['_before'] },
+    ]);
+  });
+
   it('makes no table in a dry run', async () => {
     const target = subject.table();
     await subject.job('upsert', { target, source: { rows: BEFORE }, ...CURRENT, dry_run: true });

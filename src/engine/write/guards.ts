@@ -21,7 +21,7 @@ export async function trippedGuard(
   if (counts.source_rows < (guards.min_source_rows ?? 0)) {
     return tripped(
       'min_source_rows',
-      `The source has ${counts.source_rows} rows and min_source_rows is ${guards.min_source_rows}`,
+      `The source has ${rowsOf(counts.source_rows)} and min_source_rows is ${guards.min_source_rows}`,
     );
   }
   const openRows = lazy(countOpenRows);
@@ -34,10 +34,14 @@ export async function trippedGuard(
   for (const [guard, rows, fate] of measured) {
     const limit = guards[guard];
     if (limit === undefined || !(await exceeds(rows, limit, openRows))) continue;
-    const base = SHARE.test(String(limit)) ? ` of ${await openRows()} rows` : '';
-    return tripped(guard, `${rows} rows would ${fate} and ${guard} is ${limit}${base}`);
+    const base = SHARE.test(String(limit)) ? ` of ${rowsOf(await openRows())}` : '';
+    return tripped(guard, `${rowsOf(rows)} would ${fate} and ${guard} is ${limit}${base}`);
   }
   return undefined;
+}
+
+function rowsOf(count: number): string {
+  return `${count} ${count === 1 ? 'row' : 'rows'}`;
 }
 
 async function exceeds(rows: number, limit: GuardLimit, openRows: () => Promise<number>): Promise<boolean> {

@@ -4,6 +4,7 @@ import { joinLocation } from '../../storage/location.js';
 import type { EngineContext } from '../context.js';
 import type { RowSet } from '../output/row-set.js';
 import { openSavedRows, saveRows } from '../output/saved-rows.js';
+import { withAddedColumns } from '../scan/added-columns.js';
 import type { Relation } from '../session.js';
 import { columnsOf, named, sameValue, unionAll } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
@@ -60,7 +61,10 @@ async function classifiedRows({ session }: PlanScope, plan: WritePlan, set: RowS
 
 function updatedRows(dialect: Dialect, fields: readonly Field[], edits: RowEdits | undefined): Relation {
   const names: DataType = { kind: 'array', element: field('element', STRING) };
-  const shown = [...fields, field('_before', { kind: 'struct', fields }), field('_changed_columns', names)];
+  const shown = withAddedColumns(fields, [
+    field('_before', { kind: 'struct', fields }),
+    field('_changed_columns', names),
+  ]);
   if (!edits)
     return { fields: shown, from: `(SELECT ${named(nullRow(dialect, shown)).join(', ')} WHERE FALSE)` };
 
