@@ -15,7 +15,6 @@ export class UpkeepService {
 
   vacuum(request: VacuumDto, response: Response): Promise<JobReply> {
     const check = () => void requireSafeRetention(request);
-    requireSafeRetention(request);
     return this.submissions.submit({ kind: 'vacuum', table: request.target, request, check }, response);
   }
 
