@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { mapConcurrently } from '../../src/common/collections.js';
+import { QUICK_ENCODING } from '../../src/engine/duckdb/copy-statement.js';
 import { COLUMNS, LOAD_TIME, VALUES } from './data.js';
 import { sqlList } from './duckdb-process.js';
 
-const OPTIONS = '(FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1)';
+const OPTIONS = `(FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ${QUICK_ENCODING})`;
 const CHANGED = VALUES.map((column) => `t.${column} IS DISTINCT FROM s.${column}`).join(' OR ');
 const LOADED = `TIMESTAMPTZ '${LOAD_TIME}'`;
 const SPARK_TEXT = { updated_at: "rtrim(rtrim(strftime(s.updated_at, '%Y-%m-%d %H:%M:%S.%f'), '0'), '.')" };

@@ -10,7 +10,7 @@ import { type Pass, planPasses, rowsIn } from './passes.js';
 import { netByStep, repeatByNet, signedColumns } from './row-sql.js';
 import type { Step } from './steps.js';
 
-const PASS_ROWS = 1_000_000;
+const PASS_ROWS = 2 ** 19;
 /** Where one side is this many times the other, too little can cancel to be worth grouping every row. */
 const LOPSIDED = 8;
 

@@ -22,6 +22,12 @@ export interface CopyRequest {
   readonly path: string;
 }
 
+/**
+ * DuckDB builds a dictionary for every column until it passes the limit. At the default, a fifth of a row group,
+ * the ones that it then gives up take about a third of a write's time.
+ */
+export const QUICK_ENCODING = 'DICTIONARY_SIZE_LIMIT 2048, WRITE_BLOOM_FILTER false';
+
 const DEFAULT_ROW_GROUP_ROWS = 122_880;
 const MIN_ROW_GROUP_ROWS = 2048;
 const ASSUMED_ROW_BYTES = 64;
@@ -47,7 +53,7 @@ export function copyStatement(request: CopyRequest): string {
     'PARQUET_VERSION v1',
     `COMPRESSION ${compression}`,
     compression === 'zstd' && 'COMPRESSION_LEVEL 1',
-    'WRITE_BLOOM_FILTER false',
+    QUICK_ENCODING,
     'RETURN_STATS',
     ids.length > 0 && `FIELD_IDS {${ids.join(', ')}}`,
     fileBytes !== undefined &&

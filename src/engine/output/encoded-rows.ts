@@ -2,6 +2,7 @@ import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import type { DuckDBDataChunk } from '@duckdb/node-api';
 import type { Field } from '../../common/schema.js';
+import { QUICK_ENCODING } from '../duckdb/copy-statement.js';
 import { quoteIdentifier, quoteString } from '../duckdb/duckdb-dialect.js';
 import type { DuckDbSession } from '../duckdb/duckdb-session.js';
 import { emptyRows } from '../scan/empty-rows.js';
@@ -105,7 +106,7 @@ async function* parquet(session: DuckDbSession, parts: RowParts): AsyncGenerator
   const names = parts.fields.map(({ name }, index) => `r.c${index} AS ${quoteIdentifier(name)}`).join(', ');
   const copy = (part: RowPart): Promise<unknown> =>
     session.run(
-      `COPY (${selectFrom(part, names)}) TO ${quoteString(path)} (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1)`,
+      `COPY (${selectFrom(part, names)}) TO ${quoteString(path)} (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ${QUICK_ENCODING})`,
     );
 
   const columns = columnsOf(parts.fields).join(', ');
