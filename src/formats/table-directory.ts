@@ -126,7 +126,7 @@ export class TableDirectory {
         (namesMetadataFile ? undefined : await formats.delta.open(location)) ??
         formats.iceberg.open(location),
       create: async (definition, format = 'delta') => {
-        if (namesMetadataFile || location === this.options.warehouse) {
+        if (namesMetadataFile || location === this.options.warehouse || /\/_varve(\/|$)/.test(location)) {
           throw new VarveError(
             'invalid_request',
             `A table cannot be made at ${location}. Name a folder of its own.`,

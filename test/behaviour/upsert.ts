@@ -102,6 +102,8 @@ export function upsertBehaviour(subject) {
         unchanged: 1,
       });
       expect(await refused([], options)).toMatchObject({ code: 'guard_tripped', guard: 'min_source_rows' });
+      const keyless = await refused([{ id: null, site: 'a' }], { ...options, null_key_policy: 'drop' });
+      expect(keyless).toMatchObject({ guard: 'min_source_rows' });
       expect(await table('id')).toEqual([[1], [3]]);
     });
 

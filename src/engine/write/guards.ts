@@ -18,10 +18,11 @@ export async function trippedGuard(
       { context: { guard, counts } },
     );
 
-  if (counts.source_rows < (guards.min_source_rows ?? 0)) {
+  const usableRows = counts.source_rows - counts.dropped;
+  if (usableRows < (guards.min_source_rows ?? 0)) {
     return tripped(
       'min_source_rows',
-      `The source has ${rowsOf(counts.source_rows)} and min_source_rows is ${guards.min_source_rows}`,
+      `The source has ${rowsOf(usableRows)}${counts.dropped > 0 ? ' with a key' : ''} and min_source_rows is ${guards.min_source_rows}`,
     );
   }
   const openRows = lazy(countOpenRows);
