@@ -216,12 +216,11 @@ onEachFormat(
     const ledger = await open(format, true);
     for (let requests = 0, outlived = true; outlived; requests += IS_LONG_ROUND ? 1 : 2) {
       const counted = rig().proxy.inject(anythingIn(ledger.location), pass, requests);
-      let accepted;
       const racing = rig().proxy.inject(anythingIn(ledger.location), async (exchange) => {
         await cancel(await accepted);
         await pass(exchange);
       });
-      accepted = ledger.submit();
+      const accepted = ledger.submit();
       await ledger.ended(await accepted);
       outlived = racing.hits > 0;
       counted.lift();

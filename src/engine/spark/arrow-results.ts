@@ -16,9 +16,10 @@ export function columnReader(batch: RecordBatch, column: number): (row: number) 
 
 /** Arrow's own getters round times to milliseconds, and drop a U+FEFF from the start of text. */
 function valueReader(vector: Vector): (row: number) => Scalar {
-  const { type, values, valueOffsets }: { type: DataType; values: unknown; valueOffsets: unknown } = must(
+  const data: { type: DataType; values: unknown; valueOffsets: unknown } = must(
     vector.data[0],
   ) as Data<DataType>;
+  const { type, values, valueOffsets } = data;
   const bytesAt = (row: number): Buffer => {
     const offsets = valueOffsets as Int32Array;
     return Buffer.from((values as Uint8Array).subarray(Number(offsets[row]), Number(offsets[row + 1])));
