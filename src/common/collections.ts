@@ -15,6 +15,10 @@ export function sumOf<T>(items: Iterable<T>, valueOf: (item: T) => number): numb
   return total;
 }
 
+export function totalSize(files: Iterable<{ readonly size: number }>): number {
+  return sumOf(files, ({ size }) => size);
+}
+
 /**
  * Maps in order with at most `limit` calls under way. After a failure it starts no more, and waits for
  * those under way before it throws, so that the caller can clean up behind all of them.

@@ -78,6 +78,10 @@ export class VarveError extends Error {
   }
 }
 
+export function refuseRequest(message: string): never {
+  throw new VarveError('invalid_request', message);
+}
+
 export function hasCode(error: unknown, code: ErrorCode): error is VarveError {
   return error instanceof VarveError && error.code === code;
 }

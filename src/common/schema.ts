@@ -61,6 +61,10 @@ export function isPrimitive(type: DataType): type is PrimitiveType {
   return type.kind !== 'struct' && type.kind !== 'array' && type.kind !== 'map';
 }
 
+export function isFloating(type: { readonly kind: string }): boolean {
+  return type.kind === 'float' || type.kind === 'double';
+}
+
 export function isTemporal(type: DataType): boolean {
   return type.kind === 'date' || type.kind === 'timestamp' || type.kind === 'timestamp_ntz';
 }

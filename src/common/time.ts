@@ -4,14 +4,20 @@ export type Micros = bigint;
 export const MICROS_PER_SECOND = 1_000_000n;
 export const MICROS_PER_HOUR = 3600n * MICROS_PER_SECOND;
 export const MICROS_PER_DAY = 24n * MICROS_PER_HOUR;
-const DAYS_PER_400_YEARS = 146_097n;
+
+/** The Gregorian calendar repeats after these, which brings any day within the range of `Date`. */
+export const DAYS_PER_400_YEARS = 146_097n;
 
 const DATE_TEXT = /^(\d{4}|[+-]\d{4,6})-(\d{2})-(\d{2})$/;
 const TIME_TEXT = /^(\d{2}):(\d{2})(?::(\d{2})(?:\.(\d{1,6})0{0,3})?)?$/;
 const TIMESTAMP_TEXT = /^([+-]?[\d-]+)(?:[Tt ]([\d:.]+) ?(?:[Zz]|UTC|([+-])(\d{2})(?::?(\d{2}))?)?)?$/;
 
+export function millisToMicros(millis: number): Micros {
+  return BigInt(millis) * 1000n;
+}
+
 export function nowMicros(): Micros {
-  return BigInt(Date.now()) * 1000n;
+  return millisToMicros(Date.now());
 }
 
 export function floorDiv(value: bigint, divisor: bigint): bigint {
@@ -70,4 +76,8 @@ export function formatLocalTimestamp(micros: Micros): string {
 
 export function formatTimestamp(micros: Micros): string {
   return `${formatLocalTimestamp(micros)}Z`;
+}
+
+export function formatInstant(time: Date): string {
+  return formatTimestamp(millisToMicros(time.getTime()));
 }

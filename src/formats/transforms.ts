@@ -1,6 +1,6 @@
 import { VarveError } from '../common/errors.js';
 import { DATE, INT, type PrimitiveType } from '../common/schema.js';
-import { floorDiv, MICROS_PER_DAY, MICROS_PER_HOUR } from '../common/time.js';
+import { DAYS_PER_400_YEARS, floorDiv, MICROS_PER_DAY, MICROS_PER_HOUR } from '../common/time.js';
 import type { Scalar } from '../common/values.js';
 import type { PartitionField, Transform } from './data-file.js';
 import { encodeValue, littleEndianLong } from './iceberg/binary-values.js';
@@ -28,15 +28,13 @@ export function truncateValue(value: NonNullable<Scalar>, width: number): NonNul
   return typeof value === 'object' ? value.subarray(0, width) : value;
 }
 
-// The Gregorian calendar repeats every 400 years, which brings any day within the range of `Date`.
-const DAYS_PER_ERA = 146_097n;
-
 function monthsSinceEpoch(days: bigint): bigint {
-  const eras = floorDiv(days, DAYS_PER_ERA);
-  const date = new Date(Number(days - eras * DAYS_PER_ERA) * 86_400_000);
+  const eras = floorDiv(days, DAYS_PER_400_YEARS);
+  const date = new Date(Number(days - eras * DAYS_PER_400_YEARS) * 86_400_000);
   return eras * 4800n + BigInt((date.getUTCFullYear() - 1970) * 12 + date.getUTCMonth());
 }
 
+/** The reference that the tests hold each engine's partition SQL to. */
 export function applyTransform(transform: Transform, value: Scalar, sourceType: PrimitiveType): Scalar {
   if (value === null || transform.kind === 'void') return null;
   if (transform.kind === 'identity') return value;

@@ -1,7 +1,7 @@
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
 import { PgBoss } from 'pg-boss';
 import { VarveError } from '../common/errors.js';
-import { nowMicros } from '../common/time.js';
+import { millisToMicros, nowMicros } from '../common/time.js';
 import { LOGGER, type Logger } from '../config/logger.js';
 import { SETTINGS, type Settings } from '../config/settings.js';
 import type { EngineContext } from '../engine/context.js';
@@ -21,7 +21,7 @@ const EXPIRY_BATCH = 100;
 export class Housekeeping implements OnApplicationBootstrap, OnModuleDestroy {
   private readonly jobExpiry = this.chore('expire jobs', () => this.expireJobs());
   private readonly uploadExpiry = this.chore('expire uploads', () =>
-    expireUploads(this.ctx, nowMicros() - BigInt(this.settings.jobs.uploadRetentionMs) * 1000n),
+    expireUploads(this.ctx, nowMicros() - millisToMicros(this.settings.jobs.uploadRetentionMs)),
   );
   private readonly upkeep = this.chore('maintain the database', async () => {
     await this.boss.supervise(WEBHOOK_QUEUE);

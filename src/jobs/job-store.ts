@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { VarveError } from '../common/errors.js';
 import { parseJson, stringifyJson } from '../common/json.js';
-import { formatTimestamp } from '../common/time.js';
+import { formatInstant } from '../common/time.js';
 import { Database, type Sql } from './database/database.js';
 import type { Job, JobKind, JobOptions, JobStatus, LogLine, Outcome } from './job.js';
 
@@ -41,10 +41,6 @@ interface Documents {
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 
-function timeText(time: Date): string {
-  return formatTimestamp(BigInt(time.getTime()) * 1000n);
-}
-
 export function toJob(row: JobRow, request?: JobOptions, outcome?: Outcome): Job {
   return {
     id: row.id,
@@ -58,9 +54,9 @@ export function toJob(row: JobRow, request?: JobOptions, outcome?: Outcome): Job
     request: request ?? null,
     result: outcome?.status === 'succeeded' ? outcome.result : null,
     error: outcome && outcome.status !== 'succeeded' ? outcome.error : null,
-    created_at: timeText(row.created_at),
-    started_at: row.started_at && timeText(row.started_at),
-    ended_at: row.ended_at && timeText(row.ended_at),
+    created_at: formatInstant(row.created_at),
+    started_at: row.started_at && formatInstant(row.started_at),
+    ended_at: row.ended_at && formatInstant(row.ended_at),
   };
 }
 

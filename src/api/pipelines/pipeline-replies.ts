@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { hasCode } from '../../common/errors.js';
-import { formatTimestamp } from '../../common/time.js';
+import { formatInstant } from '../../common/time.js';
 import type { EngineContext } from '../../engine/context.js';
 import { ENGINE } from '../../engine/engine.module.js';
 import { flowStandings } from '../../engine/pipelines/standing.js';
@@ -11,7 +11,7 @@ import { toProblem } from '../http/problem.js';
 import type { FlowReply, PipelineReply, PipelineSummary } from './pipelines.dto.js';
 
 function timeText(time: Date | null | undefined): string | null {
-  return time ? formatTimestamp(BigInt(time.getTime()) * 1000n) : null;
+  return time ? formatInstant(time) : null;
 }
 
 export function toSummary({ declaration, paused, next_tick, last_job_id }: StoredPipeline): PipelineSummary {

@@ -1,5 +1,5 @@
 import { sumOf } from '../../common/collections.js';
-import { type Field, isPrimitive } from '../../common/schema.js';
+import { type Field, isFloating, isPrimitive } from '../../common/schema.js';
 import { compareScalars } from '../../common/values.js';
 import type { ChangedRows } from '../scan/changed-rows.js';
 import { type DataSlice, knownRowCount } from '../scan/slices.js';
@@ -87,7 +87,7 @@ function bestClustering(
 ): { side: readonly DataSlice[]; column: Field; index: number } | undefined {
   const options = fields.flatMap((column, index) => {
     // NaN lies outside every bound.
-    if (!isPrimitive(column.type) || column.type.kind === 'float' || column.type.kind === 'double') return [];
+    if (!isPrimitive(column.type) || isFloating(column.type)) return [];
     return sides.flatMap((side) => {
       const files = side.map(({ file }) => file);
       if (files.some((file) => file.bounds(column).min === undefined)) return [];

@@ -8,7 +8,7 @@ import {
   mapValue,
   structValue,
 } from '@duckdb/node-api';
-import { type DataType, type Field, mapChildren } from '../../common/schema.js';
+import { type DataType, type Field, isFloating, mapChildren } from '../../common/schema.js';
 import type { Scalar } from '../../common/values.js';
 import type { ParquetFile } from '../../formats/data-file.js';
 import type { NestedRow, NestedValue, ParquetIO } from '../../formats/format.js';
@@ -126,7 +126,7 @@ function toNested(value: DuckDBValue, type: DataType): NestedValue {
         value: toNested(entry.value, type.value.type),
       }));
     default:
-      return toScalar(value, type.kind === 'float' || type.kind === 'double');
+      return toScalar(value, isFloating(type));
   }
 }
 

@@ -4,7 +4,7 @@ import type { Scalar } from '../../common/values.js';
 import { pacer, scalarAt } from './vectors.js';
 
 /** Visits a finished result's chunks without holding up the event loop. */
-export async function visitChunks(
+async function visitChunks(
   result: DuckDBMaterializedResult,
   visit: (chunk: DuckDBDataChunk, rowCount: number) => void,
 ): Promise<void> {

@@ -27,7 +27,7 @@ import type { Scalar } from '../../common/values.js';
 // The client's own decoder drops a U+FEFF from the start of every string that it reads.
 Object.assign(accessors, { textDecoder: new TextDecoder('utf-8', { ignoreBOM: true }) });
 
-export const CHUNK_ROWS = 2048;
+const CHUNK_ROWS = 2048;
 
 export function scalarAt(vector: DuckDBVector, row: number): Scalar {
   const { typeId } = vector.type;

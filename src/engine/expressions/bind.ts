@@ -5,7 +5,7 @@ const SHORT_ENOUGH_TO_REPEAT = 48;
 let openVariables = 0;
 
 /** Builds SQL around a lambda variable whose name differs from that of every variable around it. */
-export function withVariable(build: (name: string) => string): string {
+function withVariable(build: (name: string) => string): string {
   try {
     return build(`_let${openVariables++}`);
   } finally {

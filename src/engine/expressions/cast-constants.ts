@@ -1,7 +1,7 @@
-import type { DataType } from '../../common/schema.js';
+import { type DataType, isFloating } from '../../common/schema.js';
 import { floorDiv, MICROS_PER_DAY } from '../../common/time.js';
 import { formatDecimal, parseDecimal } from '../../common/values.js';
-import { asDecimal, isDatetime, isFloating, isIntegral, isNumeric } from './coercion.js';
+import { asDecimal, isDatetime, isIntegral, isNumeric } from './coercion.js';
 import { readTemporal } from './temporal-text.js';
 import type { Folding, Known } from './value.js';
 

@@ -1,5 +1,5 @@
 import { must } from '../../common/errors.js';
-import { childrenOf, type DataType, DOUBLE, isPrimitive, STRING } from '../../common/schema.js';
+import { childrenOf, type DataType, DOUBLE, isFloating, isPrimitive, STRING } from '../../common/schema.js';
 import { quoteIdentifier } from '../duckdb/duckdb-dialect.js';
 import { lambda, once } from './bind.js';
 import { fromLocal, fromMicros, toLocal } from './calendar.js';
@@ -9,7 +9,6 @@ import {
   decimal,
   describeType,
   isDatetime,
-  isFloating,
   isIntegral,
   isNumeric,
   sameType,

@@ -1,4 +1,4 @@
-import { type DataType, DOUBLE, LONG, sameName, STRING } from '../../common/schema.js';
+import { type DataType, DOUBLE, isFloating, LONG, sameName, STRING } from '../../common/schema.js';
 import { MICROS_PER_DAY } from '../../common/time.js';
 import { typeName } from '../../common/type-names.js';
 import type { ValueType } from './tree.js';
@@ -22,7 +22,6 @@ const NUMBER_ORDER = ['byte', 'short', 'int', 'long', 'decimal', 'float', 'doubl
 const TEMPORAL_ORDER = ['date', 'timestamp_ntz', 'timestamp'];
 
 export const isIntegral = (type: ValueType): boolean => INTEGERS.has(type.kind);
-export const isFloating = (type: ValueType): boolean => type.kind === 'float' || type.kind === 'double';
 export const isNumeric = (type: ValueType): boolean => NUMBER_ORDER.includes(type.kind);
 export const isDatetime = (type: ValueType): boolean => TEMPORAL_ORDER.includes(type.kind);
 export const isNested = (type: ValueType): boolean => ['array', 'map', 'struct'].includes(type.kind);

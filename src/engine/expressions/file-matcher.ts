@@ -1,10 +1,10 @@
 import { must } from '../../common/errors.js';
-import type { Field } from '../../common/schema.js';
+import { type Field, isFloating } from '../../common/schema.js';
 import type { Micros } from '../../common/time.js';
 import { compareScalars } from '../../common/values.js';
 import type { ColumnBounds, DataFile } from '../../formats/data-file.js';
 import { duckdbDialect } from '../duckdb/duckdb-dialect.js';
-import { isFloating, isNested } from './coercion.js';
+import { isNested } from './coercion.js';
 import { Compiler } from './compiler.js';
 import type { Comparison, Known, Test, Value } from './value.js';
 

@@ -1,4 +1,4 @@
-import { VarveError } from '../../common/errors.js';
+import { refuseRequest, VarveError } from '../../common/errors.js';
 import { sameName } from '../../common/schema.js';
 import { parseTimestamp } from '../../common/time.js';
 import { checkExpression } from '../expressions/index.js';
@@ -23,13 +23,17 @@ export function checkMergeOptions(kind: MergeKind, options: MergeOptions): void 
   const keys = options.business_keys ?? [];
   if (keys.length === 0) checkKeyless(kind, options);
   if (options.sequence_by?.length && options.delete_missing) {
-    refuse('sequence_by cannot be combined with delete_missing: a missing row has no place in the sequence.');
+    refuseRequest(
+      'sequence_by cannot be combined with delete_missing: a missing row has no place in the sequence.',
+    );
   }
   const excepted = options.except_columns ?? [];
   const assigned = Object.keys({ ...options.on_insert_set, ...options.on_delete_set });
   for (const key of keys) {
     if ([...excepted, ...assigned].some((name) => sameName(name, key))) {
-      refuse(`The key ${JSON.stringify(key)} cannot be in except_columns, on_insert_set or on_delete_set.`);
+      refuseRequest(
+        `The key ${JSON.stringify(key)} cannot be in except_columns, on_insert_set or on_delete_set.`,
+      );
     }
   }
 
@@ -54,13 +58,9 @@ export function checkMergeOptions(kind: MergeKind, options: MergeOptions): void 
 }
 
 function checkKeyless(kind: MergeKind, options: MergeOptions): void {
-  if (kind === 'upsert') refuse('An upsert needs business_keys.');
+  if (kind === 'upsert') refuseRequest('An upsert needs business_keys.');
   if (options.change_tracking_mode === 'track_history')
-    refuse('track_history needs keys to keep versions of.');
+    refuseRequest('track_history needs keys to keep versions of.');
   const option = NEED_KEYS.find((name) => options[name]);
-  if (option) refuse(`${option} needs keys. Without them, apply takes rows as a multiset.`);
-}
-
-function refuse(message: string): never {
-  throw new VarveError('invalid_request', message);
+  if (option) refuseRequest(`${option} needs keys. Without them, apply takes rows as a multiset.`);
 }

@@ -100,7 +100,7 @@ export function keepsDeleted(merge: Merge): boolean {
   return assignedColumns(merge, 'on_delete_set').length > 0;
 }
 
-export function hashOf(merge: Merge, source: string): string {
+function hashOf(merge: Merge, source: string): string {
   const values = merge.tracked.map((index) => ({
     sql: `${source}${index}`,
     type: columnAt(merge, index).type,

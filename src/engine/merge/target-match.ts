@@ -25,7 +25,7 @@ export interface TargetMatch extends Required<Pick<WritePlan, 'scanned' | 'depen
   readonly missing: string | undefined;
 }
 
-export function scopeFilter({ scope, transaction, options }: Merge): RowFilter {
+function scopeFilter({ scope, transaction, options }: Merge): RowFilter {
   return rowFilter(scope, transaction, options.scope, 'scope');
 }
 

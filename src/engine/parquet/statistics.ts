@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { sumOf } from '../../common/collections.js';
 import { must } from '../../common/errors.js';
-import { childrenOf, type Field, isPrimitive, type PrimitiveType } from '../../common/schema.js';
+import { childrenOf, type Field, isFloating, isPrimitive, type PrimitiveType } from '../../common/schema.js';
 import { compareScalars, type Scalar } from '../../common/values.js';
 import type { LeafStatistics, NewFile } from '../../formats/data-file.js';
 import { type ColumnMetaData, type FileMetaData, Physical } from './thrift.js';
@@ -53,7 +53,7 @@ function leafStatistics(
     const bounded = lows[at] !== undefined && highs[at] !== undefined;
     return chunk.field_12?.field_9 ?? (bounded ? 0n : undefined);
   });
-  const nanCount = type.kind === 'float' || type.kind === 'double' ? total(nans) : undefined;
+  const nanCount = isFloating(type) ? total(nans) : undefined;
   return {
     path,
     valueCount: sumOf(chunks, (chunk) => Number(chunk.field_5)),

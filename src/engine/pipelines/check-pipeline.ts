@@ -1,4 +1,4 @@
-import { VarveError } from '../../common/errors.js';
+import { refuseRequest, VarveError } from '../../common/errors.js';
 import { parseTimestamp } from '../../common/time.js';
 import { parseSchema } from '../../common/type-names.js';
 import { requireEngine } from '../choose-engine.js';
@@ -20,24 +20,22 @@ const APPEND_OPTIONS = [
   'except_columns',
 ];
 
-function refuse(message: string): never {
-  throw new VarveError('invalid_request', message);
-}
-
 async function checkFlowSource(ctx: EngineContext, source: FlowSource, targetKey: string): Promise<void> {
   const { stream, changelog, files } = source;
   if ([stream, changelog, files].filter((form) => form !== undefined).length !== 1) {
-    refuse('A source needs exactly one of "stream", "changelog" and "files".');
+    refuseRequest('A source needs exactly one of "stream", "changelog" and "files".');
   }
   const table = (stream ?? changelog)?.table;
   if (table === undefined) return checkSource(ctx, source);
   const stray = FILE_OPTIONS.find((option) => source[option] !== undefined);
-  if (stray) refuse(`"${stray}" belongs beside "files". Leave it out.`);
-  if ((await ctx.tables.resolve(table)).key === targetKey) refuse('A flow cannot read its own target.');
+  if (stray) refuseRequest(`"${stray}" belongs beside "files". Leave it out.`);
+  if ((await ctx.tables.resolve(table)).key === targetKey)
+    refuseRequest('A flow cannot read its own target.');
   if (stream?.starting_timestamp === undefined) return;
-  if (stream.starting_version !== undefined) refuse('Give starting_version or starting_timestamp, not both.');
+  if (stream.starting_version !== undefined)
+    refuseRequest('Give starting_version or starting_timestamp, not both.');
   if (parseTimestamp(stream.starting_timestamp) === undefined)
-    refuse('starting_timestamp must be an ISO 8601 time.');
+    refuseRequest('starting_timestamp must be an ISO 8601 time.');
 }
 
 function checkOptions(ctx: EngineContext, pipeline: Pipeline, flow: Flow): void {
@@ -45,13 +43,13 @@ function checkOptions(ctx: EngineContext, pipeline: Pipeline, flow: Flow): void 
   const kind = declaredKind(flow);
   requireEngine(ctx, options.engine);
   if (flow.delete_missing && flow.source.files === undefined) {
-    refuse(
+    refuseRequest(
       'delete_missing needs whole snapshots, so it goes only with "files": a stream or changelog gives just what is new.',
     );
   }
   if (kind !== 'append') return checkMergeOptions(kind, options);
   const stray = Object.keys(flow).find((option) => !APPEND_OPTIONS.includes(option));
-  if (stray) refuse(`${stray} needs business_keys. Without keys, a flow appends.`);
+  if (stray) refuseRequest(`${stray} needs business_keys. Without keys, a flow appends.`);
 }
 
 /** All that can be said of a declaration before its sources exist. */
@@ -61,7 +59,7 @@ export async function checkPipeline(ctx: EngineContext, pipeline: Pipeline): Pro
   const names = new Set<string>();
   for (const flow of pipeline.flows) {
     // Names become folder names, which some file systems compare without case.
-    if (names.has(flow.name.toLowerCase())) refuse(`Two flows are named "${flow.name}". Rename one.`);
+    if (names.has(flow.name.toLowerCase())) refuseRequest(`Two flows are named "${flow.name}". Rename one.`);
     names.add(flow.name.toLowerCase());
     try {
       await checkFlowSource(ctx, flow.source, target.key);

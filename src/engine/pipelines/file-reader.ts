@@ -1,4 +1,4 @@
-import { lazy, sumOf } from '../../common/collections.js';
+import { lazy, totalSize } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import { LONG, TIMESTAMP } from '../../common/schema.js';
 import type { Table } from '../../formats/table.js';
@@ -85,7 +85,7 @@ export class FileReader implements FlowReader {
     const { ctx, flow, job, columns } = this;
     const merges = declaredKind(flow) !== 'append';
     const files = columns.mergeable(offered, scope.guide);
-    await scope.willRead(() => sumOf(files, ({ size }) => size));
+    await scope.willRead(() => totalSize(files));
     const rows = await readFiles(ctx, scope.session, files, {
       ...flow.source,
       guide: scope.guide,

@@ -10,7 +10,7 @@ export function keysOf({ business_keys, source }: Flow): readonly string[] | und
   return business_keys ?? source.changelog?.identifier_columns;
 }
 
-export function readsChanges({ source }: Flow): boolean {
+function readsChanges({ source }: Flow): boolean {
   return source.changelog !== undefined || source.stream?.mode === 'read_change_feed';
 }
 

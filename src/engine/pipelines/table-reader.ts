@@ -1,4 +1,4 @@
-import { mapConcurrently, sumOf } from '../../common/collections.js';
+import { mapConcurrently, sumOf, totalSize } from '../../common/collections.js';
 import { hasCode, must, VarveError } from '../../common/errors.js';
 import type { SnapshotKey, Table } from '../../formats/table.js';
 import type { EngineContext } from '../context.js';
@@ -16,7 +16,7 @@ const SIZED_COMMITS = 200;
 async function bytesAfter(table: Table, start: SnapshotKey | undefined): Promise<number> {
   const head = table.current.info;
   const commits = start && head && (await unlessGone(table.commits(start, head, SIZED_COMMITS)));
-  if (!commits) return sumOf(await table.current.files(), ({ size }) => size);
+  if (!commits) return totalSize(await table.current.files());
   const contents = await mapConcurrently(commits, 8, (commit) => commit.content());
   return sumOf(
     contents.flatMap(({ files }) => files),

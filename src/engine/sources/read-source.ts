@@ -1,4 +1,4 @@
-import { sumOf } from '../../common/collections.js';
+import { totalSize } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import type { Field } from '../../common/schema.js';
 import type { Micros } from '../../common/time.js';
@@ -94,9 +94,9 @@ export function listSourceFiles(ctx: EngineContext, glob: string): Promise<Objec
 /** About how much reading the source takes, for choosing an engine. A changelog counts as its whole table. */
 export async function sourceBytes(ctx: EngineContext, source: Source): Promise<number> {
   const tableBytes = async (name: string, at: SnapshotReference | undefined): Promise<number> =>
-    sumOf(await (await snapshotAt(await ctx.tables.open(name), at)).files(), ({ size }) => size);
+    totalSize(await (await snapshotAt(await ctx.tables.open(name), at)).files());
   if (source.upload !== undefined) return (await describeUpload(ctx, source.upload)).bytes;
-  if (source.files !== undefined) return sumOf(await listSourceFiles(ctx, source.files), ({ size }) => size);
+  if (source.files !== undefined) return totalSize(await listSourceFiles(ctx, source.files));
   if (source.changelog) return tableBytes(source.changelog.table, source.changelog.to);
   return source.table === undefined ? 0 : tableBytes(source.table, source.at);
 }

@@ -1,8 +1,8 @@
-import { BOOLEAN, DOUBLE, isTemporal, type PrimitiveType, STRING } from '../../common/schema.js';
+import { BOOLEAN, DOUBLE, isFloating, isTemporal, type PrimitiveType, STRING } from '../../common/schema.js';
 import { sparkString } from '../expressions/spark-string.js';
 import type { Dialect } from './dialect.js';
 import { castText } from './text-cast.js';
-import { type ExactRange, exactRange, isFloating, isNumeric } from './value-ranges.js';
+import { type ExactRange, exactRange, isNumeric } from './value-ranges.js';
 
 export interface Cast {
   /** Meaningless where `lost` holds. It fails the query only when a map's keys become equal. */

@@ -1,7 +1,7 @@
-import { DOUBLE, type PrimitiveType, STRING } from '../../common/schema.js';
+import { DOUBLE, isFloating, type PrimitiveType, STRING } from '../../common/schema.js';
 import type { Dialect } from './dialect.js';
 import type { Cast } from './primitive-cast.js';
-import { BOOLEAN_WORDS, exactRange, isFloating } from './value-ranges.js';
+import { BOOLEAN_WORDS, exactRange } from './value-ranges.js';
 
 // Both engines' own casts take far more than these, and round or drop what they don't understand.
 const NUMBER = '[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,3})?';

@@ -1,4 +1,4 @@
-import type { DataType } from '../../common/schema.js';
+import { type DataType, isFloating } from '../../common/schema.js';
 
 /** The values of an integer or decimal type, unscaled. */
 export interface ExactRange {
@@ -23,10 +23,6 @@ export function exactRange(type: DataType): ExactRange | undefined {
 /** How many digits may stand before the decimal point. */
 export function wholeDigits({ scale, max }: ExactRange): number {
   return String(max).length - scale;
-}
-
-export function isFloating(type: DataType): boolean {
-  return type.kind === 'float' || type.kind === 'double';
 }
 
 export function isNumeric(type: DataType): boolean {

@@ -1,4 +1,4 @@
-import { groupBy, sumOf } from '../../common/collections.js';
+import { groupBy, totalSize } from '../../common/collections.js';
 import { must } from '../../common/errors.js';
 import type { Field } from '../../common/schema.js';
 import { compareScalars } from '../../common/values.js';
@@ -15,8 +15,6 @@ export interface Clustering {
   readonly trusted: boolean;
 }
 
-const bytesOf = (files: readonly DataFile[]): number => sumOf(files, (file) => file.size);
-
 /** The groups of files to write again, each within one partition. Empty when there is nothing to gain. */
 export function planCompactions(
   files: readonly DataFile[],
@@ -30,11 +28,11 @@ export function planCompactions(
     const needsRewrite = (group: readonly DataFile[]): boolean =>
       group.length > 1 ||
       group.some((file) => file.deletes) ||
-      (clustering !== undefined && (!clustering.trusted || bytesOf(group) > OVERSIZED * targetBytes));
+      (clustering !== undefined && (!clustering.trusted || totalSize(group) > OVERSIZED * targetBytes));
     // Clustered runs may only join their neighbours, or the result would overlap the runs between them.
     const eligible = clustering
       ? runs
-      : runs.filter((run) => needsRewrite(run) || bytesOf(run) < FULL_ENOUGH * targetBytes);
+      : runs.filter((run) => needsRewrite(run) || totalSize(run) < FULL_ENOUGH * targetBytes);
     return pack(eligible, targetBytes).filter(needsRewrite);
   });
 }
@@ -51,7 +49,7 @@ function pack(runs: readonly (readonly DataFile[])[], targetBytes: number): Data
   const bins: DataFile[][] = [];
   let room = -1;
   for (const run of runs) {
-    const bytes = bytesOf(run);
+    const bytes = totalSize(run);
     if (bytes > room) {
       bins.push([]);
       room = targetBytes;

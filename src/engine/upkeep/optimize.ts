@@ -1,4 +1,4 @@
-import { sumOf } from '../../common/collections.js';
+import { totalSize } from '../../common/collections.js';
 import { must, VarveError } from '../../common/errors.js';
 import { type Field, indexOfColumn, isPrimitive, requireColumn } from '../../common/schema.js';
 import type { Transaction } from '../../formats/transaction.js';
@@ -40,7 +40,7 @@ async function planOptimize(scope: PlanScope, request: OptimizeRequest): Promise
   const groups = justClustered ? [] : planCompactions(all, transaction.rules.targetFileBytes, clustering);
 
   const rewritten = new Set(groups.flat().map(({ location }) => location));
-  await scope.willRead(() => sumOf(groups.flat(), ({ size }) => size));
+  await scope.willRead(() => totalSize(groups.flat()));
   const orderBy = columns
     .map((column) => `c${transaction.metadata.schema.indexOf(column)} NULLS FIRST`)
     .join(', ');

@@ -1,4 +1,4 @@
-import { sumOf } from '../../common/collections.js';
+import { totalSize } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import type { JsonObject } from '../../common/json.js';
 import { type Micros, MICROS_PER_DAY, MICROS_PER_HOUR, nowMicros } from '../../common/time.js';
@@ -85,7 +85,7 @@ async function vacuum(ctx: EngineContext, job: JobRun, request: VacuumRequest): 
     retain_hours,
     snapshots: { expired: retention.expired, retained: retention.retained.length },
     files: { removed: doomed.length, too_young: young.length },
-    bytes_removed: sumOf(doomed, ({ size }) => size),
+    bytes_removed: totalSize(doomed),
     ...(dryRun && { dry_run: true }),
   };
 }

@@ -1,4 +1,4 @@
-import { sumOf } from '../../common/collections.js';
+import { totalSize } from '../../common/collections.js';
 import { LONG } from '../../common/schema.js';
 import type { DataFile } from '../../formats/data-file.js';
 import type { Transaction } from '../../formats/transaction.js';
@@ -24,7 +24,7 @@ export async function readTargetFiles(
   { store, metadata }: Transaction,
   files: readonly DataFile[],
 ): Promise<TargetFiles> {
-  await scope.willRead(() => sumOf(files, (file) => file.size));
+  await scope.willRead(() => totalSize(files));
   return { files, slices: await liveSlices(scope.session, store, metadata.matching, files) };
 }
 

@@ -1,7 +1,7 @@
-import { setImmediate } from 'node:timers/promises';
 import { messageOf, VarveError } from '../../common/errors.js';
 import { type JsonObject, parseJson, stringifyJson } from '../../common/json.js';
 import { requireShape } from '../../common/json-shape.js';
+import { mapInTurns } from '../../common/turns.js';
 import { ACTION } from './log-shapes.js';
 
 // The log's actions under the protocol's own names. Members that are not listed here pass through.
@@ -85,22 +85,11 @@ export interface Action {
   };
 }
 
-const ITEMS_PER_TURN = 2000;
-
 export function damagedLog(reason: string): VarveError {
   return new VarveError(
     'corrupt_table',
     `The Delta log is damaged: ${reason}. Restore the table's _delta_log folder from a backup.`,
   );
-}
-
-/** `map` that lets other requests run during a long list. */
-export async function mapInTurns<T, R>(items: Iterable<T>, map: (item: T) => R): Promise<R[]> {
-  const results: R[] = [];
-  for (const item of items) {
-    if (results.push(map(item)) % ITEMS_PER_TURN === 0) await setImmediate();
-  }
-  return results;
 }
 
 export async function parseActions(content: Buffer, location: string): Promise<Action[]> {

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { sumOf } from '../../common/collections.js';
+import { sumOf, totalSize } from '../../common/collections.js';
 import type { JsonObject } from '../../common/json.js';
 import type { SnapshotInfo } from '../table.js';
 import type { Operation, TableChange } from '../transaction.js';
@@ -65,7 +65,7 @@ function metricsOf(
   const added = actions.filter((action) => action.add).length - deleteRows.length;
   const removed = actions.filter((action) => action.remove).length - deleteRows.length;
   const rows = sumOf(add, (file) => file.recordCount);
-  const bytes = sumOf(add, (file) => file.size);
+  const bytes = totalSize(add);
   const files = { numAddedFiles: added, numRemovedFiles: removed, numAddedBytes: bytes };
   const rowLevel = {
     ...files,

@@ -1,7 +1,8 @@
 import { lazy, mapConcurrently, sumOf } from '../../common/collections.js';
 import { must } from '../../common/errors.js';
+import { mapInTurns } from '../../common/turns.js';
 import type { CommitContent } from '../table.js';
-import { type Action, type AddAction, mapInTurns, type RemoveAction, vectorId } from './actions.js';
+import { type Action, type AddAction, type RemoveAction, vectorId } from './actions.js';
 import { toChangeFile, toDataFile } from './delta-file.js';
 import { type DeltaLog, READS_AT_ONCE, versionRange } from './delta-log.js';
 import { type Layout, layoutOf } from './layout.js';

@@ -1,10 +1,10 @@
 import { lazy, mapConcurrently } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import type { Micros } from '../../common/time.js';
+import { mapInTurns } from '../../common/turns.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import type { Commit, Retention, Snapshot, SnapshotInfo, SnapshotKey, Table } from '../table.js';
 import type { MetadataEdit, Transaction } from '../transaction.js';
-import { mapInTurns } from './actions.js';
 import { CommitRange } from './commit-range.js';
 import { toDataFile } from './delta-file.js';
 import { type DeltaLog, READS_AT_ONCE, versionRange } from './delta-log.js';

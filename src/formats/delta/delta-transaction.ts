@@ -1,5 +1,6 @@
 import { must, VarveError } from '../../common/errors.js';
 import type { JsonObject } from '../../common/json.js';
+import { millisToMicros } from '../../common/time.js';
 import type { Scalar } from '../../common/values.js';
 import { joinLocation } from '../../storage/location.js';
 import type { ObjectStore } from '../../storage/object-store.js';
@@ -152,7 +153,7 @@ export class DeltaTransaction implements Transaction {
     { restore }: TableChange,
   ): Promise<CommitOutcome> {
     const { version } = this;
-    let info = describeCommit(version, BigInt(now) * 1000n, commitInfo, restore?.info?.ordinal);
+    let info = describeCommit(version, millisToMicros(now), commitInfo, restore?.info?.ordinal);
     try {
       const log = must(await DeltaLog.open(this.access, this.location));
       if (version < log.oldest) return { kind: 'unknown', cause: this.logMoved() };

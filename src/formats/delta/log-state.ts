@@ -1,8 +1,8 @@
+import { mapInTurns } from '../../common/turns.js';
 import {
   type Action,
   type AddAction,
   type DomainMetadata,
-  mapInTurns,
   type MetaData,
   type Protocol,
   type RemoveAction,

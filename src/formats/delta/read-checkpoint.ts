@@ -1,9 +1,10 @@
 import { mapConcurrently } from '../../common/collections.js';
 import { type Field, STRING } from '../../common/schema.js';
+import { mapInTurns } from '../../common/turns.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import type { ParquetFile } from '../data-file.js';
 import type { NestedRow, ParquetIO } from '../format.js';
-import { type Action, mapInTurns, parseActions } from './actions.js';
+import { type Action, parseActions } from './actions.js';
 import {
   ADD_MEMBERS,
   columns,

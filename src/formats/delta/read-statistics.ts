@@ -1,5 +1,5 @@
 import { type JsonValue, LosslessNumber } from '../../common/json.js';
-import { type DataType, type Field, isPrimitive, isTemporal } from '../../common/schema.js';
+import { type DataType, type Field, isFloating, isPrimitive, isTemporal } from '../../common/schema.js';
 import { MICROS_PER_DAY, MICROS_PER_SECOND } from '../../common/time.js';
 import { typeName } from '../../common/type-names.js';
 import type { Scalar } from '../../common/values.js';
@@ -65,7 +65,7 @@ export function boundsFromStatistics(action: FileAction, column: Field, layout: 
     ...(max !== undefined && { max }),
     mayHaveNull: nullCount !== 0,
     // Spark counts NaN as the maximum, but writers that copy Parquet's statistics leave it out.
-    mayHaveNaN: column.type.kind === 'float' || column.type.kind === 'double',
+    mayHaveNaN: isFloating(column.type),
     mayHaveValue:
       min !== undefined ||
       max !== undefined ||

@@ -1,6 +1,6 @@
 import { VarveError } from '../../common/errors.js';
 import { isJsonObject, type JsonObject } from '../../common/json.js';
-import { formatTimestamp, type Micros, parseTimestamp } from '../../common/time.js';
+import { formatTimestamp, type Micros, millisToMicros, parseTimestamp } from '../../common/time.js';
 import type { SnapshotInfo } from '../table.js';
 import { vectorId } from './actions.js';
 import type { DeltaLog } from './delta-log.js';
@@ -73,7 +73,7 @@ export class Timeline {
     const stored =
       version >= this.storedTimesSince ? (await this.commitInfo(version)).inCommitTimestamp : undefined;
     return typeof stored === 'number'
-      ? BigInt(Math.floor(stored)) * 1000n
+      ? millisToMicros(Math.floor(stored))
       : this.log.listing.fileTime(version);
   }
 

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { type DataType, type Field, field, STRING } from '../../common/schema.js';
 import { type Micros, nowMicros } from '../../common/time.js';
+import { mapInTurns } from '../../common/turns.js';
 import { isRemote, joinLocation } from '../../storage/location.js';
 import type { NestedRow } from '../format.js';
-import { type Action, type AddAction, mapInTurns, serializeActions } from './actions.js';
+import { type Action, type AddAction, serializeActions } from './actions.js';
 import { actionToRow, ADD_MEMBERS, columns, HEADER_COLUMNS, REMOVE, struct } from './checkpoint-rows.js';
 import type { DeltaLog } from './delta-log.js';
 import { type Layout, layoutOf } from './layout.js';

@@ -1,5 +1,5 @@
 import { Cron } from 'croner';
-import { messageOf, VarveError } from '../../common/errors.js';
+import { messageOf, refuseRequest } from '../../common/errors.js';
 import { duration } from '../../config/parsers.js';
 
 /** Exactly one of `interval` and `cron`. */
@@ -13,10 +13,6 @@ export interface Trigger {
 const MIN_INTERVAL_MS = 100;
 const MAX_INTERVAL_MS = 366 * 86_400_000;
 
-function refuse(message: string): never {
-  throw new VarveError('invalid_request', message);
-}
-
 function intervalMs(text: string): number {
   try {
     const length = duration(text);
@@ -24,16 +20,18 @@ function intervalMs(text: string): number {
   } catch {
     // The parser's message is about settings.
   }
-  return refuse('trigger.interval must be a length of time from 100ms to 366d, such as "10s", "5m" or "1h".');
+  return refuseRequest(
+    'trigger.interval must be a length of time from 100ms to 366d, such as "10s", "5m" or "1h".',
+  );
 }
 
 function nextCronTime(pattern: string, timezone: string, after: Date): Date | null {
   // Croner would take text with a colon for a single date.
-  if (pattern.includes(':')) refuse('trigger.cron must be a cron pattern, such as "*/5 * * * *".');
+  if (pattern.includes(':')) refuseRequest('trigger.cron must be a cron pattern, such as "*/5 * * * *".');
   try {
     return new Cron(pattern, { timezone }).nextRun(after.toISOString());
   } catch (error) {
-    return refuse(`trigger.cron and its timezone cannot be read: ${messageOf(error)}`);
+    return refuseRequest(`trigger.cron and its timezone cannot be read: ${messageOf(error)}`);
   }
 }
 
@@ -47,8 +45,8 @@ export function nextTick({ interval, cron, timezone = 'UTC' }: Trigger, after: D
 export function firstTick(trigger: Trigger, now: Date): Date {
   const { interval, cron, timezone } = trigger;
   if ((interval === undefined) === (cron === undefined))
-    refuse('A trigger needs exactly one of "interval" and "cron".');
-  if (cron === undefined && timezone !== undefined) refuse('trigger.timezone goes only with "cron".');
-  const next = nextTick(trigger, now) ?? refuse('trigger.cron names no time in the future.');
+    refuseRequest('A trigger needs exactly one of "interval" and "cron".');
+  if (cron === undefined && timezone !== undefined) refuseRequest('trigger.timezone goes only with "cron".');
+  const next = nextTick(trigger, now) ?? refuseRequest('trigger.cron names no time in the future.');
   return cron === undefined ? now : next;
 }

@@ -1,6 +1,6 @@
 import type { VarveError } from '../../common/errors.js';
 import type { JsonObject } from '../../common/json.js';
-import { formatTimestamp, type Micros, nowMicros } from '../../common/time.js';
+import { formatTimestamp, type Micros, millisToMicros, nowMicros } from '../../common/time.js';
 import type { JobBase, JobRun } from '../../engine/job-run.js';
 import type { LogLine } from '../job.js';
 import type { Claim, JobLeases, Standing } from './job-leases.js';
@@ -28,7 +28,7 @@ export class RunningJob implements JobRun {
     private readonly leases: JobLeases,
   ) {
     this.id = claim.id;
-    this.startedAt = BigInt(claim.started_at.getTime()) * 1000n;
+    this.startedAt = millisToMicros(claim.started_at.getTime());
     this.base = claim.base === null ? undefined : (JSON.parse(claim.base) as JobBase);
     this.attempts = claim.attempts;
     this.fraction = claim.progress;

@@ -13,6 +13,7 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { mapConcurrently } from '../../common/collections.js';
+import { millisToMicros } from '../../common/time.js';
 import { compareScalars } from '../../common/values.js';
 import { splitRange } from '../byte-ranges.js';
 import { LocalStore } from '../local-store.js';
@@ -203,7 +204,7 @@ function describe(
   return {
     location,
     size: object.Size ?? 0,
-    modifiedAt: BigInt(object.LastModified?.getTime() ?? 0) * 1000n,
+    modifiedAt: millisToMicros(object.LastModified?.getTime() ?? 0),
     etag: (object.ETag ?? '').replaceAll('"', ''),
   };
 }

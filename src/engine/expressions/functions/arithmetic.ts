@@ -1,6 +1,6 @@
-import { DOUBLE, LONG } from '../../../common/schema.js';
+import { DOUBLE, isFloating, LONG } from '../../../common/schema.js';
 import { cast, coerce } from '../cast.js';
-import { describeType, isFloating, isIntegral, isNumeric, widerType } from '../coercion.js';
+import { describeType, isIntegral, isNumeric, widerType } from '../coercion.js';
 import { NULL_TYPE, type ValueType } from '../tree.js';
 import { constant, failure, type Site, type Value } from '../value.js';
 import { decimalArithmetic, type Operator } from './decimals.js';

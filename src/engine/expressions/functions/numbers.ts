@@ -1,6 +1,6 @@
-import { BOOLEAN, DOUBLE, LONG } from '../../../common/schema.js';
+import { BOOLEAN, DOUBLE, isFloating, LONG } from '../../../common/schema.js';
 import { cast, coerce } from '../cast.js';
-import { decimal, isFloating, MAX_PRECISION } from '../coercion.js';
+import { decimal, MAX_PRECISION } from '../coercion.js';
 import type { ValueType } from '../tree.js';
 import type { Site, Value } from '../value.js';
 import { numeric } from './arithmetic.js';

@@ -1,4 +1,5 @@
 import { VarveError } from '../../../common/errors.js';
+import { millisToMicros } from '../../../common/time.js';
 import type { SnapshotInfo } from '../../table.js';
 import { currentSnapshotId, type Metadata, type SnapshotRecord } from '../metadata/metadata.js';
 
@@ -63,7 +64,7 @@ export class Ancestry {
       id: snapshot.id,
       ordinal: this.ordinalOf(snapshot),
       ...(snapshot.parentId !== undefined && { parentId: snapshot.parentId }),
-      timestamp: BigInt(snapshot.timestampMs) * 1000n,
+      timestamp: millisToMicros(snapshot.timestampMs),
       operation,
       summary,
       annotations: Object.fromEntries(Object.entries(summary).filter(([name]) => name.startsWith('varve.'))),

@@ -1,4 +1,5 @@
 import { must, VarveError } from '../../../common/errors.js';
+import { mapInTurns } from '../../../common/turns.js';
 import { MissingObject } from '../../../storage/object-store.js';
 import type { CommitContent, FileChange } from '../../table.js';
 import {
@@ -15,7 +16,7 @@ import type { SnapshotRecord } from '../metadata/metadata.js';
 import type { TableState } from '../table-state.js';
 import { DeleteIndex } from './delete-index.js';
 import { deletesId, IcebergFile } from './iceberg-file.js';
-import { type IcebergSnapshot, mapInTurns } from './iceberg-snapshot.js';
+import type { IcebergSnapshot } from './iceberg-snapshot.js';
 
 /** The manifests that a commit left alone, and the live entries of the others on either side of it. */
 interface Sides {

@@ -1,5 +1,5 @@
-import { type Field, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
-import { MICROS_PER_DAY, MICROS_PER_HOUR } from '../../../common/time.js';
+import { type Field, isFloating, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
+import { MICROS_PER_DAY, MICROS_PER_HOUR, millisToMicros } from '../../../common/time.js';
 import type { Scalar } from '../../../common/values.js';
 import { type ColumnBounds, type Transform, UNKNOWN_BOUNDS } from '../../data-file.js';
 import { decodeValue } from '../binary-values.js';
@@ -31,7 +31,7 @@ export function recordedBounds(file: ContentFile, { id, type }: Field): ColumnBo
     min,
     max,
     mayHaveNull: nulls !== 0,
-    mayHaveNaN: (type.kind === 'float' || type.kind === 'double') && metric(file.nan_value_counts, id) !== 0,
+    mayHaveNaN: isFloating(type) && metric(file.nan_value_counts, id) !== 0,
     mayHaveValue: true,
   };
 }
@@ -40,7 +40,7 @@ function periodStart(unit: Transform['kind'], period: bigint): bigint | undefine
   if (unit === 'hour') return period * MICROS_PER_HOUR;
   if (unit === 'day') return period * MICROS_PER_DAY;
   const millis = Date.UTC(1970, Number(period) * (unit === 'year' ? 12 : 1));
-  return Number.isNaN(millis) ? undefined : BigInt(millis) * 1000n;
+  return Number.isNaN(millis) ? undefined : millisToMicros(millis);
 }
 
 function periodRange(unit: Transform['kind'], period: bigint, type: PrimitiveType): Range {

@@ -1,5 +1,5 @@
-import { setImmediate } from 'node:timers/promises';
 import { lazy } from '../../../common/collections.js';
+import { mapInTurns } from '../../../common/turns.js';
 import type { Snapshot, SnapshotInfo, TableMetadata } from '../../table.js';
 import { type Entry, isData } from '../manifests/manifest.js';
 import { currentSnapshotId, type SnapshotRecord } from '../metadata/metadata.js';
@@ -7,22 +7,6 @@ import type { SchemaView } from '../metadata/table-layout.js';
 import type { TableState } from '../table-state.js';
 import { DeleteIndex } from './delete-index.js';
 import { IcebergFile } from './iceberg-file.js';
-
-const TURN_MS = 20;
-
-/** Maps a long list without holding up the event loop. Matching deletes to files can be quadratic. */
-export async function mapInTurns<T, R>(items: readonly T[], map: (item: T) => R): Promise<R[]> {
-  const results: R[] = [];
-  let turnEnds = Date.now() + TURN_MS;
-  for (const item of items) {
-    results.push(map(item));
-    if (results.length % 32 === 0 && Date.now() > turnEnds) {
-      await setImmediate();
-      turnEnds = Date.now() + TURN_MS;
-    }
-  }
-  return results;
-}
 
 export interface LiveEntries {
   readonly data: readonly Entry[];

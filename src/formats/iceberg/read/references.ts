@@ -1,6 +1,6 @@
 import { VarveError } from '../../../common/errors.js';
 import { suggestion } from '../../../common/suggestion.js';
-import { formatTimestamp, type Micros, parseTimestamp } from '../../../common/time.js';
+import { formatTimestamp, type Micros, millisToMicros, parseTimestamp } from '../../../common/time.js';
 import type { SnapshotRecord } from '../metadata/metadata.js';
 import { type Ancestry, beginsHistory } from './ancestry.js';
 
@@ -18,7 +18,7 @@ function snapshotAt(ancestry: Ancestry, time: Micros): SnapshotRecord {
   const { snapshotLog } = ancestry.metadata;
   const log: readonly Pick<SnapshotRecord, 'id' | 'timestampMs'>[] =
     snapshotLog.length > 0 ? snapshotLog : ancestry.main;
-  const at = log.findLastIndex(({ timestampMs }) => BigInt(timestampMs) * 1000n <= time);
+  const at = log.findLastIndex(({ timestampMs }) => millisToMicros(timestampMs) <= time);
   const found = ancestry.find(log[at]?.id);
   const next = ancestry.find(log[at + 1]?.id);
   const exact = BigInt(log[at]?.timestampMs ?? 0) === time / 1000n;
@@ -29,7 +29,7 @@ function snapshotAt(ancestry: Ancestry, time: Micros): SnapshotRecord {
   if (first && !beforeTheTable) {
     throw ancestry.unavailable(`The snapshot that was current at ${formatTimestamp(time)} has expired`);
   }
-  const since = first ? ` Its first is from ${formatTimestamp(BigInt(first.timestampMs) * 1000n)}.` : '';
+  const since = first ? ` Its first is from ${formatTimestamp(millisToMicros(first.timestampMs))}.` : '';
   throw new VarveError(
     'snapshot_not_found',
     `The table had no snapshot at ${formatTimestamp(time)}.${since}`,

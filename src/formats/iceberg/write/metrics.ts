@@ -1,5 +1,5 @@
 import { must } from '../../../common/errors.js';
-import { type Field, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
+import { type Field, isFloating, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
 import { compareScalars, type Scalar } from '../../../common/values.js';
 import type { LeafStatistics, NewFile } from '../../data-file.js';
 import { truncateValue } from '../../transforms.js';
@@ -72,7 +72,7 @@ export function fileMetrics(file: NewFile, schema: readonly Field[], properties:
     value_counts: byColumn(() => file.recordCount),
     null_value_counts: byColumn(({ statistics }) => statistics.nullCount),
     nan_value_counts: byColumn(({ statistics, type }) =>
-      type.kind === 'float' || type.kind === 'double' ? statistics.nanCount : undefined,
+      isFloating(type) ? statistics.nanCount : undefined,
     ),
     lower_bounds: byColumn((leaf) => bound(leaf, 'lower')),
     upper_bounds: byColumn((leaf) => bound(leaf, 'upper')),

@@ -1,13 +1,14 @@
 import { mapConcurrently } from '../../../common/collections.js';
 import { VarveError } from '../../../common/errors.js';
 import { unionPositions } from '../../../common/positions.js';
+import { mapInTurns } from '../../../common/turns.js';
 import type { DataFile, NewFile } from '../../data-file.js';
 import type { TableChange } from '../../transaction.js';
 import { contentFile, type Entry, FileContent, isData, referencedFile } from '../manifests/manifest.js';
 import { storablePartitionValue } from '../manifests/partition-values.js';
 import { DeleteIndex } from '../read/delete-index.js';
 import { deletesId, IcebergFile } from '../read/iceberg-file.js';
-import { type IcebergSnapshot, type LiveEntries, mapInTurns } from '../read/iceberg-snapshot.js';
+import type { IcebergSnapshot, LiveEntries } from '../read/iceberg-snapshot.js';
 import { deletedPositions } from '../read/position-deletes.js';
 import { PARALLEL_FILES } from '../table-state.js';
 import { writeDeletes } from './delete-writer.js';
