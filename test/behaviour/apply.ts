@@ -1,4 +1,5 @@
-import { day, HISTORY, PERIOD, schemaOf, tuples } from '../support/merges.js';
+import { day, HISTORY, PERIOD, tuples } from '../support/merges.js';
+import { schemaOf } from '../support/request-parts.js';
 
 export function applyBehaviour(subject) {
   let target;

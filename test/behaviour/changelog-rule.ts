@@ -4,7 +4,9 @@ import { stringifyJson } from '../../src/common/json.js';
 import { changeHintsFolder } from '../../src/engine/warehouse-layout.js';
 import { isRemote } from '../../src/storage/location.js';
 import { changesBetween, modelChangelog } from '../support/changelog-model.js';
-import { CHANGE_FEED, MERGE_ON_READ, newTable, schemaOf } from '../support/histories.js';
+import { newTable } from '../support/histories.js';
+import { MERGE_ON_READ } from '../support/merges.js';
+import { CHANGE_FEED, schemaOf } from '../support/request-parts.js';
 import type { Subject } from '../support/subject.js';
 
 const SCHEMA = schemaOf({ id: 'long', score: 'double', tags: 'map<string,int>' });

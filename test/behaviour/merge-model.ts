@@ -1,15 +1,6 @@
 import fc from 'fast-check';
-import {
-  CURRENT,
-  day,
-  forAll,
-  HISTORY,
-  MERGE_ON_READ,
-  PERIOD,
-  schemaOf,
-  sorted,
-  tuples,
-} from '../support/merges.js';
+import { CURRENT, day, forAll, HISTORY, MERGE_ON_READ, PERIOD, sorted, tuples } from '../support/merges.js';
+import { schemaOf } from '../support/request-parts.js';
 
 const SCHEMA = schemaOf({ id: 'long', site: 'string', x: 'double', ts: 'long', op: 'string' });
 

@@ -2,13 +2,11 @@ import { mkdir, readdir, rm, utimes, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { JsonObject } from '../../src/common/json.js';
 import { ok } from '../support/client.js';
+import { CURRENT, HISTORY } from '../support/merges.js';
 import { PipelineClient } from '../support/pipelines.js';
 import type { Subject } from '../support/subject.js';
 
 type Body = Record<string, unknown>;
-
-const HISTORY = { change_tracking_mode: 'track_history', business_keys: ['id'] };
-const CURRENT = { change_tracking_mode: 'current_only', business_keys: ['id'] };
 
 /** `'1a 2b'` stands for rows of `id` and `v`. */
 const rowsOf = (text: string) =>

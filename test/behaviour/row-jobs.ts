@@ -1,4 +1,5 @@
-import { MERGE_ON_READ, schemaOf, tuples } from '../support/merges.js';
+import { MERGE_ON_READ, tuples } from '../support/merges.js';
+import { schemaOf } from '../support/request-parts.js';
 
 export function rowJobsBehaviour(subject) {
   describe.each([

@@ -1,6 +1,8 @@
 import { tableFromIPC } from 'apache-arrow';
 import { ok, tablePath } from '../support/client.js';
-import { lines, MERGE_ON_READ, newTable, schemaOf } from '../support/histories.js';
+import { lines, newTable } from '../support/histories.js';
+import { MERGE_ON_READ } from '../support/merges.js';
+import { schemaOf } from '../support/request-parts.js';
 import type { Subject } from '../support/subject.js';
 
 const ids = (rows) => rows.map(({ id }) => id).sort((left, right) => left - right);

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { CURRENT, day, forAll, HISTORY, PERIOD, schemaOf, sorted, tuples } from '../support/merges.js';
+import { CURRENT, day, forAll, HISTORY, PERIOD, sorted, tuples } from '../support/merges.js';
+import { schemaOf } from '../support/request-parts.js';
 
 /** Events with distinct places, then the same events shuffled, repeated and split into batches. */
 const deliveries = fc

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { ok, tablePath } from '../support/client.js';
-import { schemaOf } from '../support/source-reader.js';
+import { schemaOf } from '../support/request-parts.js';
 import type { Subject } from '../support/subject.js';
 
 const TYPES = {

@@ -1,5 +1,7 @@
 import { tablePath } from '../support/client.js';
-import { CHANGE_FEED, drain, lines, MERGE_ON_READ, newTable, schemaOf } from '../support/histories.js';
+import { drain, lines, newTable } from '../support/histories.js';
+import { MERGE_ON_READ } from '../support/merges.js';
+import { CHANGE_FEED, schemaOf } from '../support/request-parts.js';
 import { expectedOf, readToEnd, STREAM_CASES, STREAM_TABLES } from '../support/stream-cases.js';
 import type { Subject } from '../support/subject.js';
 

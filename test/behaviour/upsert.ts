@@ -1,4 +1,5 @@
-import { CURRENT, day, HISTORY, PERIOD, schemaOf, tuples } from '../support/merges.js';
+import { CURRENT, day, HISTORY, PERIOD, tuples } from '../support/merges.js';
+import { schemaOf } from '../support/request-parts.js';
 
 export function upsertBehaviour(subject) {
   let target;

@@ -4,13 +4,13 @@ import { ok } from '../support/client.js';
 import { useRig } from '../support/faults/rig.js';
 import { commitTo, intercept } from '../support/faults/s3-faults.js';
 import type { Exchange } from '../support/faults/s3-proxy.js';
+import { HISTORY } from '../support/merges.js';
 import { PipelineClient } from '../support/pipelines.js';
 import { Subject } from '../support/subject.js';
 
 const rig = useRig();
 afterEach(() => rig().stopProcesses());
 
-const HISTORY = { change_tracking_mode: 'track_history', business_keys: ['id'] };
 // Enough memory for two jobs at once, as each waits for the other's commit.
 const EMBEDDED = { VARVE_DATABASE_URL: '', VARVE_MEMORY_LIMIT: '4GB' };
 

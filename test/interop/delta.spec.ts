@@ -1,6 +1,7 @@
 import { join } from 'node:path';
-import { CURRENT, schemaOf, sorted, tuples } from '../support/merges.js';
+import { CURRENT, sorted, tuples } from '../support/merges.js';
 import { startPeer } from '../support/peers/peer.js';
+import { schemaOf } from '../support/request-parts.js';
 import { servedRows } from '../support/sample-tables.js';
 import { startMinio } from '../support/servers/minio.js';
 import { Subject, useService } from '../support/subject.js';

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { day, MERGE_ON_READ, schemaOf } from '../support/merges.js';
+import { day, MERGE_ON_READ } from '../support/merges.js';
+import { schemaOf } from '../support/request-parts.js';
 import { Subject } from '../support/subject.js';
 
 const SCHEMA = schemaOf({

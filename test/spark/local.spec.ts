@@ -16,7 +16,7 @@ import { tablesBehaviour } from '../behaviour/tables.js';
 import { upkeepBehaviour } from '../behaviour/upkeep.js';
 import { upsertBehaviour } from '../behaviour/upsert.js';
 import { startEngine } from '../support/engine.js';
-import { schemaOf } from '../support/merges.js';
+import { schemaOf } from '../support/request-parts.js';
 import { sessionBehaviour } from '../support/session-suite.js';
 import { FORMATS, Subject, useService } from '../support/subject.js';
 import { connectionBehaviour } from './connection.js';

@@ -1,21 +1,5 @@
 import type { Subject } from './subject.js';
 
-export const MERGE_ON_READ = {
-  delta: { 'delta.enableDeletionVectors': 'true' },
-  iceberg: {
-    'write.merge.mode': 'merge-on-read',
-    'write.update.mode': 'merge-on-read',
-    'write.delete.mode': 'merge-on-read',
-  },
-};
-
-export const CHANGE_FEED = { 'delta.enableChangeDataFeed': 'true' };
-
-/** A schema from `{name: type}`. */
-export function schemaOf(columns: Readonly<Record<string, string>>) {
-  return Object.entries(columns).map(([name, type]) => ({ name, type }));
-}
-
 /** A new table and short ways to commit to it. Each gives the id of the snapshot that is then current. */
 export function newTable(subject: Subject, create = {}) {
   const name = subject.table();

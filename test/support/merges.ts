@@ -15,11 +15,6 @@ export function day(number) {
   return `2024-01-${String(number).padStart(2, '0')}T00:00:00.000000Z`;
 }
 
-/** `{id: 'long'}` as a schema. */
-export function schemaOf(types) {
-  return Object.entries(types).map(([name, type]) => ({ name, type }));
-}
-
 export const CURRENT = { change_tracking_mode: 'current_only', business_keys: ['id'] };
 export const HISTORY = { change_tracking_mode: 'track_history', business_keys: ['id'] };
 export const PERIOD = ['version', 'effective_start_ts', 'effective_end_ts', 'is_current'];

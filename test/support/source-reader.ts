@@ -5,11 +5,7 @@ import { parseSchema, typeName } from '../../src/common/type-names.js';
 import { rowSetOf } from '../../src/engine/output/relation-rows.js';
 import { readSource } from '../../src/engine/sources/read-source.js';
 import { startEngine } from './engine.js';
-
-/** `{id: 'long'}` as a request's schema. */
-export function schemaOf(types = {}) {
-  return Object.entries(types).map(([name, type]) => ({ name, type }));
-}
+import { schemaOf } from './request-parts.js';
 
 /** Reads sources on an engine that lives as long as the calling test file. */
 export function useSourceReader(settings = {}) {

@@ -1,4 +1,5 @@
-import { schemaOf, useSourceReader } from '../../../test/support/source-reader.js';
+import { schemaOf } from '../../../test/support/request-parts.js';
+import { useSourceReader } from '../../../test/support/source-reader.js';
 import { parseJson } from '../../common/json.js';
 
 const { read } = useSourceReader();

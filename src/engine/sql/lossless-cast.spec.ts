@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { CAST_CASES, LOST } from '../../../test/support/cast-cases.js';
-import { schemaOf, useSourceReader } from '../../../test/support/source-reader.js';
+import { schemaOf } from '../../../test/support/request-parts.js';
+import { useSourceReader } from '../../../test/support/source-reader.js';
 import { STRING } from '../../common/schema.js';
 import { parseTypeName } from '../../common/type-names.js';
 import { textParser } from '../sources/values/parse-text.js';

@@ -1,6 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
-import { schemaOf, useSourceReader } from '../../../../test/support/source-reader.js';
+import { schemaOf } from '../../../../test/support/request-parts.js';
+import { useSourceReader } from '../../../../test/support/source-reader.js';
 
 const { readFile } = useSourceReader();
 
