@@ -23,6 +23,7 @@ export async function race(title: string, contenders: readonly Contender[], roun
       await contender.output.reset();
       await contender.warm?.();
       const measured = await measure(contender.pid, () => contender.run());
+      console.error(`${title}, round ${round}: ${contender.name} took ${measured.seconds.toFixed(2)} s`);
       if (round > 0) {
         runs[index].push({ ...measured, written: await contender.output.bytesAdded() });
         continue;
