@@ -1,7 +1,8 @@
 import { VarveError } from '../../common/errors.js';
-import { containsKind, type DataType, isPrimitive, type PrimitiveType } from '../../common/schema.js';
+import { type DataType, isPrimitive, type PrimitiveType } from '../../common/schema.js';
 import { formatDecimal, type Scalar } from '../../common/values.js';
 import { freshVariable } from '../parquet/projection.js';
+import { comparableIn } from '../sql/comparable.js';
 import type { Dialect } from '../sql/dialect.js';
 
 const SIMPLE_TYPES = {
@@ -111,25 +112,6 @@ export function transformEntries(
   );
 }
 
-function comparable(value: string, type: DataType): string {
-  if (isPrimitive(type) || !containsKind(type, 'map')) return value;
-  switch (type.kind) {
-    case 'array':
-      return transformList(value, (element) => comparable(element, type.element.type));
-    case 'struct':
-      return packStruct(
-        `(${value})`,
-        type.fields.map(({ name, type }) => [name, comparable(member(value, name), type)]),
-      );
-    case 'map':
-      return `list_sort(${transformEntries(
-        value,
-        (key) => comparable(key, type.key.type),
-        (item) => comparable(item, type.value.type),
-      )})`;
-  }
-}
-
 export const duckdbDialect: Dialect = {
   name: 'duckdb',
   type: typeSql,
@@ -138,6 +120,12 @@ export const duckdbDialect: Dialect = {
   member,
   anyElement: (array, condition) =>
     `coalesce(len(list_filter(${array}, ${lambda(array, condition)})) > 0, FALSE)`,
-  comparable,
+  comparable: comparableIn({
+    member,
+    packStruct,
+    transformList,
+    transformEntries,
+    sortList: (list) => `list_sort(${list})`,
+  }),
   hash: (values) => `hash(${values.length === 0 ? '0' : values.join(', ')})`,
 };

@@ -2,6 +2,7 @@ import { VarveError } from '../../common/errors.js';
 import { type DataType, type Field, isPrimitive, type PrimitiveType, sameName } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
 import type { ColumnMatching } from '../../formats/table.js';
+import { hasDigitsOf } from '../sql/value-ranges.js';
 import { naturalField, type StoredField, type StoredLeaf, type StoredStruct } from './stored-schema.js';
 
 /** How a wanted field is made from what a file stores. */
@@ -109,19 +110,8 @@ const WIDER: Readonly<Partial<Record<PrimitiveType['kind'], readonly PrimitiveTy
   uuid: ['string'],
 };
 
-const INTEGER_DIGITS: Readonly<Partial<Record<PrimitiveType['kind'], number>>> = {
-  byte: 3,
-  short: 5,
-  int: 10,
-  long: 19,
-};
-
 function widens(held: PrimitiveType, wanted: PrimitiveType): boolean {
-  if (wanted.kind === 'decimal') {
-    const digits = held.kind === 'decimal' ? held.precision - held.scale : INTEGER_DIGITS[held.kind];
-    const scale = held.kind === 'decimal' ? held.scale : 0;
-    return digits !== undefined && digits <= wanted.precision - wanted.scale && scale <= wanted.scale;
-  }
+  if (wanted.kind === 'decimal') return hasDigitsOf(wanted, held);
   return typeName(held) === typeName(wanted) || (WIDER[held.kind]?.includes(wanted.kind) ?? false);
 }
 

@@ -2,7 +2,7 @@ import { asNullable, detached, field, LONG, sameName, STRING } from '../../commo
 import type { Micros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
 import type { FlowScope } from '../merge/flow-feed.js';
-import { schemaFingerprint } from '../scan/schema-drift.js';
+import { schemaFingerprint } from '../scan/fingerprint.js';
 import { ColumnRules } from '../sources/column-rules.js';
 import { conformRows } from '../sources/conform-rows.js';
 import type { SourceRows } from '../sources/source-rows.js';

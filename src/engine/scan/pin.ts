@@ -2,7 +2,7 @@ import { VarveError } from '../../common/errors.js';
 import { type Micros, nowMicros } from '../../common/time.js';
 import type { Snapshot, Table } from '../../formats/table.js';
 import type { SnapshotReference } from '../requests.js';
-import { fingerprint, schemaFingerprint } from './schema-drift.js';
+import { fingerprint, schemaFingerprint } from './fingerprint.js';
 
 /** What a result's first page resolved, so that later pages, on any replica, continue the same result. */
 export interface Pin {

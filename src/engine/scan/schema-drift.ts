@@ -1,16 +1,9 @@
-import { createHash } from 'node:crypto';
 import { childrenOf, type DataType, type Field, sameName } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
 import type { ColumnMatching, TableMetadata } from '../../formats/table.js';
+import { hasDigitsOf } from '../sql/value-ranges.js';
 
 type Schema = Pick<TableMetadata, 'schema' | 'matching'>;
-
-const INTEGER_DIGITS = new Map([
-  ['byte', 3],
-  ['short', 5],
-  ['int', 10],
-  ['long', 19],
-]);
 
 /** How rows written under one schema fare when read in a later one. */
 export type Drift =
@@ -73,27 +66,14 @@ function typeDrifts(earlier: DataType, later: DataType, matching: ColumnMatching
 
 function widens(earlier: DataType, later: DataType): boolean {
   if (typeName(earlier) === typeName(later)) return true;
-  const digits = INTEGER_DIGITS.get(earlier.kind);
   switch (later.kind) {
-    case 'decimal': {
-      const whole = later.precision - later.scale;
-      if (earlier.kind !== 'decimal') return digits !== undefined && digits <= whole;
-      return earlier.scale <= later.scale && earlier.precision - earlier.scale <= whole;
-    }
+    case 'decimal':
+      return hasDigitsOf(later, earlier);
     case 'double':
-      return earlier.kind === 'float' || (digits !== undefined && earlier.kind !== 'long');
+      return ['byte', 'short', 'int', 'float'].includes(earlier.kind);
     case 'timestamp_ntz':
       return earlier.kind === 'date';
     default:
-      return digits !== undefined && digits <= (INTEGER_DIGITS.get(later.kind) ?? 0);
+      return earlier.kind !== 'decimal' && hasDigitsOf(later, earlier);
   }
-}
-
-/** Short enough for a token, and long enough that two different values never share one. */
-export function fingerprint(value: unknown): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('base64url').slice(0, 16);
-}
-
-export function schemaFingerprint(fields: readonly Field[]): string {
-  return fingerprint(fields.map(({ name, type, id }) => [name, typeName(type), id]));
 }

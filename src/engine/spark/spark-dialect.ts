@@ -9,6 +9,7 @@ import { typeName } from '../../common/type-names.js';
 import { formatDecimal, type Scalar } from '../../common/values.js';
 import { NotOnSpark } from '../choose-engine.js';
 import { freshVariable } from '../parquet/projection.js';
+import { comparableIn } from '../sql/comparable.js';
 import type { Dialect } from '../sql/dialect.js';
 
 /** Spark has no type that it writes to Parquet as Iceberg defines these. */
@@ -97,25 +98,6 @@ export function transformEntries(
   );
 }
 
-function comparable(value: string, type: DataType): string {
-  if (isPrimitive(type) || !containsKind(type, 'map')) return value;
-  switch (type.kind) {
-    case 'array':
-      return transformList(value, (element) => comparable(element, type.element.type));
-    case 'struct':
-      return packStruct(
-        `(${value})`,
-        type.fields.map(({ name, type }) => [name, comparable(member(value, name), type)]),
-      );
-    case 'map':
-      return `sort_array(${transformEntries(
-        value,
-        (key) => comparable(key, type.key.type),
-        (item) => comparable(item, type.value.type),
-      )})`;
-  }
-}
-
 export const sparkDialect: Dialect = {
   name: 'spark',
   type: typeSql,
@@ -123,7 +105,13 @@ export const sparkDialect: Dialect = {
     `CAST(${value === null || !isPrimitive(type) ? 'NULL' : untypedLiteral(value, type)} AS ${typeSql(type)})`,
   member,
   anyElement: (array, condition) => `coalesce(exists(${array}, ${lambda(array, condition)}), FALSE)`,
-  comparable,
+  comparable: comparableIn({
+    member,
+    packStruct,
+    transformList,
+    transformEntries,
+    sortList: (list) => `sort_array(${list})`,
+  }),
   // Spark's hashes skip nulls, so (1, null) and (null, 1) would always collide.
   hash: (values) =>
     `xxhash64(${['0', ...values.flatMap((value) => [`(${value}) IS NULL`, value])].join(', ')})`,

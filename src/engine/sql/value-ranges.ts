@@ -25,6 +25,12 @@ export function wholeDigits({ scale, max }: ExactRange): number {
   return String(max).length - scale;
 }
 
+/** Whether both are integer or decimal types, and `wide` has the digits of `narrow` on each side of the point. */
+export function hasDigitsOf(wide: DataType, narrow: DataType): boolean {
+  const [outer, inner] = [exactRange(wide), exactRange(narrow)];
+  return !!outer && !!inner && inner.scale <= outer.scale && wholeDigits(inner) <= wholeDigits(outer);
+}
+
 export function isNumeric(type: DataType): boolean {
   return isFloating(type) || type.kind === 'decimal' || type.kind in INTEGER_BITS;
 }

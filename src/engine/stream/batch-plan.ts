@@ -1,7 +1,8 @@
 import type { SnapshotInfo, Table, TableMetadata } from '../../formats/table.js';
 import { baseName } from '../../storage/location.js';
 import type { StreamMode } from '../requests.js';
-import { driftBetween, fingerprint } from '../scan/schema-drift.js';
+import { fingerprint } from '../scan/fingerprint.js';
+import { driftBetween } from '../scan/schema-drift.js';
 import { narrowSlice } from '../scan/slices.js';
 import type { FileSlice, Session } from '../session.js';
 import { badOffset, type Cursor, isCaughtUp, markerOf, type Position } from './offset.js';

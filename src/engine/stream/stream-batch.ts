@@ -2,7 +2,7 @@ import { hasCode } from '../../common/errors.js';
 import type { Table } from '../../formats/table.js';
 import { historyGone } from '../changelog/oldest-usable.js';
 import type { StreamRequest } from '../requests.js';
-import { schemaFingerprint } from '../scan/schema-drift.js';
+import { schemaFingerprint } from '../scan/fingerprint.js';
 import type { Session } from '../session.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import { type BatchPlan, planBatch } from './batch-plan.js';
