@@ -9,7 +9,8 @@ import { createStore } from '../../src/storage/create-store.js';
 import { s3Traffic } from '../../src/storage/s3/s3-requests.js';
 import { startMinio } from '../support/servers/minio.js';
 import { LOOPBACK } from '../support/servers/ports.js';
-import { columns, RULES, sessionBehaviour } from '../support/session-suite.js';
+import { sessionBehaviour } from '../support/session-suite.js';
+import { columns, RULES } from '../support/session-tools.js';
 import { storeBehaviour, temporaryPath } from '../support/store-suite.js';
 
 const MIB = 2 ** 20;

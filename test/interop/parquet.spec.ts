@@ -2,7 +2,7 @@ import { field } from '../../src/common/schema.js';
 import { parseDate, parseTimestamp } from '../../src/common/time.js';
 import { startEngine } from '../support/engine.js';
 import { startPeer } from '../support/peers/peer.js';
-import { columns, RULES } from '../support/session-suite.js';
+import { columns, RULES } from '../support/session-tools.js';
 
 let engine;
 let peer;

@@ -5,7 +5,7 @@ import { field, LONG } from '../../src/common/schema.js';
 import { ConnectChannel } from '../../src/engine/spark/connect-channel.js';
 import { SparkEngine } from '../../src/engine/spark/spark-engine.js';
 import { parseSparkUrl } from '../../src/engine/spark/spark-url.js';
-import { RULES } from '../support/session-suite.js';
+import { RULES } from '../support/session-tools.js';
 import { startRelay } from './relay.js';
 
 const UUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/;

@@ -1,5 +1,5 @@
 import { field, LONG } from '../../src/common/schema.js';
-import { columns, sessionTools, withIds } from '../support/session-suite.js';
+import { columns, sessionTools, withIds } from '../support/session-tools.js';
 
 /** Where a Spark session takes another path than DuckDB, or refuses. */
 export function limitsBehaviour(place) {

@@ -1,7 +1,8 @@
 import { mkdir, mkdtemp, readdir, readFile, realpath, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { columns, RULES, sessionBehaviour, sessionTools } from '../../../test/support/session-suite.js';
+import { sessionBehaviour } from '../../../test/support/session-suite.js';
+import { columns, RULES, sessionTools } from '../../../test/support/session-tools.js';
 import { field, LONG } from '../../common/schema.js';
 import { createStore } from '../../storage/create-store.js';
 import { editFooter, structsAt } from '../parquet/thrift-tree.js';
