@@ -1,3 +1,4 @@
+import { readdir } from 'node:fs/promises';
 import { ok, tablePath } from '../support/client.js';
 import { dropSnapshots, editMetadata, rollBack } from '../support/iceberg-tables.js';
 import { Subject, useService } from '../support/subject.js';
@@ -166,6 +167,43 @@ describe.each([
       expect((await subject.describe(target)).partition_by).toEqual([term]);
     },
   );
+});
+
+describe('truncate at the least value of a type', () => {
+  const writing = (type: string, ids) => ({
+    target: newLocation(),
+    mode: 'append',
+    source: { rows: ids.map((id) => ({ id })), schema: [{ name: 'id', type }] },
+    create: { format: 'iceberg', partition_by: ['truncate(10, id)'] },
+  });
+
+  it.each([
+    ['int', '-2147483648', '2147483646'],
+    ['long', '-9223372036854775808', '9223372036854775806'],
+  ])('wraps for %s', async (type, least, partition) => {
+    const body = writing(type, [least, '-1', null]);
+    const { target } = body;
+    await subject.job('write', body);
+    expect(await readdir(`${target}/data`)).toContain(`id_trunc=${partition}`);
+    const found = await subject.rows(target, { where: 'id < -1' });
+    expect(found.map(({ id }) => String(id))).toEqual([least]);
+    expect(await subject.job('delete', { target, where: 'id < -1' })).toMatchObject({
+      counts: { deleted: 1 },
+    });
+  });
+
+  it.each([
+    ['decimal(3,1)', '-99.1', '-99.0'],
+    ['decimal(38,0)', `-${'9'.repeat(38)}`, `-${'9'.repeat(37)}0`],
+  ])('is refused for %s', async (type, tooLow, lowest) => {
+    expect(await subject.failure('write', writing(type, [tooLow]))).toMatchObject({
+      code: 'invalid_value',
+      detail: expect.stringContaining(`no partition for values below ${lowest}.`),
+    });
+    const body = writing(type, [lowest]);
+    await subject.job('write', body);
+    expect(await subject.rows(body.target)).toEqual([{ id: lowest }]);
+  });
 });
 
 it('defaults fill a new column in old rows and in new ones', async () => {

@@ -1,6 +1,7 @@
 import type { PrimitiveType } from '../../common/schema.js';
 import { MICROS_PER_DAY, MICROS_PER_HOUR } from '../../common/time.js';
 import type { PartitionField } from '../../formats/data-file.js';
+import { guardLowestPartition } from '../sql/lowest-partition.js';
 import { duckdbDialect } from './duckdb-dialect.js';
 import { murmur3OfBytes, murmur3OfLong } from './murmur3-sql.js';
 import { floorDivide } from './duckdb-projection.js';
@@ -19,9 +20,10 @@ export function transformSql(
   value: string,
   source: PrimitiveType,
 ): TransformSql {
+  const asResult = (sql: string): string => `CAST(${sql} AS ${duckdbDialect.type(type)})`;
   const step = (operand: string, result = (column: string) => column): TransformSql => ({
     operand,
-    result: (column) => `CAST(${result(column)} AS ${duckdbDialect.type(type)})`,
+    result: (column) => asResult(result(column)),
   });
   switch (transform.kind) {
     case 'identity':
@@ -38,8 +40,16 @@ export function transformSql(
       );
     case 'hour':
       return step(floorDivide(`epoch_us(${value})`, MICROS_PER_HOUR));
-    case 'truncate':
-      return step(truncated(value, source, transform.width));
+    case 'truncate': {
+      const { width } = transform;
+      return step(value, (column) =>
+        guardLowestPartition(
+          duckdbDialect,
+          { value: column, type: source, width },
+          asResult(truncated(column, source, width)),
+        ),
+      );
+    }
     case 'bucket': {
       const bytes = asBytes(value, source);
       const hash = bytes === undefined ? murmur3OfLong : murmur3OfBytes;

@@ -1,6 +1,7 @@
 import type { PrimitiveType } from '../../common/schema.js';
 import { MICROS_PER_DAY, MICROS_PER_HOUR } from '../../common/time.js';
 import type { PartitionField } from '../../formats/data-file.js';
+import { guardLowestPartition } from '../sql/lowest-partition.js';
 import { sparkDialect } from './spark-dialect.js';
 
 /** Spark's `hash` is Murmur3 from seed 42, each argument seeding the next. This integer hashes to Iceberg's seed, 0. */
@@ -29,8 +30,14 @@ export function transformSql(
       return type.kind === 'date' ? date : `unix_date(${date})`;
     case 'hour':
       return typed(floorDivide(asLong(value, source), MICROS_PER_HOUR));
-    case 'truncate':
-      return typed(truncated(value, source, transform.width));
+    case 'truncate': {
+      const { width } = transform;
+      return guardLowestPartition(
+        sparkDialect,
+        { value, type: source, width },
+        typed(truncated(value, source, width)),
+      );
+    }
     case 'bucket':
       return typed(
         `IF(${value} IS NULL, NULL, (${bucketHash(value, source)} & 2147483647) % ${transform.count})`,

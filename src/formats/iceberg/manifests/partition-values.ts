@@ -1,6 +1,5 @@
-import { VarveError } from '../../../common/errors.js';
 import type { PrimitiveType } from '../../../common/schema.js';
-import { compareScalars, formatDecimal, type Scalar } from '../../../common/values.js';
+import { compareScalars, type Scalar } from '../../../common/values.js';
 import { decodeValue, encodeValue, twosComplement } from '../binary-values.js';
 import { unwritable } from '../errors.js';
 import type { Spec, SpecField } from '../metadata/table-layout.js';
@@ -67,19 +66,6 @@ function fromAvro(value: Scalar, type: PrimitiveType | undefined): Scalar {
 
 export function decodePartition(record: PartitionRecord, spec: Spec): Scalar[] {
   return spec.fields.map(({ type }, place) => fromAvro(record[partitionMember(place)] ?? null, type));
-}
-
-/** `truncate` can round below a type's least value. Integers then wrap, as they do in Iceberg's own library. */
-export function storablePartitionValue(value: Scalar, field: SpecField): Scalar {
-  const type = partitionType(field);
-  if (typeof value !== 'bigint') return value;
-  if (type.kind !== 'decimal') return BigInt.asIntN(type.kind === 'int' ? 32 : 64, value);
-  if (twosComplement(value).length <= decimalBytes(type.precision)) return value;
-  throw new VarveError(
-    'invalid_value',
-    `The partition value ${formatDecimal(value, type.scale)} does not fit the field ` +
-      `${JSON.stringify(field.json.name)}. Use a wider decimal or a smaller truncate width.`,
-  );
 }
 
 function toAvro(value: Scalar, type: PrimitiveType): Scalar {

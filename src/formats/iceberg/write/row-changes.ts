@@ -5,7 +5,6 @@ import { mapInTurns } from '../../../common/turns.js';
 import type { DataFile, NewFile } from '../../data-file.js';
 import type { TableChange } from '../../transaction.js';
 import { contentFile, type Entry, FileContent, isData, referencedFile } from '../manifests/manifest.js';
-import { storablePartitionValue } from '../manifests/partition-values.js';
 import { DeleteIndex } from '../read/delete-index.js';
 import { deletesId, IcebergFile } from '../read/iceberg-file.js';
 import type { IcebergSnapshot, LiveEntries } from '../read/iceberg-snapshot.js';
@@ -18,8 +17,8 @@ import { fileMetrics } from './metrics.js';
 function dataEntry(draft: Draft, file: NewFile): Entry {
   const { layout, paths, json } = draft.state;
   const { metadata, partitionPlaces } = layout.view();
-  const partition = layout.defaultSpec.fields.map((field, place) =>
-    storablePartitionValue(file.partition[partitionPlaces.indexOf(place)] ?? null, field),
+  const partition = layout.defaultSpec.fields.map(
+    (_, place) => file.partition[partitionPlaces.indexOf(place)] ?? null,
   );
   const described = {
     content: FileContent.data,
