@@ -94,6 +94,11 @@ export interface Table {
 
   /** A snapshot id, an ISO 8601 time, a tag or a branch. Throws `snapshot_not_found` or `history_unavailable`. */
   resolve(reference: string): Promise<SnapshotInfo>;
+  /**
+   * The table for a read that ends at `reference`. Where a schema can change without a snapshot, a tag or a
+   * time in the past does not see the changes since the newest one.
+   */
+  seenAt(reference: string | number | bigint | undefined): Table;
   /** The current snapshot's surviving ancestry, oldest first, with ordinals above `after`. */
   history(page?: { readonly after?: number; readonly limit?: number }): Promise<SnapshotInfo[]>;
   /** Throws `history_unavailable` when its metadata is gone. Its data files may have been vacuumed even so. */

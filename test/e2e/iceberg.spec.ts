@@ -1,4 +1,5 @@
 import { readdir } from 'node:fs/promises';
+import { nextTimestampMs } from '../../src/formats/iceberg/metadata/updates.js';
 import { ok, tablePath } from '../support/client.js';
 import { dropSnapshots, editMetadata, rollBack } from '../support/iceberg-tables.js';
 import { Subject, useService } from '../support/subject.js';
@@ -132,6 +133,27 @@ it('tags and branches name snapshots', async () => {
     refs.side = { type: 'branch', 'snapshot-id': BigInt(snapshots[1]) };
   });
   expect(changes(await subject.changelog(target, { from: 'first', to: 'side' }))).toEqual(['1 INSERT 2']);
+});
+
+it('a tag or a past time keeps a column that was dropped after the last snapshot', async () => {
+  const { target } = await tableOf(1, 2);
+  const { timestamp, snapshot_id: head } = (await subject.snapshots(target)).at(-1);
+  await editMetadata(target, (json) => {
+    json.refs.release = { type: 'tag', 'snapshot-id': BigInt(head) };
+    json.schemas.push({ type: 'struct', 'schema-id': 1, fields: json.schemas[0].fields.slice(0, 1) });
+    Object.assign(json, { 'current-schema-id': 1, 'last-updated-ms': nextTimestampMs(json) });
+  });
+  const values = (rows) => rows.map(({ v }) => v);
+  for (const at of ['release', timestamp]) {
+    expect(values(await subject.rows(target, { at, limit: 1 }))).toEqual(['a', 'a']);
+    expect(values(await subject.changelog(target, { to: at, limit: 1 }))).toEqual(['a', 'a']);
+    const copy = newLocation();
+    await subject.job('write', { target: copy, mode: 'append', source: { table: target, at } });
+    expect(values(await subject.rows(copy))).toEqual(['a', 'a']);
+  }
+  for (const at of ['main', head, '2999-01-01']) {
+    expect(values(await subject.rows(target, { at }))).toEqual([undefined, undefined]);
+  }
 });
 
 describe.each([

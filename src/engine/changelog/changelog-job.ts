@@ -61,7 +61,7 @@ export async function runChangelogJob(
   request: ChangelogJobRequest,
 ): Promise<ChangelogJobResult> {
   const target = await outputTarget(ctx, request);
-  const table = await ctx.tables.open(request.table);
+  const table = (await ctx.tables.open(request.table)).seenAt(request.to);
   const range = await resolveRange(table, request);
   const engine = await chooseEngine(ctx, request.engine, () => plannedBytes(table, range));
   const run = (chosen: ComputeEngine): Promise<ChangelogJobResult> =>

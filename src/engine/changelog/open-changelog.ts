@@ -29,7 +29,7 @@ export async function openChangelog(
   signal: AbortSignal,
   pin?: string,
 ): Promise<OpenChangelog> {
-  const table = await ctx.tables.open(request.table);
+  const table = (await ctx.tables.open(request.table)).seenAt(request.to);
   if (pin !== undefined) return reopen(ctx, table, request, signal, pin);
   const now = nowMicros();
   const range = await resolveRange(table, request);

@@ -37,7 +37,7 @@ export async function summarizeChangelog(
   request: ChangelogRequest,
   signal: AbortSignal,
 ): Promise<ChangelogSummary> {
-  const table = await ctx.tables.open(request.table);
+  const table = (await ctx.tables.open(request.table)).seenAt(request.to);
   const session = await ctx.duckdb.openSession({ signal, workload: 'read' });
   try {
     const changelog = await computeChangelog(session, table, request);

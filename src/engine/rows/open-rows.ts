@@ -32,7 +32,7 @@ export async function openRows(
   signal: AbortSignal,
   pinText?: string,
 ): Promise<OpenRows> {
-  const table = await ctx.tables.open(request.table);
+  const table = (await ctx.tables.open(request.table)).seenAt(request.at);
   const pin = pinText === undefined ? undefined : decodePin(pinText, table);
   const now = pin?.now ?? nowMicros();
   const { snapshot, files } = await readSnapshot(table, request, pin);

@@ -68,7 +68,8 @@ export async function readSource(
   }
   if (source.files !== undefined)
     return readFiles(ctx, session, await requireFiles(ctx, source.files), { ...source, ...options });
-  const table = await ctx.tables.open(source.changelog?.table ?? source.table ?? '');
+  const opened = await ctx.tables.open(source.changelog?.table ?? source.table ?? '');
+  const table = opened.seenAt(source.changelog?.to ?? source.at);
   if (source.changelog) return readChangelogRows(session, table, { ...source.changelog, now }, rules);
   return readTableRows(session, table, source.at, rules);
 }

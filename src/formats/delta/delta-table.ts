@@ -46,6 +46,10 @@ export class DeltaTable implements Table {
     return this.timeline.info(await this.timeline.resolve(reference));
   }
 
+  seenAt(): Table {
+    return this;
+  }
+
   history({ after = -1, limit = Infinity } = {}): Promise<SnapshotInfo[]> {
     const first = Math.max(after + 1, this.log.oldest);
     return this.infos(first, Math.min(this.log.latest, first + limit - 1));

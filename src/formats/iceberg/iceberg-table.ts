@@ -10,7 +10,7 @@ import { proveAncestry } from './read/ancestry-proof.js';
 import { Ancestry, beginsHistory } from './read/ancestry.js';
 import { commitContent } from './read/commit-content.js';
 import { IcebergSnapshot } from './read/iceberg-snapshot.js';
-import { resolveReference } from './read/references.js';
+import { namesThePast, resolveReference } from './read/references.js';
 import type { ReadOnlyHome, TableHome } from './table-home.js';
 import { expireSnapshots } from './write/expiry.js';
 import { IcebergTransaction } from './write/iceberg-transaction.js';
@@ -28,18 +28,26 @@ export class IcebergTable implements Table {
   readonly current: IcebergSnapshot;
   private readonly ancestry: Ancestry;
 
-  constructor(private readonly home: TableHome | ReadOnlyHome) {
+  constructor(
+    private readonly home: TableHome | ReadOnlyHome,
+    headAsWritten = false,
+  ) {
     const { state } = home;
     this.location = state.paths.root;
     this.id = state.json['table-uuid'] ?? state.json.location;
     this.store = state.store;
     this.ancestry = Ancestry.of(state.metadata);
     const { head } = this.ancestry;
-    this.current = new IcebergSnapshot(state, head, head && this.ancestry.infoOf(head));
+    this.current = new IcebergSnapshot(state, head, head && this.ancestry.infoOf(head), headAsWritten);
   }
 
   resolve(reference: string): Promise<SnapshotInfo> {
     return answer(() => this.ancestry.infoOf(resolveReference(this.ancestry, reference)));
+  }
+
+  seenAt(reference: string | number | bigint | undefined): Table {
+    const isPast = reference !== undefined && namesThePast(this.ancestry, String(reference));
+    return isPast ? new IcebergTable(this.home, true) : this;
   }
 
   history({ after = -Infinity, limit }: { after?: number; limit?: number } = {}): Promise<SnapshotInfo[]> {

@@ -19,12 +19,13 @@ export class IcebergSnapshot implements Snapshot {
     readonly state: TableState,
     readonly record: SnapshotRecord | undefined,
     readonly info: SnapshotInfo | undefined,
+    private readonly asWritten = false,
   ) {}
 
-  /** A schema change makes no snapshot, so the head shows the current schema and not the one it was made with. */
+  /** A schema change makes no snapshot, so the head shows the current schema, unless it is read `asWritten`. */
   get view(): SchemaView {
     const isHead = this.record?.id === currentSnapshotId(this.state.json);
-    return this.state.layout.view(isHead ? undefined : this.record?.schemaId);
+    return this.state.layout.view(isHead && !this.asWritten ? undefined : this.record?.schemaId);
   }
 
   get metadata(): TableMetadata {

@@ -54,6 +54,15 @@ function mayHaveExpired(ancestry: Ancestry, id: string): boolean {
   );
 }
 
+/** Whether this is a tag, or a time before the table's metadata last changed. */
+export function namesThePast(ancestry: Ancestry, reference: string): boolean {
+  const { refs, 'last-updated-ms': updated } = ancestry.metadata.json;
+  if (ancestry.find(reference)) return false;
+  if (Object.hasOwn(refs, reference)) return refs[reference]?.type === 'tag';
+  const time = parseTimestamp(reference);
+  return time !== undefined && time < millisToMicros(updated);
+}
+
 export function resolveReference(ancestry: Ancestry, reference: string): SnapshotRecord {
   const { refs } = ancestry.metadata.json;
   const ref = Object.hasOwn(refs, reference) ? refs[reference] : undefined;
