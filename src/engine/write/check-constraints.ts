@@ -4,7 +4,7 @@ import type { Transaction } from '../../formats/transaction.js';
 import { compileAs, compilePredicate } from '../expressions/index.js';
 import { sameValue } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
-import { rowScope } from './column-rules.js';
+import { rowScope, ruleSql } from './column-rules.js';
 import type { RowEdits } from './row-edits.js';
 import type { PlanScope, WritePlan } from './write-plan.js';
 
@@ -53,17 +53,15 @@ function checksFor(scope: PlanScope, { metadata: { schema }, rules }: Transactio
   );
   for (const { name, expression } of rules.constraints) {
     const rule = `${name} (${expression})`;
+    const holds = ruleSql(scope, () => compilePredicate(expression, `The constraint ${name}`, row));
     // Unlike standard SQL, Delta takes a check that comes out null as broken.
-    checks.push({
-      rule,
-      broken: `NOT coalesce(${compilePredicate(expression, `The constraint ${name}`, row).sql}, FALSE)`,
-    });
+    checks.push({ rule, broken: `NOT coalesce(${holds}, FALSE)` });
   }
   for (const [index, column] of schema.entries()) {
     const generation = rules.columns.get(column.name);
     if (generation?.kind !== 'generated' || !edits.supplied.has(index)) continue;
     const rule = `${column.name} GENERATED ALWAYS AS (${generation.expression})`;
-    const expected = compileAs(generation.expression, rule, row, column.type).sql;
+    const expected = ruleSql(scope, () => compileAs(generation.expression, rule, row, column.type));
     checks.push({ rule, broken: `NOT ${sameValue(dialect, `a${index}`, expected, column)}` });
   }
   return checks;

@@ -1,7 +1,7 @@
-import { VarveError } from '../../common/errors.js';
+import { hasCode, VarveError } from '../../common/errors.js';
 import { type Field, LONG } from '../../common/schema.js';
 import type { Transaction } from '../../formats/transaction.js';
-import { compileAs, type Scope } from '../expressions/index.js';
+import { type Compiled, compileAs, type Scope } from '../expressions/index.js';
 import { columnsOf, named } from '../sql/columns.js';
 import type { RowEdits } from './row-edits.js';
 import type { PlanScope } from './write-plan.js';
@@ -15,6 +15,20 @@ export function rowScope({ session, now }: PlanScope, fields: readonly Field[], 
   };
 }
 
+/** Compiles one of the table's own expressions. On a table that exists, a bad one is no fault of the request. */
+export function ruleSql({ table }: PlanScope, compile: () => Compiled): string {
+  try {
+    return compile().sql;
+  } catch (error) {
+    if (!table || !hasCode(error, 'invalid_expression')) throw error;
+    throw new VarveError(
+      'unsupported_feature',
+      `Varve cannot evaluate one of the table's rules. ${error.message} Change the rule, or write with another engine.`,
+      { cause: error },
+    );
+  }
+}
+
 /** What a new row gets in each column that its source lacks. */
 export function defaultRow(
   scope: PlanScope,
@@ -24,12 +38,8 @@ export function defaultRow(
   return metadata.schema.map(({ name, type }, index) => {
     const rule = supplied.has(index) ? undefined : rules.columns.get(name);
     if (rule?.kind === 'default') {
-      return compileAs(
-        rule.expression,
-        `The default of ${JSON.stringify(name)}`,
-        rowScope(scope, [], ''),
-        type,
-      ).sql;
+      const option = `The default of ${JSON.stringify(name)}`;
+      return ruleSql(scope, () => compileAs(rule.expression, option, rowScope(scope, [], ''), type));
     }
     return scope.session.dialect.literal(rule?.kind === 'constant' ? rule.value : null, type);
   });
@@ -57,7 +67,9 @@ export async function completeRows(
     const rule = transaction.rules.columns.get(name);
     if (rule?.kind === 'generated' && !edits.supplied.has(index)) {
       const option = `The generated column ${JSON.stringify(name)}`;
-      const value = compileAs(rule.expression, option, rowScope(scope, schema, 'a'), type).sql;
+      const value = ruleSql(scope, () =>
+        compileAs(rule.expression, option, rowScope(scope, schema, 'a'), type),
+      );
       generated.set(index, `CASE WHEN _add THEN ${value} END`);
     }
     if (rule?.kind !== 'identity') continue;
