@@ -190,6 +190,11 @@ export function streamBehaviour(subject: Subject): void {
         ...start,
       });
       expect(body).toMatchObject({ code: 'history_unavailable', oldest_snapshot_id: oldest });
+      const [, starting_version] = /starting_version=(\d+)/.exec(body.detail);
+      expect(await subject.stream(table.name, { mode: 'read_change_feed', starting_version })).toMatchObject({
+        rows: [],
+        caught_up: true,
+      });
     }
   });
 }

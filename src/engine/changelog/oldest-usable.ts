@@ -85,14 +85,19 @@ async function firstFound<T, R>(
 }
 
 /** The refusal for a read that needs what is gone. It names where a read that ends at `end` can start. */
-export async function historyGone(table: Table, problem: string, end = table.current): Promise<VarveError> {
+export async function historyGone(
+  table: Table,
+  problem: string,
+  end = table.current,
+  howToStart: (oldest: SnapshotInfo) => string = () => 'start there or later',
+): Promise<VarveError> {
   const presence = checkPresence(table.store);
   const usableUpTo = async ({ info, metadata }: Snapshot): Promise<SnapshotInfo | undefined> =>
     info && (await oldestUsable({ table, metadata, presence }, info))?.base;
   const oldest =
     (await usableUpTo(end)) ?? (end === table.current ? undefined : await usableUpTo(table.current));
   const wayOut = oldest
-    ? `The oldest usable snapshot is ${oldest.id} (ordinal ${oldest.ordinal}): start there or later.`
+    ? `The oldest usable snapshot is ${oldest.id} (ordinal ${oldest.ordinal}): ${howToStart(oldest)}.`
     : 'No snapshot is whole, not even the current one: put the missing files back.';
   return new VarveError('history_unavailable', `${problem} ${wayOut}`, {
     context: { oldest_snapshot_id: oldest?.id ?? null },

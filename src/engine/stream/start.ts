@@ -63,7 +63,17 @@ async function atTime(table: Table, text: string): Promise<Position> {
 /** Where the start falls before the oldest snapshot, the stream would silently lack the expired commits between. */
 async function requireParent(table: Table, first: SnapshotInfo, start: string): Promise<void> {
   if (first.parentId === undefined || (await surviving(table, first.parentId))) return;
-  throw await historyGone(table, `The commits from ${start} on are no longer all there.`);
+  throw await streamHistoryGone(table, `The commits from ${start} on are no longer all there.`);
+}
+
+/** A snapshot can be whole though the commit that made it is not, so a stream starts after the oldest. */
+export function streamHistoryGone(table: Table, problem: string): Promise<VarveError> {
+  return historyGone(
+    table,
+    problem,
+    table.current,
+    ({ ordinal }) => `start after it, with starting_version=${ordinal + 1} or later`,
+  );
 }
 
 /** Refuses a position that the table's current history does not pass through. */

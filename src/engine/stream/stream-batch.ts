@@ -1,6 +1,5 @@
 import { hasCode } from '../../common/errors.js';
 import type { Table } from '../../formats/table.js';
-import { historyGone } from '../changelog/oldest-usable.js';
 import type { StreamRequest } from '../requests.js';
 import { schemaFingerprint } from '../scan/fingerprint.js';
 import type { Session } from '../session.js';
@@ -8,7 +7,7 @@ import type { SourceRows } from '../sources/source-rows.js';
 import { type BatchPlan, planBatch } from './batch-plan.js';
 import { batchRows } from './batch-rows.js';
 import { decodeOffset, encodeOffset, isCaughtUp, lagOf } from './offset.js';
-import { requireOnHistory, startingPosition } from './start.js';
+import { requireOnHistory, startingPosition, streamHistoryGone } from './start.js';
 
 export interface StreamOptions extends Omit<StreamRequest, 'table' | 'wait'> {
   /**
@@ -56,7 +55,7 @@ export async function readStreamBatch(
     rows = await batchRows(session, table, plan, mode === 'read_change_feed');
   } catch (error) {
     if (!hasCode(error, 'history_unavailable')) throw error;
-    throw await historyGone(
+    throw await streamHistoryGone(
       table,
       'Commits or files that the stream has yet to read were expired or vacuumed. ' +
         'With no offset and no starting option, it begins again with the current rows.',
