@@ -103,6 +103,28 @@ it('with a snapshot expired inside the range, net answers from the ends and noth
   }
 });
 
+it('a stream goes on from an expired snapshot whose id was cleared from its child, and never skips one', async () => {
+  const { target, snapshots } = await tableOf(1);
+  const offsets: string[] = [];
+  for (const id of [2, 3]) {
+    offsets.push((await subject.stream(target)).next_offset);
+    snapshots.push(await upsert(target, [{ id, v: 'a' }]));
+  }
+  await dropSnapshots(target, snapshots[0], snapshots[1]);
+  await editMetadata(target, (json) => {
+    delete json.snapshots[0]['parent-snapshot-id'];
+    const file = `${json.location}/metadata/v3.metadata.json`;
+    json['metadata-log'].push({ 'metadata-file': file, 'timestamp-ms': json['last-updated-ms'] });
+  });
+  expect(await subject.stream(target, { offset: offsets[1] })).toMatchObject({
+    rows: [{ id: 3, v: 'a' }],
+    caught_up: true,
+  });
+  expect(await subject.refusal(subject.stream(target, { offset: offsets[0] }))).toMatchObject({
+    code: 'history_unavailable',
+  });
+});
+
 it('snapshot id 9007199254740993 keeps its digits everywhere', async () => {
   const { target } = await tableOf(1);
   const id = 9007199254740993n;

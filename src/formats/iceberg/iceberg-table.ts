@@ -1,12 +1,12 @@
 import { lazy } from '../../common/collections.js';
-import { VarveError } from '../../common/errors.js';
+import { must, VarveError } from '../../common/errors.js';
 import type { Micros } from '../../common/time.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import type { Commit, Retention, Snapshot, SnapshotInfo, SnapshotKey, Table } from '../table.js';
 import type { MetadataEdit, Transaction } from '../transaction.js';
 import type { SnapshotRecord } from './metadata/metadata.js';
 import { MARKER_PREFIX } from './metadata/table-layout.js';
-import { proveAncestry } from './read/ancestry-proof.js';
+import { proveAncestry, withParentId } from './read/ancestry-proof.js';
 import { Ancestry, beginsHistory } from './read/ancestry.js';
 import { commitContent } from './read/commit-content.js';
 import { IcebergSnapshot } from './read/iceberg-snapshot.js';
@@ -67,6 +67,10 @@ export class IcebergTable implements Table {
       from ? record.parentId === from.id : beginsHistory(record),
     );
     if (start >= 0) return chain.slice(start, start + limit).map((record) => this.commitOf(record));
+    const root = from && (await withParentId(this.home.state, must(chain[0])));
+    if (root && root.parentId === from.id) {
+      return [root, ...chain.slice(1, limit)].map((record) => this.commitOf(record));
+    }
     if (from && (await this.isAncestor(from, to)) === false) {
       throw new VarveError(
         'not_an_ancestor',

@@ -63,14 +63,28 @@ function bySnapshotLog(ancestry: Ancestry, root: SnapshotRecord, key: SnapshotKe
 }
 
 /** Earlier metadata files still hold the expired snapshots, with their parent ids. */
+async function ancestryAsOf(
+  state: TableState,
+  { timestampMs }: SnapshotRecord,
+): Promise<Ancestry | undefined> {
+  const log = state.json['metadata-log'];
+  const file = log.find((entry) => entry['timestamp-ms'] >= timestampMs) ?? log.at(-1);
+  return file && Ancestry.of(await readMetadataFile(state.store, state.paths.locate(file['metadata-file'])));
+}
+
+/** pyiceberg clears a snapshot's parent id when it expires the parent. This puts it back, where it can be found. */
+export async function withParentId(state: TableState, record: SnapshotRecord): Promise<SnapshotRecord> {
+  if (record.parentId !== undefined) return record;
+  const parentId = (await ifReadable(ancestryAsOf(state, record)))?.find(record.id)?.parentId;
+  return parentId === undefined ? record : { ...record, parentId };
+}
+
 async function byOldMetadata(state: TableState, root: SnapshotRecord, key: SnapshotKey): Promise<Answer> {
   let oldest = root;
   for (let reads = 0; reads < MAX_OLD_METADATA_FILES; reads++) {
-    const { id, parentId, timestampMs } = oldest;
-    const log = state.json['metadata-log'];
-    const file = log.find((entry) => entry['timestamp-ms'] >= timestampMs) ?? log.at(-1);
-    if (!file) return undefined;
-    const old = Ancestry.of(await readMetadataFile(state.store, state.paths.locate(file['metadata-file'])));
+    const { id, parentId } = oldest;
+    const old = await ancestryAsOf(state, oldest);
+    if (!old) return undefined;
     const start = old.find(id) ?? old.find(parentId);
     if (!start) return undefined;
     const chain = old.chainOf(start);
@@ -98,7 +112,7 @@ async function byManifests(state: TableState, root: SnapshotRecord, key: Snapsho
 }
 
 /** Evidence that has been deleted or put out of reach proves nothing; a passing fault is still an error. */
-async function ifReadable(proof: Promise<Answer>): Promise<Answer> {
+async function ifReadable<T>(proof: Promise<T>): Promise<T | undefined> {
   try {
     return await proof;
   } catch (error) {
