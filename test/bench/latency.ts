@@ -50,7 +50,10 @@ function oneRow(workspace, format) {
 
     await sample();
     const fresh = await sample();
-    while (snapshots.length < Number(process.env.VARVE_BENCH_COMMITS ?? MANY_COMMITS)) await change();
+    for (let commits = snapshots.length; commits < MANY_COMMITS; commits += 100) {
+      await workspace.lengthenHistory(target, 99);
+      await change();
+    }
     return [...fresh, ...(await sample())];
   });
 }

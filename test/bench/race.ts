@@ -1,5 +1,8 @@
 import { measure, median, megabytes, printTable } from './measure.js';
 
+/** A contender that takes longer than this is timed in one round only. */
+const SLOW_SECONDS = 10;
+
 export interface Contender {
   readonly name: string;
   readonly pid: number;
@@ -20,6 +23,7 @@ export async function race(title: string, contenders: readonly Contender[], roun
   let expected;
   for (let round = 0; round <= rounds; round++) {
     for (const [index, contender] of contenders.entries()) {
+      if (runs[index][0]?.seconds > SLOW_SECONDS) continue;
       await contender.output.reset();
       await contender.warm?.();
       const measured = await measure(contender.pid, () => contender.run());

@@ -93,6 +93,22 @@ export async function openWorkspace() {
         await varve.job(kind, { target, source: { files: part }, ...options });
       }
     },
+    /** Commits that only move a `txn` version, as a quick way to a long history. */
+    async lengthenHistory(location: string, commits: number) {
+      const nothing = {
+        add: [],
+        remove: [],
+        deleteRows: [],
+        changeFiles: [],
+        identityMarks: new Map(),
+        annotations: {},
+      };
+      for (let made = 0; made < commits; made++) {
+        const table = await reader.ctx.tables.open(location);
+        const markers = new Map([['bench', BigInt(table.current.info.ordinal)]]);
+        await (await table.begin()).commit({ ...nothing, operation: 'append', markers });
+      }
+    },
     async dataFiles(location: string, at?: string): Promise<string[]> {
       const table = await reader.ctx.tables.open(location);
       const snapshot = at === undefined ? table.current : await table.snapshot(await table.resolve(at));
