@@ -29,9 +29,16 @@ export async function mountSmallDisk(megabytes: number): Promise<SmallDisk> {
     path,
     free,
     async fill(bytesLeft = 0) {
-      await free();
-      const { bavail, bsize } = await statfs(path);
-      await run('fallocate', ['--length', String(bavail * bsize - bytesLeft), filler]);
+      // The service may take some of the room between the two calls.
+      for (let tries = 1; ; tries++) {
+        await free();
+        const { bavail, bsize } = await statfs(path);
+        try {
+          return void (await run('fallocate', ['--length', String(bavail * bsize - bytesLeft), filler]));
+        } catch (error) {
+          if (tries === 20) throw error;
+        }
+      }
     },
     async remove() {
       await run('umount', ['--lazy', path]);
