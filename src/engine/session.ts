@@ -49,11 +49,18 @@ export interface WriteRequest {
   readonly rows: Relation;
   /** An SQL `ORDER BY` list over `rows`. */
   readonly orderBy?: string;
+  /**
+   * An integer column of `rows`, whose values must not share a file. Only for Spark, which takes in one write
+   * what DuckDB is given in many.
+   */
+  readonly splitBy?: string;
   readonly partitionFields: readonly PartitionField[];
   /** Given when all rows are known to belong to this partition. */
   readonly partition?: readonly Scalar[];
   readonly rules: Pick<WriteRules, 'storesPartitionColumns' | 'compression' | 'targetFileBytes'>;
   readonly folderFor: (partition: readonly Scalar[]) => string;
+  /** Lets the engine cache the files. Only for a table's own, since a vacuum erases those from the cache. */
+  readonly readsAgain?: boolean;
 }
 
 /** One piece of work's scratch tables, leases and share of memory. Calls may overlap. Always `close` it. */

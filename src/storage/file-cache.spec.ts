@@ -43,6 +43,25 @@ it('holds every range that was asked for, and fetches no byte twice', async () =
   expect(cache.stats().fetchedBytes).toBe(cache.stats().bytes);
 });
 
+it('serves a file that it moved into the store without fetching it, within its bound', async () => {
+  const moved = [];
+  for (const name of ['a', 'b', 'c']) {
+    const { object, content } = await stored(`${name}.new`);
+    await cache.moveIn(store, object.location, join(root, name));
+    moved.push({ object: await store.stat(join(root, name)), content });
+  }
+  expect(await holds(await cache.lease(store, moved[2].object, WHOLE), moved[2].content)).toBe(true);
+  expect(cache.stats()).toMatchObject({ bytes: 2 * SIZE, fetchedBytes: 0, evictions: 1 });
+  expect(await holds(await cache.lease(store, moved[0].object, WHOLE), moved[0].content)).toBe(true);
+});
+
+it('keeps no copy of a file that the store refused', async () => {
+  const { object } = await stored('a.new');
+  const refusing = { ...store, moveIn: () => Promise.reject(new Error('denied')) };
+  await expect(cache.moveIn(refusing, object.location, join(root, 'a'))).rejects.toThrow('denied');
+  expect(await readdir(join(root, 'cache'))).toEqual([]);
+});
+
 it('evicts the least recently used file that is not in use', async () => {
   const [a, b, c] = [await stored('a'), await stored('b'), await stored('c')];
   const held = await cache.lease(store, a.object, WHOLE);

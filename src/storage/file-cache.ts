@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { constants } from 'node:fs';
-import { open, rm, stat } from 'node:fs/promises';
+import { link, open, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { mapConcurrently, sumOf } from '../common/collections.js';
 import { VarveError } from '../common/errors.js';
@@ -77,6 +77,23 @@ export class FileCache {
     }
   }
 
+  /** Moves a new file into the store, and keeps a copy, since the next job is likely to read what this one wrote. */
+  async moveIn(store: ObjectStore, localPath: string, location: string, signal?: AbortSignal): Promise<void> {
+    const kept = join(this.folder, randomUUID());
+    try {
+      const local = await link(localPath, kept).then(
+        () => stat(kept),
+        () => undefined,
+      );
+      await store.moveIn(localPath, location, signal);
+      if (!local || local.size > this.capacityBytes) return;
+      const object = await store.stat(location);
+      if (object?.size === local.size) await this.adopt(object, kept);
+    } finally {
+      await rm(kept, { force: true });
+    }
+  }
+
   /** What a lease of these ranges takes up in an empty cache. */
   static bytesFor(ranges: readonly ByteRange[]): number {
     return totalBytes(mergeRanges(ranges, GAP_BYTES));
@@ -91,6 +108,18 @@ export class FileCache {
   async forget(folder: string): Promise<void> {
     const doomed = [...this.entries.values()].filter(({ object }) => isWithin(folder, object.location));
     await Promise.all(doomed.map((entry) => this.discard(entry)));
+  }
+
+  private async adopt(object: ObjectInfo, wholeCopy: string): Promise<void> {
+    const entry = this.use(object);
+    const fill = async (): Promise<void> => {
+      await link(wholeCopy, entry.path);
+      entry.present = [{ start: 0, end: object.size }];
+      this.resize(entry, object.size);
+    };
+    // Without the copy, the first reader fetches the file.
+    await entry.filling.run(fill).catch(() => undefined);
+    this.release(entry);
   }
 
   private use(object: ObjectInfo): Entry {

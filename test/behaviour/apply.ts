@@ -57,6 +57,24 @@ export function applyBehaviour(subject) {
       expect(await table(...columns)).toEqual(tuples(await subject.rows(source), ...columns));
     });
 
+    it('refuses changelogs that each count from 0, where their order matters', async () => {
+      const of = (snapshot, ...rest) => ({ ...change(...rest), _commit_snapshot_id: snapshot });
+      const monday = [of('71', 'INSERT', 0, 1, 'x'), of('72', 'INSERT', 1, 2, 'x')];
+      const options = { keys: ['id'], deduplicate: true };
+      expect(await subject.refusal(apply([...monday, of('73', 'DELETE', 0, 2, 'x')], options))).toMatchObject(
+        { code: 'invalid_value', sample_keys: [{ id: 2 }] },
+      );
+      await apply(
+        [...monday, of('73', 'UPDATE_BEFORE', 0, 3, 'x'), of('73', 'UPDATE_AFTER', 0, 3, 'y')],
+        options,
+      );
+      expect(await table('id', 'a')).toEqual([
+        [1, 'x'],
+        [2, 'x'],
+        [3, 'y'],
+      ]);
+    });
+
     it('takes the new half of a pair even when it is dated first', async () => {
       await write([{ id: 1, a: 'old' }]);
       await apply([change('UPDATE_AFTER', 1, 1, 'new'), change('UPDATE_BEFORE', 2, 1, 'old')]);

@@ -178,6 +178,23 @@ it('a tag or a past time keeps a column that was dropped after the last snapshot
   }
 });
 
+it.each(['/rows', '/changelog'])('pages of %s keep a schema that no snapshot has', async (route) => {
+  const { target } = await tableOf(1, 2);
+  const rename = (name) =>
+    editMetadata(target, (json) => {
+      const [id, v] = json.schemas[0].fields;
+      json['current-schema-id'] = json.schemas.length;
+      json.schemas.push({ type: 'struct', 'schema-id': json.schemas.length, fields: [id, { ...v, name }] });
+    });
+  const page = async (page_token?) =>
+    ok(await subject.get(tablePath(target, route), { limit: 1, page_token }));
+  await rename('first');
+  const { rows, next_page_token } = await page();
+  await rename('second');
+  const all = [...rows, ...(await page(next_page_token)).rows];
+  expect(all.map(({ id, first }) => `${id} ${first}`).sort()).toEqual(['1 a', '2 a']);
+});
+
 describe.each([
   ['copy-on-write', {}],
   ['merge-on-read', MERGE_ON_READ],

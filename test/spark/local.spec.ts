@@ -1,20 +1,6 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { jest } from '@jest/globals';
-import { applyBehaviour } from '../behaviour/apply.js';
-import { changelogRuleBehaviour } from '../behaviour/changelog-rule.js';
-import { changelogBehaviour } from '../behaviour/changelog.js';
-import { mergeModelBehaviour } from '../behaviour/merge-model.js';
-import { pipelinesBehaviour } from '../behaviour/pipelines.js';
-import { reviewBehaviour } from '../behaviour/review.js';
-import { rowJobsBehaviour } from '../behaviour/row-jobs.js';
-import { rowsBehaviour } from '../behaviour/rows.js';
-import { scenariosBehaviour } from '../behaviour/scenarios.js';
-import { sequenceBehaviour } from '../behaviour/sequence.js';
-import { sourcesBehaviour } from '../behaviour/sources.js';
-import { streamBehaviour } from '../behaviour/stream.js';
-import { tablesBehaviour } from '../behaviour/tables.js';
-import { upkeepBehaviour } from '../behaviour/upkeep.js';
-import { upsertBehaviour } from '../behaviour/upsert.js';
+import { allBehaviours } from '../support/all-behaviours.js';
 import { startEngine } from '../support/engine.js';
 import { schemaOf } from '../support/request-parts.js';
 import { sessionBehaviour } from '../support/session-suite.js';
@@ -24,27 +10,10 @@ import { equalEnginesBehaviour } from './equal-engines.js';
 import { limitsBehaviour } from './limits.js';
 import { useSpark } from './use-spark.js';
 
-const BEHAVIOURS = {
-  apply: applyBehaviour,
-  changelog: changelogBehaviour,
-  'changelog rule': changelogRuleBehaviour,
-  'merge model': mergeModelBehaviour,
-  pipelines: pipelinesBehaviour,
-  review: reviewBehaviour,
-  'row jobs': rowJobsBehaviour,
-  rows: rowsBehaviour,
-  scenarios: scenariosBehaviour,
-  sequence: sequenceBehaviour,
-  sources: sourcesBehaviour,
-  stream: streamBehaviour,
-  tables: tablesBehaviour,
-  upkeep: upkeepBehaviour,
-  upsert: upsertBehaviour,
-};
-
 /** What fits in CI's time. `VARVE_SPARK_SUITE=all` runs every behaviour on both formats, and more seeds. */
-const SUBSET = { delta: ['row jobs'], iceberg: ['changelog'] };
+const SUBSET = { delta: ['rowJobsBehaviour'], iceberg: ['changelogBehaviour'] };
 const ALL = process.env.VARVE_SPARK_SUITE === 'all';
+const behaviours = await allBehaviours();
 
 jest.setTimeout(600_000);
 const sparkUrl = useSpark();
@@ -98,11 +67,40 @@ describe('the service', () => {
     });
   });
 
+  it.each([[[]], [['site']]])(
+    'keeps the key ranges of rewritten files, partitioned by %j',
+    async (partition_by) => {
+      const format = partition_by.length > 0 ? 'iceberg' : 'delta';
+      const subject = new Subject(service, { format });
+      const target = subject.table();
+      for (const first of [0, 1000, 2000]) {
+        const rows = Array.from({ length: 1000 }, (_, at) => ({
+          id: first + at,
+          site: 'a',
+          bulk: randomBytes(1200).toString('base64'),
+        }));
+        await subject.job('write', { target, source: { rows }, create: { partition_by } });
+      }
+      const set = { bulk: "'changed'", site: "CASE WHEN id = 0 THEN 'b' ELSE site END" };
+      expect(
+        await subject.job('update', { target, where: 'id % 500 = 0', set, engine: 'spark' }),
+      ).toMatchObject({
+        files: { removed: 3, added: 3 + partition_by.length },
+      });
+      expect(await subject.job('delete', { target, where: 'id = 1500', dry_run: true })).toMatchObject({
+        counts: { deleted: 1 },
+        files: { scanned: 1 },
+      });
+      expect(await subject.rows(target, { columns: 'id' })).toHaveLength(3000);
+      expect(await subject.rows(target, { columns: 'id', where: "site = 'b'" })).toEqual([{ id: 0 }]);
+    },
+  );
+
   for (const format of FORMATS) {
     if (ALL || format === 'delta') equalEnginesBehaviour(service, format, ALL ? [1, 2, 3, 4] : [2]);
     const subject = new Subject(service, { format, engine: 'spark' });
-    for (const name of ALL ? Object.keys(BEHAVIOURS) : SUBSET[format]) {
-      describe(`${format} ${name}:`, () => BEHAVIOURS[name](subject));
+    for (const [name, behaviour] of behaviours) {
+      if (ALL || SUBSET[format].includes(name)) describe(`${format} ${name}:`, () => behaviour(subject));
     }
   }
 });

@@ -187,11 +187,11 @@ export function nested(dto: DtoClass): FieldType {
   return { ...anyObject, schema: { type: dto }, nested: dto };
 }
 
-export function nestedList(dto: DtoClass): FieldType {
+export function nestedList(dto: DtoClass, most = MAX_ITEMS): FieldType {
   return {
     schema: { type: [dto] },
-    expected: `a list of 1 to ${MAX_ITEMS} objects`,
-    accepts: (value) => isListOf(value, isJsonObject),
+    expected: `a list of 1 to ${most} objects`,
+    accepts: (value) => isListOf(value, isJsonObject) && value.length <= most,
     nested: dto,
   };
 }

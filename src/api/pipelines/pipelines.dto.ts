@@ -107,7 +107,7 @@ export class PipelineDto extends TargetJobDto {
   @Optional(is.nested(TargetDefinitionDto), 'Used when the target is missing.')
   create?: TargetDefinitionDto;
 
-  @Required(is.nestedList(FlowDto), 'They run in this order. At most 100.')
+  @Required(is.nestedList(FlowDto, 100), 'They run in this order. At most 100.')
   flows!: readonly FlowDto[];
 
   @Optional(is.nested(TriggerDto), 'Without one, it runs only on request.')

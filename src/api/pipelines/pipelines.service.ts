@@ -26,15 +26,12 @@ import {
   type RunDto,
 } from './pipelines.dto.js';
 
-const MAX_FLOWS = 100;
-
 function checkName(name: string): string {
   if (!pipelineName.accepts(name)) throw invalidField('name', `must be ${pipelineName.expected}.`);
   return name;
 }
 
 function toDeclaration(name: string, body: PipelineDto): Declaration {
-  if (body.flows.length > MAX_FLOWS) throw invalidField('flows', `may hold at most ${MAX_FLOWS} flows.`);
   const flows = body.flows.map((given, index) => {
     const { reset_state, ...flow } = flattenOptions(given, `flows[${index}].`);
     if (reset_state)

@@ -15,7 +15,7 @@ export class LocalFiles {
   ) {}
 
   /** DuckDB takes a backslash for a separator, on every system. */
-  isInPlace({ location }: ObjectInfo): boolean {
+  isInPlace({ location }: Pick<ObjectInfo, 'location'>): boolean {
     return !location.includes('\\') && this.readableFolders.some((folder) => isWithin(folder, location));
   }
 
@@ -31,6 +31,12 @@ export class LocalFiles {
   ): Promise<Lease> {
     if (this.isInPlace(object)) return { path: object.location, release: () => undefined };
     return this.cache.lease(store, object, widened(object, ranges), signal);
+  }
+
+  moveIn(store: ObjectStore, path: string, location: string, signal: AbortSignal): Promise<void> {
+    return this.isInPlace({ location })
+      ? store.moveIn(path, location, signal)
+      : this.cache.moveIn(store, path, location, signal);
   }
 
   footer(store: ObjectStore, object: ObjectInfo, signal: AbortSignal): Promise<Footer> {

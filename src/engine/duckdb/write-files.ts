@@ -98,7 +98,8 @@ async function publish(
       const location = newFileLocation(request, partition);
       await request.store.authorize(location);
       begun.push(location);
-      await request.store.moveIn(path, location, session.signal);
+      if (request.readsAgain) await session.files.moveIn(request.store, path, location, session.signal);
+      else await request.store.moveIn(path, location, session.signal);
       return { location, size, partition, ...summarize(metadata, fields) };
     });
   } catch (error) {

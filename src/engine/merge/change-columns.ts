@@ -2,7 +2,7 @@ import { VarveError } from '../../common/errors.js';
 import { field, type Field, indexOfColumn, LONG, STRING, TIMESTAMP } from '../../common/schema.js';
 
 /** The columns by which a changelog or a change feed describes its rows. */
-export const CHANGE_COLUMNS: readonly Field[] = [
+export const DESCRIBING_COLUMNS: readonly Field[] = [
   field('_change_type', STRING),
   field('_change_ordinal', LONG),
   field('_commit_version', LONG),
@@ -15,6 +15,7 @@ export interface ChangeColumns {
   readonly kind: 'changelog' | 'feed';
   readonly type: number;
   readonly ordinal: number;
+  readonly snapshot: number | undefined;
   readonly timestamp: number | undefined;
 }
 
@@ -37,6 +38,7 @@ export function changeColumnsOf(fields: readonly Field[]): ChangeColumns {
     kind: changelogOrdinal === undefined ? 'feed' : 'changelog',
     type,
     ordinal,
+    snapshot: find('_commit_snapshot_id'),
     timestamp: find('_commit_timestamp'),
   };
 }

@@ -35,12 +35,19 @@ export async function changeEvents(
     delete: `${type} IN (${REMOVALS})`,
     ordinal: `c${columns.ordinal}`,
     committedAt: columns.timestamp === undefined ? undefined : `c${columns.timestamp}`,
-    carry: [`${type} AS _type`],
+    carry: [
+      `${type} AS _type`,
+      ...(columns.snapshot === undefined ? [] : [`c${columns.snapshot} AS _snapshot`]),
+    ],
   });
 }
 
 /** Makes each update pair one event, and refuses other repeats of a key unless the job can take them. */
-export async function pairUpdates(merge: Merge, events: Events, { kind }: ChangeColumns): Promise<Events> {
+export async function pairUpdates(
+  merge: Merge,
+  events: Events,
+  { kind, snapshot }: ChangeColumns,
+): Promise<Events> {
   const { session, options } = merge;
   const count = (condition: string, partition: string): string =>
     `count(CASE WHEN ${condition} THEN 1 END) OVER (PARTITION BY ${partition})`;
@@ -51,6 +58,7 @@ export async function pairUpdates(merge: Merge, events: Events, { kind }: Change
        ${count(AFTER, keyInCommit)} AS _afters_here, ${count('NOT _delete', keyInCommit)} AS _additions_here
      FROM ${events.from} s`,
   );
+  if (snapshot !== undefined && merge.sequenceBy.length === 0) await refuseRestartedOrdinals(merge, counted);
   if (!options.deduplicate && !merge.history && merge.sequenceBy.length === 0) {
     await refuseKeys(
       session,
@@ -72,6 +80,23 @@ export async function pairUpdates(merge: Merge, events: Events, { kind }: Change
     ...events,
     from: `(SELECT ${eventColumns(merge)} FROM ${counted} s WHERE NOT (${isFirstHalf}) AND NOT (${isReplaced}))`,
   };
+}
+
+/** Changelogs that each count from 0 give one ordinal to several commits, so it no longer orders a key's changes. */
+async function refuseRestartedOrdinals(merge: Merge, counted: string): Promise<void> {
+  const { session } = merge;
+  const inSeveralCommits = (columns: string): string =>
+    `SELECT ${columns} FROM ${counted} s GROUP BY ${columns} HAVING min(_snapshot) <> max(_snapshot)`;
+  if ((await session.query(`${inSeveralCommits('_ordinal')} LIMIT 1`)).length === 0) return;
+  await refuseKeys(
+    session,
+    `(${inSeveralCommits(keyList(merge))}) k`,
+    keyColumns(merge, 'c'),
+    'invalid_value',
+    (key) =>
+      `The source gives one ordinal to several commits, so the order of the changes to the key ${key} is unknown. ` +
+      'Apply one changelog at a time (in a flow, with "max_files": 1), or export them with ordinals=table.',
+  );
 }
 
 /**

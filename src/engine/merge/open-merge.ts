@@ -20,7 +20,7 @@ import { castRows, conformRows } from '../sources/conform-rows.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import { beginLoad, type RowSupplier } from '../write/load-target.js';
 import type { PlanScope } from '../write/write-plan.js';
-import { CHANGE_COLUMNS } from './change-columns.js';
+import { DESCRIBING_COLUMNS } from './change-columns.js';
 import type { MergeKind } from './check-options.js';
 import { historyColumnsOf, type HistoryNames } from './history-columns.js';
 import { mergeSettings } from './merge-settings.js';
@@ -41,7 +41,7 @@ export async function openMerge(
   const { session, table } = scope;
   const settings = mergeSettings(kind, options, table);
   const periods = historyFields(settings.history);
-  const described = kind === 'apply' ? CHANGE_COLUMNS : [];
+  const described = kind === 'apply' ? DESCRIBING_COLUMNS : [];
   const leftOut = [
     ...(options.except_columns ?? []),
     ...Object.keys(options.on_insert_set ?? {}),

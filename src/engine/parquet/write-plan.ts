@@ -66,8 +66,8 @@ export function newFileLocation(request: WriteRequest, partition: readonly Scala
 }
 
 /** Engines split their output by a column that holds the partition's index, into folders named `<column>=<index>`. */
-export function partitionColumnName(columns: readonly WrittenColumn[]): string {
-  let name = 'part';
+export function partitionColumnName(columns: readonly WrittenColumn[], depth = 0): string {
+  let name = `part${depth}`;
   while (columns.some(({ field }) => storedName(field).toLowerCase() === name)) name += '_';
   return name;
 }

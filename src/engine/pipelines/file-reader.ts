@@ -63,12 +63,22 @@ export class FileReader implements FlowReader {
     if (unread.length === 0) return undefined;
     // With delete_missing, each file is a whole snapshot.
     const most = flow.delete_missing ? 1 : (flow.source.max_files ?? DEFAULT_MAX_FILES);
-    const { files, rows } = await this.read(scope, unread.slice(0, most));
-    const locations = files.map(({ location }) => location);
+    let { files, rows } = await this.read(scope, unread.slice(0, most));
+    let taken = files.length;
+    // A header alone would make a table whose columns are all text.
+    while (
+      !scope.target &&
+      (await scope.session.query(`SELECT 1 FROM ${rows.from} s LIMIT 1`)).length === 0
+    ) {
+      if (taken === unread.length) return undefined;
+      ({ files, rows } = await this.read(scope, unread.slice(taken, taken + most)));
+      taken += files.length;
+    }
+    const locations = unread.slice(0, taken).map(({ location }) => location);
     return {
       rows,
       isEmpty: false,
-      caughtUp: files.length === unread.length,
+      caughtUp: taken === unread.length,
       advance: async (folder, store) => ({
         kind: 'files',
         source: this.glob,

@@ -1,6 +1,6 @@
 import { VarveError } from '../../common/errors.js';
 import { type Micros, nowMicros } from '../../common/time.js';
-import type { Snapshot, Table } from '../../formats/table.js';
+import type { Snapshot, Table, TableMetadata } from '../../formats/table.js';
 import type { SnapshotReference } from '../requests.js';
 import { fingerprint, schemaFingerprint } from './fingerprint.js';
 
@@ -43,14 +43,15 @@ export async function snapshotAt(table: Table, reference: SnapshotReference | un
   return reference === undefined ? table.current : table.snapshot(await table.resolve(String(reference)));
 }
 
-/** A schema may change without a snapshot, so the pinned one is the snapshot's own or the table's current. */
+/** A schema may change without a snapshot, so the pinned one need not be the snapshot's own. */
 export async function pinnedSnapshot(table: Table, pin: Pin): Promise<Snapshot> {
   const { current } = table;
-  const fits = ({ metadata }: Snapshot): boolean => schemaFingerprint(metadata.schema) === pin.schema;
-  if (pin.snapshot === (current.info?.id ?? '') && fits(current)) return current;
+  const fits = ({ schema }: TableMetadata): boolean => schemaFingerprint(schema) === pin.schema;
+  if (pin.snapshot === (current.info?.id ?? '') && fits(current.metadata)) return current;
   const info = await table.resolve(pin.snapshot);
   const snapshot = await table.snapshot(info);
-  if (fits(snapshot)) return snapshot;
-  if (fits(current)) return { info, metadata: current.metadata, files: () => snapshot.files() };
+  if (fits(snapshot.metadata)) return snapshot;
+  const metadata = table.schemaVersions().find(fits);
+  if (metadata) return { info, metadata, files: () => snapshot.files() };
   throw stalePage('was issued under a schema that the table no longer has');
 }

@@ -87,17 +87,20 @@ function notShared(folder: string): VarveError {
 /** Gives the number of rows by Spark's own count. */
 async function runWrite(
   session: SparkSession,
-  { orderBy, rules }: WriteRequest,
+  { orderBy, splitBy, rules }: WriteRequest,
   columns: readonly WrittenColumn[],
   { from, partitions }: Partitioned,
   folder: string,
 ): Promise<number> {
-  const partitionBy = partitions.length > 1 ? [partitionColumnName(columns)] : [];
+  const splits = [...(partitions.length > 1 ? ['_partition'] : []), ...(splitBy ? [splitBy] : [])];
+  // The outermost folder always gives the partition's index.
+  const folders = splitBy && partitions.length === 1 ? ['0', ...splits] : splits;
+  const partitionBy = folders.map((_, depth) => partitionColumnName(columns, depth));
   const expressions = [
     ...columns.map(({ field, index }) => storedColumn(`c${index}`, field)),
-    ...partitionBy.map((name) => sql(`_partition AS ${name}`)),
+    ...folders.map((value, depth) => sql(`${value} AS ${partitionBy[depth]}`)),
   ];
-  const typed = { project: { input: sql(arranged(from, partitionBy.length > 0, orderBy)), expressions } };
+  const typed = { project: { input: sql(arranged(from, splits, orderBy)), expressions } };
   const planId = ++writesNumbered;
   const name = `written_${planId}`;
   const input: ConnectRelation = {
@@ -122,9 +125,9 @@ async function runWrite(
 }
 
 /** Each task writes one file a partition, so a last shuffle gathers small pieces and splits large ones. */
-function arranged(from: string, partitioned: boolean, orderBy: string | undefined): string {
-  if (orderBy) return `SELECT * FROM ${from} ORDER BY ${partitioned ? '_partition, ' : ''}${orderBy}`;
-  return `SELECT /*+ REBALANCE${partitioned ? '(_partition)' : ''} */ * FROM ${from}`;
+function arranged(from: string, splits: readonly string[], orderBy: string | undefined): string {
+  if (orderBy) return `SELECT * FROM ${from} ORDER BY ${[...splits, orderBy].join(', ')}`;
+  return `SELECT /*+ REBALANCE${splits.length > 0 ? `(${splits.join(', ')})` : ''} */ * FROM ${from}`;
 }
 
 async function publish(

@@ -1,4 +1,3 @@
-import type { Scalar } from '../../common/values.js';
 import type { NewFile } from '../../formats/data-file.js';
 import type { Transaction } from '../../formats/transaction.js';
 import type { Relation, Session, WriteRequest } from '../session.js';
@@ -27,7 +26,7 @@ export class FileWriter {
 
   writeData(
     query: string,
-    options: { partition?: readonly Scalar[]; orderBy?: string } = {},
+    options: Pick<WriteRequest, 'partition' | 'orderBy' | 'splitBy'> = {},
   ): Promise<NewFile[]> {
     const { schema, lineage } = this.transaction.metadata;
     const fields = lineage ? [...schema, lineage.rowId, lineage.rowVersion] : schema;
@@ -47,6 +46,7 @@ export class FileWriter {
       rows,
       partitionFields: metadata.partitionFields,
       rules,
+      readsAgain: true,
       ...options,
     });
     this.remember(files.map((file) => file.location));

@@ -14,8 +14,7 @@ export interface RewriteGroup {
  * A file of some size is rewritten alone, which keeps the key range that later jobs prune by. Small ones
  * are pooled, so that they cost one query and leave one file a partition. There is always a pooled group.
  */
-export function rewriteGroups(files: ReadonlyMap<number, DataFile>, poolAll: boolean): RewriteGroup[] {
-  if (poolAll) return [{ files: [...files.keys()], pooled: true }];
+export function rewriteGroups(files: ReadonlyMap<number, DataFile>): RewriteGroup[] {
   const groups: RewriteGroup[] = [];
   let pool: [number, DataFile][] = [];
   let pooledBytes = 0;

@@ -25,12 +25,21 @@ export async function rewriteRows(
   edits: RowEdits,
   progress: Progress,
 ): Promise<DataChange> {
-  const partial = partlyRemoved(edits);
   const replaced = new Map(
     [...edits.removalsByFile.keys()].map((index) => [index, must(edits.target.files[index])]),
   );
-  // Spark spreads one large query over its executors better than many small ones.
-  const groups = rewriteGroups(replaced, writer.session.dialect.name === 'spark');
+  const rewrite = writer.session.dialect.name === 'spark' ? rewriteAtOnce : rewriteInTurn;
+  const add = await rewrite(writer, edits, rewriteGroups(replaced), progress);
+  return { add, remove: [...replaced.values()], deleteRows: [] };
+}
+
+async function rewriteInTurn(
+  writer: FileWriter,
+  edits: RowEdits,
+  groups: readonly RewriteGroup[],
+  progress: Progress,
+): Promise<NewFile[]> {
+  const partial = partlyRemoved(edits);
   const last = groups.at(-1);
   const stays = staysInPartition(writer);
   const ownedElsewhere = groups.flatMap((group) => (group === last ? [] : group.files));
@@ -45,18 +54,30 @@ export async function rewriteRows(
         ? `NOT coalesce(${inFiles(ownedElsewhere)} AND ${stays}, FALSE)`
         : `${inFiles(group.files)} AND ${stays}`;
     const kept = group.files.filter((index) => partial.has(index));
-    const partition = group.pooled ? undefined : replaced.get(must(group.files[0]))?.partition;
-    const files = await withCarriedRows(
-      writer,
-      kept.map((index) => ({ ...must(edits.target.slices[index]), tag: index })),
-      `ANTI JOIN (SELECT _file, _pos FROM ${edits.from} e WHERE ${inFiles(kept)}) e ON t._tag = e._file AND t._pos = e._pos`,
-      (carried) => writer.writeData(unionAll([...carried, addedRows(writer, edits, added)]), { partition }),
+    const partition = group.pooled ? undefined : edits.target.files[must(group.files[0])]?.partition;
+    const files = await withCarriedRows(writer, unedited(edits, kept), (carried) =>
+      writer.writeData(unionAll([...carried, addedRows(writer, edits, added)]), { partition }),
     );
     progress(++done / groups.length);
     return files;
   };
-  const add = await mapConcurrently(groups, WRITES_AT_ONCE, write);
-  return { add: add.flat(), remove: [...replaced.values()], deleteRows: [] };
+  return (await mapConcurrently(groups, WRITES_AT_ONCE, write)).flat();
+}
+
+/** Spark spreads one large query over its executors better than many small ones. */
+function rewriteAtOnce(
+  writer: FileWriter,
+  edits: RowEdits,
+  groups: readonly RewriteGroup[],
+): Promise<NewFile[]> {
+  const alone = groups.flatMap(({ files, pooled }) => (pooled ? [] : files));
+  const groupOf = (file: string, stays = 'TRUE'): string =>
+    `, CASE WHEN ${inFiles(alone, file)} AND ${stays} THEN ${file} ELSE -1 END AS _group`;
+  const added = addedRows(writer, edits, 'TRUE', groupOf('_file', staysInPartition(writer)));
+  const carried = { ...unedited(edits, [...partlyRemoved(edits)]), more: groupOf('t._tag') };
+  return withCarriedRows(writer, carried, (queries) =>
+    writer.writeData(unionAll([...queries, added]), alone.length > 0 ? { splitBy: '_group' } : {}),
+  );
 }
 
 /** Merge-on-read: rows are marked as deleted, and only the rows that come are written. */
@@ -85,7 +106,7 @@ export async function compactFiles(
   const atOnce = compactions.some(({ orderBy }) => orderBy) ? 1 : WRITES_AT_ONCE;
   const add = await mapConcurrently(compactions, atOnce, async ({ files, orderBy }) => {
     const slices = await liveSlices(session, transaction.store, transaction.metadata.matching, files);
-    const written = await withCarriedRows(writer, slices, '', (carried) =>
+    const written = await withCarriedRows(writer, { slices }, (carried) =>
       writer.writeData(unionAll(carried), { partition: files[0]?.partition, orderBy }),
     );
     progress(++done / compactions.length);
@@ -101,31 +122,46 @@ function partlyRemoved({ target, removalsByFile }: RowEdits): Set<number> {
   return new Set([...removalsByFile].filter(keepsRows).map(([index]) => index));
 }
 
+/** Rows that go into new files as they are. */
+interface CarriedRows {
+  readonly slices: readonly FileSlice[];
+  /** Follows `FROM rows t`. */
+  readonly filter?: string;
+  /** Further items of the select list, each after a comma. */
+  readonly more?: string;
+}
+
+function unedited(edits: RowEdits, files: readonly number[]): CarriedRows {
+  return {
+    slices: files.map((index) => ({ ...must(edits.target.slices[index]), tag: index })),
+    filter: `ANTI JOIN (SELECT _file, _pos FROM ${edits.from} e WHERE ${inFiles(files)}) e ON t._tag = e._file AND t._pos = e._pos`,
+  };
+}
+
 async function withCarriedRows<T>(
   writer: FileWriter,
-  slices: readonly FileSlice[],
-  filter: string,
+  { slices, filter = '', more = '' }: CarriedRows,
   use: (queries: string[]) => Promise<T>,
 ): Promise<T> {
   if (slices.length === 0) return use([]);
   const scan = await writer.session.scan(scanRequest(writer.transaction, slices));
   try {
     const row = { columns: columnsOf(scan.fields, 't.c'), rowId: 't._row_id', rowVersion: 't._row_version' };
-    return await use([`SELECT ${writer.select(row)} FROM ${scan.from} t ${filter}`]);
+    return await use([`SELECT ${writer.select(row)}${more} FROM ${scan.from} t ${filter}`]);
   } finally {
     scan.release();
   }
 }
 
-function addedRows(writer: FileWriter, edits: RowEdits, condition: string): string {
+function addedRows(writer: FileWriter, edits: RowEdits, condition: string, more = ''): string {
   const columns = columnsOf(writer.transaction.metadata.schema, 'a');
   // An updated row keeps its id; a null version makes it take this commit's.
   const row = { columns, rowId: '_row_id', rowVersion: writer.session.dialect.literal(null, LONG) };
-  return `SELECT ${writer.select(row)} FROM ${edits.from} e WHERE _add AND ${condition}`;
+  return `SELECT ${writer.select(row)}${more} FROM ${edits.from} e WHERE _add AND ${condition}`;
 }
 
-function inFiles(indexes: readonly number[]): string {
-  return indexes.length === 0 ? 'FALSE' : `_file IN (${indexes.join(', ')})`;
+function inFiles(indexes: readonly number[], column = '_file'): string {
+  return indexes.length === 0 ? 'FALSE' : `${column} IN (${indexes.join(', ')})`;
 }
 
 function staysInPartition({ session, transaction }: FileWriter): string {

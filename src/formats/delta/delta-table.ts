@@ -3,7 +3,15 @@ import { VarveError } from '../../common/errors.js';
 import type { Micros } from '../../common/time.js';
 import { mapInTurns } from '../../common/turns.js';
 import type { ObjectStore } from '../../storage/object-store.js';
-import type { Commit, Retention, Snapshot, SnapshotInfo, SnapshotKey, Table } from '../table.js';
+import type {
+  Commit,
+  Retention,
+  Snapshot,
+  SnapshotInfo,
+  SnapshotKey,
+  Table,
+  TableMetadata,
+} from '../table.js';
 import type { MetadataEdit, Transaction } from '../transaction.js';
 import { CommitRange } from './commit-range.js';
 import { toDataFile } from './delta-file.js';
@@ -48,6 +56,10 @@ export class DeltaTable implements Table {
 
   seenAt(): Table {
     return this;
+  }
+
+  schemaVersions(): TableMetadata[] {
+    return [];
   }
 
   history({ after = -1, limit = Infinity } = {}): Promise<SnapshotInfo[]> {

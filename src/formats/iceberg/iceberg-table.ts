@@ -2,7 +2,15 @@ import { lazy } from '../../common/collections.js';
 import { must, VarveError } from '../../common/errors.js';
 import type { Micros } from '../../common/time.js';
 import type { ObjectStore } from '../../storage/object-store.js';
-import type { Commit, Retention, Snapshot, SnapshotInfo, SnapshotKey, Table } from '../table.js';
+import type {
+  Commit,
+  Retention,
+  Snapshot,
+  SnapshotInfo,
+  SnapshotKey,
+  Table,
+  TableMetadata,
+} from '../table.js';
 import type { MetadataEdit, Transaction } from '../transaction.js';
 import type { SnapshotRecord } from './metadata/metadata.js';
 import { MARKER_PREFIX } from './metadata/table-layout.js';
@@ -48,6 +56,11 @@ export class IcebergTable implements Table {
   seenAt(reference: string | number | bigint | undefined): Table {
     const isPast = reference !== undefined && namesThePast(this.ancestry, String(reference));
     return isPast ? new IcebergTable(this.home, true) : this;
+  }
+
+  schemaVersions(): TableMetadata[] {
+    const { json, layout } = this.home.state;
+    return json.schemas.map((schema) => layout.view(schema['schema-id']).metadata);
   }
 
   history({ after = -Infinity, limit }: { after?: number; limit?: number } = {}): Promise<SnapshotInfo[]> {
