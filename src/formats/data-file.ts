@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Positions } from '../common/positions.js';
 import type { Field, PrimitiveType } from '../common/schema.js';
 import type { Scalar } from '../common/values.js';
@@ -86,4 +87,15 @@ export interface NewFile {
   readonly recordCount: number;
   readonly partition: readonly Scalar[];
   readonly statistics: readonly LeafStatistics[];
+}
+
+export function newDataFileName(): string {
+  return `part-${randomUUID()}.parquet`;
+}
+
+/** By its name, or by the folder in which Spark writes it for Varve. */
+export function isOwnDataFile(location: string): boolean {
+  return /(^|\/)part-[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\.parquet$|\/staging-[\da-f-]{36}\//.test(
+    location,
+  );
 }

@@ -3,6 +3,7 @@ import { VarveError } from '../common/errors.js';
 import { suggestion } from '../common/suggestion.js';
 import { baseName, canonicalLocation, joinLocation, looksLikeLocation } from '../storage/location.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { requireFreeFolder } from './folder-contents.js';
 import type { Catalog, TableFormat } from './format.js';
 import type { FormatName, Table } from './table.js';
 import type { TableDefinition, Transaction } from './transaction.js';
@@ -132,6 +133,11 @@ export class TableDirectory {
             `A table cannot be made at ${location}. Name a folder of its own.`,
           );
         }
+        const stored = await store.list(location, { recursive: true });
+        requireFreeFolder(
+          location,
+          stored.map((file) => file.location),
+        );
         return formats[format].create(location, definition);
       },
     };

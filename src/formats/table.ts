@@ -73,6 +73,13 @@ export interface Commit {
   metadata(): Promise<TableMetadata>;
 }
 
+export interface ExpiryOptions {
+  /** Only says what the expiry would do. */
+  readonly dryRun: boolean;
+  /** Not one that was forced to be short, so Delta's log keeps the 30 days that other engines expect. */
+  readonly routine?: boolean;
+}
+
 /** What a vacuum must leave in place. */
 export interface Retention {
   readonly retained: readonly SnapshotInfo[];
@@ -91,6 +98,8 @@ export interface Table {
   readonly id: string;
   readonly store: ObjectStore;
   readonly current: Snapshot;
+  /** How long the table's own properties ask for replaced snapshots to be kept. */
+  readonly ownRetention: Micros | undefined;
 
   /** A snapshot id, an ISO 8601 time, a tag or a branch. Throws `snapshot_not_found` or `history_unavailable`. */
   resolve(reference: string): Promise<SnapshotInfo>;
@@ -117,8 +126,8 @@ export interface Table {
 
   /** Starts a commit on `current`. Throws `unsupported_feature` for a table that Varve may not write. */
   begin(edit?: MetadataEdit): Promise<Transaction>;
-  /** Gives up the snapshots that were replaced before `cutoff`. With `dryRun`, only says what that would do. */
-  expire(cutoff: Micros, options: { readonly dryRun: boolean }): Promise<Retention>;
+  /** Gives up the snapshots that were replaced before `cutoff`. */
+  expire(cutoff: Micros, options: ExpiryOptions): Promise<Retention>;
 }
 
 export type SnapshotKey = Pick<SnapshotInfo, 'id' | 'ordinal'>;

@@ -12,7 +12,7 @@ export class OptimizeDto extends WriteOptionsDto implements OptimizeRequest {
 export class VacuumDto extends TargetJobDto implements VacuumRequest {
   @Optional(
     is.number(0, 1_000_000),
-    'Keep what was current within this time. Default: 168; less needs `force`.',
+    "Keep what was current within this time. Default: 168, or the table's own retention if that is longer. Under 168 needs `force`.",
   )
   retain_hours?: number;
 

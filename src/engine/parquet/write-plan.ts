@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { must, VarveError } from '../../common/errors.js';
 import {
   type DataType,
@@ -8,7 +7,7 @@ import {
   type PrimitiveType,
 } from '../../common/schema.js';
 import type { Scalar } from '../../common/values.js';
-import type { PartitionField } from '../../formats/data-file.js';
+import { newDataFileName, type PartitionField } from '../../formats/data-file.js';
 import { joinLocation } from '../../storage/location.js';
 import type { WriteRequest } from '../session.js';
 import type { Dialect } from '../sql/dialect.js';
@@ -62,7 +61,7 @@ export function partitionSource(
 }
 
 export function newFileLocation(request: WriteRequest, partition: readonly Scalar[]): string {
-  return joinLocation(request.folderFor(partition), `part-${randomUUID()}.parquet`);
+  return joinLocation(request.folderFor(partition), newDataFileName());
 }
 
 /** Engines split their output by a column that holds the partition's index, into folders named `<column>=<index>`. */

@@ -2,6 +2,7 @@ import { totalSize } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import type { JsonObject } from '../../common/json.js';
 import { type Micros, MICROS_PER_DAY, MICROS_PER_HOUR, nowMicros } from '../../common/time.js';
+import { nestedTableTest, requireSoleFormat } from '../../formats/folder-contents.js';
 import type { Retention, Table } from '../../formats/table.js';
 import { isWithin, joinLocation } from '../../storage/location.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
@@ -10,7 +11,6 @@ import type { JobRun } from '../job-run.js';
 import type { VacuumRequest } from '../requests.js';
 import { OWN_FOLDER } from '../warehouse-layout.js';
 import { forgetCachedRows } from './forget-table.js';
-import { nestedTableTest } from './nested-tables.js';
 import {
   divergedStateKeys,
   dropHiddenDivergence,
@@ -52,19 +52,26 @@ export async function runVacuum(
 }
 
 async function vacuum(ctx: EngineContext, job: JobRun, request: VacuumRequest): Promise<JsonObject> {
-  const { target, retain_hours = SAFE_RETAIN_HOURS, dry_run: dryRun = false } = request;
+  const { target, dry_run: dryRun = false } = request;
+  const { store, location, format, ownRetention } = await ctx.tables.open(target);
+  const retain_hours =
+    request.retain_hours ?? Math.max(SAFE_RETAIN_HOURS, Number(ownRetention ?? 0n) / Number(MICROS_PER_HOUR));
   // The clock counts whole milliseconds, and file times finer ones.
   const cutoff = nowMicros() + 999n - BigInt(Math.round(retain_hours * Number(MICROS_PER_HOUR)));
   // Listed first, so that the table as opened next knows of every listed file that was committed by then.
-  const { store, location } = await ctx.tables.open(target);
   const stored = await store.list(location, { recursive: true });
+  requireSoleFormat(
+    location,
+    format,
+    stored.map((file) => file.location),
+  );
   const table = await ctx.tables.open(target);
   const history = await table.history();
   const diverged = dryRun ? [] : await divergedStateKeys(table);
   const state = await stateVerdicts(table, stored, cutoff);
   job.signal.throwIfAborted();
 
-  const retention = await table.expire(cutoff, { dryRun });
+  const retention = await table.expire(cutoff, { dryRun, routine: retain_hours >= SAFE_RETAIN_HOURS });
   job.log('Expired snapshots', { expired: retention.expired, retained: retention.retained.length });
   const own = [hintVerdicts(location, history, retention, cutoff), state];
   const { doomed, young } = sortGarbage(table, stored, retention, own, cutoff);

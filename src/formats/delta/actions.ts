@@ -42,7 +42,7 @@ export interface MetaData {
   readonly id: string;
   readonly description?: string | null;
   readonly format?: { readonly provider?: string; readonly options?: StringMap };
-  readonly schemaString: string;
+  readonly schemaString?: string;
   readonly partitionColumns?: readonly string[] | null;
   readonly configuration?: StringMap | null;
   readonly createdTime?: number | null;

@@ -5,6 +5,7 @@ import { mapInTurns } from '../../common/turns.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import type {
   Commit,
+  ExpiryOptions,
   Retention,
   Snapshot,
   SnapshotInfo,
@@ -21,6 +22,7 @@ import { withColumns } from './evolve.js';
 import { expireLog } from './expire.js';
 import { type Layout, layoutOf } from './layout.js';
 import type { Header } from './log-state.js';
+import { parseInterval, PROPERTY } from './settings.js';
 import { Timeline } from './timeline.js';
 import { requireWritableLayout } from './write-rules.js';
 
@@ -52,6 +54,10 @@ export class DeltaTable implements Table {
 
   async resolve(reference: string): Promise<SnapshotInfo> {
     return this.timeline.info(await this.timeline.resolve(reference));
+  }
+
+  get ownRetention(): Micros | undefined {
+    return parseInterval(layoutOf(this.header).properties[PROPERTY.tombstoneRetention] ?? '');
   }
 
   seenAt(): Table {
@@ -109,9 +115,9 @@ export class DeltaTable implements Table {
     return new DeltaTransaction(log.access, log.root, layout, { log, header, info: head });
   }
 
-  async expire(cutoff: Micros, { dryRun }: { readonly dryRun: boolean }): Promise<Retention> {
+  async expire(cutoff: Micros, options: ExpiryOptions): Promise<Retention> {
     requireWritableLayout(layoutOf(this.header));
-    return expireLog(this.log, this.timeline, cutoff, dryRun);
+    return expireLog(this.log, this.timeline, cutoff, options);
   }
 
   private infos(first: number, last: number): Promise<SnapshotInfo[]> {

@@ -1,7 +1,7 @@
 import { mapConcurrently } from '../../common/collections.js';
 import { type Micros, nowMicros } from '../../common/time.js';
 import { baseName, isWithin } from '../../storage/location.js';
-import type { Retention } from '../table.js';
+import type { ExpiryOptions, Retention } from '../table.js';
 import { type FileAction, fileActionOf } from './actions.js';
 import { cleanLog } from './clean-log.js';
 import { type DeltaLog, READS_AT_ONCE, versionRange } from './delta-log.js';
@@ -41,7 +41,7 @@ export async function expireLog(
   log: DeltaLog,
   timeline: Timeline,
   cutoff: Micros,
-  dryRun: boolean,
+  { dryRun, routine = false }: ExpiryOptions,
 ): Promise<Retention> {
   const { root, oldest, latest } = log;
   const current = await timeline.versionAt(cutoff);
@@ -61,7 +61,7 @@ export async function expireLog(
     timeline.info(version),
   );
 
-  const logStart = current === undefined ? undefined : await cleanableUpTo(log, timeline, cutoff);
+  const logStart = current === undefined ? undefined : await cleanableUpTo(log, timeline, cutoff, routine);
   if (!dryRun && logStart !== undefined) await cleanLog(log, logStart, cutoff);
   return {
     retained,
@@ -79,9 +79,14 @@ export async function expireLog(
 }
 
 /** The version at which the log may start, if the table's properties let it be cleaned. */
-async function cleanableUpTo(log: DeltaLog, timeline: Timeline, cutoff: Micros): Promise<number | undefined> {
+async function cleanableUpTo(
+  log: DeltaLog,
+  timeline: Timeline,
+  cutoff: Micros,
+  routine: boolean,
+): Promise<number | undefined> {
   const { properties } = await log.layout(log.latest);
-  const retention = parseInterval(properties[PROPERTY.logRetention] ?? '0 days');
+  const retention = parseInterval(properties[PROPERTY.logRetention] ?? (routine ? '30 days' : '0 days'));
   if (retention === undefined || !isOn(properties, PROPERTY.logCleanup, true)) return undefined;
   const keptSince = nowMicros() - retention;
   const version = await timeline.versionAt(keptSince < cutoff ? keptSince : cutoff);

@@ -11,7 +11,7 @@ import { READS_AT_ONCE } from './delta-log.js';
 import { clusteringColumns, rowIdHighWaterMark, rowTrackingDomain } from './domains.js';
 import type { Layout } from './layout.js';
 import type { FileSet, Header } from './log-state.js';
-import { toPartitionValues } from './partition-values.js';
+import { partitionSpeller } from './partition-values.js';
 import { logPath, readableLocation } from './paths.js';
 import { recordCountOf } from './read-statistics.js';
 import { isOn, PROPERTY } from './settings.js';
@@ -52,15 +52,16 @@ export async function fileActionsOf(
   const { root, layout, header, now } = setting;
   const dataChange = change.operation !== 'optimize';
   const statisticsOf = statisticsWriter(layout, clusteringColumns(header, layout.metadata.schema));
-  const entryOf = (file: NewFile): AddAction => ({
-    path: logPath(root, file.location),
-    partitionValues: toPartitionValues(layout.partitionColumns, file.partition),
-    size: file.size,
-  });
   const removed = await liveActions(
     [...change.remove, ...change.deleteRows.map(({ file }) => file)],
     setting,
   );
+  const partitionValuesOf = partitionSpeller(layout.partitionColumns, removed);
+  const entryOf = (file: NewFile): AddAction => ({
+    path: logPath(root, file.location),
+    partitionValues: partitionValuesOf(file.partition),
+    size: file.size,
+  });
   const { adds, vectorFile } = await withVectors(
     change.deleteRows,
     removed.slice(change.remove.length),

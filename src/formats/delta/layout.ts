@@ -44,7 +44,8 @@ function buildLayout(protocol: Protocol, metaData: MetaData): Layout {
     ),
   );
   const mapping = features.has('columnMapping') ? mappingModeOf(properties) : 'none';
-  const storedFields = parseSchemaString(metaData.schemaString);
+  // Databricks starts a live table's log without a schema.
+  const storedFields = metaData.schemaString ? parseSchemaString(metaData.schemaString) : [];
   const schema = storedFields.map((stored) => toField(stored, mapping));
   const partitionColumns = (metaData.partitionColumns ?? []).map((name) => {
     const column = schema[indexOfColumn(schema, name)];

@@ -10,7 +10,7 @@ import {
 } from '../../common/time.js';
 import { typeName } from '../../common/type-names.js';
 import { formatDecimal, parseDecimal, type Scalar } from '../../common/values.js';
-import type { StringMap } from './actions.js';
+import type { FileAction, StringMap } from './actions.js';
 import { physicalNameOf } from './schema.js';
 
 const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__';
@@ -99,6 +99,32 @@ export function toPartitionValues(columns: readonly Field[], partition: readonly
   return Object.fromEntries(
     columns.map((column, index) => [physicalNameOf(column), formatValue(partition[index] ?? null, column)]),
   );
+}
+
+/**
+ * A time without a zone means one in its writer's zone, which is not recorded. So rows that leave such a file
+ * keep its spelling, or they would move in time for readers in that zone.
+ */
+export function partitionSpeller(
+  columns: readonly Field[],
+  replaced: readonly FileAction[],
+): (partition: readonly Scalar[]) => StringMap {
+  const spellings = new Map<string, string>();
+  for (const column of columns.filter(({ type }) => type.kind === 'timestamp')) {
+    const name = physicalNameOf(column);
+    for (const { partitionValues } of replaced) {
+      const text = partitionValues?.[name] ?? '';
+      const time = /^[\d-]+ [\d:.]+$/.test(text) ? parseTimestamp(text) : undefined;
+      if (time !== undefined) spellings.set(`${name} ${formatTimestamp(time)}`, text);
+    }
+  }
+  return (partition) =>
+    Object.fromEntries(
+      Object.entries(toPartitionValues(columns, partition)).map(([name, text]) => [
+        name,
+        spellings.get(`${name} ${text}`) ?? text,
+      ]),
+    );
 }
 
 /** Hive's `column=value` folders. They are only a convention, so long ones are cut short. */

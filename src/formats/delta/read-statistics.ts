@@ -3,7 +3,7 @@ import { type DataType, type Field, isFloating, isPrimitive, isTemporal } from '
 import { MICROS_PER_DAY, MICROS_PER_SECOND } from '../../common/time.js';
 import { typeName } from '../../common/type-names.js';
 import type { Scalar } from '../../common/values.js';
-import { type ColumnBounds, UNKNOWN_BOUNDS } from '../data-file.js';
+import { type ColumnBounds, isOwnDataFile, UNKNOWN_BOUNDS } from '../data-file.js';
 import { nextPrefix } from '../prefixes.js';
 import type { FileAction } from './actions.js';
 import { memberOf, parseObject } from './embedded-json.js';
@@ -58,7 +58,8 @@ export function boundsFromStatistics(action: FileAction, column: Field, layout: 
       return (side === 'minValues' ? Math.min : Math.max)(parsed, Math.fround(parsed));
     return typeof parsed === 'bigint' ? loosenWhole(parsed, side, column.type) : parsed;
   };
-  const [min, max] = [bound('minValues'), bound('maxValues')];
+  const ends = [bound('minValues'), bound('maxValues')];
+  const [min, max] = mayBeMiswritten(action, column.type, ends) ? [] : ends;
   const nullCount = memberOf(statistics.nullCount, name);
   return {
     ...(min !== undefined && { min }),
@@ -72,6 +73,20 @@ export function boundsFromStatistics(action: FileAction, column: Field, layout: 
       typeof nullCount !== 'number' ||
       nullCount !== statistics.numRecords,
   };
+}
+
+/**
+ * delta-rs has misread decimals that Parquet keeps in 9 to 15 bytes (up to 0.17), and clamped whole ones to
+ * 64 bits (1.5). Checkpoints drop the name of the writer, so no other engine's are believed.
+ */
+function mayBeMiswritten(
+  { path }: FileAction,
+  type: DataType,
+  ends: readonly (Bound | undefined)[],
+): boolean {
+  if (type.kind !== 'decimal' || type.precision <= 18 || isOwnDataFile(path)) return false;
+  const isClamped = (end: Bound | undefined): boolean => Math.abs(Math.abs(Number(end)) / 2 ** 63 - 1) < 1e-9;
+  return type.precision < 36 || (type.scale === 0 && ends.some(isClamped));
 }
 
 /** A long maximum may be a bare prefix, or end in a tie-breaker that emoji sort after. */

@@ -90,7 +90,7 @@ describe("another engine's bounds", () => {
 
   it('keep every digit of a long, and cover a decimal that went through a double', () => {
     expect(read('long', '1', '9007199254740993').max).toBe(9007199254740993n);
-    expect(read('decimal(20,0)', '1', '1.2345678901234567e19').max).toBeGreaterThan(12345678901234567890n);
+    expect(read('decimal(38,0)', '1', '1.2345678901234567e19').max).toBeGreaterThan(12345678901234567890n);
   });
 
   it('never rule out NaN', () => {
@@ -104,6 +104,16 @@ describe("another engine's bounds", () => {
 
   it('cover a float that has become a double', () => {
     expect(read('double', '1.1', '1.1', { 'delta.typeChanges': [] }).max).toBe(Math.fround(1.1));
+  });
+
+  it.each([
+    ['decimal(28,2)', '53687091200', '425201762304'],
+    ['decimal(38,0)', '9223372036854775807', '9223372036854775807'],
+    ['decimal(38,0)', '-9223372036854775808', '5'],
+  ])('of a %s are unknown where delta-rs may have miswritten them', (type, min, max) => {
+    expect(read(type, min, max)).not.toHaveProperty('min');
+    expect(read(type, min, max)).not.toHaveProperty('max');
+    expect(read('decimal(38,0)', '1', '5')).toMatchObject({ min: 1n, max: 5n });
   });
 
   it('are unknown when they are not of the type', () => {

@@ -1,9 +1,10 @@
 import { lazy } from '../../common/collections.js';
 import { must, VarveError } from '../../common/errors.js';
-import type { Micros } from '../../common/time.js';
+import { type Micros, millisToMicros } from '../../common/time.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import type {
   Commit,
+  ExpiryOptions,
   Retention,
   Snapshot,
   SnapshotInfo,
@@ -12,7 +13,7 @@ import type {
   TableMetadata,
 } from '../table.js';
 import type { MetadataEdit, Transaction } from '../transaction.js';
-import type { SnapshotRecord } from './metadata/metadata.js';
+import { numberProperty, type SnapshotRecord } from './metadata/metadata.js';
 import { MARKER_PREFIX } from './metadata/table-layout.js';
 import { proveAncestry, withParentId } from './read/ancestry-proof.js';
 import { Ancestry, beginsHistory } from './read/ancestry.js';
@@ -47,6 +48,11 @@ export class IcebergTable implements Table {
     this.ancestry = Ancestry.of(state.metadata);
     const { head } = this.ancestry;
     this.current = new IcebergSnapshot(state, head, head && this.ancestry.infoOf(head), headAsWritten);
+  }
+
+  get ownRetention(): Micros | undefined {
+    const millis = numberProperty(this.home.state.json.properties, 'history.expire.max-snapshot-age-ms', 0);
+    return millis > 0 ? millisToMicros(millis) : undefined;
   }
 
   resolve(reference: string): Promise<SnapshotInfo> {
@@ -118,7 +124,7 @@ export class IcebergTable implements Table {
     return answer(() => new IcebergTransaction(this.writableHome(), edit));
   }
 
-  async expire(cutoff: Micros, { dryRun }: { readonly dryRun: boolean }): Promise<Retention> {
+  async expire(cutoff: Micros, { dryRun }: ExpiryOptions): Promise<Retention> {
     return expireSnapshots(this.writableHome(), Number(cutoff / 1000n), dryRun);
   }
 

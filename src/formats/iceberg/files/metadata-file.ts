@@ -14,14 +14,16 @@ export const METADATA_FILE = /\.metadata\.json(\.gz)?$/;
 
 export interface MetadataName {
   readonly version: number;
-  /** `NNNNN-uuid`: the file of a table that a catalog manages. */
+  /** The file of a table that a catalog manages: `NNNNN-uuid`, with or without a `v`, or a `v` and a time. */
   readonly managed: boolean;
 }
 
 export function parseMetadataName(location: string): MetadataName | undefined {
-  const [, own, managed] =
-    /^(?:v(\d{1,15})(?:\.gz)?|(\d{1,15})-.+)\.metadata\.json(?:\.gz)?$/.exec(baseName(location)) ?? [];
-  const version = own ?? managed;
+  const [, own, managed, timed] =
+    /^(?:v(\d{1,15})(?:\.gz)?|v?(\d{1,20})(?:-.+)|v(\d{16,20}))\.metadata\.json(?:\.gz)?$/.exec(
+      baseName(location),
+    ) ?? [];
+  const version = own ?? managed ?? timed;
   return version === undefined ? undefined : { version: Number(version), managed: own === undefined };
 }
 

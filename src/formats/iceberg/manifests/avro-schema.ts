@@ -1,7 +1,7 @@
 import avro from 'avsc';
 import { LRUCache } from 'lru-cache';
 import { littleEndianLong } from '../binary-values.js';
-import { EXACT_LONG_IDS, PARTITION_ID, SPEC_NAMES } from './manifest-schemas.js';
+import { EXACT_LONG_IDS, idByName, PARTITION_ID, SPEC_NAMES } from './manifest-schemas.js';
 
 export interface AvroField {
   readonly name: string;
@@ -42,7 +42,7 @@ function canonical(schema: AvroSchema, exact: boolean, isPartition: boolean): un
   if (schema.items) return { ...schema, items: canonical(schema.items, exact, false) };
   if (!schema.fields) return exact && schema.type === 'long' ? EXACT_LONG : schema;
   const fields = schema.fields.map((field, place) => {
-    const id = field['field-id'] ?? -1;
+    const id = field['field-id'] ?? (isPartition ? undefined : idByName(field.name)) ?? -1;
     const known = isPartition ? undefined : SPEC_NAMES.get(id);
     return {
       name: isPartition ? partitionMember(place) : (known ?? field.name),

@@ -83,6 +83,8 @@ export async function decodeManifest(bytes: Buffer, ref: ManifestRef, spec: Spec
   const entries = records.map((record): Entry => {
     const { status, data_file: file } = record;
     if (typeof file?.file_path !== 'string') throw corrupt(ref.manifest_path, 'it is not a manifest');
+    if (Object.keys(file.partition ?? {}).length < spec.fields.length)
+      throw corrupt(ref.manifest_path, `it lacks partition values of ${file.file_path}`);
     const inherited = status === Status.added || ref.sequence_number === 0 ? ref.sequence_number : null;
     const sequence = record.sequence_number ?? inherited;
     if (sequence === null && status !== Status.deleted) {

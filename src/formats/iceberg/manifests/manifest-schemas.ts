@@ -104,3 +104,9 @@ function namesIn(schema: AvroSchema): [number, string][] {
 export const SPEC_NAMES: ReadonlyMap<number, string> = new Map(
   namesIn([manifestSchema(1, []), manifestSchema(3, []), manifestListSchema(3)]),
 );
+
+/** For writers that leave the ids out. Iceberg's library long called the counts `added_data_files_count` and so on. */
+export function idByName(name: string): number | undefined {
+  const current = name.replace('_data_files_count', '_files_count');
+  return [...SPEC_NAMES].find(([, known]) => known === current)?.[0];
+}

@@ -1,18 +1,10 @@
-import { VarveError } from '../../../common/errors.js';
 import { type JsonValue, LosslessNumber, stringifyJson } from '../../../common/json.js';
 import { type DataType, type Field, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
 import { parseDate, parseTime, parseTimestamp } from '../../../common/time.js';
 import { parseDecimal, type Scalar } from '../../../common/values.js';
 import { unsupported } from '../errors.js';
-import type { FieldJson, Properties, TypeJson } from './metadata.js';
-
-interface NameMapping {
-  readonly 'field-id'?: number;
-  readonly names: readonly string[];
-  readonly fields?: readonly NameMapping[] | null;
-}
-
-type MappedNames = ReadonlyMap<number, readonly string[]>;
+import type { FieldJson, TypeJson } from './metadata.js';
+import type { MappedNames } from './name-mapping.js';
 
 const SAME_NAMES = [
   ...['boolean', 'int', 'long', 'float', 'double'],
@@ -28,25 +20,6 @@ export function readPrimitiveType(name: string): PrimitiveType | undefined {
   if (precision) return { kind: 'decimal', precision: Number(precision), scale: Number(scale) };
   const [, length] = /^fixed\[\s*(\d+)\s*\]$/.exec(name) ?? [];
   return length ? { kind: 'fixed', length: Number(length) } : undefined;
-}
-
-/** Undefined when the table has no name mapping. */
-export function readNameMapping(properties: Properties): MappedNames | undefined {
-  const text = properties['schema.name-mapping.default'];
-  if (text === undefined) return undefined;
-  const flatten = (mapping: NameMapping): [number, readonly string[]][] => [
-    [mapping['field-id'] ?? -1, mapping.names.map(String)],
-    ...(mapping.fields ?? []).flatMap(flatten),
-  ];
-  try {
-    return new Map((JSON.parse(text) as NameMapping[]).flatMap(flatten));
-  } catch (cause) {
-    throw new VarveError(
-      'corrupt_table',
-      'The table property schema.name-mapping.default is not a name mapping. Correct or remove it.',
-      { cause },
-    );
-  }
 }
 
 function readType(json: TypeJson, column: string, mapped: MappedNames | undefined): DataType {

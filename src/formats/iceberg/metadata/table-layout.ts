@@ -4,7 +4,8 @@ import type { PartitionField, Transform } from '../../data-file.js';
 import type { LineageColumns, TableMetadata } from '../../table.js';
 import { transformResultType } from '../../transforms.js';
 import { currentSchema, type FieldJson, type MetadataJson, type SpecFieldJson } from './metadata.js';
-import { pathToField, readField, readNameMapping, readPrimitiveType } from './schema-reader.js';
+import { readNameMapping } from './name-mapping.js';
+import { pathToField, readField, readPrimitiveType } from './schema-reader.js';
 
 export const MARKER_PREFIX = 'varve.marker.';
 export const COMMENT = 'comment';

@@ -1,4 +1,4 @@
-import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import {
   change,
@@ -306,6 +306,18 @@ describe('expiry', () => {
     ]);
     await bench().store.delete(files.filter(isGarbage));
     for (const at of [0, 3, 4]) expect(await bench().ids(location, infos[at])).toEqual([at]);
+  });
+
+  it('keeps a file that is recorded by way of a link', async () => {
+    const location = await bench().create();
+    await symlink(location, `${location}-link`);
+    const transaction = await (await bench().open(location)).begin();
+    const file = await bench().dataFile(transaction, [1]);
+    await committed(transaction, {
+      add: [{ ...file, location: file.location.replace(location, `${location}-link`) }],
+    });
+    await bench().vacuum(location);
+    expect(await bench().ids(location)).toEqual([1]);
   });
 
   it('goes on after a rival commit, and keeps its files', async () => {

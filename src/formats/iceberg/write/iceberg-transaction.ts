@@ -8,6 +8,7 @@ import type { SnapshotInfo, TableMetadata } from '../../table.js';
 import type { CommitOutcome, MetadataEdit, TableChange, Transaction, WriteRules } from '../../transaction.js';
 import { partitionType } from '../manifests/partition-values.js';
 import { currentSchema } from '../metadata/metadata.js';
+import { extendNameMapping } from '../metadata/name-mapping.js';
 import { writeFields } from '../metadata/schema-writer.js';
 import { applyUpdates, type Update } from '../metadata/updates.js';
 import { Ancestry } from '../read/ancestry.js';
@@ -40,6 +41,7 @@ function addColumns({ json, layout }: TableState, columns: readonly Field[]): Up
   return [
     { action: 'add-schema', schema, 'last-column-id': lastId },
     { action: 'set-current-schema', 'schema-id': -1 },
+    ...extendNameMapping(json.properties, fields),
   ];
 }
 

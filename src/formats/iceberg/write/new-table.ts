@@ -15,7 +15,8 @@ import { parsePartitionTerm, transformResultType } from '../../transforms.js';
 import { encrypted } from '../errors.js';
 import { FIRST_PARTITION_FIELD_ID } from '../metadata/metadata-codec.js';
 import type { FormatVersion, Metadata, Properties, SpecFieldJson } from '../metadata/metadata.js';
-import { readField, readNameMapping } from '../metadata/schema-reader.js';
+import { readNameMapping } from '../metadata/name-mapping.js';
+import { readField } from '../metadata/schema-reader.js';
 import { writeFields } from '../metadata/schema-writer.js';
 import { COMMENT, LINEAGE, MARKER_PREFIX } from '../metadata/table-layout.js';
 

@@ -73,6 +73,9 @@ export async function retentionAfter(
       .map((entry) => baseName(entry['metadata-file'])),
   );
 
+  // A path outside the folder may reach a file in it by another way, such as a link.
+  const neededNames = new Set([...kept.needed].filter((path) => !isWithin(root, path)).map(baseName));
+
   const wasCommitted = (location: string): boolean =>
     home.isOldMetadata(location) ||
     [old.needed, old.removed, kept.removed].some((files) => files.has(location));
@@ -87,6 +90,7 @@ export async function retentionAfter(
     isGarbage: (location) =>
       isWithin(root, location) &&
       !kept.needed.has(location) &&
+      !neededNames.has(baseName(location)) &&
       !recentMetadata.has(baseName(location)) &&
       (wasCommitted(location) || isOrphan(location)),
   };
