@@ -75,6 +75,14 @@ export function applyBehaviour(subject) {
       ]);
     });
 
+    it('puts a removal after the row whose sequence it shows', async () => {
+      const options = { keys: ['id'], sequence_by: 'a' };
+      await apply([change('INSERT', 0, 1, 5), change('INSERT', 0, 2, 5)], options);
+      await apply([change('DELETE', 1, 1, 5)], options);
+      await apply([change('INSERT', 0, 1, 5)], options);
+      expect(await table('id')).toEqual([[2]]);
+    });
+
     it('takes the new half of a pair even when it is dated first', async () => {
       await write([{ id: 1, a: 'old' }]);
       await apply([change('UPDATE_AFTER', 1, 1, 'new'), change('UPDATE_BEFORE', 2, 1, 'old')]);
@@ -173,6 +181,37 @@ export function applyBehaviour(subject) {
       await apply(events);
       expect(await apply(events.slice(1, 3))).toMatchObject({ committed: false, counts: { duplicates: 2 } });
       expect(await table('id', 'a')).toEqual([[1, 'b']]);
+    });
+
+    it("keeps through a purge the positions of keys that it doesn't erase", async () => {
+      target = subject.table();
+      const events = [event('c', 1, row(1, 'a')), event('c', 2, row(2, 'a')), event('c', 3, row(3, 'a'))];
+      const options = { keys: ['id'], ...HISTORY };
+      await apply([...events, event('u', 4, row(1, 'b')), event('d', 5, { id: 2 })], options);
+      await subject.job('delete', {
+        target,
+        where: 'a IS NULL OR id = 3 OR (id = 1 AND NOT is_current)',
+        purge: true,
+      });
+      expect((await apply(events, options)).counts).toMatchObject({ duplicates: 2, new: 1, updated: 0 });
+    });
+
+    it("never drops an incremental snapshot's read that is news", async () => {
+      const read = (id, a) => {
+        const { source, ...rest } = event('r', 9, row(id, a));
+        return { ...rest, source: { ...source, lsn: null, snapshot: 'incremental' } };
+      };
+      await apply([event('c', 5, row(1, 'x'))]);
+      expect((await apply([read(1, 'x'), read(2, 'x')])).counts).toMatchObject({ duplicates: 1, new: 1 });
+      expect(await subject.refusal(apply([read(1, 'y')]))).toMatchObject({
+        code: 'invalid_value',
+        sample_keys: [{ id: 1 }],
+      });
+      await apply([event('c', 5, row(1, 'x')), read(1, 'y')]);
+      expect(await table('id', 'a')).toEqual([
+        [1, 'y'],
+        [2, 'x'],
+      ]);
     });
 
     it('fills an unavailable value from the batch, else from the table, else refuses', async () => {

@@ -44,6 +44,27 @@ export function fileFlowsBehaviour(subject: Subject): void {
     expect(await contents(target, { where: "w = 'new'" })).toBe('1a 2b');
   });
 
+  it.each([
+    [
+      'target.x',
+      { ...HISTORY, delete_when: "v = 'kill' AND target.v = 'b'" },
+      ['1,a', '1,b', '1,kill'],
+      '1a 1b',
+    ],
+    ['dedupe_keys', { ...CURRENT, dedupe_keys: ['v'] }, ['1,a', '2,a'], '1a 2a'],
+    [
+      'on_delete_set',
+      { ...CURRENT, delete_when: "v = 'kill'", on_delete_set: { v: "'gone'" } },
+      ['1,a', '1,kill'],
+      '1gone',
+    ],
+  ])('lands a backlog under %s as it would each file alone', async (_, options, lines, expected) => {
+    const [target, folder] = [subject.table(), await newFolder()];
+    for (const [at, line] of lines.entries()) await folder.put(`${at}.csv`, `id,v\n${line}\n`);
+    await (await declare(target, [{ source: { files: folder.glob }, ...options }])).run();
+    expect(await contents(target)).toBe(expected);
+  });
+
   it('takes no types from a first file that has only a header', async () => {
     const [target, folder] = [subject.table(), await newFolder()];
     const pipeline = await declare(target, [{ source: { files: folder.glob, max_files: 1 } }]);

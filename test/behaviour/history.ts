@@ -8,6 +8,25 @@ export function historyBehaviour(subject) {
   const { body, upsert, refused, table } = upsertTools(subject, () => target);
   const on = (number, options = {}) => ({ ...HISTORY, load_ts_expr: day(number), ...options });
 
+  it('keeps its own columns from on_insert_set', async () => {
+    expect(await refused([{ id: 1 }], on(1, { on_insert_set: { is_current: 'false' } }))).toMatchObject({
+      code: 'schema_mismatch',
+    });
+  });
+
+  it('takes an empty batch, whose own columns have no types', async () => {
+    const options = on(1, {
+      delete_when: 'gone',
+      order_by: 'n',
+      except_columns: ['gone'],
+      allow_schema_evolution: true,
+    });
+    await upsert([{ id: 1 }], on(1));
+    const header = await subject.upload('id,gone\n');
+    expect((await upsert([], options)).committed).toBe(false);
+    expect((await upsert({ upload: header.id }, options)).committed).toBe(false);
+  });
+
   it('counts only the last row of a key without order_by', async () => {
     const { counts } = await upsert(
       [

@@ -86,6 +86,20 @@ export function pipelinesBehaviour(subject: Subject): void {
       expect(await contents(target)).toBe('2b');
     });
 
+    it("forgets every flow's position when it is cleared", async () => {
+      const target = subject.table();
+      const pipelines = [];
+      for (const rows of ['1a', '2b']) {
+        const table = subject.table();
+        await append(table, rows);
+        pipelines.push(await declare(target, [{ source: { stream: { table } } }]));
+        await pipelines.at(-1).run();
+      }
+      await pipelines[0].post('reset', { clear_target: true });
+      for (const pipeline of pipelines) await pipeline.run();
+      expect(await contents(target)).toBe('1a 2b');
+    });
+
     it('wants a reset after it was restored to before the position', async () => {
       const [source, target] = [subject.table(), subject.table()];
       await upsert(source, '1a');
@@ -215,6 +229,7 @@ export function pipelinesBehaviour(subject: Subject): void {
       ['needs business_keys', [{ ...stream, change_tracking_mode: 'track_history' }]],
       ['delete_when needs', [{ ...stream, delete_when: 'true' }]],
       ['delete_when is not valid', [{ ...stream, ...CURRENT, delete_when: 'now(' }]],
+      ['one commit at a time', [{ ...stream, ...HISTORY, delete_when: 'target.v = v' }]],
       ['trigger.interval', [stream], { trigger: { interval: 'often' } }],
       ['trigger.cron', [stream], { trigger: { cron: 'daily' } }],
       ['timezone', [stream], { trigger: { cron: '0 0 * * *', timezone: 'Mars/Olympus' } }],

@@ -64,6 +64,32 @@ export function reviewBehaviour(subject) {
     ]);
   });
 
+  it('shows a version that the batch makes and deletes as it would have been', async () => {
+    const target = subject.table();
+    const body = (rows, at) => ({
+      target,
+      source: { rows },
+      ...HISTORY,
+      load_ts_expr: day(at),
+      order_by: 'n',
+      delete_when: 'n = 3',
+    });
+    await subject.job('upsert', body([{ id: 1, n: 1 }], 1));
+    const job = await subject.run('upsert', {
+      ...body(
+        [
+          { id: 1, n: 2 },
+          { id: 1, n: 3 },
+        ],
+        2,
+      ),
+      dry_run: true,
+    });
+    expect(await subject.jobRows(job.id, 'deleted')).toMatchObject([
+      { n: 2, version: 2, effective_start_ts: day(2) },
+    ]);
+  });
+
   it('makes no table in a dry run', async () => {
     const target = subject.table();
     await subject.job('upsert', { target, source: { rows: BEFORE }, ...CURRENT, dry_run: true });

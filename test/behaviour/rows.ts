@@ -23,6 +23,7 @@ export function rowsBehaviour(subject: Subject): void {
       ['part = 2', ({ part }) => part === 2],
       ['part = 1 OR note IS NULL', ({ part, note }) => part === 1 || note === null],
       ['id > 1000', () => false],
+      ['abs(part) <> 1', ({ part }) => part !== 1],
     ])('pages where %s join up to the streamed whole', async (where, matches) => {
       const paged = await subject.rows(table.name, { where, limit: 6 });
       expect(ids(paged)).toEqual(ids(live.filter(matches)));

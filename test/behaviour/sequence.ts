@@ -249,6 +249,37 @@ export function sequenceBehaviour(subject) {
       });
     });
 
+    it('keeps a remembered delete through a purge that only its nulls would match', async () => {
+      const options = { ...CURRENT, delete_when: 'a IS NULL' };
+      await upsert(
+        [
+          [1, 'a', 1],
+          [1, null, 2],
+          [2, 'a', 1],
+        ],
+        options,
+      );
+      await subject.job('delete', { target, where: 'a IS NULL', purge: true });
+      await upsert([[1, 'a', 1]], options);
+      expect(tuples(await subject.rows(target), 'id')).toEqual([[2]]);
+    });
+
+    it('refuses to purge some versions of a key whose events it remembers', async () => {
+      await upsert([
+        [1, 'a', 1],
+        [1, 'b', 2],
+        [1, 'b', 9],
+        [2, 'a', 1],
+        [2, 'b', 2],
+      ]);
+      const purge = (where) => subject.job('delete', { target, where, purge: true });
+      expect(await subject.refusal(purge('NOT is_current'))).toMatchObject({
+        code: 'invalid_request',
+        sample_keys: [{ id: 1 }],
+      });
+      expect((await purge('id = 1 OR NOT is_current')).counts).toMatchObject({ deleted: 3 });
+    });
+
     it('stops after a restore behind its memory, until it is reset', async () => {
       const first = await upsert([[1, 'a', 1]]);
       await upsert([

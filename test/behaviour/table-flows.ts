@@ -190,6 +190,23 @@ export function tableFlowsBehaviour(subject: Subject): void {
     expect(await pipeline.flow()).toMatchObject({ failures: 0, last_error: null });
   });
 
+  it.each([
+    ['a change feed', (table) => ({ source: { stream: { table, mode: 'read_change_feed' } }, keys: ['id'] })],
+    ['a changelog', (table) => ({ source: { changelog: { table } }, ...HISTORY })],
+  ])("never takes from %s the late removal of a key's old row for a delete", async (_, flowOf) => {
+    const [source, target] = [subject.table(), subject.table()];
+    await append(source, '1old');
+    const pipeline = await declare(target, [flowOf(source)]);
+    await pipeline.run();
+    await append(source, '1new');
+    await subject.job('delete', { target: source, where: "v = 'old'" });
+    expect(await failure(pipeline)).toMatchObject({
+      code: 'duplicate_identifiers',
+      sample_keys: [{ id: 1 }],
+    });
+    expect(await contents(target)).toBe('1old');
+  });
+
   it('follows a new column only when allowed to', async () => {
     const [source, target] = [subject.table(), subject.table()];
     await append(source, '1a');

@@ -1,7 +1,8 @@
-import { readdir } from 'node:fs/promises';
+import { cp, readdir, readFile, writeFile } from 'node:fs/promises';
 import { nextTimestampMs } from '../../src/formats/iceberg/metadata/updates.js';
 import { ok, tablePath } from '../support/client.js';
 import { dropSnapshots, editMetadata, rollBack } from '../support/iceberg-tables.js';
+import { PipelineClient } from '../support/pipelines.js';
 import { Subject, useService } from '../support/subject.js';
 
 const subject = new Subject(useService(), { format: 'iceberg' });
@@ -285,4 +286,57 @@ it('defaults fill a new column in old rows and in new ones', async () => {
   await upsert(target, [{ id: 2 }]);
   expect(await subject.rows(target, { where: "tier = 'old'" })).toEqual([{ id: 1, tier: 'old' }]);
   expect(await subject.rows(target, { where: "tier = 'new'" })).toEqual([{ id: 2, tier: 'new' }]);
+});
+
+it('manifests without field ids are read by name', async () => {
+  const written = newLocation();
+  const rows = [
+    { id: 1, v: 'a' },
+    { id: 2, v: null },
+  ];
+  await upsert(written, rows, { create: { partition_by: ['v'] } });
+  const target = `${written}_copy`;
+  await cp(written, target, { recursive: true });
+  for (const name of (await readdir(`${target}/metadata`)).filter((file) => file.endsWith('.avro'))) {
+    const path = `${target}/metadata/${name}`;
+    await writeFile(path, (await readFile(path, 'latin1')).replaceAll('"field-id"', '"no-field"'), 'latin1');
+  }
+  expect(await subject.rows(target, { where: "v = 'a'" })).toEqual([rows[0]]);
+  expect(await subject.rows(target, { where: 'v IS NULL' })).toEqual([rows[1]]);
+  expect(changes(await subject.changelog(target))).toEqual(['0 INSERT 1', '0 INSERT 2']);
+});
+
+it('a new column joins the name mapping, unless a dropped one holds its name', async () => {
+  const { target } = await tableOf(1);
+  const mapping = [
+    { 'field-id': 1, names: ['id'] },
+    { 'field-id': 9, names: ['dropped'] },
+  ];
+  const property = 'schema.name-mapping.default';
+  await editMetadata(target, (json) => {
+    json.properties[property] = JSON.stringify(mapping);
+    json['last-column-id'] = 9;
+  });
+  await upsert(target, [{ id: 2, dropped: 1, tags: ['x'] }], { allow_schema_evolution: true });
+  expect(JSON.parse((await subject.describe(target)).table_properties[property])).toEqual([
+    ...mapping,
+    { 'field-id': 11, names: ['tags'], fields: [{ 'field-id': 12, names: ['element'] }] },
+  ]);
+});
+
+it('a mirror stops at a renamed column, and goes on after a reset', async () => {
+  const [{ target: table }, target] = [await tableOf(1), newLocation()];
+  const flow = { name: 'f', source: { changelog: { table } }, keys: ['id'], allow_schema_evolution: true };
+  const pipeline = await new PipelineClient(subject.client).declare({ target, flows: [flow] });
+  await pipeline.run();
+  await editMetadata(table, (json) => {
+    const [id, v] = json.schemas[0].fields;
+    json.schemas.push({ type: 'struct', 'schema-id': 1, fields: [id, { ...v, name: 'w' }] });
+    json['current-schema-id'] = 1;
+  });
+  await upsert(table, [{ id: 2, w: 'b' }]);
+  expect(await subject.refusal(pipeline.run())).toMatchObject({ code: 'schema_mismatch' });
+  await pipeline.post('reset', { clear_target: true });
+  await pipeline.run();
+  expect((await subject.rows(target)).map(({ w }) => w).sort()).toEqual(['a', 'b']);
 });

@@ -5,7 +5,7 @@ import { bulkyRows, until } from '../support/faults/round.js';
 import { commitTo, intercept } from '../support/faults/s3-faults.js';
 import { pass } from '../support/faults/s3-proxy.js';
 import { mountSmallDisk } from '../support/faults/small-disk.js';
-import { FORMATS, Subject } from '../support/subject.js';
+import { FORMATS } from '../support/subject.js';
 
 const PAGE_BYTES = 4096;
 const DISK_FULL = { code: 'storage_unavailable', retryable: true };
@@ -69,7 +69,7 @@ it('a full state folder fails jobs and reads cleanly, and spoils no cached file'
     await ledger.verify();
 
     const target = rig().table(format);
-    await new Subject(() => varve, { format }).job('write', { target, mode: 'append', source: { rows } });
+    await rig().writeDirectly(target, format, rows);
     const read = () => varve.client.get(tablePath(target, '/rows'), { limit: rows.length });
     for (const pages of [0, 20]) {
       await disk.fill(pages * PAGE_BYTES);

@@ -1,9 +1,7 @@
 import { PutObjectCommand } from '@aws-sdk/client-s3';
 
-import { runWriteJob } from '../../src/engine/edit/write-job.js';
 import { addressOf } from '../../src/storage/s3/s3-requests.js';
 import { ok, tablePath } from '../support/client.js';
-import { jobRun, startEngine } from '../support/engine.js';
 import { inspectTable } from '../support/faults/inspect-table.js';
 import { Ledger } from '../support/faults/ledger.js';
 import { useRig } from '../support/faults/rig.js';
@@ -176,10 +174,9 @@ onEachFormat('SlowDown, lost replies and cut downloads on one request in six fai
 });
 
 onEachFormat('a download that is always cut gives 503 and leaves nothing in the cache', async (format) => {
-  const subject = new Subject(() => varve, { format });
   const location = rig().table(format);
   const rows = bulkyRows();
-  await subject.job('write', { target: location, mode: 'append', source: { rows } });
+  await rig().writeDirectly(location, format, rows);
   const read = (columns) => varve.client.get(tablePath(location, '/rows'), { columns, limit: rows.length });
 
   expect(ok(await read('id')).rows).toHaveLength(rows.length);
@@ -244,7 +241,7 @@ onEachFormat('a store that ignores conditional writes is read, but not written',
   );
   const append = (target) => ({ target, mode: 'append', source: { rows: [{ id: 1 }] } });
   const location = `${bucket}/${format}`;
-  await writeDirectly(location, { ...append(location), create: { format } });
+  await rig().writeDirectly(location, format, [{ id: 1 }]);
 
   const subject = new Subject(() => varve, { format });
   for (const target of [location, `${location}_new`]) {
@@ -260,10 +257,3 @@ onEachFormat('a store that ignores conditional writes is read, but not written',
     code: 'table_not_found',
   });
 });
-
-async function writeDirectly(location, request) {
-  const { endpoint, region, accessKeyId, secretAccessKey } = rig().minio;
-  const s3 = { endpoint, region, credentials: { accessKeyId, secretAccessKey } };
-  const { ctx, stop } = await startEngine({ allowedLocations: [location], s3 });
-  await runWriteJob(ctx, jobRun(), request).finally(stop);
-}

@@ -13,11 +13,13 @@ import { historyGone } from './oldest-usable.js';
 import { type Attribution, planRange, type Range, type RangePlan } from './range.js';
 import { resultOf, type Shape, shapeOf } from './result.js';
 import { readSignedRows } from './signed-rows.js';
-import { verifyUnique } from './verify-unique.js';
+import { verifyRemovals, verifyUnique } from './verify-unique.js';
 
 export interface ComputeOptions extends ChangelogOptions {
   /** In place of `from`, for a stored position, whose snapshot may have expired. */
   readonly after?: SnapshotKey;
+  /** For `collapse=none` that is applied by key. */
+  readonly verifyRemovals?: boolean;
   /** What `current_timestamp()` gives in `where`. */
   readonly now?: Micros;
 }
@@ -79,6 +81,7 @@ export async function computeRange(
     const tally = await tallyKeys(session, keys, survivors, collapse);
     if (options.verify_unique !== false && steps.length > 0) {
       await verifyUnique(session, { table, end, keys, tally, hasStart: from !== undefined });
+      if (options.verifyRemovals) await verifyRemovals(session, { table, end, keys, tally });
     }
     rows = {
       from: pairRows(dialect, schema, keys, survivors, { collapse, tally }),

@@ -13,16 +13,22 @@ interface Check {
   readonly end: Snapshot;
   readonly keys: Identifiers;
   readonly tally: KeyTally;
-  /** Without a start, the changes add up to the whole of the end. */
-  readonly hasStart: boolean;
 }
 
-/** Only the end is read: a key's rows at the start are those at the end less its net change. */
-export async function verifyUnique(session: Session, check: Check): Promise<void> {
+/**
+ * Only the end is read: a key's rows at the start are those at the end less its net change. Without a start,
+ * the changes add up to the whole of the end.
+ */
+export async function verifyUnique(
+  session: Session,
+  check: Check & { readonly hasStart: boolean },
+): Promise<void> {
   const { keys, tally, hasStart } = check;
   const key = columnsOf(keys.fields, '_k').join(', ');
   const changed = `SELECT ${key}, ${hasStart ? '0' : '_added - _removed'} AS _held, _added - _removed AS _net FROM ${tally.table}`;
-  const held = hasStart ? await changedKeysAtEnd(session, check) : undefined;
+  const held = hasStart
+    ? await changedKeysAtEnd(session, check).catch((error: unknown) => explainGone(error, check))
+    : undefined;
   const counted = held ? `${changed} UNION ALL SELECT ${key}, 1, 0 FROM ${held}` : changed;
   await refuseKeys(
     session,
@@ -36,6 +42,42 @@ export async function verifyUnique(session: Session, check: Check): Promise<void
   if (held) await session.drop(held);
 }
 
+/**
+ * A writer that adds a key's new row and only later removes the old one has that key on two rows in between.
+ * Applied by key, the removal would then take the new row. `tally` is by commit.
+ */
+export async function verifyRemovals(session: Session, check: Check): Promise<void> {
+  const { keys, tally } = check;
+  const key = columnsOf(keys.fields, '_k').join(', ');
+  const removed = await session.materialize(
+    `SELECT ${key} FROM (SELECT *, max(_scope) OVER (PARTITION BY ${key}) AS _last FROM ${tally.table}) t WHERE _scope = _last AND _added = 0`,
+  );
+  const held = await changedKeysAtEnd(session, { ...check, tally: { ...tally, table: removed } }).catch(
+    (error: unknown) => {
+      // A feed may outlive its snapshot's files.
+      if (!hasCode(error, 'history_unavailable')) throw error;
+    },
+  );
+  if (!held) return;
+  await refuseKeys(
+    session,
+    `${held} h`,
+    keyColumns(keys),
+    'duplicate_identifiers',
+    (example) =>
+      `The source removed a row of the key ${example} and still has another, so the keys do not identify a row at ` +
+      'every commit. Follow its changelog without history, or leave the keys out.',
+  );
+}
+
+async function explainGone(error: unknown, { table, end }: Check): Promise<never> {
+  if (!hasCode(error, 'history_unavailable')) throw error;
+  throw await historyGone(
+    table,
+    `Files of snapshot ${end.info?.id} are gone, so its keys can't be checked without verify_unique=false.`,
+  );
+}
+
 function keyColumns({ fields }: Identifiers): KeyColumn[] {
   return fields.map((field, index) => ({ sql: `_k${index}`, field }));
 }
@@ -47,21 +89,13 @@ async function changedKeysAtEnd(
   const { store } = table;
   const { matching } = end.metadata;
   const key = columnsOf(keys.fields, '_k');
-  try {
-    const files = await end.files();
-    const touched = files.filter(await keyFilter(session, tally.table, keyColumns(keys), files));
-    if (touched.length === 0) return undefined;
-    const values = named(columnsOf(keys.fields), '_k').join(', ');
-    return await session.gather(
-      { store, matching, fields: keys.fields, slices: await liveSlices(session, store, matching, touched) },
-      (rows) =>
-        `SELECT * FROM (SELECT ${values} FROM ${rows} r) e SEMI JOIN ${tally.table} t ON ${sameColumns(key, 'e', 't')}`,
-    );
-  } catch (error) {
-    if (!hasCode(error, 'history_unavailable')) throw error;
-    throw await historyGone(
-      table,
-      `Files of snapshot ${end.info?.id} are gone, so its keys can't be checked without verify_unique=false.`,
-    );
-  }
+  const files = await end.files();
+  const touched = files.filter(await keyFilter(session, tally.table, keyColumns(keys), files));
+  if (touched.length === 0) return undefined;
+  const values = named(columnsOf(keys.fields), '_k').join(', ');
+  return await session.gather(
+    { store, matching, fields: keys.fields, slices: await liveSlices(session, store, matching, touched) },
+    (rows) =>
+      `SELECT * FROM (SELECT ${values} FROM ${rows} r) e SEMI JOIN ${tally.table} t ON ${sameColumns(key, 'e', 't')}`,
+  );
 }

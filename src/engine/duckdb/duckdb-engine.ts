@@ -119,6 +119,8 @@ function lockDown(folders: readonly string[]): string {
     SET GLOBAL TimeZone = 'UTC';
     SET GLOBAL Calendar = 'gregorian';
     SET GLOBAL enable_geoparquet_conversion = false;
+    -- It fails on a LIMIT over a filter that reads file_index, as one on a Delta partition column does.
+    SET GLOBAL disabled_optimizers = 'late_materialization';
     SET allowed_directories = [${folders.map((folder) => quoteString(joinLocation(folder, ''))).join(', ')}];
     SET enable_external_access = false;
     SET lock_configuration = true`;

@@ -1,10 +1,11 @@
-import { BOOLEAN, type DataType } from '../../common/schema.js';
+import { BOOLEAN, type DataType, sameName } from '../../common/schema.js';
 import { losslessCast } from '../sql/lossless-cast.js';
 import { onceOn } from './bind.js';
 import { cast, storable } from './cast.js';
 import { describeType } from './coercion.js';
 import { checkedTree, Compiler, type Reference, type Scope } from './compiler.js';
 import { sparkString } from './spark-string.js';
+import { knownPart, namesIn } from './tree.js';
 import { failure, type Site, type Value } from './value.js';
 
 export type { Scope } from './compiler.js';
@@ -49,6 +50,24 @@ export function compilePredicate(text: string, option: string, scope: Scope): Co
       ? cast(site, value, BOOLEAN)
       : site.refuse(`it must be a condition, but gives ${describeType(value.type)}.`),
   );
+}
+
+/** For rows of which only some columns are known: true only where the condition holds whatever the others are. */
+export function compileSurely(text: string, option: string, scope: Scope, known: readonly string[]): string {
+  const origin = { text, option };
+  const isKnown = (parts: readonly string[]): boolean =>
+    known.some((name) => sameName(name, (isOfTarget(parts) ? parts[1] : parts[0]) ?? ''));
+  const compiler = new Compiler(origin, scope);
+  return cast(compiler.site(option), compiler.compile(knownPart(checkedTree(origin), isKnown)), BOOLEAN).sql;
+}
+
+/** Whether it has a `target.x`. */
+export function namesTarget(text: string, option: string): boolean {
+  return namesIn(checkedTree({ text, option })).some(isOfTarget);
+}
+
+function isOfTarget([first = '', ...rest]: readonly string[]): boolean {
+  return rest.length > 0 && sameName(first, 'target');
 }
 
 /** A value for a column of this type. One that would not survive the cast fails the query as `invalid_value`. */

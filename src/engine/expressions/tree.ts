@@ -1,5 +1,5 @@
 import { VarveError } from '../../common/errors.js';
-import type { DataType } from '../../common/schema.js';
+import { BOOLEAN, type DataType } from '../../common/schema.js';
 import type { Scalar } from '../../common/values.js';
 
 /** Counts months, or microseconds. Whole days differ in that they keep a date a date. */
@@ -35,4 +35,18 @@ export function invalidExpression({ text, option }: Origin, at: number, reason: 
   return new VarveError('invalid_expression', `${option} is not valid ${place}: ${reason}`, {
     context: { option, position: at + 1 },
   });
+}
+
+/** The dotted parts of every name in the expression. */
+export function namesIn(node: Node): (readonly string[])[] {
+  if (node.kind === 'name') return [node.parts];
+  if (node.kind === 'cast') return namesIn(node.operand);
+  return node.kind === 'call' ? node.args.flatMap(namesIn) : [];
+}
+
+/** A condition over the known names alone, which is true only where the whole is, whatever the others hold. */
+export function knownPart(node: Node, isKnown: (parts: readonly string[]) => boolean): Node {
+  if (node.kind === 'call' && ['and', 'or'].includes(node.name))
+    return { ...node, args: node.args.map((operand) => knownPart(operand, isKnown)) };
+  return namesIn(node).every(isKnown) ? node : { at: node.at, kind: 'literal', value: false, type: BOOLEAN };
 }

@@ -45,7 +45,9 @@ export async function orderBatch(merge: Merge, { events, rows, keys }: Admitted)
   let { from } = events;
   if (!keepsAll) {
     const perCommit = history ? ', _ordinal' : '';
-    if (dedupeBy.length > 0) from = newestOf(from, dedupeBy.join(', ') + perCommit);
+    // Which of a flow's commits share a batch is chance, so one never takes another's row for a duplicate.
+    const dedupeWithin = events.origin === 'commits' ? ', _ordinal' : perCommit;
+    if (dedupeBy.length > 0) from = newestOf(from, dedupeBy.join(', ') + dedupeWithin);
     from = newestOf(from, key + perCommit);
   }
   const single = !history || (!keepsAll && events.origin === 'rows');

@@ -8,6 +8,7 @@ import { currentFiles, readTargetFiles, scanRequest } from '../write/target-file
 import { admitEvents, alignEvents, eventColumns, type Intake } from './events.js';
 import { type Events, isLive, keyList, type Merge, sameKey } from './merge.js';
 import { openMemory } from './open-memory.js';
+import { refuseLostReads } from './unplaced-reads.js';
 import { fillUnavailable } from './unavailable-values.js';
 
 /**
@@ -58,18 +59,21 @@ export async function logEvents(merge: Merge, source: SourceRows): Promise<Intak
   const newTruncates = truncates.filter(([at]) => String(at) > truncatedAt);
   const flags = unavailable.map((column) => `u${column}`);
   const carried = [eventColumns(merge), ...flags].join(', ');
-  const unseen = async (rows: string): Promise<string> => {
-    const marks = `(SELECT ${keyList(merge)}, max(${position}) AS _mark FROM ${await memory.recall(rows)} m GROUP BY ${keyList(merge)})`;
-    return session.materialize(
+  const marksOf = async (rows: string): Promise<string> =>
+    `(SELECT ${keyList(merge)}, max(${position}) AS _mark FROM ${await memory.recall(rows)} m GROUP BY ${keyList(merge)})`;
+  const unseen = (rows: string, marks: string): Promise<string> =>
+    session.materialize(
       `SELECT ${carried} FROM (
          SELECT s.*, row_number() OVER (PARTITION BY ${keyList(merge, 's.c')}, _ordinal, _delete ORDER BY _row DESC) AS _age
          FROM ${rows} s LEFT JOIN ${marks} m ON ${sameKey(merge, 's.c', 'm.c')}
          WHERE _ordinal > coalesce(_mark, '') AND _ordinal >= ${dialect.literal(truncatedAt, STRING)}) s WHERE _age = 1`,
     );
-  };
 
-  const fresh = await unseen(keyed.events.from);
+  const marks = await marksOf(keyed.events.from);
+  const fresh = await unseen(keyed.events.from, marks);
   const freshRows = await countRows(session, fresh);
+  if (freshRows < keyed.rows)
+    await refuseLostReads(merge, { events: keyed.events.from, fresh, marks, truncatedAt });
   const parts = [fresh];
   if (newTruncates.length > 0) {
     const live = await liveKeys(merge);
@@ -85,7 +89,8 @@ export async function logEvents(merge: Merge, source: SourceRows): Promise<Intak
       const keys = `SELECT ${keyList(merge)} FROM ${live} l UNION SELECT ${keyList(merge)} FROM ${fresh} f WHERE _ordinal < ${ordinal}`;
       return `SELECT ${[...values, ...flags.map((flag) => `FALSE AS ${flag}`)].join(', ')} FROM (${keys}) k`;
     });
-    parts.push(await unseen(`(${unionAll(deletes)})`));
+    const truncated = `(${unionAll(deletes)})`;
+    parts.push(await unseen(truncated, await marksOf(truncated)));
   }
   const events: Events = {
     ...all,

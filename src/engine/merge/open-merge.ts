@@ -25,6 +25,7 @@ import type { MergeKind } from './check-options.js';
 import { historyColumnsOf, type HistoryNames } from './history-columns.js';
 import { mergeSettings } from './merge-settings.js';
 import type { Merge } from './merge.js';
+import { assignedColumns } from './row-values.js';
 import { rememberedColumns } from './sequence/sequence.js';
 
 function without(fields: readonly Field[], names: readonly (string | null)[]): Field[] {
@@ -35,10 +36,11 @@ function without(fields: readonly Field[], names: readonly (string | null)[]): F
 export async function openMerge(
   scope: PlanScope,
   kind: MergeKind,
-  options: MergeOptions,
+  asked: MergeOptions,
   supply: RowSupplier,
 ): Promise<{ merge: Merge; source: SourceRows }> {
   const { session, table } = scope;
+  let options = asked;
   const settings = mergeSettings(kind, options, table);
   const periods = historyFields(settings.history);
   const described = kind === 'apply' ? DESCRIBING_COLUMNS : [];
@@ -54,6 +56,9 @@ export async function openMerge(
   ];
 
   let given = await supply([...guide, ...described]);
+  if (table && (await givesNoValues(scope, given, options))) {
+    options = { ...options, delete_when: undefined, order_by: undefined, dedupe_keys: undefined };
+  }
   if (given.fields.length === 0 && table) {
     const standIns = [...standInColumns(guide, existing, options), ...described];
     given = await castRows(session, given, standIns.map(detached), []);
@@ -115,6 +120,19 @@ export async function openMerge(
   return { merge, source };
 }
 
+/** Without values, the source's own columns have no types for the options about its rows to be checked by. */
+async function givesNoValues(
+  { session }: PlanScope,
+  source: SourceRows,
+  options: MergeOptions,
+): Promise<boolean> {
+  if (source.fields.length === 0) return true;
+  return (
+    options.delete_when !== undefined &&
+    (await session.query(`SELECT 1 FROM ${source.from} s LIMIT 1`)).length === 0
+  );
+}
+
 export function historyFields(names: HistoryNames | undefined): Field[] {
   if (!names) return [];
   return [
@@ -130,9 +148,9 @@ export function historyFields(names: HistoryNames | undefined): Field[] {
  * It may still have rows, such as a truncate event.
  */
 function standInColumns(guide: readonly Field[], existing: readonly Field[], options: MergeOptions): Field[] {
-  const { except_columns = [], order_by = [], dedupe_keys = [], sequence_by = [] } = options;
+  const { except_columns = [], sequence_by = [] } = options;
   const columns = [...guide];
-  for (const name of [...except_columns, ...order_by, ...dedupe_keys, ...sequence_by]) {
+  for (const name of [...except_columns, ...sequence_by]) {
     if (indexOfColumn(columns, name) < 0)
       columns.push(existing[indexOfColumn(existing, name)] ?? field(name, STRING));
   }
@@ -191,7 +209,8 @@ function hashColumn(schema: readonly Field[], name: string | null): number | und
   );
 }
 
-function checkColumns({ columns, schema, keys, tracked, sequenceBy }: Merge): void {
+function checkColumns(merge: Merge): void {
+  const { columns, schema, keys, tracked, sequenceBy, history } = merge;
   const refuse = (
     indexes: readonly number[],
     wrong: (column: Field, index: number) => boolean,
@@ -205,6 +224,11 @@ function checkColumns({ columns, schema, keys, tracked, sequenceBy }: Merge): vo
     [...keys, ...tracked],
     (_, index) => index >= schema.length,
     'is left out of the table, so it cannot be a key or be tracked',
+  );
+  refuse(
+    [...assignedColumns(merge, 'on_insert_set'), ...assignedColumns(merge, 'on_delete_set')],
+    (_, index) => [history?.effective, history?.expiry, history?.current, history?.version].includes(index),
+    'is kept by the history, so on_insert_set and on_delete_set cannot set it',
   );
   refuse(keys, ({ type }) => containsKind(type, 'map'), 'holds a map, so it cannot be a key');
   refuse(

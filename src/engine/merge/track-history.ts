@@ -1,4 +1,5 @@
 import { must } from '../../common/errors.js';
+import { TIMESTAMP } from '../../common/schema.js';
 import { columnsOf, unionAll } from '../sql/columns.js';
 import { refuseKeys } from '../sql/sample-keys.js';
 import { editColumns, label, tallyEdits } from '../write/row-edits.js';
@@ -118,10 +119,18 @@ function versionEdits(merge: Merge, steps: string, single: boolean): string[] {
   );
   const inserted = withValues(dated, assignedValues(merge, 'on_insert_set', 's', dated));
   const after = withValues(inserted, assignedValues(merge, 'on_delete_set', 'n', inserted), '_ends_deleted');
+  const madeInBatch = withValues(
+    incomingRow(merge, 'p', { prefix: 't', exists: '_open' }),
+    periodValues(merge, {
+      start: '_earliest',
+      end: dialect.literal(null, TIMESTAMP),
+      version: '_version - CASE WHEN _delete THEN 0 ELSE 1 END',
+    }),
+  );
   const before = withValues(
     columnsOf(schema, 't'),
-    new Map(merge.supplied.map((index) => [index, `p${index}`])),
-    'NOT _first',
+    new Map(madeInBatch.entries()),
+    single ? 'FALSE' : 'NOT _first',
   );
 
   const versions = `SELECT ${editColumns(dialect, schema, { label: '_label', before, after })} FROM ${steps} s WHERE NOT _delete`;

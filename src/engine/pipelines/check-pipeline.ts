@@ -5,7 +5,7 @@ import { requireEngine } from '../choose-engine.js';
 import type { EngineContext } from '../context.js';
 import { checkMergeOptions } from '../merge/check-options.js';
 import { checkSource } from '../sources/read-source.js';
-import { declaredKind, mergeOptionsOf } from './flow-options.js';
+import { declaredKind, deletesByTarget, mergeOptionsOf } from './flow-options.js';
 import type { Flow, FlowSource, Pipeline } from './pipeline.js';
 
 const FILE_OPTIONS = ['format', 'schema', 'csv', 'max_files'] as const;
@@ -45,6 +45,14 @@ function checkOptions(ctx: EngineContext, pipeline: Pipeline, flow: Flow): void 
   if (flow.delete_missing && flow.source.files === undefined) {
     refuseRequest(
       'delete_missing needs whole snapshots, so it goes only with "files": a stream or changelog gives just what is new.',
+    );
+  }
+  const { stream, changelog } = flow.source;
+  const beginsInBulk =
+    changelog ?? (stream && (stream.starting_version ?? stream.starting_timestamp) === undefined);
+  if (beginsInBulk && flow.change_tracking_mode === 'track_history' && deletesByTarget(flow)) {
+    refuseRequest(
+      'With target.x in delete_when, a history flow must take one commit at a time. Read a stream from a starting_version.',
     );
   }
   if (kind !== 'append') return checkMergeOptions(kind, options);

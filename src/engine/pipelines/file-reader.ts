@@ -13,7 +13,7 @@ import { ROWS_PER_FILE } from '../sources/row-numbers.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import type { Dialect } from '../sql/dialect.js';
 import { FileColumns } from './file-columns.js';
-import { declaredKind } from './flow-options.js';
+import { declaredKind, goesOneByOne } from './flow-options.js';
 import type { Flow } from './pipeline.js';
 import { type FlowPosition, type FlowReader, type Segment, sourceChanged, type Step } from './position.js';
 import { SeenFiles } from './seen-files.js';
@@ -61,8 +61,7 @@ export class FileReader implements FlowReader {
     const segments = this.segmentsOf(position);
     const unread = await this.unread(scope.target, segments);
     if (unread.length === 0) return undefined;
-    // With delete_missing, each file is a whole snapshot.
-    const most = flow.delete_missing ? 1 : (flow.source.max_files ?? DEFAULT_MAX_FILES);
+    const most = goesOneByOne(flow) ? 1 : (flow.source.max_files ?? DEFAULT_MAX_FILES);
     let { files, rows } = await this.read(scope, unread.slice(0, most));
     let taken = files.length;
     // A header alone would make a table whose columns are all text.

@@ -1,4 +1,5 @@
 import { type Field, indexOfColumn } from '../../common/schema.js';
+import { namesTarget } from '../expressions/index.js';
 import type { MergeKind } from '../merge/check-options.js';
 import type { MergeOptions } from '../requests.js';
 import type { SourceRows } from '../sources/source-rows.js';
@@ -18,6 +19,16 @@ function readsChanges({ source }: Flow): boolean {
 export function declaredKind(flow: Flow): FlowKind {
   if (readsChanges(flow)) return 'apply';
   return keysOf(flow) || flow.change_tracking_mode ? 'upsert' : 'append';
+}
+
+export function deletesByTarget({ delete_when }: Flow): boolean {
+  return delete_when !== undefined && namesTarget(delete_when, 'delete_when');
+}
+
+/** Whether each file or commit must see the target as the one before it left it. */
+export function goesOneByOne(flow: Flow): boolean {
+  const marksRows = flow.on_delete_set && flow.change_tracking_mode !== 'track_history' && !flow.sequence_by;
+  return flow.delete_missing === true || Boolean(marksRows) || deletesByTarget(flow);
 }
 
 function describesChanges(fields: readonly Field[]): boolean {

@@ -55,6 +55,10 @@ export function stateKeyOf(pipeline: Pick<Pipeline, 'name'>, flow: Pick<Flow, 'n
   return `flow.${pipeline.name}.${flow.name}`;
 }
 
+export function isFlowKey(stateKey: string): boolean {
+  return stateKey.startsWith('flow.');
+}
+
 export function positionIn(state: StateContent | undefined): FlowPosition | undefined {
   return state?.value as FlowPosition | undefined;
 }

@@ -1,18 +1,32 @@
-import { asNullable, detached, field, LONG, sameName, STRING } from '../../common/schema.js';
+import { isDeepStrictEqual } from 'node:util';
+import {
+  asNullable,
+  detached,
+  field,
+  indexOfColumn,
+  LONG,
+  requireColumn,
+  sameName,
+  STRING,
+} from '../../common/schema.js';
 import type { Micros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
+import { tallyKeys } from '../changelog/identifiers.js';
+import { verifyRemovals } from '../changelog/verify-unique.js';
 import type { FlowScope } from '../merge/flow-feed.js';
 import { schemaFingerprint } from '../scan/fingerprint.js';
+import type { Session } from '../session.js';
 import { ColumnRules } from '../sources/column-rules.js';
 import { conformRows } from '../sources/conform-rows.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import { readChangelogRows, readTableRows } from '../sources/table-rows.js';
 import { refuse } from '../sources/values/cell.js';
 import { named } from '../sql/columns.js';
+import { FEED_COLUMNS } from '../stream/batch-rows.js';
 import { decodeOffset, encodeOffset } from '../stream/offset.js';
 import { after, requireOnHistory } from '../stream/start.js';
 import { readStreamBatch } from '../stream/stream-batch.js';
-import { declaredKind, keysOf } from './flow-options.js';
+import { declaredKind, goesOneByOne, keysOf } from './flow-options.js';
 import type { ChangelogSource, Flow, StreamSource } from './pipeline.js';
 
 const DEFAULT_MAX_FILES = 1000;
@@ -36,13 +50,17 @@ export interface TableBatch {
 export async function streamBatch(request: TableBatchRequest, source: StreamSource): Promise<TableBatch> {
   const { scope, flow, table, offset } = request;
   const appends = declaredKind(flow) === 'append';
-  const { rows, rowCount, nextOffset } = await readStreamBatch(scope.session, table, {
+  const { rows, rowCount, nextOffset, to } = await readStreamBatch(scope.session, table, {
     max_files: DEFAULT_MAX_FILES,
     ...source,
+    ...(goesOneByOne(flow) && { max_files: 1 }),
     offset,
     // Half a commit could hold a key's removal without its new row.
     wholeCommits: !appends,
   });
+  const keys = keysOf(flow);
+  if (keys && source.mode === 'read_change_feed' && rowCount > 0 && to !== null)
+    await verifyFeedRemovals(scope.session, table, to, rows, keys);
   const leftOut = appends ? (flow.except_columns ?? []) : [];
   const kept = [...rows.fields.entries()].filter(
     ([, { name }]) => !leftOut.some((other) => sameName(other, name)),
@@ -58,6 +76,27 @@ export async function streamBatch(request: TableBatchRequest, source: StreamSour
     isEmpty: rowCount === 0,
     nextOffset,
   };
+}
+
+async function verifyFeedRemovals(
+  session: Session,
+  table: Table,
+  to: string,
+  { fields, from }: SourceRows,
+  keyNames: readonly string[],
+): Promise<void> {
+  const end = await table.snapshot(await table.resolve(to));
+  const keys = {
+    indexes: keyNames.map((name) => requireColumn(fields, name, 'business_keys', 'the source')),
+    fields: keyNames.flatMap((name) => end.metadata.schema[indexOfColumn(end.metadata.schema, name)] ?? []),
+  };
+  const isComparable = keys.indexes.every((index, at) =>
+    isDeepStrictEqual(fields[index]?.type, keys.fields[at]?.type),
+  );
+  if (!isComparable) return;
+  const sign = `CASE WHEN c${fields.length - FEED_COLUMNS.length} IN ('delete', 'update_preimage') THEN -1 ELSE 1 END`;
+  const signed = `(SELECT *, _ordinal AS _step, ${sign} AS _sign FROM ${from} f)`;
+  await verifyRemovals(session, { table, end, keys, tally: await tallyKeys(session, keys, signed, 'none') });
 }
 
 /** What a net changelog from the table's beginning comes to, without reading its history. */
@@ -100,6 +139,7 @@ export async function changelogBatch(
   const options = {
     identifier_columns: source.identifier_columns ?? keysOf(flow),
     verify_unique: source.verify_unique,
+    verifyRemovals: keepsHistory,
     collapse: keepsHistory ? ('none' as const) : ('net' as const),
     after: start,
     to: end?.id,

@@ -1,11 +1,16 @@
 import { mapConcurrently, sumOf, totalSize } from '../../common/collections.js';
 import { hasCode, must, VarveError } from '../../common/errors.js';
+import { indexOfColumn } from '../../common/schema.js';
 import type { SnapshotKey, Table } from '../../formats/table.js';
+import { surviving } from '../changelog/oldest-usable.js';
 import type { EngineContext } from '../context.js';
 import type { JobRun } from '../job-run.js';
 import type { FlowScope } from '../merge/flow-feed.js';
 import { unlessGone } from '../scan/file-presence.js';
-import { decodeOffset, isCaughtUp, offsetLag } from '../stream/offset.js';
+import { schemaFingerprint } from '../scan/fingerprint.js';
+import { renamedBetween } from '../scan/schema-drift.js';
+import { decodeOffset, isCaughtUp, type Offset, offsetLag } from '../stream/offset.js';
+import { declaredKind } from './flow-options.js';
 import type { Flow } from './pipeline.js';
 import { type FlowPosition, type FlowReader, sourceChanged, type Step } from './position.js';
 import { changelogBatch, streamBatch, type TableBatch, type TableBatchRequest } from './table-batches.js';
@@ -21,6 +26,29 @@ async function bytesAfter(table: Table, start: SnapshotKey | undefined): Promise
   return sumOf(
     contents.flatMap(({ files }) => files),
     ({ before, after }) => (after ?? before)?.size ?? 0,
+  );
+}
+
+/** No change says so, so the rows that have landed would keep the old column and have null in the new. */
+async function refuseRename(
+  table: Table,
+  target: Table | undefined,
+  { position, schema }: Offset,
+): Promise<void> {
+  const { metadata } = table.current;
+  if (!position.snapshot || schemaFingerprint(metadata.schema) === schema) return;
+  const info = await surviving(table, position.snapshot.id);
+  const snapshot = info && (await unlessGone(table.snapshot(info)));
+  const earlier = [snapshot?.metadata ?? [], table.schemaVersions()]
+    .flat()
+    .find((candidate) => schemaFingerprint(candidate.schema) === schema);
+  const renamed = earlier && renamedBetween(earlier, metadata);
+  const stored = target?.current.metadata.schema ?? [];
+  if (!renamed || indexOfColumn(stored, renamed.from) < 0 || indexOfColumn(stored, renamed.to) >= 0) return;
+  throw new VarveError(
+    'schema_mismatch',
+    `The source's column ${JSON.stringify(renamed.from)} is now named ${JSON.stringify(renamed.to)}. ` +
+      'Rename it in the target too, or reset the flow with clear_target.',
   );
 }
 
@@ -57,8 +85,10 @@ export class TableReader implements FlowReader {
 
   async next(scope: FlowScope, position: FlowPosition | undefined): Promise<Step | undefined> {
     const { table, offset } = await this.open(position);
-    const start = offset === undefined ? undefined : decodeOffset(table, offset).position;
+    const last = offset === undefined ? undefined : decodeOffset(table, offset);
+    const start = last?.position;
     if (start && isCaughtUp(table, start)) return undefined;
+    if (last && declaredKind(this.flow) === 'apply') await refuseRename(table, scope.target, last);
     const horizon = (this.horizon ??= table.current.info?.ordinal ?? -Infinity);
     await scope.willRead(() => bytesAfter(table, start?.kind === 'after' ? start.snapshot : undefined));
 

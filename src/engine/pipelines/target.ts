@@ -11,14 +11,14 @@ import { detachedRun, type JobRun } from '../job-run.js';
 import { mergeSettings } from '../merge/merge-settings.js';
 import { historyFields } from '../merge/open-merge.js';
 import { MEMORY_KEYS } from '../state/keyed-memory.js';
-import { readState, stateKeyFolder } from '../state/lasting-state.js';
+import { readState, stateKeyFolder, stateKeys } from '../state/lasting-state.js';
 import { beginCreate } from '../write/create-table.js';
 import { noRows } from '../write/load-target.js';
 import { runWrite } from '../write/run-write.js';
 import { NO_COUNTS } from '../write/write-result.js';
 import { declaredKind, keysOf, mergeOptionsOf } from './flow-options.js';
 import type { Flow, Pipeline } from './pipeline.js';
-import { stateKeyOf } from './position.js';
+import { isFlowKey, stateKeyOf } from './position.js';
 
 function ownRun(): JobRun {
   return detachedRun({ id: randomUUID(), startedAt: nowMicros() });
@@ -84,7 +84,12 @@ export async function resetFlows(
     const { table, session } = scope;
     if (!table) return undefined;
     const keys: string[] = [];
-    for (const key of flows.map((flow) => stateKeyOf(pipeline, flow))) {
+    // Other pipelines' flows, and flows that are no longer declared, lose their rows too.
+    const flowKeys = new Set([
+      ...flows.map((flow) => stateKeyOf(pipeline, flow)),
+      ...(clearTarget ? (await stateKeys(table)).filter(isFlowKey) : []),
+    ]);
+    for (const key of flowKeys) {
       if ((await conditionOf(table, key)) !== 'empty') keys.push(key);
     }
     for (const key of MEMORY_KEYS) {

@@ -17,6 +17,15 @@ export function driftBetween(earlier: Schema, later: Schema): Drift {
   return worstOf(memberDrifts(earlier.schema, later.schema, later.matching, ''));
 }
 
+/** The first column that has another name in the later schema. */
+export function renamedBetween(earlier: Schema, later: Schema): { from: string; to: string } | undefined {
+  for (const old of earlier.schema) {
+    const next = later.schema.find((candidate) => sameField(old, candidate, later.matching));
+    if (next && !sameName(old.name, next.name)) return { from: old.name, to: next.name };
+  }
+  return undefined;
+}
+
 function worstOf(drifts: readonly Drift[]): Drift {
   const first = (kind: Drift['kind']): Drift | undefined => drifts.find((drift) => drift.kind === kind);
   return first('retyped') ?? first('dropped') ?? { kind: 'kept' };

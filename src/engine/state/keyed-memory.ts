@@ -17,6 +17,8 @@ import { readState, stateKeyFolder, stateLost, type StateUpdate } from './lastin
 
 export const MEMORY_KEYS = ['sequence', 'log-positions'] as const;
 export type MemoryKey = (typeof MEMORY_KEYS)[number];
+/** The extra column that marks a remembered delete. */
+export const DELETE_FLAG = '_varve_delete';
 
 // Segments merge when this many are of like size, so a row is written again only once per power of it.
 const FAN_IN = 8;

@@ -11,7 +11,7 @@ import type { SourceRows } from '../sources/source-rows.js';
 import { columnsOf, named, unionAll } from '../sql/columns.js';
 import type { BatchPlan, Piece } from './batch-plan.js';
 
-const FEED_COLUMNS = [
+export const FEED_COLUMNS = [
   field('_change_type', STRING, false),
   field('_commit_version', LONG, false),
   field('_commit_timestamp', TIMESTAMP, false),

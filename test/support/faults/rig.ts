@@ -1,4 +1,6 @@
 import { must } from '../../../src/common/errors.js';
+import { runWriteJob } from '../../../src/engine/edit/write-job.js';
+import { jobRun, startEngine } from '../engine.js';
 import { type Minio, startMinio } from '../servers/minio.js';
 import { type Postgres, startPostgres } from '../servers/postgres.js';
 import { type ServiceOptions, type ServiceProcess, startProcess } from '../service.js';
@@ -48,6 +50,14 @@ export class Rig {
     const started = await startProcess({ env: Object.fromEntries(settings), folder, main });
     this.processes.push(started);
     return started;
+  }
+
+  /** Makes a table past the proxy, and leaves its files in no process's cache. */
+  async writeDirectly(target: string, format, rows): Promise<void> {
+    const { endpoint, region, accessKeyId, secretAccessKey } = this.minio;
+    const s3 = { endpoint, region, credentials: { accessKeyId, secretAccessKey } };
+    const { ctx, stop } = await startEngine({ allowedLocations: [target], s3 });
+    await runWriteJob(ctx, jobRun(), { target, source: { rows }, create: { format } }).finally(stop);
   }
 
   async stopProcesses(): Promise<void> {

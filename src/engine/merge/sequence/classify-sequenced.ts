@@ -32,7 +32,7 @@ export async function classifySequenced(
   if (fresh && expected && !(await hasState(table, STATE_KEY)))
     throw stateLost(table, STATE_KEY, "The commit's token");
 
-  const known = await knownEvents(sequence, events.from, match.matched, await memory.recall(events.from));
+  const known = await knownEvents(sequence, events, match.matched, await memory.recall(events.from));
   const replay = await (merge.history ? replayHistory : replayCurrent)(sequence, known, match.matched);
   const edits = await tallyEdits(session, {
     from: await session.materialize(replay.edits),

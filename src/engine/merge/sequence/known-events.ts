@@ -4,7 +4,7 @@ import { allOf, anyOf, columnsOf, named, unionAll } from '../../sql/columns.js';
 import { refuseKeys } from '../../sql/sample-keys.js';
 import { nullRow } from '../../write/row-edits.js';
 import { versionOrder } from '../history-steps.js';
-import { isLive, keyColumns, keyList, sameColumns, sameKey } from '../merge.js';
+import { type Events, isLive, keyColumns, keyList, sameColumns, sameKey } from '../merge.js';
 import { refuseOpenEnds } from '../open-ends.js';
 import { asksDelete, asPeriod, assignedValues, incomingRow, withValues } from '../row-values.js';
 import { memoryColumns, ORIGIN, placeColumns, type Sequence } from './sequence.js';
@@ -36,7 +36,7 @@ function eventList({ merge: { dialect }, fields }: Sequence, event: EventValues)
  */
 export async function knownEvents(
   sequence: Sequence,
-  batch: string,
+  { from: batch, origin }: Events,
   rows: string,
   remembered: string,
 ): Promise<string> {
@@ -53,7 +53,7 @@ export async function knownEvents(
 
   const memory = memoryEvents(sequence, remembered);
   const queries = [
-    batchEvents(sequence, batch),
+    batchEvents(sequence, batch, origin === 'changes' || origin === 'log'),
     `SELECT * FROM ${memory} m`,
     ...rowEvents(sequence, rows, memory),
   ];
@@ -84,7 +84,7 @@ export async function knownEvents(
 }
 
 /** Assignments are worked out on arrival and kept with the event, so they never depend on what came before. */
-function batchEvents(sequence: Sequence, batch: string): string {
+function batchEvents(sequence: Sequence, batch: string, isChanges: boolean): string {
   const { merge } = sequence;
   const incoming = incomingRow(merge, 'c');
   const inserted = withValues(incoming, assignedValues(merge, 'on_insert_set', 'c'));
@@ -97,7 +97,8 @@ function batchEvents(sequence: Sequence, batch: string): string {
   const columns = eventList(sequence, {
     row: withValues(inserted, new Map(deleted.entries()), '_deletes'),
     sequence: values,
-    tie: '0',
+    // A removal shows the row that it removes, sequence and all.
+    tie: isChanges ? 'CASE WHEN _delete THEN 1 ELSE 0 END' : '0',
     deletes: '_deletes',
     at: sequence.temporal ? must(values[0]) : '_at',
     origin: 'batch',

@@ -4,7 +4,7 @@ import type { Table } from '../../../formats/table.js';
 import { compileExpression } from '../../expressions/index.js';
 import type { MergeOptions } from '../../requests.js';
 import { columnsOf } from '../../sql/columns.js';
-import { KeyedMemory } from '../../state/keyed-memory.js';
+import { DELETE_FLAG, KeyedMemory } from '../../state/keyed-memory.js';
 import { columnAt, keyList, type Merge } from '../merge.js';
 import { assignedColumns, expressionScope, keepsDeleted } from '../row-values.js';
 
@@ -72,12 +72,7 @@ export function sequenceOf(merge: Merge): Sequence {
 
 /** The columns that follow the table's in memory. */
 export function memoryFields({ fields }: Sequence): Field[] {
-  return [
-    ...fields,
-    field('_varve_tie', LONG),
-    field('_varve_delete', BOOLEAN),
-    field('_varve_at', TIMESTAMP),
-  ];
+  return [...fields, field('_varve_tie', LONG), field(DELETE_FLAG, BOOLEAN), field('_varve_at', TIMESTAMP)];
 }
 
 /** Their names in an event. */

@@ -75,6 +75,14 @@ function sortable(numbers: readonly bigint[]): string {
   return numbers.map((number) => `${String(String(number).length).padStart(2, '0')}${number}`).join('');
 }
 
+function isIncremental({ isSnapshotRead, source }: ChangeEvent): boolean {
+  return isSnapshotRead && source.snapshot === 'incremental';
+}
+
+/** `LIKE` patterns for the texts that go by time, and for those among them that are an incremental snapshot's. */
+export const BY_TIME = `${sortable([0n])}%`;
+export const UNPLACED_READ = BY_TIME + sortable([2n]);
+
 /** Sees all events, and then gives each a text that sorts in log order. */
 export class LogOrder {
   private scheme: string | undefined;
@@ -108,10 +116,10 @@ export class LogOrder {
     let latest: readonly bigint[] | undefined;
     return (event) => {
       const phase = event.isSnapshotRead ? 0n : 1n;
-      if (this.scheme === undefined) return sortable([0n, commitTimeOf(event) ?? now, phase]);
       const position = logPositionOf(event);
       // An incremental snapshot's read may have no position. It is as new as the changes that came before it.
-      if (!position) return latest ? sortable([...latest, 2n]) : sortable([0n]);
+      if (!position && latest) return sortable([...latest, 2n]);
+      if (!position) return sortable([0n, commitTimeOf(event) ?? now, isIncremental(event) ? 2n : phase]);
       if (!latest || sortable(position.commit) > sortable(latest)) latest = position.commit;
       return sortable([...position.commit, phase, ...(event.isSnapshotRead ? [] : position.within)]);
     };
