@@ -22,31 +22,34 @@ export function rowsIn(slices: readonly DataSlice[]): number {
   return sumOf(slices, (slice) => knownRowCount(slice) ?? slice.file.size / GUESSED_ROW_BYTES);
 }
 
-/** Packs small commits together and splits large ones, so that memory follows `passRows` and not the table. */
-export function planPasses(
-  dialect: Dialect,
-  fields: readonly Field[],
-  commits: readonly ChangedRows[],
-  passRows: number,
-): Pass[] {
-  const split: Pass[] = [];
+/** Small commits share a pass, so that many cost few queries. */
+export function packCommits(commits: readonly ChangedRows[], passRows: number): Pass[] {
   const packs: { slices: DataSlice[][]; rows: number }[] = [];
   for (const commit of commits) {
     const slices = [...commit.removed, ...commit.added];
     const rows = rowsIn(slices);
     const open = packs.at(-1);
-    if (rows > passRows) {
-      split.push(
-        ...(byRange(dialect, fields, commit, passRows) ?? byHash(dialect, fields, slices, passRows)),
-      );
-    } else if (open && open.rows + rows <= passRows) {
+    if (open && open.rows + rows <= passRows) {
       open.slices.push(slices);
       open.rows += rows;
     } else {
       packs.push({ slices: [slices], rows });
     }
   }
-  return [...packs.map(({ slices }) => ({ slices: slices.flat(), condition: 'TRUE' })), ...split];
+  return packs.map(({ slices }) => ({ slices: slices.flat(), condition: 'TRUE' }));
+}
+
+/** A large commit takes several passes, so that memory follows `passRows` and not the table. */
+export function splitCommit(
+  dialect: Dialect,
+  fields: readonly Field[],
+  commit: ChangedRows,
+  passRows: number,
+): Pass[] {
+  return (
+    byRange(dialect, fields, commit, passRows) ??
+    byHash(dialect, fields, [...commit.removed, ...commit.added], passRows)
+  );
 }
 
 /** A rewrite mostly keeps the table's clustering, so a range of that column lies in few files of each side. */

@@ -1,6 +1,7 @@
+import fc from 'fast-check';
 import { dataFile, useEngine } from '../../../test/support/parquet-files.js';
 import { parseSchema } from '../../common/type-names.js';
-import { planPasses } from './passes.js';
+import { packCommits, splitCommit } from './passes.js';
 import { readSignedRows } from './signed-rows.js';
 
 const engine = useEngine();
@@ -63,13 +64,41 @@ test.each([
   async (_, oldLayout, newLayout, condition) => {
     const [removed, added] = [await filesOf(before, oldLayout), await filesOf(after, newLayout)];
     const commit = { removed: removed.map((file) => ({ file })), added: added.map((file) => ({ file })) };
-    expect(planPasses(engine.session.dialect, schema, [commit], 20)[1].condition).toMatch(condition);
+    expect(splitCommit(engine.session.dialect, schema, commit, 20)[1].condition).toMatch(condition);
 
     const changes = [...removed.map((file) => ({ before: file })), ...added.map((file) => ({ after: file }))];
     const rows = await read([changes], 20);
     expect(rows.map(([sign, id, note]) => `${sign} ${id} ${note}`).sort()).toEqual(DIFFERENCE);
   },
 );
+
+test.each([
+  ['distinct', fc.uniqueArray],
+  ['repeated', fc.array],
+])('a large rewrite of %s rows gives their difference as multisets', async (_, arrayOf) => {
+  const side = arrayOf(fc.integer({ min: 0, max: 11 }), { minLength: 4, maxLength: 12 });
+  const rowOf = (n) => ({ id: n % 6 ? BigInt(n % 6) : null, note: n < 6 ? null : 'n' });
+  const surplus = (numbers, others, sign) =>
+    numbers
+      .filter(
+        (n, at) => numbers.slice(0, at).filter((m) => m === n).length >= others.filter((m) => m === n).length,
+      )
+      .map((n) => `${sign} ${rowOf(n).id} ${rowOf(n).note}`);
+  // Their matches are as many on both sides, and only the count of pairs shows that they repeat.
+  const balanced = [
+    [1, 1, 2, 3],
+    [1, 2, 2, 3],
+  ];
+  for (const [old, now] of [balanced, ...fc.sample(fc.tuple(side, side), { seed: 1, numRuns: 15 })]) {
+    const [before, after] = await Promise.all(
+      [old, now].map((numbers) => dataFile(engine.ctx, schema, numbers.map(rowOf))),
+    );
+    const rows = await read([[{ before }, { after }]], 2);
+    expect(rows.map(([sign, id, note]) => `${sign} ${id} ${note}`).sort()).toEqual(
+      [...surplus(old, now, -1), ...surplus(now, old, 1)].sort(),
+    );
+  }
+});
 
 test('many small rewrites share one pass, and cancel only within their own commit', async () => {
   const [even, odd] = await Promise.all(
@@ -87,7 +116,7 @@ test('many small rewrites share one pass, and cancel only within their own commi
     removed: [{ file: before }],
     added: [{ file: after }],
   }));
-  expect(planPasses(engine.session.dialect, schema, commits, 10_000)).toHaveLength(1);
+  expect(packCommits(commits, 10_000)).toHaveLength(1);
 
   const rows = await read(steps);
   expect(rows).toHaveLength(600);

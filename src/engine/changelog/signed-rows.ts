@@ -1,13 +1,12 @@
-import { groupBy, mapConcurrently } from '../../common/collections.js';
-import type { Table, TableMetadata } from '../../formats/table.js';
+import { groupBy } from '../../common/collections.js';
 import { CHANGE_TYPE } from '../change-hints.js';
 import { checkedChangeType } from '../scan/change-types.js';
 import { type ChangedRows, changedRows } from '../scan/changed-rows.js';
 import type { DataSlice } from '../scan/slices.js';
-import type { ScanRequest, Session } from '../session.js';
 import { columnsOf, unionAll } from '../sql/columns.js';
-import { type Pass, planPasses, rowsIn } from './passes.js';
-import { netByStep, repeatByNet, signedColumns } from './row-sql.js';
+import { rowsIn } from './passes.js';
+import { diffRewrites, type Reader, requestFor, selectSigned } from './rewrites.js';
+import { signedColumns } from './row-sql.js';
 import type { Step } from './steps.js';
 
 const PASS_ROWS = 2 ** 19;
@@ -20,12 +19,6 @@ export interface SignedRows {
   readonly hasRemovals: boolean;
   /** Whether a step may still hold a removal and an addition of equal rows. */
   readonly mayCarryOver: boolean;
-}
-
-interface Reader {
-  readonly session: Session;
-  readonly table: Pick<Table, 'store'>;
-  readonly metadata: Pick<TableMetadata, 'schema' | 'matching'>;
 }
 
 /** Reads every step's removed and added rows into scratch tables, in a few queries however many steps there are. */
@@ -46,9 +39,7 @@ export async function readSignedRows(
   if (plainSlices.length > 0) {
     tables.push(await session.gather(requestFor(reader, plainSlices), (rows) => selectSigned(reader, rows)));
   }
-  for (const pass of planPasses(session.dialect, metadata.schema, rewrites, passRows)) {
-    tables.push(await cancelPass(reader, pass));
-  }
+  tables.push(...(await diffRewrites(reader, rewrites, passRows)));
 
   const selects = tables.map((name) => `SELECT ${signedColumns(metadata.schema)} FROM ${name}`);
   return {
@@ -88,29 +79,4 @@ async function readRecorded({ session, table, metadata }: Reader, steps: readonl
     );
   }
   return tables;
-}
-
-function selectSigned({ metadata }: Reader, rows: string, condition = 'TRUE'): string {
-  return `SELECT ${columnsOf(metadata.schema).join(', ')}, abs(_tag) AS _step, CASE WHEN _tag < 0 THEN -1 ELSE 1 END AS _sign
-    FROM ${rows} r WHERE ${condition}`;
-}
-
-function requestFor({ table, metadata }: Reader, slices: readonly DataSlice[]): ScanRequest {
-  return { store: table.store, slices, fields: metadata.schema, matching: metadata.matching };
-}
-
-/** Grouping finds candidates by hash and then compares their values, so only truly equal rows cancel. */
-async function cancelPass(reader: Reader, { slices, condition }: Pass): Promise<string> {
-  const { session, metadata } = reader;
-  const { dialect } = session;
-  // A scan for each side: within one commit its tag is then a constant, which costs nothing per row.
-  const bySide = [...groupBy(slices, ({ tag = 0 }) => tag < 0).values()];
-  const scans = await mapConcurrently(bySide, 2, (side) => session.scan(requestFor(reader, side)));
-  try {
-    const sides = scans.map(({ from }) => selectSigned(reader, from, condition));
-    const counted = netByStep(dialect, metadata.schema, `(${unionAll(sides)})`);
-    return await session.materialize(repeatByNet(dialect, metadata.schema, counted));
-  } finally {
-    for (const scan of scans) scan.release();
-  }
 }
