@@ -97,6 +97,7 @@ export const FAILING = lines(String.raw`
   w * 1e30BD ; cast(loose AS int) ; cast(s AS double) ; cast(word AS boolean) ; cast(l AS int) ; cast(odd AS long) ; cast(m AS decimal(3,1)) ; s = 1
   cast(wrong AS date) ; ts > 'yesterday-ish' ; to_date(local, 'dd/MM/yyyy') ; to_timestamp('2024-13-01', 'yyyy-MM-dd') ; make_date(2023, 2, 29)
   arr[2] ; arr[-1] ; element_at(arr, 0) ; cast(tags AS array<int>) ; map('a', 1, 'a', 2) ; map(s, 1)
+  split_part(s, ',', i) ; timestamp_seconds(l)
 `);
 
 /** Expressions that make no sense for the sample's types. */

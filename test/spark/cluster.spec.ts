@@ -24,7 +24,12 @@ const serviceWith = (token) =>
 beforeAll(async () => {
   minio = await startMinio();
   // A cluster's own defaults must change no result.
-  const conf = { 'spark.sql.session.timeZone': 'Asia/Kolkata', 'spark.sql.ansi.enabled': 'false' };
+  const conf = {
+    'spark.sql.session.timeZone': 'Asia/Kolkata',
+    'spark.sql.ansi.enabled': 'false',
+    'spark.sql.legacy.castComplexTypesToString.enabled': 'true',
+    'spark.sql.parser.quotedRegexColumnNames': 'true',
+  };
   spark = await startSparkConnect({ minio, standalone: true, token: TOKEN, memory: '1g', conf });
   service = await serviceWith(TOKEN);
 });

@@ -47,8 +47,33 @@ export function limitsBehaviour(place) {
     await expect(write(await relation(N, [{ n: 1n }]), { store })).rejects.toThrow('the same storage');
   });
 
-  it('refuses a file that Spark would skip', async () => {
-    const file = await stored(N, [{ n: 1n }], '_hidden.parquet');
+  it.each([
+    ['COMPRESSION brotli', 'brotli'],
+    ['PARQUET_VERSION v2', 'BYTE_STREAM_SPLIT'],
+  ])('refuses by name a file written with %s', async (option, feature) => {
+    const local = await session.local();
+    const location = local.scratchPath('parquet');
+    await local.run(`COPY (SELECT random() AS d FROM range(1000)) TO '${location}' (${option})`);
+    const file = await stored(N, []);
+    await place().store.moveIn(location, file.location);
+    await expect(scan([{ file }], columns({ d: 'double' }))).rejects.toMatchObject({ context: { feature } });
+  });
+
+  it('refuses a column name that Spark keeps for itself', async () => {
+    await expect(scan([], columns({ _tmp_metadata_row_index: 'long' }))).rejects.toMatchObject({
+      code: 'unsupported_feature',
+    });
+  });
+
+  it('reports an overflow of time as a bad value', async () => {
+    const { from } = await relation(N, [{ n: 2n ** 60n }]);
+    await expect(session.query(`SELECT timestamp_seconds(c0) FROM ${from} s`)).rejects.toMatchObject({
+      code: 'invalid_value',
+    });
+  });
+
+  it.each(['_hidden.parquet', 'a:b.parquet'])('refuses a file named %s', async (name) => {
+    const file = await stored(N, [{ n: 1n }], name);
     await expect(scan([{ file }], N)).rejects.toMatchObject({ code: 'unsupported_feature' });
   });
 

@@ -8,11 +8,10 @@ import { FORMATS, Subject, useService } from '../support/subject.js';
 import { connectionBehaviour } from './connection.js';
 import { equalEnginesBehaviour } from './equal-engines.js';
 import { limitsBehaviour } from './limits.js';
-import { useSpark } from './use-spark.js';
+import { useSpark, WHOLE_SUITE } from './use-spark.js';
 
 /** What fits in CI's time. `VARVE_SPARK_SUITE=all` runs every behaviour on both formats, and more seeds. */
 const SUBSET = { delta: ['rowJobsBehaviour'], iceberg: ['changelogBehaviour'] };
-const ALL = process.env.VARVE_SPARK_SUITE === 'all';
 const behaviours = await allBehaviours();
 
 jest.setTimeout(600_000);
@@ -97,10 +96,12 @@ describe('the service', () => {
   );
 
   for (const format of FORMATS) {
-    if (ALL || format === 'delta') equalEnginesBehaviour(service, format, ALL ? [1, 2, 3, 4] : [2]);
+    if (WHOLE_SUITE || format === 'delta')
+      equalEnginesBehaviour(service, format, WHOLE_SUITE ? [1, 2, 3, 4] : [2]);
     const subject = new Subject(service, { format, engine: 'spark' });
     for (const [name, behaviour] of behaviours) {
-      if (ALL || SUBSET[format].includes(name)) describe(`${format} ${name}:`, () => behaviour(subject));
+      if (WHOLE_SUITE || SUBSET[format].includes(name))
+        describe(`${format} ${name}:`, () => behaviour(subject));
     }
   }
 });

@@ -36,9 +36,10 @@ export async function planWrite(
   );
   const columns = editColumns(session.dialect, schema, { label: label(session.dialect, 'new'), after });
   const edits = await tallyEdits(session, {
-    from: `(SELECT ${columns} FROM ${rows.from} s)`,
+    from: `(SELECT ${columns}, _row FROM ${rows.from} s)`,
     target: NO_TARGET_FILES,
     supplied,
+    sourceOrder: '_row',
   });
   const counts = { ...NO_COUNTS, source_rows: edits.labels.new, new: edits.labels.new };
   if (options.mode !== 'overwrite') return { transaction, operation: 'append', edits, counts };

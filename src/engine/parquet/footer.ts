@@ -3,7 +3,14 @@ import { messageOf, VarveError } from '../../common/errors.js';
 import type { ByteRange, ObjectInfo } from '../../storage/object-store.js';
 import { markJulianColumns } from './legacy-calendar.js';
 import { storedColumns, type StoredField } from './stored-schema.js';
-import { type ColumnChunk, type ColumnMetaData, decodeFileMetaData, type FileMetaData } from './thrift.js';
+import {
+  Codec,
+  type ColumnChunk,
+  type ColumnMetaData,
+  decodeFileMetaData,
+  Encoding,
+  type FileMetaData,
+} from './thrift.js';
 
 /** A physical schema. Files with equal `key`s can be read as one. */
 export interface Layout {
@@ -25,6 +32,8 @@ export interface Footer {
   readonly layout: Layout;
   readonly rowCount: number;
   readonly rowGroups: readonly RowGroup[];
+  /** A codec, encoding or type of the file that not every engine reads. */
+  readonly rarity: string | undefined;
   /** Where the footer itself lies. */
   readonly range: ByteRange;
 }
@@ -58,7 +67,14 @@ export async function readFooter(object: ObjectInfo, read: ReadRange): Promise<F
   try {
     const rowGroups = rowGroupsOf(metadata, range.start);
     const rowCount = rowGroups.reduce((total, group) => total + group.rowCount, 0);
-    const footer = { object, layout: layoutOf(metadata), rowCount, rowGroups, range };
+    const footer = {
+      object,
+      layout: layoutOf(metadata),
+      rowCount,
+      rowGroups,
+      rarity: rarityOf(metadata),
+      range,
+    };
     footers.set(key, footer);
     return footer;
   } catch (error) {
@@ -97,6 +113,15 @@ function layoutOf(metadata: FileMetaData): Layout {
   const layout = layouts.get(key) ?? { key, columns };
   layouts.set(key, layout);
   return layout;
+}
+
+function rarityOf({ field_2: schema, field_4: rowGroups }: FileMetaData): string | undefined {
+  const uses = (test: (chunk: ColumnMetaData) => boolean): boolean =>
+    rowGroups.some(({ field_1: chunks }) => chunks.some(({ field_3: chunk }) => test(chunk)));
+  if (schema.some(({ field_10: logical }) => logical?.field_15)) return 'float16';
+  if (uses(({ field_2: encodings = [] }) => encodings.includes(Encoding.byteStreamSplit)))
+    return 'BYTE_STREAM_SPLIT';
+  return Object.entries(Codec).find(([, number]) => uses(({ field_4: codec }) => codec === number))?.[0];
 }
 
 function rowGroupsOf(metadata: FileMetaData, footerStart: number): RowGroup[] {

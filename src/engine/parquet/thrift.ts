@@ -5,6 +5,8 @@ import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 
 export const Physical = { boolean: 0, int32: 1, int64: 2, int96: 3, float: 4, double: 5, bytes: 6, fixed: 7 };
 export const Repetition = { required: 0, repeated: 2 };
+export const Codec = { lzo: 3, brotli: 4 };
+export const Encoding = { byteStreamSplit: 9 };
 export const Converted = {
   utf8: 0,
   map: 1,
@@ -71,6 +73,8 @@ export interface Statistics {
 
 export interface ColumnMetaData {
   /** type */ readonly field_1: number;
+  /** encodings */ readonly field_2?: readonly number[];
+  /** codec */ readonly field_4?: number;
   /** num_values */ readonly field_5: bigint;
   /** total_compressed_size */ readonly field_7: bigint;
   /** data_page_offset */ readonly field_9: bigint;

@@ -4,6 +4,7 @@ import {
   type Field,
   isPrimitive,
   type PrimitiveType,
+  sameName,
 } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
 import { formatDecimal, type Scalar } from '../../common/values.js';
@@ -14,8 +15,11 @@ import type { Dialect } from '../sql/dialect.js';
 
 /** Spark has no type that it writes to Parquet as Iceberg defines these. */
 const FOREIGN_KINDS = ['uuid', 'time', 'fixed'] as const;
+const RESERVED_NAME = '_tmp_metadata_row_index';
 
-export function requireSparkTypes(fields: readonly Pick<Field, 'name' | 'type'>[]): void {
+export function requireSparkColumns(fields: readonly Pick<Field, 'name' | 'type'>[]): void {
+  if (fields.some(({ name }) => sameName(name, RESERVED_NAME)))
+    throw new NotOnSpark(`A job with a column named ${RESERVED_NAME}`, 'reserved column name');
   const foreign = fields.find(({ type }) => FOREIGN_KINDS.some((kind) => containsKind(type, kind)));
   if (!foreign) return;
   const type = typeName(foreign.type);

@@ -26,7 +26,9 @@ export function sparkProblem(
   if (cause instanceof VarveError) return cause;
   const messages = causes.length > 0 ? causes : [isServiceError(cause) ? cause.details : messageOf(cause)];
   const all = messages.join('\n');
-  const quoted = (messages.at(-1)?.split('\n')[0] ?? '').slice(0, MAX_QUOTED_CHARS).replace(/\.$/, '');
+  const quoted = (messages.at(-1)?.split('\n')[0] ?? '')
+    .slice(0, MAX_QUOTED_CHARS)
+    .replace(/\.?( Resolution note: *)?$/, '');
   const unavailable = (message: string, retryable = true): VarveError =>
     new VarveError('engine_unavailable', message, { cause, retryable });
 

@@ -9,7 +9,9 @@ export function hadoopPath(location: string): string {
 /** Spark skips a file with such a name without an error, even when it is asked for by that name. */
 export function requireVisibleToSpark(location: string): void {
   const name = baseName(location);
-  if (/^\.|^_(?!.*=)|\._COPYING_$/.test(name) || location.slice('s3://'.length).includes('//')) {
+  // For a local file, Hadoop takes the name of its checksum for a URI.
+  const hasScheme = name.includes(':') && !isRemote(location);
+  if (/^\.|^_(?!.*=)|\._COPYING_$/.test(name) || hasScheme || location.slice('s3://'.length).includes('//')) {
     throw new NotOnSpark(
       `A job that reads ${location}, which Hadoop's rules for names hide,`,
       'hidden file name',

@@ -1,6 +1,7 @@
 import { mapConcurrently, sumOf } from '../../common/collections.js';
 import { must } from '../../common/errors.js';
 import { BOOLEAN, INT, LONG } from '../../common/schema.js';
+import { NotOnSpark } from '../choose-engine.js';
 import { readFooter } from '../parquet/footer.js';
 import { emptyScan, scanColumns } from '../parquet/scan-columns.js';
 import { groupSlices, type PlannedSlice, planScan } from '../parquet/scan-plan.js';
@@ -9,7 +10,7 @@ import type { ScanRequest } from '../session.js';
 import { columnsOf, unionAll } from '../sql/columns.js';
 import { raise } from '../sql/raise.js';
 import { type ConnectRelation, sql } from './connect-messages.js';
-import { quoteIdentifier, quoteString, requireSparkTypes, sparkDialect } from './spark-dialect.js';
+import { quoteIdentifier, quoteString, requireSparkColumns, sparkDialect } from './spark-dialect.js';
 import { hadoopPath, reportedPaths, requireVisibleToSpark } from './spark-paths.js';
 import { readType, sparkProjection } from './spark-projection.js';
 import type { SparkSession } from './spark-session.js';
@@ -29,11 +30,13 @@ export function parquetRelation(locations: readonly string[], schema: string): C
 
 /** What may follow `FROM`. */
 export async function scanFrom(session: SparkSession, request: ScanRequest): Promise<string> {
-  requireSparkTypes(request.fields);
-  const slices = await planScan(request, (object) => {
+  requireSparkColumns(request.fields);
+  const slices = await planScan(request, async (object) => {
     session.signal.throwIfAborted();
     requireVisibleToSpark(object.location);
-    return readFooter(object, (range) => request.store.read(object.location, range));
+    const footer = await readFooter(object, (range) => request.store.read(object.location, range));
+    if (!footer.rarity) return footer;
+    throw new NotOnSpark(`A job that reads ${object.location}, which uses ${footer.rarity},`, footer.rarity);
   });
   const branches = await mapConcurrently(groupSlices(slices), PARALLEL_VIEWS, (group) =>
     branch(session, request, group),

@@ -16,7 +16,7 @@ import { named } from '../sql/columns.js';
 import { batchesOf, columnReader } from './arrow-results.js';
 import { type ConnectRelation, type ExecuteResponse, type Plan, sql } from './connect-messages.js';
 import type { ConnectSession } from './connect-session.js';
-import { quoteIdentifier, requireSparkTypes, sparkDialect } from './spark-dialect.js';
+import { quoteIdentifier, requireSparkColumns, sparkDialect } from './spark-dialect.js';
 import { parquetRelation, scanFrom } from './spark-scan.js';
 import { writeFiles } from './spark-write.js';
 
@@ -135,7 +135,7 @@ export class SparkSession implements Session {
     query: string,
     columns: readonly { readonly name: string; readonly type: DataType }[],
   ): Promise<string> {
-    requireSparkTypes(columns);
+    requireSparkColumns(columns);
     const { local, store } = this.resources;
     const from = `(SELECT ${named(columns.map(({ name }) => quoteForDuckDb(name))).join(', ')} FROM (${query}))`;
     this.staged = true;

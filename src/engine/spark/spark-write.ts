@@ -21,7 +21,7 @@ import {
 import type { WriteRequest } from '../session.js';
 import { allOf, columnsOf, named } from '../sql/columns.js';
 import { type ConnectRelation, SAVE_IF_ABSENT, sql } from './connect-messages.js';
-import { requireSparkTypes, sparkDialect } from './spark-dialect.js';
+import { requireSparkColumns, sparkDialect } from './spark-dialect.js';
 import { hadoopPath } from './spark-paths.js';
 import type { SparkSession } from './spark-session.js';
 import { transformSql } from './spark-transforms.js';
@@ -41,7 +41,7 @@ let writesNumbered = 0;
  * places. That folder is not hidden, so a vacuum takes what a crash leaves there.
  */
 export async function writeFiles(session: SparkSession, request: WriteRequest): Promise<NewFile[]> {
-  requireSparkTypes(request.rows.fields);
+  requireSparkColumns(request.rows.fields);
   const columns = writtenColumns(request);
   const { from, partitions } = await partitionRows(session, request);
   const [first] = partitions;

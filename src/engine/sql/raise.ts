@@ -20,6 +20,7 @@ const SPARK_VALUE_ERROR = new RegExp(
     'INVALID_INDEX_OF_ZERO|INVALID_FRACTION_OF_SECOND|DUPLICATED_MAP_KEY|NULL_MAP_KEY|' +
     'INCONSISTENT_BEHAVIOR_CROSS_VERSION\\.PARSE\\w+)(?:\\.\\w+)?\\] (.*)',
 );
+const JAVA_OVERFLOW = /ArithmeticException\W+((?:long|integer) overflow)/;
 const ENGINE_ADVICE = / (?:Use [`'"]?try|If necessary set|You can set|SQLSTATE).*/i;
 
 /** SQL of the given type that fails the query when it is evaluated. `messageSql` is a string expression. */
@@ -33,7 +34,10 @@ export function raisedError(engineMessage: string): VarveError | undefined {
   const [, name, message = ''] = RAISED.exec(engineMessage) ?? [];
   const code = ERROR_CODES.find((known) => known === name);
   if (code) return new VarveError(code, message);
-  const [, complaint] = DUCKDB_VALUE_ERROR.exec(engineMessage) ?? SPARK_VALUE_ERROR.exec(engineMessage) ?? [];
+  const [, complaint] =
+    [DUCKDB_VALUE_ERROR, SPARK_VALUE_ERROR, JAVA_OVERFLOW]
+      .map((pattern) => pattern.exec(engineMessage))
+      .find(Boolean) ?? [];
   if (complaint === undefined) return undefined;
   const cause = complaint.replace(ENGINE_ADVICE, '').replace(/[.!]$/, '');
   return new VarveError(

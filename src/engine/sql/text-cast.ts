@@ -44,7 +44,16 @@ function parse(dialect: Dialect, text: string, to: PrimitiveType): Cast | undefi
   }
   const pattern = PATTERNS[to.kind];
   if (pattern === undefined) return undefined;
-  return { value: gated(dialect, to.kind === 'uuid' ? `lower(${text})` : text, pattern, to) };
+  return {
+    value: gated(dialect, to.kind === 'uuid' ? `lower(${text})` : withSeconds(dialect, text), pattern, to),
+  };
+}
+
+/** Spark takes a zone only after seconds. */
+function withSeconds(dialect: Dialect, text: string): string {
+  return dialect.name === 'spark'
+    ? `regexp_replace(${text}, '^(.{11}[0-9]{2}:[0-9]{2})(?=[Z +-])', '$1:00')`
+    : text;
 }
 
 function parseFloating(dialect: Dialect, text: string, to: PrimitiveType): Cast {
@@ -57,7 +66,7 @@ function parseFloating(dialect: Dialect, text: string, to: PrimitiveType): Cast 
 
 function gated(dialect: Dialect, text: string, pattern: string, to: PrimitiveType): string {
   const matches = dialect.name === 'spark' ? 'regexp_like' : 'regexp_matches';
-  const fits = `${matches}(${text}, ${dialect.literal(`^(${pattern})$`, STRING)})`;
+  const fits = `${matches}(${text}, ${dialect.literal(`^(${pattern})\\z`, STRING)})`;
   return `CASE WHEN ${fits} THEN TRY_CAST(${text} AS ${dialect.type(to)}) END`;
 }
 

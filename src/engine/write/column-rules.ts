@@ -89,6 +89,7 @@ export async function completeRows(
   const replacing = (from: string, values: ReadonlyMap<number, string>): string => {
     const after = columnsOf(schema, 'a').map((column, index) => values.get(index) ?? column);
     const kept = ['_file', '_pos', '_row_id', '_add', '_set', ...columnsOf(schema, 'b')];
+    if (edits.sourceOrder) kept.push(edits.sourceOrder);
     return `SELECT ${[...kept, ...named(after, 'a')].join(', ')} FROM ${from} e`;
   };
   let { from } = edits;

@@ -22,6 +22,8 @@ export interface RowEdits {
   readonly target: TargetFiles;
   /** The columns whose values the job gives. Generated and identity columns outside it are filled in. */
   readonly supplied: ReadonlySet<number>;
+  /** A further column, where rows only come and must be stored in the order of their source. */
+  readonly sourceOrder?: string;
   readonly labels: Readonly<Record<EditLabel, number>>;
   readonly removalsByFile: ReadonlyMap<number, number>;
   /** Edits that only add, that do both, and that only remove. */
@@ -63,7 +65,7 @@ export function editColumns(dialect: Dialect, fields: readonly Field[], edit: Ed
 
 export async function tallyEdits(
   session: Session,
-  edits: Pick<RowEdits, 'from' | 'target' | 'supplied'>,
+  edits: Pick<RowEdits, 'from' | 'target' | 'supplied' | 'sourceOrder'>,
 ): Promise<RowEdits> {
   const labels = { new: 0, updated: 0, unchanged: 0, deleted: 0, missing: 0 };
   const rowCounts = { inserted: 0, updated: 0, deleted: 0 };

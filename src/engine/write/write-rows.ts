@@ -70,6 +70,9 @@ function rewriteAtOnce(
   edits: RowEdits,
   groups: readonly RewriteGroup[],
 ): Promise<NewFile[]> {
+  // DuckDB keeps the order in which rows come, but Spark shuffles them.
+  const { sourceOrder: orderBy } = edits;
+  if (orderBy) return writer.writeData(addedRows(writer, edits, 'TRUE', `, ${orderBy}`), { orderBy });
   const alone = groups.flatMap(({ files, pooled }) => (pooled ? [] : files));
   const groupOf = (file: string, stays = 'TRUE'): string =>
     `, CASE WHEN ${inFiles(alone, file)} AND ${stays} THEN ${file} ELSE -1 END AS _group`;

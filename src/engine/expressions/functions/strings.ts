@@ -169,7 +169,8 @@ export const STRINGS: Definitions = {
     return render(site, STRING, [text(site, value), text(site, delimiter), coerce(site, part, INT)], {
       duckdb: (whole, by, at) =>
         `CASE WHEN ${whole} IS NOT NULL AND ${by} IS NOT NULL AND ${at} IS NOT NULL` +
-        ` THEN coalesce((CASE WHEN ${by} = '' THEN [${whole}] ELSE string_split(${whole}, ${by}) END)[${at}], '') END`,
+        ` THEN CASE WHEN ${at} = 0 THEN ${failure(site, STRING, 'asks split_part for part 0, but parts count from 1.')}` +
+        ` ELSE coalesce((CASE WHEN ${by} = '' THEN [${whole}] ELSE string_split(${whole}, ${by}) END)[${at}], '') END END`,
     });
   }),
   substring_index: simple([STRING, STRING, INT], STRING, (value, delimiter, count) => {

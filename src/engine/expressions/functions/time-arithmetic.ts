@@ -15,7 +15,9 @@ function alike(template: Rendering['duckdb']): Rendering {
 
 export function addDays(site: Site, date: Value, days: Value, sign: '+' | '-'): Value {
   return render(site, DATE, [date, cast(site, days, INT)], {
-    ...alike((start, count) => `${start} ${sign} ${count}`),
+    duckdb: (start, count) => `${start} ${sign} ${count}`,
+    // Spark's own date arithmetic wraps around; that of its integers fails.
+    spark: (start, count) => `date_from_unix_date(unix_date(${start}) ${sign} ${count})`,
     fold: (start: bigint, count: bigint) => (sign === '+' ? start + count : start - count),
     rising: true,
   });
