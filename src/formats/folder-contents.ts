@@ -45,7 +45,7 @@ export function requireSoleFormat(root: string, format: FormatName, locations: r
 export function requireFreeFolder(root: string, locations: readonly string[]): void {
   const pathOf = (location: string): string => location.slice(root.length);
   const isTableFile = (location: string): boolean =>
-    ROOT_MARKS.delta.test(pathOf(location)) ||
+    /^\/_delta_log\/\d{20}\.(json$|checkpoint\.)/.test(pathOf(location)) ||
     (ROOT_MARKS.iceberg.test(pathOf(location)) && parseMetadataName(location) !== undefined);
   // Another writer has just made the table, which the commit will find out.
   if (locations.some(isTableFile)) return;

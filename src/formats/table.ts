@@ -108,7 +108,7 @@ export interface Table {
    * time in the past does not see the changes since the newest one.
    */
   seenAt(reference: string | number | bigint | undefined): Table;
-  /** The table in each schema that it has had, where a schema can change without a snapshot. */
+  /** The table in each readable schema that it has had, where a schema can change without a snapshot. */
   schemaVersions(): TableMetadata[];
   /** The current snapshot's surviving ancestry, oldest first, with ordinals above `after`. */
   history(page?: { readonly after?: number; readonly limit?: number }): Promise<SnapshotInfo[]>;

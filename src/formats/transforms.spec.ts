@@ -1,6 +1,7 @@
 import { parseDate, parseTime, parseTimestamp } from '../common/time.js';
 import { parseTypeName } from '../common/type-names.js';
-import { applyTransform, bucketHash, describePartitionField, parsePartitionTerm } from './transforms.js';
+import { applyTransform, bucketHash } from '../../test/support/reference-transforms.js';
+import { describePartitionField, parsePartitionTerm } from './transforms.js';
 
 const apply = (term: string, value, type: string) =>
   applyTransform(parsePartitionTerm(term).transform, value, parseTypeName(type));

@@ -1,10 +1,8 @@
 import { VarveError } from '../common/errors.js';
 import { DATE, INT, type PrimitiveType } from '../common/schema.js';
-import { DAYS_PER_400_YEARS, floorDiv, MICROS_PER_DAY, MICROS_PER_HOUR } from '../common/time.js';
+import { floorDiv } from '../common/time.js';
 import type { Scalar } from '../common/values.js';
 import type { PartitionField, Transform } from './data-file.js';
-import { encodeValue, littleEndianLong } from './iceberg/binary-values.js';
-import { murmur3 } from './iceberg/murmur3.js';
 
 export interface PartitionTerm {
   /** As written, without backticks. Dots may lead into a struct. */
@@ -16,35 +14,10 @@ const MAX_INT = 2 ** 31 - 1;
 const TERM_HELP =
   'Use a column, year(c), month(c), day(c), hour(c), bucket(16, c), truncate(4, c), identity(c) or void(c).';
 
-/** The hash that `bucket` reduces. Integers and dates hash as longs, so that a promotion keeps their buckets. */
-export function bucketHash(value: NonNullable<Scalar>, type: PrimitiveType): number {
-  const asLong = typeof value === 'bigint' && type.kind !== 'decimal';
-  return murmur3(asLong ? littleEndianLong(value) : encodeValue(value, type));
-}
-
 export function truncateValue(value: NonNullable<Scalar>, width: number): NonNullable<Scalar> {
   if (typeof value === 'bigint') return floorDiv(value, BigInt(width)) * BigInt(width);
   if (typeof value === 'string') return value.length <= width ? value : [...value].slice(0, width).join('');
   return typeof value === 'object' ? value.subarray(0, width) : value;
-}
-
-function monthsSinceEpoch(days: bigint): bigint {
-  const eras = floorDiv(days, DAYS_PER_400_YEARS);
-  const date = new Date(Number(days - eras * DAYS_PER_400_YEARS) * 86_400_000);
-  return eras * 4800n + BigInt((date.getUTCFullYear() - 1970) * 12 + date.getUTCMonth());
-}
-
-/** The reference that the tests hold each engine's partition SQL to. */
-export function applyTransform(transform: Transform, value: Scalar, sourceType: PrimitiveType): Scalar {
-  if (value === null || transform.kind === 'void') return null;
-  if (transform.kind === 'identity') return value;
-  if (transform.kind === 'bucket') return BigInt((bucketHash(value, sourceType) & MAX_INT) % transform.count);
-  if (transform.kind === 'truncate') return truncateValue(value, transform.width);
-  if (typeof value !== 'bigint') throw new VarveError('internal', `${transform.kind}() needs a time.`);
-  if (transform.kind === 'hour') return floorDiv(value, MICROS_PER_HOUR);
-  const days = sourceType.kind === 'date' ? value : floorDiv(value, MICROS_PER_DAY);
-  if (transform.kind === 'day') return days;
-  return transform.kind === 'month' ? monthsSinceEpoch(days) : floorDiv(monthsSinceEpoch(days), 12n);
 }
 
 /** The type of the transform's result, or undefined when it does not apply to the source's type. */

@@ -83,6 +83,23 @@ export function applyBehaviour(subject) {
       expect(await table('id')).toEqual([[2]]);
     });
 
+    it("ends a sequenced version at its removal's own time, else at its commit", async () => {
+      const schema = schemaOf({
+        id: 'long',
+        a: 'timestamp',
+        _change_type: 'string',
+        _commit_version: 'long',
+        _commit_timestamp: 'timestamp',
+      });
+      const send = (...rows) => apply([], { source: { rows, schema }, ...HISTORY, sequence_by: 'a' });
+      await send(fed('delete', 9, 1, day(1)), fed('insert', 2, 2, day(1)));
+      await send(fed('insert', 2, 1, day(1)), fed('delete', 9, 2, day(5)));
+      expect(await table('id', ...PERIOD)).toEqual([
+        [1, 1, day(1), day(9), false],
+        [2, 1, day(1), day(5), false],
+      ]);
+    });
+
     it('takes the new half of a pair even when it is dated first', async () => {
       await write([{ id: 1, a: 'old' }]);
       await apply([change('UPDATE_AFTER', 1, 1, 'new'), change('UPDATE_BEFORE', 2, 1, 'old')]);

@@ -200,11 +200,34 @@ export function tableFlowsBehaviour(subject: Subject): void {
     await pipeline.run();
     await append(source, '1new');
     await subject.job('delete', { target: source, where: "v = 'old'" });
-    expect(await failure(pipeline)).toMatchObject({
-      code: 'duplicate_identifiers',
-      sample_keys: [{ id: 1 }],
-    });
+    const refusal = { code: 'duplicate_identifiers', sample_keys: [{ id: 1 }] };
+    expect(await failure(pipeline)).toMatchObject(refusal);
+    await subject.job('update', { target: source, set: { v: "'newer'" } });
+    expect(await failure(pipeline)).toMatchObject(refusal);
     expect(await contents(target)).toBe('1old');
+  });
+
+  it('drops the removal of one of several rows without a key', async () => {
+    const [table, target] = [subject.table(), subject.table()];
+    const rows = [
+      { id: 1, v: 'a' },
+      { id: null, v: 'b' },
+      { id: null, v: 'c' },
+    ];
+    await subject.job('write', { target: table, source: { rows }, create: { partition_by: ['v'] } });
+    await subject.job('delete', { target: table, where: "v = 'b'" });
+    const stream = { table, mode: 'read_change_feed', starting_version: 0 };
+    await (await declare(target, [{ source: { stream }, keys: ['id'], null_key_policy: 'drop' }])).run();
+    expect(await contents(target)).toBe('1a');
+  });
+
+  it("wants the target's columns named as such in delete_when", async () => {
+    const [table, target] = [subject.table(), subject.table()];
+    await append(table, '1a');
+    const pipeline = await declare(target, [
+      { source: { stream: { table } }, ...HISTORY, delete_when: 'version > 1' },
+    ]);
+    expect((await failure(pipeline)).detail).toContain('target.version');
   });
 
   it('follows a new column only when allowed to', async () => {

@@ -1,5 +1,5 @@
 export const ROWS_PER_FILE = 250_000;
-export const BATCH_ROWS = 50_000;
+const BATCH_ROWS = 50_000;
 export const VALUES = ['name', 'email', 'city', 'amount', 'score', 'qty', 'active', 'born', 'updated_at'];
 export const COLUMNS = ['id', ...VALUES];
 export const HISTORY_COLUMNS = [

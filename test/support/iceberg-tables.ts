@@ -77,7 +77,7 @@ export function dropSnapshots(location: string, ...ids: string[]): Promise<void>
 }
 
 /** Tables of `ID_AND_GROUP` with real files, below the engine: rows are told apart by their ids. */
-export class IcebergBench {
+class IcebergBench {
   readonly store: ObjectStore;
   readonly format: IcebergFormat;
 

@@ -1,6 +1,7 @@
 import { LONG, mapChildren, STRING } from '../../src/common/schema.js';
 import { compareScalars } from '../../src/common/values.js';
-import { applyTransform, transformResultType } from '../../src/formats/transforms.js';
+import { transformResultType } from '../../src/formats/transforms.js';
+import { applyTransform } from './reference-transforms.js';
 import { N, numbers, samplesWithout } from './session-samples.js';
 import { columns, RULES, sessionTools, withIds } from './session-tools.js';
 

@@ -87,7 +87,7 @@ class TrackingOptionsDto extends Both(RowRulesDto, HistoryColumnsDto) {
 }
 
 /** The options of an upsert, flat or nested as spark-fuse takes them. */
-export class UpsertOptionsDto extends Both(RowRulesDto, HistoryColumnsDto) {
+class UpsertOptionsDto extends Both(RowRulesDto, HistoryColumnsDto) {
   @Optional(is.nested(TrackingOptionsDto), 'The same options, nested.')
   change_tracking_options?: TrackingOptionsDto;
 

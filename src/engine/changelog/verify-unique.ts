@@ -3,7 +3,7 @@ import type { Snapshot, Table } from '../../formats/table.js';
 import { keyFilter } from '../scan/key-pruning.js';
 import { liveSlices } from '../scan/live-rows.js';
 import type { Session } from '../session.js';
-import { columnsOf, named } from '../sql/columns.js';
+import { columnsOf, named, unionAll } from '../sql/columns.js';
 import { type KeyColumn, refuseKeys } from '../sql/sample-keys.js';
 import { type Identifiers, type KeyTally, sameColumns } from './identifiers.js';
 import { historyGone } from './oldest-usable.js';
@@ -49,19 +49,25 @@ export async function verifyUnique(
 export async function verifyRemovals(session: Session, check: Check): Promise<void> {
   const { keys, tally } = check;
   const key = columnsOf(keys.fields, '_k').join(', ');
-  const removed = await session.materialize(
-    `SELECT ${key} FROM (SELECT *, max(_scope) OVER (PARTITION BY ${key}) AS _last FROM ${tally.table}) t WHERE _scope = _last AND _added = 0`,
-  );
-  const held = await changedKeysAtEnd(session, { ...check, tally: { ...tally, table: removed } }).catch(
-    (error: unknown) => {
-      // A feed may outlive its snapshot's files.
-      if (!hasCode(error, 'history_unavailable')) throw error;
-    },
-  );
-  if (!held) return;
+  const removed = await session.materialize(`SELECT DISTINCT ${key} FROM ${tally.table} WHERE _added = 0`);
+  let held: string | undefined;
+  try {
+    held = await changedKeysAtEnd(session, { ...check, tally: { ...tally, table: removed } });
+  } catch (error) {
+    // A feed may outlive its snapshot's files.
+    if (hasCode(error, 'history_unavailable')) return;
+    throw error;
+  }
+  // A key's rows after a commit are those at the end, with the later commits undone.
+  const steps = [
+    `SELECT ${key}, _scope, _added, _removed - _added AS _undone FROM ${tally.table} t
+     SEMI JOIN ${removed} r ON ${sameColumns(columnsOf(keys.fields, '_k'), 't', 'r')}`,
+    ...(held ? [`SELECT ${key}, NULL, 1, 1 FROM ${held} h`] : []),
+  ];
   await refuseKeys(
     session,
-    `${held} h`,
+    `(SELECT *, sum(_undone) OVER (PARTITION BY ${key} ORDER BY _scope DESC NULLS FIRST ROWS UNBOUNDED PRECEDING) - _undone AS _left
+      FROM (${unionAll(steps)}) s) w WHERE _added = 0 AND _left > 0`,
     keyColumns(keys),
     'duplicate_identifiers',
     (example) =>

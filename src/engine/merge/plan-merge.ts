@@ -1,6 +1,8 @@
 import { VarveError } from '../../common/errors.js';
+import { compilePredicate } from '../expressions/index.js';
 import type { MergeOptions } from '../requests.js';
 import type { SourceRows } from '../sources/source-rows.js';
+import { columnsOf } from '../sql/columns.js';
 import type { RowSupplier } from '../write/load-target.js';
 import { changedCounts } from '../write/row-edits.js';
 import type { PlanScope, WritePlan } from '../write/write-plan.js';
@@ -15,6 +17,7 @@ import { logEvents } from './log-events.js';
 import type { Merge } from './merge.js';
 import { classifyMultiset } from './multiset.js';
 import { openMerge } from './open-merge.js';
+import { expressionScope } from './row-values.js';
 import { classifySequenced, leaveSequence } from './sequence/classify-sequenced.js';
 import { countOpenRows, matchTarget } from './target-match.js';
 import { classifyHistory } from './track-history.js';
@@ -30,6 +33,7 @@ export async function planMerge(
   const { merge, source } = await openMerge(scope, kind, options, supply);
   if (merge.keys.length === 0) return planKeyless(merge, source);
 
+  if (resumes) requireNamedTarget(merge);
   const intake = await takeIn(merge, kind, source);
   const { admitted, sourceRows, dropped } = intake;
   scope.job.log('Read the source', { source_rows: sourceRows, keys: admitted.keys, dropped });
@@ -41,6 +45,21 @@ export async function planMerge(
     state: [...intake.state, ...(classified.state ?? [])],
     ...(intake.readsWholeTarget && { dependsOn: () => true }),
   };
+}
+
+/** A flow must know from its declaration whether a commit's rows depend on what the one before it left. */
+function requireNamedTarget(merge: Merge): void {
+  const { delete_when } = merge.options;
+  if (delete_when === undefined) return;
+  const scope = expressionScope(merge, 's', columnsOf(merge.schema, 't'));
+  const { references } = compilePredicate(delete_when, 'delete_when', scope);
+  const plain = references.find(({ qualifier, index }) => !qualifier && index >= merge.sourceColumns.length);
+  if (!plain) return;
+  const name = scope.relations[0]?.fields[plain.index]?.name;
+  throw new VarveError(
+    'invalid_expression',
+    `delete_when names ${JSON.stringify(name)}, which the source lacks. In a flow, write target.${name} for the stored row's value.`,
+  );
 }
 
 async function planKeyless(merge: Merge, source: SourceRows): Promise<WritePlan> {

@@ -21,7 +21,7 @@ import { conformRows } from '../sources/conform-rows.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import { readChangelogRows, readTableRows } from '../sources/table-rows.js';
 import { refuse } from '../sources/values/cell.js';
-import { named } from '../sql/columns.js';
+import { allOf, named } from '../sql/columns.js';
 import { FEED_COLUMNS } from '../stream/batch-rows.js';
 import { decodeOffset, encodeOffset } from '../stream/offset.js';
 import { after, requireOnHistory } from '../stream/start.js';
@@ -60,7 +60,7 @@ export async function streamBatch(request: TableBatchRequest, source: StreamSour
   });
   const keys = keysOf(flow);
   if (keys && source.mode === 'read_change_feed' && rowCount > 0 && to !== null)
-    await verifyFeedRemovals(scope.session, table, to, rows, keys);
+    await verifyFeedRemovals(scope.session, table, to, rows, keys, flow.null_key_policy === 'match');
   const leftOut = appends ? (flow.except_columns ?? []) : [];
   const kept = [...rows.fields.entries()].filter(
     ([, { name }]) => !leftOut.some((other) => sameName(other, name)),
@@ -84,6 +84,7 @@ async function verifyFeedRemovals(
   to: string,
   { fields, from }: SourceRows,
   keyNames: readonly string[],
+  nullsMatch: boolean,
 ): Promise<void> {
   const end = await table.snapshot(await table.resolve(to));
   const keys = {
@@ -95,7 +96,8 @@ async function verifyFeedRemovals(
   );
   if (!isComparable) return;
   const sign = `CASE WHEN c${fields.length - FEED_COLUMNS.length} IN ('delete', 'update_preimage') THEN -1 ELSE 1 END`;
-  const signed = `(SELECT *, _ordinal AS _step, ${sign} AS _sign FROM ${from} f)`;
+  const isKeyed = allOf(nullsMatch ? [] : keys.indexes.map((index) => `c${index} IS NOT NULL`));
+  const signed = `(SELECT *, _ordinal AS _step, ${sign} AS _sign FROM ${from} f WHERE ${isKeyed})`;
   await verifyRemovals(session, { table, end, keys, tally: await tallyKeys(session, keys, signed, 'none') });
 }
 
@@ -145,7 +147,7 @@ export async function changelogBatch(
     to: end?.id,
     now,
   };
-  const schema = schemaFingerprint(table.current.metadata.schema);
+  const schema = schemaFingerprint((end ? await table.snapshot(end) : table.current).metadata.schema);
   return {
     rows: await (start || keepsHistory
       ? readChangelogRows(scope.session, table, options, rules)

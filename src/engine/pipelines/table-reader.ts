@@ -42,9 +42,11 @@ async function refuseRename(
   const earlier = [snapshot?.metadata ?? [], table.schemaVersions()]
     .flat()
     .find((candidate) => schemaFingerprint(candidate.schema) === schema);
-  const renamed = earlier && renamedBetween(earlier, metadata);
   const stored = target?.current.metadata.schema ?? [];
-  if (!renamed || indexOfColumn(stored, renamed.from) < 0 || indexOfColumn(stored, renamed.to) >= 0) return;
+  const renamed = (earlier ? renamedBetween(earlier, metadata) : []).find(
+    ({ from, to }) => indexOfColumn(stored, from) >= 0 && indexOfColumn(stored, to) < 0,
+  );
+  if (!renamed) return;
   throw new VarveError(
     'schema_mismatch',
     `The source's column ${JSON.stringify(renamed.from)} is now named ${JSON.stringify(renamed.to)}. ` +

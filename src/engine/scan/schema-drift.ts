@@ -17,13 +17,12 @@ export function driftBetween(earlier: Schema, later: Schema): Drift {
   return worstOf(memberDrifts(earlier.schema, later.schema, later.matching, ''));
 }
 
-/** The first column that has another name in the later schema. */
-export function renamedBetween(earlier: Schema, later: Schema): { from: string; to: string } | undefined {
-  for (const old of earlier.schema) {
+/** The columns that have another name in the later schema. */
+export function renamedBetween(earlier: Schema, later: Schema): { from: string; to: string }[] {
+  return earlier.schema.flatMap((old) => {
     const next = later.schema.find((candidate) => sameField(old, candidate, later.matching));
-    if (next && !sameName(old.name, next.name)) return { from: old.name, to: next.name };
-  }
-  return undefined;
+    return next && !sameName(old.name, next.name) ? { from: old.name, to: next.name } : [];
+  });
 }
 
 function worstOf(drifts: readonly Drift[]): Drift {

@@ -83,6 +83,7 @@ describe.each(['delta', 'iceberg'])('on %s', (format) => {
 
   it("makes no table over another's data files, but does beside a nested table or a crashed job's", async () => {
     const theirs = await plant(join(root, 'day=1/000000_0.parquet'));
+    await plant(join(root, '_delta_log/.stray.crc'));
     await expect(write(root, 1)).rejects.toMatchObject({
       code: 'table_exists',
       message: expect.stringContaining(theirs),

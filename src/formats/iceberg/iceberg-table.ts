@@ -1,5 +1,5 @@
 import { lazy } from '../../common/collections.js';
-import { must, VarveError } from '../../common/errors.js';
+import { hasCode, must, VarveError } from '../../common/errors.js';
 import { type Micros, millisToMicros } from '../../common/time.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import type {
@@ -66,7 +66,14 @@ export class IcebergTable implements Table {
 
   schemaVersions(): TableMetadata[] {
     const { json, layout } = this.home.state;
-    return json.schemas.map((schema) => layout.view(schema['schema-id']).metadata);
+    return json.schemas.flatMap((schema) => {
+      try {
+        return layout.view(schema['schema-id']).metadata;
+      } catch (error) {
+        if (hasCode(error, 'unsupported_feature')) return [];
+        throw error;
+      }
+    });
   }
 
   history({ after = -Infinity, limit }: { after?: number; limit?: number } = {}): Promise<SnapshotInfo[]> {

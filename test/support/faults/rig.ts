@@ -7,7 +7,7 @@ import { type ServiceOptions, type ServiceProcess, startProcess } from '../servi
 import { type S3Proxy, startS3Proxy } from './s3-proxy.js';
 
 /** MinIO behind a proxy that injects faults, PostgreSQL, and the Varve processes started on them. */
-export class Rig {
+class Rig {
   private readonly processes: ServiceProcess[] = [];
   private tablesNamed = 0;
 

@@ -100,10 +100,16 @@ function batchEvents(sequence: Sequence, batch: string, isChanges: boolean): str
     // A removal shows the row that it removes, sequence and all.
     tie: isChanges ? 'CASE WHEN _delete THEN 1 ELSE 0 END' : '0',
     deletes: '_deletes',
-    at: sequence.temporal ? must(values[0]) : '_at',
+    at: sequence.temporal ? timeOf(sequence, must(values[0]), isChanges) : '_at',
     origin: 'batch',
   });
   return `SELECT ${columns} FROM (SELECT s.*, ${asksDelete(merge, '_delete', 'c')} AS _deletes FROM ${batch} s) s`;
+}
+
+/** A removal keeps the time of its commit, for the case that its sequence turns out to be only its row's. */
+function timeOf({ merge: { dialect } }: Sequence, value: string, isChanges: boolean): string {
+  const time = `CAST(${value} AS ${dialect.type(TIMESTAMP)})`;
+  return isChanges ? `CASE WHEN _delete THEN greatest(${time}, _at) ELSE ${time} END` : time;
 }
 
 function memoryEvents(sequence: Sequence, remembered: string): string {

@@ -1,4 +1,5 @@
 import { must } from '../../../common/errors.js';
+import { TIMESTAMP } from '../../../common/schema.js';
 import { allOf, columnsOf, named, unionAll } from '../../sql/columns.js';
 import { editColumns, label } from '../../write/row-edits.js';
 import { pairedColumns } from '../classification.js';
@@ -17,9 +18,13 @@ export async function replayHistory(sequence: Sequence, known: string, rows: str
     `SELECT e.*, ${labelOf(`coalesce(NOT lag(_delete) OVER (${inOrder}), FALSE)`, sameAsPrevious(merge, 'c', `OVER (${inOrder})`))} AS _label FROM ${known} e WHERE _copy = 1`,
   );
 
+  // A removal with a sequence of its own is dated by that, and not by its commit.
+  const time = sequence.temporal
+    ? `CASE WHEN _delete AND _tie = 1 AND lag(q0) OVER (${inOrder}) <> q0 THEN CAST(q0 AS ${dialect.type(TIMESTAMP)}) ELSE _at END`
+    : '_at';
   // A late event that has no time of its own starts, for no time at all, where the version after it does.
-  const timed = `(SELECT l.*, min(_at) OVER (${inSequence(sequence, 'DESC')} ROWS UNBOUNDED PRECEDING) AS _start
-    FROM ${labelled} l WHERE _label <> 'unchanged')`;
+  const timed = `(SELECT l.*, min(_time) OVER (${inSequence(sequence, 'DESC')} ROWS UNBOUNDED PRECEDING) AS _start
+    FROM (SELECT l.*, ${time} AS _time FROM ${labelled} l) l WHERE _label <> 'unchanged')`;
   const marks = new Map(
     assignedColumns(merge, 'on_delete_set').map((index) => [index, `lead(c${index}) OVER (${inOrder})`]),
   );

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { parseTypeName } from '../../../common/type-names.js';
 import { compareScalars } from '../../../common/values.js';
-import { applyTransform, parsePartitionTerm } from '../../transforms.js';
+import { applyTransform } from '../../../../test/support/reference-transforms.js';
+import { parsePartitionTerm } from '../../transforms.js';
 import { encodeValue } from '../binary-values.js';
 import { fileMetrics } from '../write/metrics.js';
 import { fileBounds } from './file-bounds.js';
