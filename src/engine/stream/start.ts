@@ -72,7 +72,8 @@ export function streamHistoryGone(table: Table, problem: string): Promise<VarveE
     table,
     problem,
     table.current,
-    ({ ordinal }) => `start after it, with starting_version=${ordinal + 1} or later`,
+    ({ ordinal }) =>
+      `start after it, with starting_version=${ordinal + 1} or later, or try ${ordinal}, whose own commit may still be readable`,
   );
 }
 

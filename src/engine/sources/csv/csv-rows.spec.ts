@@ -38,6 +38,8 @@ describe('a CSV file as people save it', () => {
     ['with a sep= line', `sep=^\r\n${GERMAN.replaceAll(';', '^')}`],
     ['under a title', `Customers\n${CLEAN}`],
     ['under padded titles', `Customers, all regions;;;;\nExported:;2024-01-01;;;\n;;;;\n${GERMAN}`],
+    ['under pairs of labels and values', `Account,12\nPeriod,May\n\n${CLEAN}`],
+    ['under more titles than rows', `Customers\nAll regions\nMay\n${CLEAN}`],
     ['with empty rows', `\n${CLEAN.replaceAll('\n', '\n,,,,\n\n')}  \n`],
     ['with spaces around names', CLEAN.replace('id,full_name', ' id ,full_name ')],
     ['with a space after each comma', CLEAN.replace(/,(?! )/g, ', ')],
@@ -79,6 +81,28 @@ describe('a CSV file as people save it', () => {
       expect.stringMatching(/Line 1 .*title: "Customers"/),
       expect.stringMatching(/1 empty row/),
     ]);
+  });
+
+  it.each([
+    ['an empty row', 'name,score\nann,absent\n\nbob,absent\ncy,5\ndi,6\n', 4],
+    ['an empty row after empty cells', 'name,score\nann,\nbob,\n\ncy,vip\ndi,7\n', 4],
+    ['an unnamed index', ',score\nann,absent\nbob,5\ncy,6\n', 3],
+  ])('takes no row for the header because of %s', async (_, content, count) => {
+    const { rows, types } = await readFile(content);
+    expect([rows.length, types.score]).toEqual([count, 'string']);
+  });
+
+  it.each([
+    ['id,name\n1,ann\n2,bob\nid,name,plan\n3,cy,p\n', { id: 'long', name: 'string', plan: 'string' }],
+    ['id,name,pln\n1,ann,a\nid,name,plan\n3,cy,p\n', { id: 'long', name: 'string', plan: 'string' }],
+    ['no,who\n1,ann\n\nid,name,plan\n3,cy,p\n', {}],
+    ['email\na@x.com\nb@x.com\nc@x.com;d@x.com\n', {}],
+    ['note\nhello\nworld\nyes, please\nno, thanks\n', {}],
+  ])('never passes over rows as titles in %j', async (content, target) => {
+    await expect(readFile(content, target)).rejects.toMatchObject({
+      code: 'invalid_value',
+      message: expect.stringContaining('csv.skip_rows'),
+    });
   });
 
   it('lets the last of many values decide', async () => {

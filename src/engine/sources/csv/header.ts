@@ -38,12 +38,44 @@ export function countKnown({ cells }: CsvRecord, known: KnownName): number {
 export function findHeader(records: readonly CsvRecord[], known: KnownName): CsvRecord | undefined {
   const rows = records.flatMap((record, at): Row[] => {
     const previous = records[at - 1];
-    const filled = record.cells.filter((cell) => cell?.trim()).length;
+    const filled = namesIn(record).length;
     return filled === 0
       ? []
       : [{ ...record, filled, afterGap: previous !== undefined && isEmptyRow(previous) }];
   });
   return byKnownNames(rows.slice(0, MAX_TITLE_ROWS), known) ?? byForm(rows) ?? rows[0];
+}
+
+/** Whether the lines above the header could as well be a table's own header and rows, which must not be lost. */
+export function mayBeRows(
+  titles: readonly CsvRecord[],
+  header: CsvRecord,
+  below: readonly CsvRecord[],
+  known: KnownName,
+): boolean {
+  const [first, ...others] = titles;
+  if (!first || others.length === 0) return false;
+  const [top, names] = [namesIn(first), namesIn(header)];
+  if (top.length > 1) {
+    const repeatsHeader = 2 * top.filter((name) => names.includes(name)).length >= top.length;
+    const isRow = (title: CsvRecord): boolean => {
+      const cells = namesIn(title);
+      return cells.length > 1 && (cells.length >= names.length || VALUE.test(cells[0] ?? ''));
+    };
+    return repeatsHeader || others.some(isRow);
+  }
+  // One column, some of whose values hold a delimiter.
+  const isSetApart = header.line - first.line > titles.length;
+  return (
+    titles.length > below.length &&
+    !isSetApart &&
+    countKnown(header, known) === 0 &&
+    !headsValues(header, below)
+  );
+}
+
+function namesIn({ cells }: CsvRecord): string[] {
+  return cells.flatMap((cell) => cell?.trim().toLowerCase() || []);
 }
 
 function byKnownNames(rows: readonly Row[], known: KnownName): Row | undefined {
@@ -61,6 +93,7 @@ function byForm(rows: readonly Row[]): Row | undefined {
   return rows.slice(0, MAX_TITLE_ROWS).find((row, at) => {
     if (at === 0 || looksLikeValues(row)) return false;
     const titles = rows.slice(0, at);
+    if (titles.some((title) => couldHead(title, row))) return false;
     if (row.afterGap && headsValues(row, rows.slice(at + 1)) && !headsValues(rows[0], rows.slice(1, at)))
       return true;
     const isOverhead = (title: Row): boolean => 2 * title.filled <= row.filled;
@@ -74,13 +107,19 @@ function byForm(rows: readonly Row[]): Row | undefined {
   });
 }
 
+/** A line that names as many columns as the row has, or all but an index, is no title of it. */
+function couldHead(line: Row, row: Row): boolean {
+  const lacksIndex = !line.cells[0]?.trim() && line.cells.length === row.cells.length && !row.afterGap;
+  return row.filled > 1 && line.filled + Number(lacksIndex) >= row.filled;
+}
+
 /** Years may head columns, but a row that starts with a number, or has other numbers, holds data. */
 function looksLikeValues({ cells }: Row): boolean {
   return cells.some((cell, at) => VALUE.test(cell ?? '') && (at === 0 || !/^(?:19|20)\d\d/.test(cell ?? '')));
 }
 
 /** Whether some column has a word in this row and nothing but numbers or dates below. */
-function headsValues(row: Row | undefined, below: readonly Row[]): boolean {
+function headsValues(row: CsvRecord | undefined, below: readonly CsvRecord[]): boolean {
   return (row?.cells ?? []).some((name, at) => {
     const values = below.map(({ cells }) => cells[at]).filter((cell) => typeof cell === 'string');
     return (

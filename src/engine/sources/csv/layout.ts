@@ -3,7 +3,7 @@ import type { CsvOptions } from '../../requests.js';
 import { unreadable } from '../files/local-file.js';
 import type { TextFile } from '../files/text-encoding.js';
 import type { Doubt } from '../values/cell.js';
-import { countKnown, findHeader, type KnownName } from './header.js';
+import { countKnown, findHeader, type KnownName, mayBeRows } from './header.js';
 import { type CsvRecord, type CsvSyntax, CsvTokenizer, isEmptyRow } from './tokenizer.js';
 
 export interface CsvLayout extends CsvSyntax {
@@ -81,12 +81,22 @@ export async function detectLayout(
     );
   }
   const body = rowsBelow(records, header);
+  const titles = records.filter((record) => record.line < (header?.line ?? 0) && !isEmptyRow(record));
+  if (header && mayBeRows(titles, header, body, known)) {
+    doubt(
+      unreadable(
+        file.name,
+        `line ${header.line} looks like its header, but the lines above look like rows. Set "csv.skip_rows" to ` +
+          `${header.line - 1} to pass over them, or to 0, with "csv.delimiter", to keep them.`,
+      ),
+    );
+  }
   return {
     delimiter,
     spaced: header !== undefined && isSpaced(sample, delimiter, header),
     skippedLines,
     header,
-    titles: records.filter((record) => record.line < (header?.line ?? 0) && !isEmptyRow(record)),
+    titles,
     trailingDelimiter:
       body.length > 1 &&
       body.every(({ cells }) => cells.length - 1 === header?.cells.length && !cells.at(-1)),
