@@ -1,6 +1,7 @@
 import type { Field } from '../../common/schema.js';
 import type { Session } from '../session.js';
 import { columnsOf } from '../sql/columns.js';
+import { hasRows } from '../sql/count-rows.js';
 import type { Dialect } from '../sql/dialect.js';
 import { comparables, netByStep, repeatByNet, signedColumns } from './row-sql.js';
 
@@ -20,7 +21,7 @@ export async function cancelEqualRows(
     `SELECT DISTINCT a._hash FROM (SELECT _hash FROM ${hashed} h WHERE _sign > 0) a
      SEMI JOIN (SELECT _hash FROM ${hashed} h WHERE _sign < 0) r ON a._hash = r._hash`,
   );
-  if ((await session.query(`SELECT 1 FROM ${shared} LIMIT 1`)).length === 0) return signedRows;
+  if (!(await hasRows(session, shared))) return signedRows;
 
   const select = (join: string): string =>
     `SELECT ${signedColumns(fields)} FROM ${hashed} h ${join} JOIN ${shared} o ON h._hash = o._hash`;

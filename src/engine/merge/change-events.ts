@@ -1,5 +1,6 @@
 import { VarveError } from '../../common/errors.js';
 import type { SourceRows } from '../sources/source-rows.js';
+import { hasRows } from '../sql/count-rows.js';
 import { refuseKeys } from '../sql/sample-keys.js';
 import type { ChangeColumns } from './change-columns.js';
 import { alignEvents, eventColumns } from './events.js';
@@ -87,7 +88,7 @@ async function refuseRestartedOrdinals(merge: Merge, counted: string): Promise<v
   const { session } = merge;
   const inSeveralCommits = (columns: string): string =>
     `SELECT ${columns} FROM ${counted} s GROUP BY ${columns} HAVING min(_snapshot) <> max(_snapshot)`;
-  if ((await session.query(`${inSeveralCommits('_ordinal')} LIMIT 1`)).length === 0) return;
+  if (!(await hasRows(session, `(${inSeveralCommits('_ordinal')})`))) return;
   await refuseKeys(
     session,
     `(${inSeveralCommits(keyList(merge))}) k`,

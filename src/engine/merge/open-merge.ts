@@ -18,6 +18,7 @@ import { compileExpression } from '../expressions/index.js';
 import type { MergeOptions } from '../requests.js';
 import { castRows, conformRows } from '../sources/conform-rows.js';
 import type { SourceRows } from '../sources/source-rows.js';
+import { hasRows } from '../sql/count-rows.js';
 import { beginLoad, type RowSupplier } from '../write/load-target.js';
 import type { PlanScope } from '../write/write-plan.js';
 import { DESCRIBING_COLUMNS } from './change-columns.js';
@@ -127,10 +128,7 @@ async function givesNoValues(
   options: MergeOptions,
 ): Promise<boolean> {
   if (source.fields.length === 0) return true;
-  return (
-    options.delete_when !== undefined &&
-    (await session.query(`SELECT 1 FROM ${source.from} s LIMIT 1`)).length === 0
-  );
+  return options.delete_when !== undefined && !(await hasRows(session, source.from));
 }
 
 export function historyFields(names: HistoryNames | undefined): Field[] {

@@ -1,6 +1,6 @@
 import { STRING } from '../../common/schema.js';
 import { BY_TIME, UNPLACED_READ } from '../sources/debezium/log-position.js';
-import { countRows } from '../sql/count-rows.js';
+import { hasRows } from '../sql/count-rows.js';
 import { refuseKeys } from '../sql/sample-keys.js';
 import { isLive, keyColumns, keyList, type Merge, sameColumns, sameKey } from './merge.js';
 import { matchTarget } from './target-match.js';
@@ -29,7 +29,7 @@ export async function refuseLostReads(
      ANTI JOIN (SELECT ${keyList(merge)} FROM ${fresh} f) f ON ${sameKey(merge, 's.c', 'f.c')}
      WHERE _ordinal LIKE '${UNPLACED_READ}' AND ${lastPosition} <> '' AND ${lastPosition} NOT LIKE '${BY_TIME}'`,
   );
-  if ((await countRows(session, passedOver)) === 0) return;
+  if (!(await hasRows(session, passedOver))) return;
   const { matched } = await matchTarget(merge, passedOver);
   const same = sameColumns(merge, [...merge.keys, ...merge.tracked], 's.c', 't.c');
   await refuseKeys(

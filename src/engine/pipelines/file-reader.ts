@@ -11,6 +11,7 @@ import { globBase } from '../sources/files/list-files.js';
 import { listSourceFiles, readFiles } from '../sources/read-source.js';
 import { ROWS_PER_FILE } from '../sources/row-numbers.js';
 import type { SourceRows } from '../sources/source-rows.js';
+import { hasRows } from '../sql/count-rows.js';
 import type { Dialect } from '../sql/dialect.js';
 import { FileColumns } from './file-columns.js';
 import { declaredKind, goesOneByOne } from './flow-options.js';
@@ -65,10 +66,7 @@ export class FileReader implements FlowReader {
     let { files, rows } = await this.read(scope, unread.slice(0, most));
     let taken = files.length;
     // A header alone would make a table whose columns are all text.
-    while (
-      !scope.target &&
-      (await scope.session.query(`SELECT 1 FROM ${rows.from} s LIMIT 1`)).length === 0
-    ) {
+    while (!scope.target && !(await hasRows(scope.session, rows.from))) {
       if (taken === unread.length) return undefined;
       ({ files, rows } = await this.read(scope, unread.slice(taken, taken + most)));
       taken += files.length;

@@ -20,7 +20,7 @@ const SPARK_VALUE_ERROR = new RegExp(
     'INVALID_INDEX_OF_ZERO|INVALID_FRACTION_OF_SECOND|DUPLICATED_MAP_KEY|NULL_MAP_KEY|' +
     'INCONSISTENT_BEHAVIOR_CROSS_VERSION\\.PARSE\\w+)(?:\\.\\w+)?\\] (.*)',
 );
-const JAVA_OVERFLOW = /ArithmeticException\W+((?:long|integer) overflow)/;
+const JAVA_OVERFLOW = /(?:^|ArithmeticException\W+)((?:long|integer) overflow)/;
 const ENGINE_ADVICE = / (?:Use [`'"]?try|If necessary set|You can set|SQLSTATE).*/i;
 
 /** SQL of the given type that fails the query when it is evaluated. `messageSql` is a string expression. */
