@@ -1,3 +1,6 @@
+import { pino } from 'pino';
+import { PostgresDatabase } from '../../src/jobs/database/postgres-database.js';
+import { JOB_QUEUE, startBoss } from '../../src/jobs/queue/boss.js';
 import { ok, tablePath } from '../support/client.js';
 import { eventually } from '../support/eventually.js';
 import { startMinio } from '../support/servers/minio.js';
@@ -92,4 +95,18 @@ test('every replica outlives a crash of the database', async () => {
     await eventually(async () => ok(await replica.client.get('/health/ready')));
   for (const id of ids) expect((await eventually(() => second.client.ended(id))).status).toBe('succeeded');
   expect((await first.rows('restarted')).map(({ id }) => id).sort()).toEqual([0, 1, 2, 3, 4, 5]);
+});
+
+test('queues that all start at once on an empty database all come up', async () => {
+  for (let round = 0; round < 5; round++) {
+    const url = await postgres.createDatabase();
+    const databases = Array.from({ length: 6 }, () => new PostgresDatabase(url, pino({ enabled: false })));
+    const start = async (database) => {
+      const boss = await startBoss(database, () => undefined);
+      return (await boss.getQueue(JOB_QUEUE).finally(() => boss.stop())).name;
+    };
+    const outcomes = await Promise.allSettled(databases.map(start));
+    await Promise.all(databases.map((database) => database.close()));
+    expect(outcomes).toEqual(databases.map(() => ({ status: 'fulfilled', value: JOB_QUEUE })));
+  }
 });

@@ -22,7 +22,17 @@ export async function startBoss(database: Database, onError: (error: Error) => v
     registerInstance: false,
     openTelemetry: { enabled: false },
   });
-  await boss.on('error', onError).start();
+  boss.on('error', onError);
+  if (database.embedded) return install(boss);
+  // pg-boss's own lock doesn't keep two first starts from both making its schema, which fails the later one.
+  return database.transaction(async (transaction) => {
+    await transaction.query(`SELECT pg_advisory_xact_lock(hashtext('varve.queues'))`);
+    return install(boss);
+  });
+}
+
+async function install(boss: PgBoss): Promise<PgBoss> {
+  await boss.start();
   await boss.createQueue(JOB_QUEUE, { policy: 'key_strict_fifo' });
   await boss.createQueue(WEBHOOK_QUEUE, {
     retryLimit: 20,
