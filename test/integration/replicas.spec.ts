@@ -1,4 +1,5 @@
 import { pino } from 'pino';
+import { migrate } from '../../src/jobs/database/migrations.js';
 import { PostgresDatabase } from '../../src/jobs/database/postgres-database.js';
 import { JOB_QUEUE, startBoss } from '../../src/jobs/queue/boss.js';
 import { ok, tablePath } from '../support/client.js';
@@ -102,6 +103,8 @@ test('queues that all start at once on an empty database all come up', async () 
     const url = await postgres.createDatabase();
     const databases = Array.from({ length: 6 }, () => new PostgresDatabase(url, pino({ enabled: false })));
     const start = async (database) => {
+      // As in a real start: only a connection whose catalog caches are warm misses the other's new schema.
+      await migrate(database);
       const boss = await startBoss(database, () => undefined);
       return (await boss.getQueue(JOB_QUEUE).finally(() => boss.stop())).name;
     };
