@@ -73,7 +73,7 @@ function byGrouping(reader: Reader, passes: readonly Pass[]): Promise<string[]> 
 }
 
 /**
- * A join on all columns holds only one side in memory, and takes half the time. It is right only if no row has two
+ * A join on all columns holds only one side in memory, and is quicker. It is right only if no row has two
  * matches, which holds exactly when the pairs and each side's unmatched rows add up to that side. Undefined otherwise.
  */
 async function byJoining(

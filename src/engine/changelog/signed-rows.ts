@@ -1,6 +1,6 @@
 import { groupBy } from '../../common/collections.js';
 import { CHANGE_TYPE } from '../change-hints.js';
-import { checkedChangeType } from '../scan/change-types.js';
+import { checkedChangeType, signOf } from '../scan/change-types.js';
 import { type ChangedRows, changedRows } from '../scan/changed-rows.js';
 import type { DataSlice } from '../scan/slices.js';
 import { columnsOf, unionAll } from '../sql/columns.js';
@@ -66,8 +66,7 @@ async function readRecorded({ session, table, metadata }: Reader, steps: readonl
   const recorded = steps.flatMap((step, index) =>
     step.kind === 'recorded' ? [{ ...step, tag: index + 1 }] : [],
   );
-  const type = checkedChangeType(session.dialect, `c${schema.length}`);
-  const sign = `CASE WHEN ${type} IN ('delete', 'update_preimage') THEN -1 ELSE 1 END`;
+  const sign = signOf(checkedChangeType(session.dialect, `c${schema.length}`));
   const tables: string[] = [];
   for (const [matching, alike] of groupBy(recorded, (step) => step.matching)) {
     const slices = alike.flatMap(({ files, tag }) => files.map((file) => ({ file, tag })));

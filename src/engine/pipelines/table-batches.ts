@@ -14,6 +14,7 @@ import type { Table } from '../../formats/table.js';
 import { tallyKeys } from '../changelog/identifiers.js';
 import { verifyRemovals } from '../changelog/verify-unique.js';
 import type { FlowScope } from '../merge/flow-feed.js';
+import { signOf } from '../scan/change-types.js';
 import { schemaFingerprint } from '../scan/fingerprint.js';
 import type { Session } from '../session.js';
 import { ColumnRules } from '../sources/column-rules.js';
@@ -95,7 +96,7 @@ async function verifyFeedRemovals(
     isDeepStrictEqual(fields[index]?.type, keys.fields[at]?.type),
   );
   if (!isComparable) return;
-  const sign = `CASE WHEN c${fields.length - FEED_COLUMNS.length} IN ('delete', 'update_preimage') THEN -1 ELSE 1 END`;
+  const sign = signOf(`c${fields.length - FEED_COLUMNS.length}`);
   const isKeyed = allOf(nullsMatch ? [] : keys.indexes.map((index) => `c${index} IS NOT NULL`));
   const signed = `(SELECT *, _ordinal AS _step, ${sign} AS _sign FROM ${from} f WHERE ${isKeyed})`;
   await verifyRemovals(session, { table, end, keys, tally: await tallyKeys(session, keys, signed, 'none') });

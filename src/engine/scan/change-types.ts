@@ -8,3 +8,8 @@ export function checkedChangeType(dialect: Dialect, type: string): string {
   return `CASE WHEN ${type} IN ('insert', 'delete', 'update_preimage', 'update_postimage') THEN ${type}
     ELSE ${raise(dialect, 'corrupt_table', complaint, STRING)} END`;
 }
+
+/** -1 for a change type that removes its row, else 1. */
+export function signOf(changeType: string): string {
+  return `CASE WHEN ${changeType} IN ('delete', 'update_preimage') THEN -1 ELSE 1 END`;
+}

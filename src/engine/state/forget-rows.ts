@@ -1,9 +1,8 @@
-import { must } from '../../common/errors.js';
 import { indexOfColumn } from '../../common/schema.js';
 import { compileSurely } from '../expressions/index.js';
 import { keyFilter } from '../scan/key-pruning.js';
 import { columnsOf, named, unionAll } from '../sql/columns.js';
-import { type KeyColumn, refuseKeys } from '../sql/sample-keys.js';
+import { refuseKeys } from '../sql/sample-keys.js';
 import { rowScope } from '../write/column-rules.js';
 import { rowFilter } from '../write/row-filter.js';
 import { currentFiles, gatherTarget, readTargetFiles, scanFiles } from '../write/target-files.js';
@@ -37,10 +36,6 @@ function matches(scope: PlanScope, { transaction }: WritePlan, memory: KeyedMemo
   return `(CASE WHEN t.c${deletes} THEN ${byKey} ELSE ${rowFilter(scope, transaction, where, 'where').sql} END)`;
 }
 
-function keyColumns({ keyIndexes, fields }: KeyedMemory, prefix: string): KeyColumn[] {
-  return keyIndexes.map((index) => ({ sql: `${prefix}${index}`, field: must(fields[index]) }));
-}
-
 /** The keys that lose a row, each with how many are `_left`. */
 async function deletedKeys(scope: PlanScope, plan: WritePlan, memory: KeyedMemory): Promise<string> {
   const { session } = scope;
@@ -57,7 +52,7 @@ async function deletedKeys(scope: PlanScope, plan: WritePlan, memory: KeyedMemor
   const deleted = await session.materialize(`SELECT ${key} FROM (${unionAll(rows)}) r`);
 
   const files = await currentFiles(scope);
-  const holders = files.filter(await keyFilter(session, deleted, keyColumns(memory, 'c'), files));
+  const holders = files.filter(await keyFilter(session, deleted, memory.keyColumns, files));
   const held = await gatherTarget(
     session,
     transaction,
@@ -75,7 +70,7 @@ async function refusePartOfKey(scope: PlanScope, memory: KeyedMemory, keys: stri
   await refuseKeys(
     scope.session,
     `${await memory.recall(`(SELECT * FROM ${keys} k WHERE _left > 0)`)} m`,
-    keyColumns(memory, 'c'),
+    memory.keyColumns,
     'invalid_request',
     (key) =>
       `The purge would take only some versions of the key ${key}, whose events the table remembers for sequence_by. ` +

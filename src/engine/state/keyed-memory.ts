@@ -12,6 +12,7 @@ import { keyFilter } from '../scan/key-pruning.js';
 import type { ScanRequest } from '../session.js';
 import { allOf, columnsOf, sameValue, unionAll } from '../sql/columns.js';
 import { countRows } from '../sql/count-rows.js';
+import type { KeyColumn } from '../sql/sample-keys.js';
 import type { PlanScope } from '../write/write-plan.js';
 import { readState, stateKeyFolder, stateLost, type StateUpdate } from './lasting-state.js';
 
@@ -116,6 +117,10 @@ export class KeyedMemory {
     });
   }
 
+  get keyColumns(): KeyColumn[] {
+    return this.keyIndexes.map((index) => ({ sql: `c${index}`, field: must(this.fields[index]) }));
+  }
+
   /** Refuses to go on under other keys or extra columns than those stored. */
   requireLayout({ keys, extra }: MemoryLayout): void {
     const shape = (names: readonly string[], columns: readonly ColumnDescription[]): string =>
@@ -142,7 +147,7 @@ export class KeyedMemory {
   /** The remembered rows of the keys in `keys`, which has them under the table's column numbers. */
   async recall(keys: string): Promise<string> {
     const { session } = this.scope;
-    const columns = this.keyIndexes.map((index) => ({ sql: `c${index}`, field: must(this.fields[index]) }));
+    const columns = this.keyColumns;
     const all = this.segments.map((segment) => this.fileOf(segment));
     const files =
       all.length === 0 ? all : all.filter(await keyFilter(session, keys, columns.slice(0, 1), all));
