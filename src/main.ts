@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readSettings } from './config/settings.js';
 import { VERSION } from './config/version.js';
-import { runProcess } from './run-process.js';
+import { runProcess } from './app/run-process.js';
 
 const HELP = `Usage: varve [--help | --version]
 
@@ -24,7 +24,7 @@ const [argument] = process.argv.slice(2);
 if (argument === undefined) {
   await runProcess(async () => {
     const settings = readSettings(process.env);
-    const { serve } = await import('./serve.js');
+    const { serve } = await import('./app/serve.js');
     return serve(settings);
   });
 } else if (argument === '--version' || argument === '-v') {

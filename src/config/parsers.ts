@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { messageOf } from '../common/errors.js';
 import { isJsonObject } from '../common/json.js';
-import { parseSparkUrl } from '../engine/spark/spark-url.js';
+import { parseSparkUrl } from './spark-url.js';
 import { canonicalLocation, looksLikeLocation } from '../storage/location.js';
 import type { Parser } from './environment.js';
 

@@ -1,7 +1,7 @@
 import { rm } from 'node:fs/promises';
 import fc from 'fast-check';
 import { stringifyJson } from '../../src/common/json.js';
-import { changeHintsFolder } from '../../src/engine/warehouse-layout.js';
+import { changeHintsFolder } from '../../src/engine/context/warehouse-layout.js';
 import { isRemote } from '../../src/storage/location.js';
 import { changesBetween, modelChangelog } from '../support/changelog-model.js';
 import { newTable } from '../support/histories.js';

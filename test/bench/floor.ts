@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { mapConcurrently } from '../../src/common/collections.js';
-import { QUICK_ENCODING } from '../../src/engine/duckdb/copy-statement.js';
+import { QUICK_ENCODING } from '../../src/engine/runtimes/duckdb/copy-statement.js';
 import { COLUMNS, LOAD_TIME, VALUES } from './data.js';
 import { sqlList } from './duckdb-process.js';
 

@@ -3,9 +3,9 @@ import { cp, mkdir, readFile, rename, rm, symlink, writeFile } from 'node:fs/pro
 import { createServer } from 'node:http';
 import { basename, join } from 'node:path';
 
-import { runDelete } from '../../src/engine/edit/delete-job.js';
-import { runUpdate } from '../../src/engine/edit/update-job.js';
-import { runWriteJob } from '../../src/engine/edit/write-job.js';
+import { runDelete } from '../../src/engine/operations/edit/delete-job.js';
+import { runUpdate } from '../../src/engine/operations/edit/update-job.js';
+import { runWriteJob } from '../../src/engine/operations/edit/write-job.js';
 import { ok, tablePath } from '../support/client.js';
 import { jobRun, startEngine } from '../support/engine.js';
 import { MERGE_ON_READ } from '../support/faults/ledger.js';

@@ -2,7 +2,7 @@ import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import avro from 'avsc';
-import { quotePath } from '../../src/engine/duckdb/duckdb-dialect.js';
+import { quotePath } from '../../src/engine/runtimes/duckdb/duckdb-dialect.js';
 import { ok } from '../support/client.js';
 import { CURRENT, HISTORY, MERGE_ON_READ, tuples } from '../support/merges.js';
 import { onEveryFormat } from '../support/subject.js';

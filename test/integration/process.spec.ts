@@ -29,7 +29,7 @@ test("the README's curl lines end in the changelog that it shows", async () => {
 });
 
 test('the demo serves a sample history', async () => {
-  const { client } = await start({ main: inRoot('dist/demo.js') });
+  const { client } = await start({ main: inRoot('dist/app/demo.js') });
   expect(ok(await client.get(tablePath('demo.customers', '/snapshots'))).snapshots).toHaveLength(3);
 });
 

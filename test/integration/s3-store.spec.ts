@@ -4,7 +4,7 @@ import { readFile, rm, writeFile } from 'node:fs/promises';
 import { createServer, request } from 'node:http';
 import { ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
 import { mapConcurrently } from '../../src/common/collections.js';
-import { DuckDbEngine } from '../../src/engine/duckdb/duckdb-engine.js';
+import { DuckDbEngine } from '../../src/engine/runtimes/duckdb/duckdb-engine.js';
 import { createStore } from '../../src/storage/create-store.js';
 import { s3Traffic } from '../../src/storage/s3/s3-requests.js';
 import { startMinio } from '../support/servers/minio.js';

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { isPrimitive, STRING } from '../../src/common/schema.js';
 import { parseTypeName } from '../../src/common/type-names.js';
 import { textParser } from '../../src/engine/sources/values/parse-text.js';
-import { sparkDialect } from '../../src/engine/spark/spark-dialect.js';
+import { sparkDialect } from '../../src/engine/runtimes/spark/spark-dialect.js';
 import { losslessCast } from '../../src/engine/sql/lossless-cast.js';
 import { CAST_CASES, LOST } from '../support/cast-cases.js';
 import { type Peer, startPeer } from '../support/peers/peer.js';

@@ -2,9 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { field, LONG } from '../../src/common/schema.js';
-import { ConnectChannel } from '../../src/engine/spark/connect-channel.js';
-import { SparkEngine } from '../../src/engine/spark/spark-engine.js';
-import { parseSparkUrl } from '../../src/engine/spark/spark-url.js';
+import { ConnectChannel } from '../../src/engine/runtimes/spark/connect-channel.js';
+import { SparkEngine } from '../../src/engine/runtimes/spark/spark-engine.js';
+import { parseSparkUrl } from '../../src/config/spark-url.js';
 import { RULES } from '../support/session-tools.js';
 import { startRelay } from './relay.js';
 

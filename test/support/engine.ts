@@ -3,7 +3,7 @@ import { mkdir, mkdtemp, realpath, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { nowMicros } from '../../src/common/time.js';
-import { closeEngineContext, createEngineContext } from '../../src/engine/create-context.js';
+import { closeEngineContext, createEngineContext } from '../../src/app/create-context.js';
 
 const GIB = 2 ** 30;
 

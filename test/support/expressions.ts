@@ -3,13 +3,13 @@ import { messageOf, must } from '../../src/common/errors.js';
 import { field, type Field } from '../../src/common/schema.js';
 import { parseTimestamp } from '../../src/common/time.js';
 import { parseTypeName, typeName } from '../../src/common/type-names.js';
-import { duckdbDialect } from '../../src/engine/duckdb/duckdb-dialect.js';
+import { duckdbDialect } from '../../src/engine/runtimes/duckdb/duckdb-dialect.js';
 import {
   type Compiled,
   compileExpression,
   type Scope,
   sparkString,
-} from '../../src/engine/expressions/index.js';
+} from '../../src/engine/sql/expressions/index.js';
 import type { Dialect } from '../../src/engine/sql/dialect.js';
 import { raisedError } from '../../src/engine/sql/raise.js';
 

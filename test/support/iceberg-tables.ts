@@ -7,7 +7,7 @@ import { must } from '../../src/common/errors.js';
 import { parseJson, stringifyJson } from '../../src/common/json.js';
 import { toPositions } from '../../src/common/positions.js';
 import { field, LONG, STRING } from '../../src/common/schema.js';
-import { DuckDbEngine } from '../../src/engine/duckdb/duckdb-engine.js';
+import { DuckDbEngine } from '../../src/engine/runtimes/duckdb/duckdb-engine.js';
 import type { DataFile, NewFile } from '../../src/formats/data-file.js';
 import type { NestedRow, ParquetIO } from '../../src/formats/format.js';
 import { FolderHome } from '../../src/formats/iceberg/files/folder-home.js';

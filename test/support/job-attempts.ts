@@ -2,7 +2,7 @@ import { once } from 'node:events';
 
 import { jest } from '@jest/globals';
 
-import type { JobRun } from '../../src/engine/job-run.js';
+import type { JobRun } from '../../src/engine/context/job-run.js';
 import { JobHandlers } from '../../src/jobs/worker/job-handlers.js';
 import { eventually } from './eventually.js';
 import type { LocalService } from './service.js';

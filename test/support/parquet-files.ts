@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { toPositions } from '../../src/common/positions.js';
 import type { Field } from '../../src/common/schema.js';
 import { compareScalars } from '../../src/common/values.js';
-import type { EngineContext } from '../../src/engine/context.js';
+import type { EngineContext } from '../../src/engine/context/context.js';
 import type { ColumnBounds, DataFile, EqualityDelete } from '../../src/formats/data-file.js';
 import type { NestedRow } from '../../src/formats/format.js';
 import { startEngine } from './engine.js';

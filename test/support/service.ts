@@ -74,7 +74,7 @@ async function prepare(options: ServiceOptions) {
 export async function startService(options: ServiceOptions = {}): Promise<LocalService> {
   const { env, handle } = await prepare(options);
   const { readSettings } = await import('../../src/config/settings.js');
-  const { serve } = await import('../../src/serve.js');
+  const { serve } = await import('../../src/app/serve.js');
   const server = await serve(readSettings({ VARVE_LOG_LEVEL: 'error', ...env }));
   return { ...handle(server.url, () => server.close()), app: server.app };
 }

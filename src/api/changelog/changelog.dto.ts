@@ -3,8 +3,8 @@ import type {
   ChangelogOptions,
   ChangelogRequest,
   EngineChoice,
-} from '../../engine/requests.js';
-import type { OutputFormat } from '../../engine/output/row-set.js';
+} from '../../engine/requests/requests.js';
+import type { OutputFormat } from '../../engine/reads/output/row-set.js';
 import { Both, Optional, Required } from '../dto/field.js';
 import * as is from '../dto/field-types.js';
 import { OUTPUT_FORMATS, PagedRowsQuery, RowsPageReply } from '../dto/rows.dto.js';

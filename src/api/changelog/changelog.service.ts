@@ -1,10 +1,9 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { checkChangelogJob } from '../../engine/changelog/changelog-job.js';
-import { openChangelog } from '../../engine/changelog/open-changelog.js';
-import { summarizeChangelog } from '../../engine/changelog/summary.js';
-import type { EngineContext } from '../../engine/context.js';
-import { ENGINE } from '../../engine/engine.module.js';
+import { checkChangelogJob } from '../../engine/reads/changelog/changelog-job.js';
+import { openChangelog } from '../../engine/reads/changelog/open-changelog.js';
+import { summarizeChangelog } from '../../engine/reads/changelog/summary.js';
+import { ENGINE, type EngineContext } from '../../engine/context/context.js';
 import { paging } from '../http/page-token.js';
 import { RowReplies } from '../http/row-replies.js';
 import type { JobReply } from '../jobs/job.dto.js';

@@ -1,4 +1,4 @@
-import type { OutputFormat } from '../../engine/output/row-set.js';
+import type { OutputFormat } from '../../engine/reads/output/row-set.js';
 import { Both, Optional, Required } from './field.js';
 import * as is from './field-types.js';
 import { ColumnDto } from './table-terms.dto.js';

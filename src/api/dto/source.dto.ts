@@ -1,5 +1,5 @@
 import type { JsonObject } from '../../common/json.js';
-import type { CsvOptions, FileFormat, Source } from '../../engine/requests.js';
+import type { CsvOptions, FileFormat, Source } from '../../engine/requests/requests.js';
 import { ChangelogSourceDto } from '../changelog/changelog.dto.js';
 import { Optional } from './field.js';
 import * as is from './field-types.js';

@@ -1,5 +1,5 @@
 import type { ColumnDescription } from '../../common/type-names.js';
-import type { CreateOptions, HistoryColumnOptions } from '../../engine/requests.js';
+import type { CreateOptions, HistoryColumnOptions } from '../../engine/requests/requests.js';
 import type { FormatName } from '../../formats/table.js';
 import { Optional, Required } from './field.js';
 import * as is from './field-types.js';

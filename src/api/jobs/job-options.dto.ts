@@ -1,4 +1,10 @@
-import type { EngineChoice, GuardLimit, Guards, LoadOptions, WriteOptions } from '../../engine/requests.js';
+import type {
+  EngineChoice,
+  GuardLimit,
+  Guards,
+  LoadOptions,
+  WriteOptions,
+} from '../../engine/requests/requests.js';
 import { type JobOptions, type Notify, NOTIFY_EVENTS, type NotifyEvent } from '../../jobs/job.js';
 import { type FieldType, Optional, Required } from '../dto/field.js';
 import * as is from '../dto/field-types.js';

@@ -1,4 +1,4 @@
-import { ROW_SETS, type RowSetName } from '../../engine/write/write-result.js';
+import { ROW_SETS, type RowSetName } from '../../engine/commit/write-result.js';
 import { type Job, JOB_KINDS, JOB_STATUSES, type JobKind, type JobStatus } from '../../jobs/job.js';
 import { Optional, Required } from '../dto/field.js';
 import * as is from '../dto/field-types.js';

@@ -1,5 +1,5 @@
 import type { ChangelogSource, FlowSource, StreamSource } from '../../engine/pipelines/pipeline.js';
-import type { EngineChoice, StreamMode } from '../../engine/requests.js';
+import type { EngineChoice, StreamMode } from '../../engine/requests/requests.js';
 import type { Trigger } from '../../jobs/pipelines/trigger.js';
 import { ChangelogSourceDto } from '../changelog/changelog.dto.js';
 import { Both, type FieldType, Optional, Required, Without } from '../dto/field.js';

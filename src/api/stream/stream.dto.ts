@@ -1,4 +1,4 @@
-import type { StreamMode, StreamRequest } from '../../engine/requests.js';
+import type { StreamMode, StreamRequest } from '../../engine/requests/requests.js';
 import { Optional, Required } from '../dto/field.js';
 import * as is from '../dto/field-types.js';
 import { OutputQuery, RowsReply } from '../dto/rows.dto.js';

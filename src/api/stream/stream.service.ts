@@ -1,8 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import type { EngineContext } from '../../engine/context.js';
-import { ENGINE } from '../../engine/engine.module.js';
-import { openStreamBatch } from '../../engine/stream/open-stream.js';
+import { ENGINE, type EngineContext } from '../../engine/context/context.js';
+import { openStreamBatch } from '../../engine/reads/stream/open-stream.js';
 import { RowReplies } from '../http/row-replies.js';
 import type { StreamQuery } from './stream.dto.js';
 

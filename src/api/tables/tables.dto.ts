@@ -1,4 +1,4 @@
-import type { RowsRequest } from '../../engine/requests.js';
+import type { RowsRequest } from '../../engine/requests/requests.js';
 import type { FormatName } from '../../formats/table.js';
 import { Both, Optional, Required } from '../dto/field.js';
 import * as is from '../dto/field-types.js';

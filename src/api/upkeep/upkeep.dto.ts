@@ -1,4 +1,4 @@
-import type { AuditRequest, OptimizeRequest, VacuumRequest } from '../../engine/requests.js';
+import type { AuditRequest, OptimizeRequest, VacuumRequest } from '../../engine/requests/requests.js';
 import { Both, Optional } from '../dto/field.js';
 import * as is from '../dto/field-types.js';
 import { HistoryColumnsDto } from '../dto/table-terms.dto.js';

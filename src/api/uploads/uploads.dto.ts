@@ -1,4 +1,4 @@
-import type { FileFormat } from '../../engine/requests.js';
+import type { FileFormat } from '../../engine/requests/requests.js';
 import { Optional, Required } from '../dto/field.js';
 import * as is from '../dto/field-types.js';
 import { CsvOptionsDto, fileFormat } from '../dto/source.dto.js';

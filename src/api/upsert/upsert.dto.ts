@@ -1,4 +1,4 @@
-import type { MergeOptions, TrackingMode } from '../../engine/requests.js';
+import type { MergeOptions, TrackingMode } from '../../engine/requests/requests.js';
 import { Both, Optional, Required } from '../dto/field.js';
 import * as is from '../dto/field-types.js';
 import { SourceDto } from '../dto/source.dto.js';

@@ -1,4 +1,9 @@
-import type { DeleteRequest, RestoreRequest, UpdateRequest, WriteJobRequest } from '../../engine/requests.js';
+import type {
+  DeleteRequest,
+  RestoreRequest,
+  UpdateRequest,
+  WriteJobRequest,
+} from '../../engine/requests/requests.js';
 import { Optional, Required } from '../dto/field.js';
 import * as is from '../dto/field-types.js';
 import { WriteOptionsDto } from '../jobs/job-options.dto.js';

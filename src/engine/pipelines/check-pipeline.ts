@@ -1,9 +1,9 @@
 import { refuseRequest, VarveError } from '../../common/errors.js';
 import { parseTimestamp } from '../../common/time.js';
 import { parseSchema } from '../../common/type-names.js';
-import { requireEngine } from '../choose-engine.js';
-import type { EngineContext } from '../context.js';
-import { checkMergeOptions } from '../merge/check-options.js';
+import { requireEngine } from '../context/choose-engine.js';
+import type { EngineContext } from '../context/context.js';
+import { checkMergeOptions } from '../operations/merge/check-options.js';
 import { checkSource } from '../sources/read-source.js';
 import { declaredKind, deletesByTarget, mergeOptionsOf } from './flow-options.js';
 import type { Flow, FlowSource, Pipeline } from './pipeline.js';

@@ -1,7 +1,7 @@
 import { type Field, indexOfColumn } from '../../common/schema.js';
-import { namesTarget } from '../expressions/index.js';
-import type { MergeKind } from '../merge/check-options.js';
-import type { MergeOptions } from '../requests.js';
+import { namesTarget } from '../sql/expressions/index.js';
+import type { MergeKind } from '../operations/merge/check-options.js';
+import type { MergeOptions } from '../requests/requests.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import type { Flow, Pipeline } from './pipeline.js';
 

@@ -6,7 +6,7 @@ import type {
   MergeOptions,
   Source,
   StreamRequest,
-} from '../requests.js';
+} from '../requests/requests.js';
 
 export type StreamSource = Omit<StreamRequest, 'offset' | 'wait'>;
 

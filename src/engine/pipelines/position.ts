@@ -1,9 +1,9 @@
 import { VarveError } from '../../common/errors.js';
 import type { Table } from '../../formats/table.js';
 import type { ObjectStore } from '../../storage/object-store.js';
-import type { FlowScope } from '../merge/flow-feed.js';
+import type { FlowScope } from '../operations/merge/flow-feed.js';
 import type { SourceRows } from '../sources/source-rows.js';
-import type { StateContent } from '../state/lasting-state.js';
+import type { StateContent } from '../commit/lasting-state.js';
 import type { Flow, Pipeline } from './pipeline.js';
 
 export type TablePosition = {

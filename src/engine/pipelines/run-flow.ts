@@ -1,8 +1,8 @@
-import type { EngineContext } from '../context.js';
-import type { JobRun } from '../job-run.js';
-import type { FlowBatch, FlowFeed, FlowScope } from '../merge/flow-feed.js';
-import { runFlowBatch } from '../merge/run-flow-batch.js';
-import type { WriteResult } from '../write/write-result.js';
+import type { EngineContext } from '../context/context.js';
+import type { JobRun } from '../context/job-run.js';
+import type { FlowBatch, FlowFeed, FlowScope } from '../operations/merge/flow-feed.js';
+import { runFlowBatch } from '../operations/merge/run-flow-batch.js';
+import type { WriteResult } from '../commit/write-result.js';
 import { FileReader } from './file-reader.js';
 import { declaredKind, type FlowKind, kindFor, mergeOptionsOf } from './flow-options.js';
 import type { Flow, Pipeline } from './pipeline.js';

@@ -3,7 +3,7 @@ import { mapConcurrently } from '../../common/collections.js';
 import type { Table } from '../../formats/table.js';
 import { joinLocation } from '../../storage/location.js';
 import { type ObjectStore, readIfPresent } from '../../storage/object-store.js';
-import { stateKeyFolder, stateLost } from '../state/lasting-state.js';
+import { stateKeyFolder, stateLost } from '../commit/lasting-state.js';
 import type { Segment } from './position.js';
 
 const PARALLEL_READS = 8;

@@ -1,7 +1,7 @@
 import { VarveError } from '../../common/errors.js';
 import { type DataType, type Field, LONG } from '../../common/schema.js';
-import { DuckDbSession } from '../duckdb/duckdb-session.js';
-import type { Session } from '../session.js';
+import { DuckDbSession } from '../runtimes/duckdb/duckdb-session.js';
+import type { Session } from '../sql/session.js';
 import type { SourceRows } from './source-rows.js';
 import { cellAppender } from './values/append-cell.js';
 import type { Cell } from './values/cell.js';

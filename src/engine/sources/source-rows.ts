@@ -1,4 +1,4 @@
-import type { Relation } from '../session.js';
+import type { Relation } from '../sql/session.js';
 
 /**
  * A source's rows: `c0…`, and `_row`, a long that is unique and rises in source order.

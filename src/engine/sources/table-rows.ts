@@ -1,11 +1,11 @@
 import { detached, type Field, mapChildren } from '../../common/schema.js';
 import type { Micros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
-import { computeChangelog } from '../changelog/changelog.js';
-import type { ChangelogOptions, SnapshotReference } from '../requests.js';
-import { liveSlices } from '../scan/live-rows.js';
-import { snapshotAt } from '../scan/pin.js';
-import type { Session } from '../session.js';
+import { computeChangelog } from '../reads/changelog/changelog.js';
+import type { ChangelogOptions, SnapshotReference } from '../requests/requests.js';
+import { liveSlices } from '../reads/scan/live-rows.js';
+import { snapshotAt } from '../reads/scan/pin.js';
+import type { Session } from '../sql/session.js';
 import { named } from '../sql/columns.js';
 import type { ColumnRules } from './column-rules.js';
 import { applyRules } from './conform-rows.js';

@@ -10,7 +10,7 @@ import {
   TIMESTAMP,
 } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
-import type { Session } from '../session.js';
+import type { Session } from '../sql/session.js';
 import { columnsOf, unionAll } from '../sql/columns.js';
 import { exactRange, isNumeric, wholeDigits } from '../sql/value-ranges.js';
 import { castRows } from './conform-rows.js';

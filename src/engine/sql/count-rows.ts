@@ -1,4 +1,4 @@
-import type { Session } from '../session.js';
+import type { Session } from './session.js';
 
 export async function countRows(session: Session, from: string): Promise<number> {
   const [row] = await session.query(`SELECT count(*) FROM ${from} counted`);

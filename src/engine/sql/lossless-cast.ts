@@ -2,7 +2,7 @@ import { must, VarveError } from '../../common/errors.js';
 import { type DataType, type Field, indexOfColumn, isPrimitive, STRING } from '../../common/schema.js';
 import { suggestion } from '../../common/suggestion.js';
 import { typeName } from '../../common/type-names.js';
-import { packStruct, transformEntries, transformList } from '../duckdb/duckdb-dialect.js';
+import { packStruct, transformEntries, transformList } from '../runtimes/duckdb/duckdb-dialect.js';
 import { anyOf } from './columns.js';
 import type { Dialect } from './dialect.js';
 import { type Cast, castPrimitive } from './primitive-cast.js';

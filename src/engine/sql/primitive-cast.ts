@@ -1,5 +1,5 @@
 import { BOOLEAN, DOUBLE, isFloating, isTemporal, type PrimitiveType, STRING } from '../../common/schema.js';
-import { sparkString } from '../expressions/spark-string.js';
+import { sparkString } from './expressions/spark-string.js';
 import type { Dialect } from './dialect.js';
 import { castText } from './text-cast.js';
 import { type ExactRange, exactRange, isNumeric } from './value-ranges.js';

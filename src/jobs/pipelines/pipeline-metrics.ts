@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { mapConcurrently } from '../../common/collections.js';
-import type { EngineContext } from '../../engine/context.js';
-import { ENGINE } from '../../engine/engine.module.js';
+import { ENGINE, type EngineContext } from '../../engine/context/context.js';
 import { flowStandings } from '../../engine/pipelines/standing.js';
 import { Metrics } from '../metrics.js';
 import { PipelineStore } from './pipeline-store.js';

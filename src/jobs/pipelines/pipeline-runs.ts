@@ -1,14 +1,13 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { VarveError } from '../../common/errors.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
-import type { EngineContext } from '../../engine/context.js';
-import { ENGINE } from '../../engine/engine.module.js';
-import type { JobRun } from '../../engine/job-run.js';
+import { ENGINE, type EngineContext } from '../../engine/context/context.js';
+import type { JobRun } from '../../engine/context/job-run.js';
 import { inFlow } from '../../engine/pipelines/check-pipeline.js';
 import type { Flow } from '../../engine/pipelines/pipeline.js';
 import { runFlow } from '../../engine/pipelines/run-flow.js';
 import { createDeclaredTarget } from '../../engine/pipelines/target.js';
-import { type Counts, NO_COUNTS, type WriteResult } from '../../engine/write/write-result.js';
+import { type Counts, NO_COUNTS, type WriteResult } from '../../engine/commit/write-result.js';
 import { failureOf, type JobOptions } from '../job.js';
 import { JobHandlers } from '../worker/job-handlers.js';
 import { Handover } from '../worker/job-leases.js';

@@ -1,11 +1,10 @@
 import { Inject, Injectable } from '@nestjs/common';
-import type { EngineContext } from '../../engine/context.js';
-import type { JobRun } from '../../engine/job-run.js';
-import type { Source } from '../../engine/requests.js';
+import type { JobRun } from '../../engine/context/job-run.js';
+import type { Source } from '../../engine/requests/requests.js';
 import type { Job } from '../job.js';
 import { JobStore } from '../job-store.js';
 import { JobWaiter } from '../queue/job-waiter.js';
-import { ENGINE } from '../../engine/engine.module.js';
+import { ENGINE, type EngineContext } from '../../engine/context/context.js';
 
 const MAX_RUNNING_JOBS = 10_000;
 const WAIT_SECONDS = 60;

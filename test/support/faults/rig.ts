@@ -1,5 +1,5 @@
 import { must } from '../../../src/common/errors.js';
-import { runWriteJob } from '../../../src/engine/edit/write-job.js';
+import { runWriteJob } from '../../../src/engine/operations/edit/write-job.js';
 import { jobRun, startEngine } from '../engine.js';
 import { type Minio, startMinio } from '../servers/minio.js';
 import { type Postgres, startPostgres } from '../servers/postgres.js';

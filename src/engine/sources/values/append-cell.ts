@@ -9,7 +9,7 @@ import {
 } from '@duckdb/node-api';
 import type { DataType } from '../../../common/schema.js';
 import type { Scalar } from '../../../common/values.js';
-import { fromScalar } from '../../duckdb/vectors.js';
+import { fromScalar } from '../../runtimes/duckdb/vectors.js';
 import type { Cell } from './cell.js';
 
 type Present = NonNullable<Cell>;

@@ -1,0 +1,25 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { seedDemo } from '../api/demo/seed.js';
+import { readSettings } from '../config/settings.js';
+import { runProcess } from './run-process.js';
+import { serve } from './serve.js';
+
+// The demo keeps to a folder of its own, whatever warehouse or database the environment names.
+const folder = mkdtempSync(join(tmpdir(), 'varve-demo-'));
+process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+
+await runProcess(async () => {
+  const { PORT, VARVE_HOST, VARVE_API_KEYS, VARVE_ALLOW_ANONYMOUS, VARVE_ALLOWED_HOSTS } = process.env;
+  const settings = readSettings({
+    ...{ PORT, VARVE_HOST, VARVE_API_KEYS, VARVE_ALLOW_ANONYMOUS, VARVE_ALLOWED_HOSTS },
+    VARVE_WAREHOUSE: join(folder, 'warehouse'),
+    VARVE_STATE_DIR: join(folder, 'state'),
+    VARVE_LOG_LEVEL: 'warn',
+  });
+  console.log('Making a sample history. It is deleted when the demo stops.');
+  const server = await serve(settings, seedDemo);
+  console.log(`The demo is listening on ${server.url} - open ${server.url}/docs`);
+  return server;
+});

@@ -1,0 +1,55 @@
+import { lazy } from '../../common/collections.js';
+import { VarveError } from '../../common/errors.js';
+import type { GuardLimit, Guards } from '../requests/requests.js';
+import type { Counts } from './write-result.js';
+
+const SHARE = /^(\d+(?:\.\d+)?)\s*%$/;
+
+/** The error to fail with, when the counts pass a guard. */
+export async function trippedGuard(
+  guards: Guards,
+  counts: Counts,
+  countOpenRows: () => Promise<number>,
+): Promise<VarveError | undefined> {
+  const tripped = (guard: keyof Guards, fact: string): VarveError =>
+    new VarveError(
+      'guard_tripped',
+      `${fact}, so nothing was written. Review the job's rows; if they are right, change guards.${guard}.`,
+      { context: { guard, counts } },
+    );
+
+  const usableRows = counts.source_rows - counts.dropped;
+  if (usableRows < (guards.min_source_rows ?? 0)) {
+    return tripped(
+      'min_source_rows',
+      `The source has ${rowsOf(usableRows)}${counts.dropped > 0 ? ' with a key' : ''} and min_source_rows is ${guards.min_source_rows}`,
+    );
+  }
+  const openRows = lazy(countOpenRows);
+  const measured = [
+    ['max_new', counts.new, 'be new'],
+    ['max_updated', counts.updated, 'be updated'],
+    ['max_deleted', counts.deleted, 'be deleted'],
+    ['max_changed', counts.new + counts.updated + counts.deleted, 'change'],
+  ] as const;
+  for (const [guard, rows, fate] of measured) {
+    const limit = guards[guard];
+    if (limit === undefined || !(await exceeds(rows, limit, openRows))) continue;
+    const base = SHARE.test(String(limit)) ? ` of ${rowsOf(await openRows())}` : '';
+    return tripped(guard, `${rowsOf(rows)} would ${fate} and ${guard} is ${limit}${base}`);
+  }
+  return undefined;
+}
+
+function rowsOf(count: number): string {
+  return `${count} ${count === 1 ? 'row' : 'rows'}`;
+}
+
+async function exceeds(rows: number, limit: GuardLimit, openRows: () => Promise<number>): Promise<boolean> {
+  const [, percent] = SHARE.exec(String(limit)) ?? [];
+  if (percent === undefined) return !(rows <= Number(limit));
+  // In whole numbers, so that a count exactly at the limit is never tipped over it by rounding.
+  const [whole = '', decimals = ''] = percent.split('.');
+  const scale = 100n * 10n ** BigInt(decimals.length);
+  return rows > 0 && BigInt(rows) * scale > BigInt(whole + decimals) * BigInt(await openRows());
+}

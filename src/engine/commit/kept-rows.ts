@@ -1,0 +1,86 @@
+import { must, VarveError } from '../../common/errors.js';
+import { asNullable, type DataType, detached, field, type Field, STRING } from '../../common/schema.js';
+import { joinLocation } from '../../storage/location.js';
+import type { EngineContext } from '../context/context.js';
+import type { RowSet } from '../reads/output/row-set.js';
+import { openSavedRows, saveRows } from '../reads/output/saved-rows.js';
+import { withAddedColumns } from '../reads/scan/added-columns.js';
+import type { Relation } from '../sql/session.js';
+import { columnsOf, named, sameValue, unionAll } from '../sql/columns.js';
+import type { Dialect } from '../sql/dialect.js';
+import { jobFolder } from '../context/warehouse-layout.js';
+import { nullRow, type RowEdits } from './row-edits.js';
+import { scanFiles } from './target-files.js';
+import type { PlanScope, WritePlan } from './write-plan.js';
+import { ROW_SETS, type RowSetName } from './write-result.js';
+
+function setFolder(ctx: EngineContext, jobId: string, set: RowSetName): string {
+  return joinLocation(jobFolder(ctx.warehouse, jobId), set);
+}
+
+/** Saves the four sets of classified rows for review. */
+export async function keepRows(scope: PlanScope, plan: WritePlan): Promise<void> {
+  const { ctx, job, session } = scope;
+  for (const set of ROW_SETS) {
+    await saveRows(session, await classifiedRows(scope, plan, set), ctx.store, setFolder(ctx, job.id, set));
+  }
+}
+
+export async function openKeptRows(
+  ctx: EngineContext,
+  jobId: string,
+  set: RowSetName,
+  signal: AbortSignal,
+): Promise<RowSet> {
+  const rows = await openSavedRows(ctx, setFolder(ctx, jobId, set), signal);
+  if (rows) return rows;
+  throw new VarveError('not_found', `The job ${jobId} kept no rows. Send it with "keep_rows" or "dry_run".`);
+}
+
+async function classifiedRows({ session }: PlanScope, plan: WritePlan, set: RowSetName): Promise<Relation> {
+  const given = plan.review?.[set];
+  if (given) return given();
+  const { dialect } = session;
+  const { edits, transaction, removeFiles = [] } = plan;
+  const fields = transaction.metadata.schema.map((column) => asNullable(detached(column)));
+  const none = `SELECT ${named(nullRow(dialect, fields)).join(', ')} WHERE FALSE`;
+  if (set === 'updated') return updatedRows(dialect, fields, edits);
+
+  const queries = [none];
+  if (edits) {
+    const latest = fields.map((_, index) => `CASE WHEN _add THEN a${index} ELSE b${index} END`);
+    const labels = set === 'deleted' ? "'deleted', 'missing'" : `'${set}'`;
+    queries.push(`SELECT ${latest.join(', ')} FROM ${edits.from} e WHERE _set IN (${labels})`);
+  }
+  if (set === 'deleted' && removeFiles.length > 0) {
+    const removed = await scanFiles(session, transaction, removeFiles);
+    queries.push(`SELECT ${columnsOf(fields).join(', ')} FROM ${removed.from} r`);
+  }
+  return { fields, from: `(${unionAll(queries)})` };
+}
+
+function updatedRows(dialect: Dialect, fields: readonly Field[], edits: RowEdits | undefined): Relation {
+  const names: DataType = { kind: 'array', element: field('element', STRING) };
+  const shown = withAddedColumns(fields, [
+    field('_before', { kind: 'struct', fields }),
+    field('_changed_columns', names),
+  ]);
+  if (!edits)
+    return { fields: shown, from: `(SELECT ${named(nullRow(dialect, shown)).join(', ')} WHERE FALSE)` };
+
+  const changed = [...edits.supplied]
+    .sort((left, right) => left - right)
+    .map((index) => {
+      const column = must(fields[index]);
+      const same = sameValue(dialect, `a${index}`, `b${index}`, column);
+      return `CASE WHEN NOT ${same} THEN ${dialect.literal(column.name, STRING)} END`;
+    });
+  const old = columnsOf(fields, 'b').join(', ');
+  const [struct, list] =
+    dialect.name === 'spark'
+      ? [`struct(${old})`, `array_compact(array(${changed.join(', ')}))`]
+      : [`row(${old})`, `list_filter([${changed.join(', ')}], lambda name: name IS NOT NULL)`];
+  const before = `CAST(${struct} AS ${dialect.type({ kind: 'struct', fields })})`;
+  const values = named([...columnsOf(fields, 'a'), before, list]);
+  return { fields: shown, from: `(SELECT ${values.join(', ')} FROM ${edits.from} e WHERE _set = 'updated')` };
+}

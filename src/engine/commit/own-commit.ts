@@ -1,0 +1,109 @@
+import { hasCode, VarveError } from '../../common/errors.js';
+import type { SnapshotInfo, Table } from '../../formats/table.js';
+import type { EngineContext } from '../context/context.js';
+import type { JobBase, JobRun } from '../context/job-run.js';
+import { NO_COUNTS, NO_FILES, type WriteResult } from './write-result.js';
+
+const JOB_ID = 'varve.job-id';
+const RESULT = 'varve.result';
+
+/** The part of a result that only the attempt which made the commit knows. */
+export type CommitReport = Pick<WriteResult, 'engine' | 'created' | 'counts' | 'files'>;
+
+export function jobAnnotations(job: JobRun, report: CommitReport): Record<string, string> {
+  return { [JOB_ID]: job.id, [RESULT]: JSON.stringify(report) };
+}
+
+function baseOf(table: Table | undefined): JobBase {
+  const info = table?.current.info;
+  return { table_id: table?.id ?? null, snapshot: info ? { id: info.id, ordinal: info.ordinal } : null };
+}
+
+/** Looks for a job's own commit, which an earlier attempt or an unanswered write may have made. */
+export class CommitSearch {
+  private constructor(
+    private readonly job: JobRun,
+    /** No commit of this job lies at or before here. */
+    private searched: JobBase,
+    /** Whether a write of this job may have been sent without its answer being known. */
+    private inDoubt: boolean,
+  ) {}
+
+  static async begin(job: JobRun, table: Table | undefined): Promise<CommitSearch> {
+    if (job.base) return new CommitSearch(job, job.base, true);
+    const offered = baseOf(table);
+    const base = await job.rememberBase(offered);
+    return new CommitSearch(
+      job,
+      base,
+      base.table_id !== offered.table_id || base.snapshot?.id !== offered.snapshot?.id,
+    );
+  }
+
+  get mayHaveSent(): boolean {
+    return this.inDoubt;
+  }
+
+  sentWithoutAnswer(): void {
+    this.inDoubt = true;
+  }
+
+  /** Throws `outcome_unknown` when the commits that would tell are gone. */
+  async find(table: Table | undefined): Promise<WriteResult | undefined> {
+    const since = await this.commitsSince(table);
+    const own = since?.find((info) => info.annotations[JOB_ID] === this.job.id);
+    if (table && own) return resultFrom(table, own);
+    if (!since && this.inDoubt) {
+      // Part of the history is gone, but what is left may still hold the answer.
+      const surviving = (await table?.history())?.find((info) => info.annotations[JOB_ID] === this.job.id);
+      if (table && surviving) return resultFrom(table, surviving);
+      throw new VarveError(
+        'outcome_unknown',
+        'An earlier attempt of this job may have committed, and the history that would tell has since been ' +
+          'expired, rolled back or deleted. Check the table before you send the job again.',
+      );
+    }
+    this.searched = baseOf(table);
+    return undefined;
+  }
+
+  private async commitsSince(table: Table | undefined): Promise<SnapshotInfo[] | undefined> {
+    const { table_id, snapshot } = this.searched;
+    if (table_id !== null && table_id !== table?.id) return undefined;
+    const head = table?.current.info;
+    if (!table || !head) return snapshot ? undefined : [];
+    if (head.id === snapshot?.id) return [];
+    try {
+      return (await table.commits(snapshot ?? undefined, head)).map((commit) => commit.info);
+    } catch (error) {
+      if (hasCode(error, 'history_unavailable') || hasCode(error, 'not_an_ancestor')) return undefined;
+      throw error;
+    }
+  }
+}
+
+function resultFrom(table: Table, commit: SnapshotInfo): WriteResult {
+  const report = JSON.parse(commit.annotations[RESULT] ?? '{}') as Partial<CommitReport>;
+  return {
+    snapshot_id: commit.id,
+    committed: true,
+    created: report.created ?? false,
+    location: table.location,
+    format: table.format,
+    engine: report.engine ?? 'duckdb',
+    counts: report.counts ?? NO_COUNTS,
+    files: report.files ?? NO_FILES,
+    timings: { plan_ms: 0, write_ms: 0, commit_ms: 0, total_ms: 0 },
+  };
+}
+
+/** The result of a job that is about to be given up, if its commit did land. */
+export async function settleOutcome(
+  ctx: EngineContext,
+  job: JobRun,
+  target: string,
+): Promise<WriteResult | undefined> {
+  if (!job.base) return undefined;
+  const table = await (await ctx.tables.resolve(target)).find();
+  return (await CommitSearch.begin(job, table)).find(table);
+}

@@ -1,0 +1,91 @@
+import { type Field, INT, LONG, STRING } from '../../common/schema.js';
+import type { Session } from '../sql/session.js';
+import { named } from '../sql/columns.js';
+import type { Dialect } from '../sql/dialect.js';
+import type { TargetFiles } from './target-files.js';
+import type { RowSetName } from './write-result.js';
+
+/** `missing` is a delete that no source row asked for. */
+export type EditLabel = RowSetName | 'missing';
+
+/**
+ * One row for each target row that goes, each row that comes, or both at once for an update:
+ *
+ * - `_file`, `_pos`, `_row_id`: the row that goes, or null
+ * - `_add`: whether the row `a0…` comes
+ * - `b0…`: the row that goes; on an edit that removes nothing, the row that a review compares it with
+ * - `_set`: an `EditLabel`, or null for bookkeeping that nobody counts
+ */
+export interface RowEdits {
+  readonly from: string;
+  /** What `_file` counts in. */
+  readonly target: TargetFiles;
+  /** The columns whose values the job gives. Generated and identity columns outside it are filled in. */
+  readonly supplied: ReadonlySet<number>;
+  /** A further column, where rows only come and must be stored in the order of their source. */
+  readonly sourceOrder?: string;
+  readonly labels: Readonly<Record<EditLabel, number>>;
+  readonly removalsByFile: ReadonlyMap<number, number>;
+  /** Edits that only add, that do both, and that only remove. */
+  readonly rowCounts: { readonly inserted: number; readonly updated: number; readonly deleted: number };
+}
+
+export interface EditColumns {
+  /** SQL for `_set`. */
+  readonly label: string;
+  /** The alias of a row that `gatherTarget` gave, which goes. */
+  readonly removes?: string;
+  /** SQL for `_add`. By default, whether `after` is given. */
+  readonly adds?: string;
+  readonly before?: readonly string[];
+  readonly after?: readonly string[];
+}
+
+export function label(dialect: Dialect, name: EditLabel | null): string {
+  return dialect.literal(name, STRING);
+}
+
+export function nullRow(dialect: Dialect, fields: readonly Field[]): string[] {
+  return fields.map(({ type }) => dialect.literal(null, type));
+}
+
+/** The select list of an edit. */
+export function editColumns(dialect: Dialect, fields: readonly Field[], edit: EditColumns): string {
+  const { removes } = edit;
+  return [
+    `${removes ? `${removes}._file` : dialect.literal(null, INT)} AS _file`,
+    `${removes ? `${removes}._pos` : dialect.literal(null, LONG)} AS _pos`,
+    `${removes ? `${removes}._row_id` : dialect.literal(null, LONG)} AS _row_id`,
+    `${edit.adds ?? (edit.after ? 'TRUE' : 'FALSE')} AS _add`,
+    `${edit.label} AS _set`,
+    ...named(edit.before ?? nullRow(dialect, fields), 'b'),
+    ...named(edit.after ?? nullRow(dialect, fields), 'a'),
+  ].join(', ');
+}
+
+export async function tallyEdits(
+  session: Session,
+  edits: Pick<RowEdits, 'from' | 'target' | 'supplied' | 'sourceOrder'>,
+): Promise<RowEdits> {
+  const labels = { new: 0, updated: 0, unchanged: 0, deleted: 0, missing: 0 };
+  const rowCounts = { inserted: 0, updated: 0, deleted: 0 };
+  const removalsByFile = new Map<number, number>();
+  const groups = await session.query(
+    `SELECT _file, _add, _set, count(*) FROM ${edits.from} e GROUP BY 1, 2, 3`,
+  );
+  for (const [file, adds, set, total] of groups) {
+    const count = Number(total);
+    if (set !== null) labels[set as EditLabel] += count;
+    if (file !== null) {
+      removalsByFile.set(Number(file), (removalsByFile.get(Number(file)) ?? 0) + count);
+      rowCounts[adds ? 'updated' : 'deleted'] += count;
+    } else if (adds) {
+      rowCounts.inserted += count;
+    }
+  }
+  return { ...edits, labels, rowCounts, removalsByFile };
+}
+
+export function changedCounts({ labels }: RowEdits): Record<'new' | 'updated' | 'deleted', number> {
+  return { new: labels.new, updated: labels.updated, deleted: labels.deleted + labels.missing };
+}

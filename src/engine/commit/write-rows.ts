@@ -1,0 +1,178 @@
+import { availableParallelism } from 'node:os';
+import { mapConcurrently } from '../../common/collections.js';
+import { must } from '../../common/errors.js';
+import { indexOfColumn, LONG } from '../../common/schema.js';
+import type { DataFile, NewFile } from '../../formats/data-file.js';
+import type { TableChange } from '../../formats/transaction.js';
+import { liveSlices } from '../reads/scan/live-rows.js';
+import type { FileSlice } from '../sql/session.js';
+import { allOf, columnsOf, sameValue, unionAll } from '../sql/columns.js';
+import type { FileWriter } from './file-writer.js';
+import { type RewriteGroup, rewriteGroups } from './rewrite-groups.js';
+import type { RowEdits } from './row-edits.js';
+import { scanRequest } from './target-files.js';
+import type { Compaction } from './write-plan.js';
+
+// One file has too few row groups to keep every core busy, and on S3 one write's transfers hide behind another's work.
+const WRITES_AT_ONCE = Math.min(8, availableParallelism() + 1);
+
+export type DataChange = Pick<TableChange, 'add' | 'remove' | 'deleteRows'>;
+export type Progress = (fraction: number) => void;
+
+/** Copy-on-write: every file that loses a row is written again. */
+export async function rewriteRows(
+  writer: FileWriter,
+  edits: RowEdits,
+  progress: Progress,
+): Promise<DataChange> {
+  const replaced = new Map(
+    [...edits.removalsByFile.keys()].map((index) => [index, must(edits.target.files[index])]),
+  );
+  const rewrite = writer.session.dialect.name === 'spark' ? rewriteAtOnce : rewriteInTurn;
+  const add = await rewrite(writer, edits, rewriteGroups(replaced), progress);
+  return { add, remove: [...replaced.values()], deleteRows: [] };
+}
+
+async function rewriteInTurn(
+  writer: FileWriter,
+  edits: RowEdits,
+  groups: readonly RewriteGroup[],
+  progress: Progress,
+): Promise<NewFile[]> {
+  const partial = partlyRemoved(edits);
+  const last = groups.at(-1);
+  const stays = staysInPartition(writer);
+  const ownedElsewhere = groups.flatMap((group) => (group === last ? [] : group.files));
+  const lastHasRows = Boolean(last?.files.length) || edits.rowCounts.inserted > 0 || stays !== 'TRUE';
+
+  let done = 0;
+  const write = async (group: RewriteGroup): Promise<NewFile[]> => {
+    if (group === last && !lastHasRows) return [];
+    // An updated row is written with its file; new rows, and rows that move to another partition, go last.
+    const added =
+      group === last
+        ? `NOT coalesce(${inFiles(ownedElsewhere)} AND ${stays}, FALSE)`
+        : `${inFiles(group.files)} AND ${stays}`;
+    const kept = group.files.filter((index) => partial.has(index));
+    const partition = group.pooled ? undefined : edits.target.files[must(group.files[0])]?.partition;
+    const files = await withCarriedRows(writer, unedited(edits, kept), (carried) =>
+      writer.writeData(unionAll([...carried, addedRows(writer, edits, added)]), { partition }),
+    );
+    progress(++done / groups.length);
+    return files;
+  };
+  return (await mapConcurrently(groups, WRITES_AT_ONCE, write)).flat();
+}
+
+/** Spark spreads one large query over its executors better than many small ones. */
+function rewriteAtOnce(
+  writer: FileWriter,
+  edits: RowEdits,
+  groups: readonly RewriteGroup[],
+): Promise<NewFile[]> {
+  // DuckDB keeps the order in which rows come, but Spark shuffles them.
+  const { sourceOrder: orderBy } = edits;
+  if (orderBy) return writer.writeData(addedRows(writer, edits, 'TRUE', `, ${orderBy}`), { orderBy });
+  const alone = groups.flatMap(({ files, pooled }) => (pooled ? [] : files));
+  const groupOf = (file: string, stays = 'TRUE'): string =>
+    `, CASE WHEN ${inFiles(alone, file)} AND ${stays} THEN ${file} ELSE -1 END AS _group`;
+  const added = addedRows(writer, edits, 'TRUE', groupOf('_file', staysInPartition(writer)));
+  const carried = { ...unedited(edits, [...partlyRemoved(edits)]), more: groupOf('t._tag') };
+  return withCarriedRows(writer, carried, (queries) =>
+    writer.writeData(unionAll([...queries, added]), alone.length > 0 ? { splitBy: '_group' } : {}),
+  );
+}
+
+/** Merge-on-read: rows are marked as deleted, and only the rows that come are written. */
+export async function markRows(writer: FileWriter, edits: RowEdits): Promise<DataChange> {
+  const partial = partlyRemoved(edits);
+  const fileAt = (index: number): DataFile => must(edits.target.files[index]);
+  const positions = await writer.session.positions(
+    `SELECT _file, _pos FROM ${edits.from} e WHERE _pos IS NOT NULL`,
+  );
+  const { inserted, updated } = edits.rowCounts;
+  return {
+    add: inserted + updated > 0 ? await writer.writeData(addedRows(writer, edits, 'TRUE')) : [],
+    remove: [...positions.keys()].filter((index) => !partial.has(index)).map(fileAt),
+    deleteRows: [...partial].map((index) => ({ file: fileAt(index), positions: must(positions.get(index)) })),
+  };
+}
+
+export async function compactFiles(
+  writer: FileWriter,
+  compactions: readonly Compaction[],
+  progress: Progress,
+): Promise<DataChange> {
+  const { session, transaction } = writer;
+  let done = 0;
+  // Sorts take memory, so they go one at a time.
+  const atOnce = compactions.some(({ orderBy }) => orderBy) ? 1 : WRITES_AT_ONCE;
+  const add = await mapConcurrently(compactions, atOnce, async ({ files, orderBy }) => {
+    const slices = await liveSlices(session, transaction.store, transaction.metadata.matching, files);
+    const written = await withCarriedRows(writer, { slices }, (carried) =>
+      writer.writeData(unionAll(carried), { partition: files[0]?.partition, orderBy }),
+    );
+    progress(++done / compactions.length);
+    return written;
+  });
+  return { add: add.flat(), remove: compactions.flatMap(({ files }) => files), deleteRows: [] };
+}
+
+/** The files that keep some of their live rows. Without a row count, a file is taken to. */
+function partlyRemoved({ target, removalsByFile }: RowEdits): Set<number> {
+  const keepsRows = ([index, removed]: [number, number]): boolean =>
+    (target.files[index]?.recordCount ?? Infinity) > removed + (target.slices[index]?.except?.length ?? 0);
+  return new Set([...removalsByFile].filter(keepsRows).map(([index]) => index));
+}
+
+/** Rows that go into new files as they are. */
+interface CarriedRows {
+  readonly slices: readonly FileSlice[];
+  /** Follows `FROM rows t`. */
+  readonly filter?: string;
+  /** Further items of the select list, each after a comma. */
+  readonly more?: string;
+}
+
+function unedited(edits: RowEdits, files: readonly number[]): CarriedRows {
+  return {
+    slices: files.map((index) => ({ ...must(edits.target.slices[index]), tag: index })),
+    filter: `ANTI JOIN (SELECT _file, _pos FROM ${edits.from} e WHERE ${inFiles(files)}) e ON t._tag = e._file AND t._pos = e._pos`,
+  };
+}
+
+async function withCarriedRows<T>(
+  writer: FileWriter,
+  { slices, filter = '', more = '' }: CarriedRows,
+  use: (queries: string[]) => Promise<T>,
+): Promise<T> {
+  if (slices.length === 0) return use([]);
+  const scan = await writer.session.scan(scanRequest(writer.transaction, slices));
+  try {
+    const row = { columns: columnsOf(scan.fields, 't.c'), rowId: 't._row_id', rowVersion: 't._row_version' };
+    return await use([`SELECT ${writer.select(row)}${more} FROM ${scan.from} t ${filter}`]);
+  } finally {
+    scan.release();
+  }
+}
+
+function addedRows(writer: FileWriter, edits: RowEdits, condition: string, more = ''): string {
+  const columns = columnsOf(writer.transaction.metadata.schema, 'a');
+  // An updated row keeps its id; a null version makes it take this commit's.
+  const row = { columns, rowId: '_row_id', rowVersion: writer.session.dialect.literal(null, LONG) };
+  return `SELECT ${writer.select(row)}${more} FROM ${edits.from} e WHERE _add AND ${condition}`;
+}
+
+function inFiles(indexes: readonly number[], column = '_file'): string {
+  return indexes.length === 0 ? 'FALSE' : `${column} IN (${indexes.join(', ')})`;
+}
+
+function staysInPartition({ session, transaction }: FileWriter): string {
+  const { schema, partitionFields } = transaction.metadata;
+  const sources = partitionFields
+    .map(({ source }) => indexOfColumn(schema, source[0] ?? ''))
+    .filter((index) => index >= 0);
+  return allOf(
+    sources.map((index) => sameValue(session.dialect, `a${index}`, `b${index}`, must(schema[index]))),
+  );
+}

@@ -1,0 +1,30 @@
+import type { TableDirectory } from '../../formats/table-directory.js';
+import type { ObjectStore } from '../../storage/object-store.js';
+import type { DuckDbEngine } from '../runtimes/duckdb/duckdb-engine.js';
+import type { ComputeEngine } from '../sql/session.js';
+
+export interface EngineLimits {
+  readonly maxColumns: number;
+  readonly maxUploadBytes: number;
+  readonly maxDecompressedBytes: number;
+}
+
+export interface EngineEvents {
+  committed(format: string): void;
+  conflicted(format: string): void;
+}
+
+/** What every engine operation works with. One per process. */
+export interface EngineContext {
+  /** Confined to the warehouse and the allowed locations. */
+  readonly store: ObjectStore;
+  readonly warehouse: string;
+  readonly tables: TableDirectory;
+  readonly duckdb: DuckDbEngine;
+  readonly spark: { readonly engine: ComputeEngine; readonly autoBytes: number } | undefined;
+  readonly limits: EngineLimits;
+  readonly events: EngineEvents;
+}
+
+/** The injection token of `EngineContext`. */
+export const ENGINE = Symbol('EngineContext');

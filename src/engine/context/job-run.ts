@@ -1,0 +1,41 @@
+import type { JsonObject } from '../../common/json.js';
+import type { Micros } from '../../common/time.js';
+
+/** Where the target stood before a job first tried to commit. Its own commit, if any, lies after this. */
+export interface JobBase {
+  /** Null when the table did not exist. */
+  readonly table_id: string | null;
+  readonly snapshot: { readonly id: string; readonly ordinal: number } | null;
+}
+
+/** A running job, as the engine sees it. */
+export interface JobRun {
+  /** Stored in the commit, by which a later attempt recognises it. */
+  readonly id: string;
+  /** The job's "now": the same in every attempt. */
+  readonly startedAt: Micros;
+  /** Aborted, with a `VarveError` as the reason, on cancel and on time-out. */
+  readonly signal: AbortSignal;
+  /** What an earlier attempt gave to `rememberBase`. */
+  readonly base: JobBase | undefined;
+  /** Stores the base durably unless one is stored already, perhaps by a rival attempt, and gives the stored one. */
+  rememberBase(base: JobBase): Promise<JobBase>;
+  /** One step, with its counts. Kept in the job's logs when it is `verbose`. */
+  log(message: string, details?: JsonObject): void;
+  /** From 0 to 1. */
+  progress(fraction: number): void;
+}
+
+/** A run that no later attempt will resume, so its base need not be stored. */
+export function detachedRun(
+  run: Pick<JobRun, 'id' | 'startedAt'> & Partial<Pick<JobRun, 'signal' | 'log'>>,
+): JobRun {
+  return {
+    signal: new AbortController().signal,
+    log: () => undefined,
+    ...run,
+    base: undefined,
+    rememberBase: (base) => Promise.resolve(base),
+    progress: () => undefined,
+  };
+}

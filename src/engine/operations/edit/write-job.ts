@@ -1,0 +1,57 @@
+import { indexOfColumn } from '../../../common/schema.js';
+import type { EngineContext } from '../../context/context.js';
+import type { JobRun } from '../../context/job-run.js';
+import type { WriteJobRequest } from '../../requests/requests.js';
+import { countLiveRows } from '../../reads/scan/live-rows.js';
+import { conformRows } from '../../sources/read-source.js';
+import { defaultRow } from '../../commit/column-rules.js';
+import { beginLoad, type RowSupplier, sourceSupplier } from '../../commit/load-target.js';
+import { editColumns, label, tallyEdits } from '../../commit/row-edits.js';
+import { runWrite } from '../../commit/run-write.js';
+import { currentFiles, NO_TARGET_FILES } from '../../commit/target-files.js';
+import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
+import { NO_COUNTS, type WriteResult } from '../../commit/write-result.js';
+
+export function runWriteJob(ctx: EngineContext, job: JobRun, request: WriteJobRequest): Promise<WriteResult> {
+  return runWrite(ctx, job, request, (scope) =>
+    planWrite(scope, request, sourceSupplier(scope, request.source)),
+  );
+}
+
+export async function planWrite(
+  scope: PlanScope,
+  options: Omit<WriteJobRequest, 'source'>,
+  supply: RowSupplier,
+): Promise<WritePlan> {
+  const { session, table } = scope;
+  const given = await supply(table?.current.metadata.schema ?? []);
+  const transaction = await beginLoad(scope, options, given.fields);
+  const { schema, matching } = transaction.metadata;
+  const rows = await conformRows(session, given, schema);
+
+  const sourceIndexes = new Map(rows.fields.map(({ name }, index) => [indexOfColumn(schema, name), index]));
+  const supplied = new Set(sourceIndexes.keys());
+  const after = defaultRow(scope, transaction, supplied).map((fallback, index) =>
+    supplied.has(index) ? `c${sourceIndexes.get(index)}` : fallback,
+  );
+  const columns = editColumns(session.dialect, schema, { label: label(session.dialect, 'new'), after });
+  const edits = await tallyEdits(session, {
+    from: `(SELECT ${columns}, _row FROM ${rows.from} s)`,
+    target: NO_TARGET_FILES,
+    supplied,
+    sourceOrder: '_row',
+  });
+  const counts = { ...NO_COUNTS, source_rows: edits.labels.new, new: edits.labels.new };
+  if (options.mode !== 'overwrite') return { transaction, operation: 'append', edits, counts };
+
+  const removeFiles = await currentFiles(scope);
+  const deleted = await countLiveRows(session, transaction.store, matching, removeFiles);
+  return {
+    transaction,
+    operation: 'overwrite',
+    edits,
+    removeFiles,
+    counts: { ...counts, deleted },
+    dependsOn: () => true,
+  };
+}

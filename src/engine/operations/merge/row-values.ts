@@ -1,0 +1,156 @@
+import { must } from '../../../common/errors.js';
+import { BOOLEAN, indexOfColumn, STRING, TIMESTAMP } from '../../../common/schema.js';
+import { parseTimestamp } from '../../../common/time.js';
+import { compileAs, compilePredicate, rowHash, type Scope } from '../../sql/expressions/index.js';
+import { compileAssignments } from '../../commit/assignments.js';
+import { defaultRow } from '../../commit/column-rules.js';
+import { periodLiteral } from '../../reads/scan/history-columns.js';
+import { columnAt, type Merge } from './merge.js';
+
+// Rows are lists of SQL values, one for each column of the schema. A source row is given by the prefix of its columns.
+
+/**
+ * Offers `source.x` and `target.x`. A plain name is the source's column if it has one, else the target's.
+ * Without a source row its columns are null; without a target row, `target.x` is unknown.
+ */
+export function expressionScope(merge: Merge, source: string | undefined, target?: readonly string[]): Scope {
+  const { dialect, schema, sourceColumns } = merge;
+  const fromSource = sourceColumns.map((index) => {
+    const column = columnAt(merge, index);
+    return { column, sql: source ? `${source}${index}` : dialect.literal(null, column.type) };
+  });
+  const fromTarget = target?.map((sql, index) => ({ column: must(schema[index]), sql })) ?? [];
+  const [first, second] = source ? [fromSource, fromTarget] : [fromTarget, fromSource];
+  const taken = first.map(({ column }) => column);
+  const plain = [...first, ...second.filter(({ column }) => indexOfColumn(taken, column.name) < 0)];
+  const relation = (qualifier: string | undefined, values: typeof plain) => ({
+    qualifier,
+    fields: values.map(({ column }) => column),
+    sql: (index: number) => must(values[index]).sql,
+  });
+  return {
+    dialect,
+    now: merge.scope.now,
+    relations: [
+      relation(undefined, plain),
+      relation('source', fromSource),
+      ...(target ? [relation('target', fromTarget)] : []),
+    ],
+  };
+}
+
+/** Whether the source row asks for its key to be deleted. Never null. */
+export function asksDelete(merge: Merge, flag: string, source: string, target?: readonly string[]): string {
+  const { delete_when } = merge.options;
+  if (delete_when === undefined) return flag;
+  const { sql } = compilePredicate(delete_when, 'delete_when', expressionScope(merge, source, target));
+  return `(${flag} OR coalesce(${sql}, FALSE))`;
+}
+
+/** When versions start and end. Without a source row, an expression over its columns gives way to the job's time. */
+export function loadTime(merge: Merge, source: string | undefined): string {
+  const { dialect, options, scope } = merge;
+  const now = dialect.literal(scope.now, TIMESTAMP);
+  if (options.load_ts_expr === undefined || !merge.history) return now;
+  const stated = parseTimestamp(options.load_ts_expr);
+  if (stated !== undefined) return dialect.literal(stated, TIMESTAMP);
+  const { sql, references } = compileAs(
+    options.load_ts_expr,
+    'load_ts_expr',
+    expressionScope(merge, source),
+    TIMESTAMP,
+  );
+  return source === undefined && references.length > 0 ? now : sql;
+}
+
+export function withValues(
+  row: readonly string[],
+  values: ReadonlyMap<number, string>,
+  when = 'TRUE',
+): string[] {
+  return row.map((old, index) => {
+    const value = values.get(index);
+    if (value === undefined || when === 'FALSE') return old;
+    return when === 'TRUE' ? value : `CASE WHEN ${when} THEN ${value} ELSE ${old} END`;
+  });
+}
+
+export function assignedValues(
+  merge: Merge,
+  option: 'on_insert_set' | 'on_delete_set',
+  source: string | undefined,
+  target?: readonly string[],
+): Map<number, string> {
+  return compileAssignments(
+    merge.options[option],
+    option,
+    merge.schema,
+    expressionScope(merge, source, target),
+  );
+}
+
+export function assignedColumns(
+  { options, schema }: Merge,
+  option: 'on_insert_set' | 'on_delete_set',
+): number[] {
+  return Object.keys(options[option] ?? {}).map((name) => indexOfColumn(schema, name));
+}
+
+export function keepsDeleted(merge: Merge): boolean {
+  return assignedColumns(merge, 'on_delete_set').length > 0;
+}
+
+function hashOf(merge: Merge, source: string): string {
+  const values = merge.tracked.map((index) => ({
+    sql: `${source}${index}`,
+    type: columnAt(merge, index).type,
+  }));
+  return `CAST(${rowHash(merge.dialect, values)} AS ${merge.dialect.type(STRING)})`;
+}
+
+/** The source row as a target row. A column that the source lacks keeps the value of `previous`, where there is one. */
+export function incomingRow(
+  merge: Merge,
+  source: string,
+  previous?: { prefix: string; exists: string },
+): string[] {
+  const supplied = new Set(merge.supplied);
+  return defaultRow(merge.scope, merge.transaction, supplied).map((fallback, index) => {
+    if (supplied.has(index)) return `${source}${index}`;
+    if (index === merge.hash) return hashOf(merge, source);
+    return previous
+      ? `CASE WHEN ${previous.exists} THEN ${previous.prefix}${index} ELSE ${fallback} END`
+      : fallback;
+  });
+}
+
+/** A time as the value of one of the period columns, which may be dates or zoneless. */
+export function asPeriod(merge: Merge, column: number, time: string): string {
+  return `CAST(${time} AS ${merge.dialect.type(columnAt(merge, column).type)})`;
+}
+
+/** The history columns of a version. `end` is null while it is open. */
+export function periodValues(
+  merge: Merge,
+  period: { start?: string; end: string; version?: string },
+): Map<number, string> {
+  const { dialect } = merge;
+  const { effective, expiry, current, version, openEnd } = must(merge.history);
+  const values = new Map([
+    [
+      expiry,
+      `coalesce(${asPeriod(merge, expiry, period.end)}, ${periodLiteral(dialect, openEnd, columnAt(merge, expiry))})`,
+    ],
+  ]);
+  if (period.start !== undefined) values.set(effective, asPeriod(merge, effective, period.start));
+  if (current !== undefined) values.set(current, `CAST(${period.end} IS NULL AS ${dialect.type(BOOLEAN)})`);
+  if (version !== undefined && period.version !== undefined) {
+    values.set(version, `CAST(${period.version} AS ${dialect.type(columnAt(merge, version).type)})`);
+  }
+  return values;
+}
+
+/** The columns whose values the job gives, as `RowEdits` counts them. */
+export function givenColumns(merge: Merge): Set<number> {
+  return new Set([...merge.supplied, ...assignedColumns(merge, 'on_insert_set')]);
+}

@@ -1,0 +1,79 @@
+import { VarveError } from '../../../../common/errors.js';
+import { columnsOf, named } from '../../../sql/columns.js';
+import { countRows } from '../../../sql/count-rows.js';
+import { hasState, readState, stateLost, type StateUpdate } from '../../../commit/lasting-state.js';
+import { tallyEdits } from '../../../commit/row-edits.js';
+import type { Classification } from '../classification.js';
+import type { Admitted } from '../events.js';
+import { keyList, type Merge } from '../merge.js';
+import { openMemory } from '../open-memory.js';
+import { givenColumns } from '../row-values.js';
+import { storedSettings } from '../stored-settings.js';
+import { refuseTwins, type TargetMatch } from '../target-match.js';
+import { knownEvents } from './known-events.js';
+import { replayCurrent } from './replay-current.js';
+import { replayHistory } from './replay-history.js';
+import { memoryColumns, memoryFields, type Sequence, sequenceOf } from './sequence.js';
+
+const STATE_KEY = 'sequence';
+
+/** Works each of the batch's keys out again from all its events, so that their order of arrival never counts. */
+export async function classifySequenced(
+  merge: Merge,
+  { events }: Admitted,
+  match: TargetMatch,
+): Promise<Classification> {
+  const { session, scope, options } = merge;
+  const sequence = sequenceOf(merge);
+  const { memory, fresh } = await openMemory(merge, STATE_KEY, memoryFields(sequence));
+  const { table } = scope;
+  const expected =
+    table && !options.reset_state && storedSettings(table.current.metadata.properties).sequence_by;
+  if (fresh && expected && !(await hasState(table, STATE_KEY)))
+    throw stateLost(table, STATE_KEY, "The commit's token");
+
+  const known = await knownEvents(sequence, events, match.matched, await memory.recall(events.from));
+  const replay = await (merge.history ? replayHistory : replayCurrent)(sequence, known, match.matched);
+  const edits = await tallyEdits(session, {
+    from: await session.materialize(replay.edits),
+    target: match.target,
+    supplied: givenColumns(merge),
+  });
+  await refuseTwins(merge, match, edits);
+
+  const stored = named([...columnsOf(merge.schema), ...memoryColumns(sequence)]).join(', ');
+  const toRemember = await session.materialize(`SELECT ${stored} FROM ${replay.toRemember} r`);
+  const count = await countRows(session, toRemember);
+  // Even an empty memory is stored with the first rows, so that losing it later can be told from never having had one.
+  const begins =
+    fresh && (!table || options.reset_state || edits.rowCounts.inserted + edits.removalsByFile.size > 0);
+  const update = memory.remember(toRemember, count, {
+    thin: merge.history ? undefined : (rows) => highestOnly(sequence, rows),
+  });
+  return {
+    edits,
+    match,
+    considered: await countRows(session, replay.considered),
+    unchanged: replay.unchanged,
+    state: count > 0 || begins ? [update] : [],
+  };
+}
+
+/** Without history, only a key's highest delete and highest row can ever count again. */
+function highestOnly({ merge, fields }: Sequence, rows: string): string {
+  const first = merge.schema.length;
+  const place = [...fields.keys(), fields.length].map((at) => `c${first + at} DESC NULLS LAST`).join(', ');
+  const deletes = `c${first + fields.length + 1}`;
+  return `(SELECT * FROM (SELECT r.*, row_number() OVER (PARTITION BY ${keyList(merge)}, ${deletes} ORDER BY ${place}) AS _age FROM ${rows} r) r WHERE _age = 1)`;
+}
+
+/** A job without a sequence would change rows behind the memory's back, so it must empty the memory first. */
+export async function leaveSequence({ scope: { table }, options }: Merge): Promise<StateUpdate[]> {
+  if (!table || !(await hasState(table, STATE_KEY))) return [];
+  if (options.reset_state) return [{ key: STATE_KEY, write: () => Promise.resolve(null) }];
+  if (!(await readState(table, STATE_KEY))) return [];
+  throw new VarveError(
+    'settings_conflict',
+    'The table is kept by sequence_by, and this job has none. Send the same sequence_by, or "reset_state": true to forget the remembered events.',
+  );
+}

@@ -1,0 +1,122 @@
+import { must } from '../../../common/errors.js';
+import type { DataFile } from '../../../formats/data-file.js';
+import { isRemote } from '../../../storage/location.js';
+import { keyFilter } from '../../reads/scan/key-pruning.js';
+import { countRows } from '../../sql/count-rows.js';
+import { refuseKeys } from '../../sql/sample-keys.js';
+import type { RowEdits } from '../../commit/row-edits.js';
+import { type RowFilter, rowFilter } from '../../commit/row-filter.js';
+import {
+  currentFiles,
+  gatherTarget,
+  readTargetFiles,
+  scanRequest,
+  type TargetFiles,
+} from '../../commit/target-files.js';
+import type { WritePlan } from '../../commit/write-plan.js';
+import { columnAt, isLive, keyColumns, keyList, type Merge, sameKey } from './merge.js';
+
+/** The target's side of a merge. Both relations are as `gatherTarget` gives them. */
+export interface TargetMatch extends Required<Pick<WritePlan, 'scanned' | 'dependsOn'>> {
+  readonly target: TargetFiles;
+  /** Every row, open or closed, of the source's keys. */
+  readonly matched: string;
+  /** With `delete_missing`: the live rows within scope of keys that the source lacks. */
+  readonly missing: string | undefined;
+}
+
+function scopeFilter({ scope, transaction, options }: Merge): RowFilter {
+  return rowFilter(scope, transaction, options.scope, 'scope');
+}
+
+/** `keys` is a relation with the source's key columns. */
+export async function matchTarget(merge: Merge, keys: string): Promise<TargetMatch> {
+  const { scope, session, transaction } = merge;
+  const all = await currentFiles(scope);
+  const mayHoldKey =
+    all.length === 0 ? () => true : await keyFilter(session, keys, keyColumns(merge, 'c'), all);
+  const within = merge.options.delete_missing ? scopeFilter(merge) : undefined;
+  const dependsOn = (file: DataFile): boolean =>
+    mayHoldKey(file) || (within !== undefined && within.match(file) !== 'none');
+
+  const candidates = await readTargetFiles(scope, transaction, all.filter(dependsOn));
+  const sourceKeys = `(SELECT ${keyList(merge)} FROM ${keys} s) s ON ${sameKey(merge, 't.c', 's.c')}`;
+  const worthProbing = !within && candidates.files.length > 1 && isRemote(transaction.location);
+  const target = worthProbing ? await filesWithKeys(merge, candidates, keys) : candidates;
+  return {
+    target,
+    dependsOn,
+    scanned: { scanned: candidates.files.length, skipped: all.length - candidates.files.length },
+    matched: await gatherTarget(session, transaction, target, `SEMI JOIN ${sourceKeys}`),
+    missing:
+      within &&
+      (await gatherTarget(
+        session,
+        transaction,
+        target,
+        `ANTI JOIN ${sourceKeys} WHERE ${isLive(merge, 't.c')} AND ${within.sql}`,
+      )),
+  };
+}
+
+/** Reads only the key columns, so that no more is fetched of a file that turns out to hold none of the keys. */
+async function filesWithKeys(
+  merge: Merge,
+  { files, slices }: TargetFiles,
+  keys: string,
+): Promise<TargetFiles> {
+  const { session } = merge;
+  const request = {
+    ...scanRequest(merge.transaction, slices),
+    fields: merge.keys.map((index) => columnAt(merge, index)),
+    lineage: undefined,
+  };
+  const aligned = merge.keys.map((index, at) => `c${at} AS c${index}`).join(', ');
+  const hits = await session.gather(
+    request,
+    (rows) =>
+      `SELECT DISTINCT _file FROM (SELECT ${aligned}, _file FROM ${rows} r) t
+       SEMI JOIN (SELECT ${keyList(merge)} FROM ${keys} s) s ON ${sameKey(merge, 't.c', 's.c')}`,
+  );
+  const indexes = (await session.query(`SELECT DISTINCT _file FROM ${hits} h ORDER BY 1`)).map(([index]) =>
+    Number(index),
+  );
+  return {
+    files: indexes.map((index) => must(files[index])),
+    slices: indexes.map((index) => must(slices[index])),
+  };
+}
+
+/** Two live rows for one key are left alone, unless the job changes that key. */
+export async function refuseTwins(
+  merge: Merge,
+  { matched, missing }: TargetMatch,
+  edits: RowEdits,
+): Promise<void> {
+  if (edits.removalsByFile.size === 0) return;
+  const key = keyList(merge);
+  const rows = missing ? `(SELECT * FROM ${matched} m UNION ALL SELECT * FROM ${missing} m)` : matched;
+  await refuseKeys(
+    merge.session,
+    `(SELECT ${key} FROM ${rows} t WHERE ${isLive(merge, 'c')} GROUP BY ${key} HAVING count(*) > 1) t
+     SEMI JOIN (SELECT ${keyList(merge, 'b')} FROM ${edits.from} e WHERE _pos IS NOT NULL) e ON ${sameKey(merge, 't.c', 'e.b')}`,
+    keyColumns(merge, 't.c'),
+    'duplicate_target_keys',
+    (example) =>
+      `The target has more than one live row for the key ${example}, so it is unclear which to change. ` +
+      'Remove the extra rows, or name keys that are unique.',
+  );
+}
+
+/** The target's open rows within `scope`, of which guards take shares. */
+export async function countOpenRows(merge: Merge): Promise<number> {
+  const { scope, session, transaction } = merge;
+  const within = scopeFilter(merge);
+  const files = (await currentFiles(scope)).filter((file) => within.match(file) !== 'none');
+  const { slices } = await readTargetFiles(scope, transaction, files);
+  const open = await session.gather(
+    scanRequest(transaction, slices),
+    (rows) => `SELECT _file FROM ${rows} t WHERE ${isLive(merge, 't.c')} AND ${within.sql}`,
+  );
+  return countRows(session, open);
+}

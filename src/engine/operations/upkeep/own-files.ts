@@ -1,0 +1,84 @@
+import { mapConcurrently } from '../../../common/collections.js';
+import { hasCode } from '../../../common/errors.js';
+import type { Micros } from '../../../common/time.js';
+import type { Retention, SnapshotInfo, Table } from '../../../formats/table.js';
+import { isWithin } from '../../../storage/location.js';
+import type { ObjectInfo } from '../../../storage/object-store.js';
+import { changeHintsOf } from '../../reads/scan/change-hints.js';
+import {
+  liveStateFiles,
+  readState,
+  settledStateFiles,
+  stateKeyFolder,
+  stateKeys,
+} from '../../commit/lasting-state.js';
+import { changeHintsFolder, stateFolder } from '../../context/warehouse-layout.js';
+
+/** The same two questions that a format answers for its files. */
+export type Verdicts = Pick<Retention, 'isGarbage' | 'wasCommitted'>;
+
+/** `history` is from before the expiry. A commit's hints go once the snapshot before it has. */
+export function hintVerdicts(
+  location: string,
+  history: readonly SnapshotInfo[],
+  { retained }: Retention,
+  cutoff: Micros,
+): Verdicts {
+  const hintsOf = (infos: readonly SnapshotInfo[]): Set<string> =>
+    new Set(infos.flatMap((info) => changeHintsOf(location, info)?.files.map((file) => file.location) ?? []));
+  const ids = new Set<string | undefined>(retained.map(({ id }) => id));
+  const needed = hintsOf(
+    retained.filter(({ timestamp, parentId }) => timestamp > cutoff || ids.has(parentId)),
+  );
+  const committed = hintsOf([...history, ...retained]);
+  return {
+    isGarbage: (file) => isWithin(changeHintsFolder(location), file) && !needed.has(file),
+    wasCommitted: (file) => committed.has(file),
+  };
+}
+
+export async function stateVerdicts(
+  table: Table,
+  files: readonly ObjectInfo[],
+  cutoff: Micros,
+): Promise<Verdicts> {
+  const folder = stateFolder(table.location);
+  const stored = files.filter(
+    ({ location, modifiedAt }) => isWithin(folder, location) && modifiedAt <= cutoff,
+  );
+  const old = new Set(stored.map(({ location }) => location));
+  const live = await liveStateFiles(table);
+  const settled = await settledStateFiles(table, [...old]);
+  return {
+    isGarbage: (file) => old.has(file) && !live.has(file),
+    wasCommitted: (file) => settled.has(file),
+  };
+}
+
+/** The keys whose state a restore or rollback has left ahead of the table. */
+export async function divergedStateKeys(table: Table): Promise<string[]> {
+  const diverged = await mapConcurrently(await stateKeys(table), 4, (key) =>
+    readState(table, key).then(
+      () => [],
+      (error: unknown) => {
+        if (hasCode(error, 'state_diverged')) return [key];
+        if (hasCode(error, 'state_lost')) return [];
+        throw error;
+      },
+    ),
+  );
+  return diverged.flat();
+}
+
+/**
+ * Only history shows that a state has diverged. Where that part has expired the state would pass for sound,
+ * so it is deleted, and its next use is refused as `state_lost`.
+ */
+export async function dropHiddenDivergence(table: Table, divergedBefore: readonly string[]): Promise<void> {
+  if (divergedBefore.length === 0) return;
+  const still = await divergedStateKeys(table);
+  for (const key of divergedBefore.filter((other) => !still.includes(other))) {
+    const files = await table.store.list(stateKeyFolder(table.location, key));
+    await table.store.delete(files.map(({ location }) => location));
+  }
+}

@@ -1,0 +1,85 @@
+import { NO_POSITIONS } from '../../../common/positions.js';
+import type { DataFile } from '../../../formats/data-file.js';
+import type { EngineContext } from '../../context/context.js';
+import { planDelete } from '../edit/delete-job.js';
+import type { JobRun } from '../../context/job-run.js';
+import type { DeleteRequest } from '../../requests/requests.js';
+import { forgetRows } from '../memory/forget-rows.js';
+import { rowFilter } from '../../commit/row-filter.js';
+import { runWrite } from '../../commit/run-write.js';
+import { changesRows } from '../../commit/stage-change.js';
+import { currentFiles, readTargetFiles, type TargetFiles } from '../../commit/target-files.js';
+import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
+import type { WriteResult } from '../../commit/write-result.js';
+import { forgetCachedRows } from './forget-table.js';
+import { matchingSlices, snapshotsHolding } from './holders.js';
+
+export interface PurgeResult extends WriteResult {
+  /** The snapshots whose files still hold a matching row, until a vacuum expires them. */
+  readonly snapshots_holding_rows: readonly string[];
+}
+
+/** A delete after which no current file holds a matching row, not even one marked as deleted. */
+export async function runPurge(
+  ctx: EngineContext,
+  job: JobRun,
+  request: DeleteRequest,
+): Promise<PurgeResult> {
+  const result = await runWrite(ctx, job, request, (scope) => planPurge(scope, request));
+  const holding = await snapshotsHolding(ctx, job, await ctx.tables.open(request.target), request.where);
+  await forgetCachedRows(ctx, result.location);
+  return { ...result, snapshots_holding_rows: holding };
+}
+
+async function planPurge(scope: PlanScope, request: DeleteRequest): Promise<WritePlan> {
+  const deletion = await planDelete(scope, request);
+  const hiding = await filesHidingMatches(scope, deletion, request.where);
+  const plan: WritePlan = {
+    ...deletion,
+    erase: true,
+    state: await forgetRows(scope, deletion, request.where),
+    dependsOn: (file) => file.deletes !== undefined || (deletion.dependsOn?.(file) ?? false),
+  };
+  if (hiding.files.length === 0) return plan;
+  const { edits } = plan;
+  if (!edits || !changesRows(plan)) {
+    return {
+      ...plan,
+      operation: 'optimize',
+      edits: undefined,
+      compactions: hiding.files.map((file) => ({ files: [file] })),
+    };
+  }
+  // A file that loses no row is rewritten all the same once it is listed.
+  const { files, slices } = edits.target;
+  const removalsByFile = new Map([
+    ...edits.removalsByFile,
+    ...hiding.files.map((_, index) => [files.length + index, 0] as const),
+  ]);
+  const target = { files: [...files, ...hiding.files], slices: [...slices, ...hiding.slices] };
+  return { ...plan, edits: { ...edits, target, removalsByFile } };
+}
+
+/** The files that the plan would keep, though a row that was deleted from them earlier matches. */
+async function filesHidingMatches(scope: PlanScope, plan: WritePlan, where: string): Promise<TargetFiles> {
+  const { transaction, edits, removeFiles = [] } = plan;
+  const going = new Set<DataFile | undefined>([
+    ...removeFiles,
+    ...[...(edits?.removalsByFile.keys() ?? [])].map((index) => edits?.target.files[index]),
+  ]);
+  // Statistics need only cover live rows, so they rule out no file here.
+  const marked = (await currentFiles(scope)).filter((file) => file.deletes && !going.has(file));
+  const { files, slices } = await readTargetFiles(scope, transaction, marked);
+  const deleted = slices.map(({ file, except = NO_POSITIONS }) => ({ file, only: except }));
+  const found = await matchingSlices(
+    scope.session,
+    transaction.store,
+    transaction.metadata,
+    deleted,
+    rowFilter(scope, transaction, where, 'where').sql,
+  );
+  return {
+    files: files.filter((_, index) => found.has(index)),
+    slices: slices.filter((_, index) => found.has(index)),
+  };
+}

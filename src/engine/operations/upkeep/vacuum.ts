@@ -1,0 +1,147 @@
+import { totalSize } from '../../../common/collections.js';
+import { VarveError } from '../../../common/errors.js';
+import type { JsonObject } from '../../../common/json.js';
+import { type Micros, MICROS_PER_DAY, MICROS_PER_HOUR, nowMicros } from '../../../common/time.js';
+import { nestedTableTest, requireSoleFormat } from '../../../formats/folder-contents.js';
+import type { Retention, Table } from '../../../formats/table.js';
+import { isWithin, joinLocation } from '../../../storage/location.js';
+import type { ObjectInfo } from '../../../storage/object-store.js';
+import type { EngineContext } from '../../context/context.js';
+import type { JobRun } from '../../context/job-run.js';
+import type { VacuumRequest } from '../../requests/requests.js';
+import { OWN_FOLDER } from '../../context/warehouse-layout.js';
+import { forgetCachedRows } from './forget-table.js';
+import {
+  divergedStateKeys,
+  dropHiddenDivergence,
+  hintVerdicts,
+  stateVerdicts,
+  type Verdicts,
+} from './own-files.js';
+import { withUpkeepLock } from './upkeep-lock.js';
+
+const SAFE_RETAIN_HOURS = 168;
+/** How long a file that no commit names may belong to one in the making. Longer than a job may run. */
+const ORPHAN_GRACE = MICROS_PER_DAY;
+const DELETES_AT_ONCE = 1000;
+
+export function requireSafeRetention({
+  retain_hours: hours = SAFE_RETAIN_HOURS,
+  force,
+}: VacuumRequest): void {
+  if (hours >= SAFE_RETAIN_HOURS || force) return;
+  throw new VarveError(
+    'invalid_request',
+    `retain_hours is ${hours}. Under ${SAFE_RETAIN_HOURS}, a vacuum can break readers that are behind, and its ` +
+      'deletions cannot be undone. Send "force": true if that is intended.',
+  );
+}
+
+export async function runVacuum(
+  ctx: EngineContext,
+  job: JobRun,
+  request: VacuumRequest,
+): Promise<JsonObject> {
+  requireSafeRetention(request);
+  const table = await ctx.tables.open(request.target);
+  // A table that may not be written gets no lock file either.
+  await table.begin();
+  return request.dry_run
+    ? vacuum(ctx, job, request)
+    : withUpkeepLock(table, job, () => vacuum(ctx, job, request));
+}
+
+async function vacuum(ctx: EngineContext, job: JobRun, request: VacuumRequest): Promise<JsonObject> {
+  const { target, dry_run: dryRun = false } = request;
+  const { store, location, format, ownRetention } = await ctx.tables.open(target);
+  const retain_hours =
+    request.retain_hours ?? Math.max(SAFE_RETAIN_HOURS, Number(ownRetention ?? 0n) / Number(MICROS_PER_HOUR));
+  // The clock counts whole milliseconds, and file times finer ones.
+  const cutoff = nowMicros() + 999n - BigInt(Math.round(retain_hours * Number(MICROS_PER_HOUR)));
+  // Listed first, so that the table as opened next knows of every listed file that was committed by then.
+  const stored = await store.list(location, { recursive: true });
+  requireSoleFormat(
+    location,
+    format,
+    stored.map((file) => file.location),
+  );
+  const table = await ctx.tables.open(target);
+  const history = await table.history();
+  const diverged = dryRun ? [] : await divergedStateKeys(table);
+  const state = await stateVerdicts(table, stored, cutoff);
+  job.signal.throwIfAborted();
+
+  const retention = await table.expire(cutoff, { dryRun, routine: retain_hours >= SAFE_RETAIN_HOURS });
+  job.log('Expired snapshots', { expired: retention.expired, retained: retention.retained.length });
+  const own = [hintVerdicts(location, history, retention, cutoff), state];
+  const { doomed, young } = sortGarbage(table, stored, retention, own, cutoff);
+
+  if (!dryRun) {
+    const latest = await ctx.tables.open(target);
+    await requireNoRestoreSince(table, latest);
+    await deleteFiles(table, job, doomed);
+    await dropHiddenDivergence(latest, diverged);
+    await forgetCachedRows(ctx, location);
+  }
+  const kept = new Set(retention.retained.map(({ id }) => id));
+  return {
+    location,
+    format: table.format,
+    snapshot_id: table.current.info?.id ?? null,
+    oldest_snapshot_id: history.find(({ id }) => kept.has(id))?.id ?? null,
+    retain_hours,
+    snapshots: { expired: retention.expired, retained: retention.retained.length },
+    files: { removed: doomed.length, too_young: young.length },
+    bytes_removed: totalSize(doomed),
+    ...(dryRun && { dry_run: true }),
+  };
+}
+
+/** Garbage that a commit once named goes at once. Other garbage stays while a writer could yet commit it. */
+function sortGarbage(
+  table: Table,
+  stored: readonly ObjectInfo[],
+  retention: Retention,
+  own: readonly Verdicts[],
+  cutoff: Micros,
+): Record<'doomed' | 'young', ObjectInfo[]> {
+  const ownFolder = joinLocation(table.location, OWN_FOLDER);
+  const isNested = nestedTableTest(
+    table.location,
+    stored.map(({ location }) => location),
+  );
+  const limits = [cutoff, nowMicros() - ORPHAN_GRACE, table.current.info?.timestamp ?? 0n];
+  const sorted = { doomed: [] as ObjectInfo[], young: [] as ObjectInfo[] };
+  for (const file of stored) {
+    const { location, modifiedAt } = file;
+    const verdicts = (isWithin(ownFolder, location) ? own : [retention]).find((one) =>
+      one.isGarbage(location),
+    );
+    if (!verdicts || isNested(location)) continue;
+    const isDead = verdicts.wasCommitted(location) || limits.every((limit) => modifiedAt < limit);
+    sorted[isDead ? 'doomed' : 'young'].push(file);
+  }
+  return sorted;
+}
+
+/** Other engines take no lock, and a restore or rollback of theirs makes old files current again. */
+async function requireNoRestoreSince(table: Table, latest: Table): Promise<void> {
+  const [before, now] = [table.current.info, latest.current.info];
+  if (!before || (now?.id === before.id && latest.id === table.id)) return;
+  const follows = latest.id === table.id && now !== undefined && (await latest.isAncestor(before, now));
+  const since = await latest.history({ after: before.ordinal });
+  if (follows && since.every(({ restoredOrdinal }) => restoredOrdinal === undefined)) return;
+  throw new VarveError(
+    'commit_conflict',
+    'The table was restored or replaced during the vacuum, so no data file was deleted. Send the job again.',
+  );
+}
+
+async function deleteFiles({ store }: Table, job: JobRun, files: readonly ObjectInfo[]): Promise<void> {
+  for (let done = 0; done < files.length; done += DELETES_AT_ONCE) {
+    job.signal.throwIfAborted();
+    await store.delete(files.slice(done, done + DELETES_AT_ONCE).map(({ location }) => location));
+    job.progress(0.3 + (0.7 * done) / files.length);
+  }
+  job.log('Deleted the files', { removed: files.length });
+}

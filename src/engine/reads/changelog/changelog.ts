@@ -1,0 +1,124 @@
+import { hasCode } from '../../../common/errors.js';
+import { type Micros, nowMicros } from '../../../common/time.js';
+import type { Snapshot, SnapshotInfo, SnapshotKey, Table } from '../../../formats/table.js';
+import { MissingObject } from '../../../storage/object-store.js';
+import type { ChangelogOptions } from '../../requests/requests.js';
+import { ASSUME_PRESENT, checkPresence, type FilePresence } from '../scan/file-presence.js';
+import { snapshotAt } from '../scan/pin.js';
+import type { Relation, Session } from '../../sql/session.js';
+import { emptyRows } from '../scan/empty-rows.js';
+import { cancelEqualRows } from './cancel.js';
+import { pairRows, tallyKeys } from './identifiers.js';
+import { historyGone } from './oldest-usable.js';
+import { type Attribution, planRange, type Range, type RangePlan } from './range.js';
+import { resultOf, type Shape, shapeOf } from './result.js';
+import { readSignedRows } from './signed-rows.js';
+import { verifyRemovals, verifyUnique } from './verify-unique.js';
+
+export interface ComputeOptions extends ChangelogOptions {
+  /** In place of `from`, for a stored position, whose snapshot may have expired. */
+  readonly after?: SnapshotKey;
+  /** For `collapse=none` that is applied by key. */
+  readonly verifyRemovals?: boolean;
+  /** What `current_timestamp()` gives in `where`. */
+  readonly now?: Micros;
+}
+
+export interface Changelog {
+  /** The data columns, then `CHANGE_COLUMNS`. Its files have all been read. */
+  readonly relation: Relation;
+  readonly orderBy: string;
+  readonly from: SnapshotKey | undefined;
+  /** Undefined for a table without snapshots. */
+  readonly to: SnapshotInfo | undefined;
+  readonly attribution: Attribution;
+  readonly shape: Shape;
+  readonly steps: RangePlan['steps'];
+}
+
+export async function computeChangelog(
+  session: Session,
+  table: Table,
+  options: ComputeOptions,
+): Promise<Changelog> {
+  return computeRange(session, table, await resolveRange(table, options), options);
+}
+
+export async function resolveRange(
+  table: Table,
+  options: ComputeOptions,
+  pinnedEnd?: Snapshot,
+): Promise<Range> {
+  let end = pinnedEnd;
+  try {
+    end ??= await snapshotAt(table, options.to);
+    const from =
+      options.after ?? (options.from === undefined ? undefined : await table.resolve(String(options.from)));
+    return { from, end, net: (options.collapse ?? 'net') === 'net' };
+  } catch (error) {
+    if (!hasCode(error, 'history_unavailable')) throw error;
+    const [option, reference] = end ? ['from', options.from] : ['to', options.to];
+    throw await historyGone(table, `The snapshot that ${option}=${reference} names has expired.`, end);
+  }
+}
+
+export async function computeRange(
+  session: Session,
+  table: Table,
+  range: Range,
+  options: ComputeOptions,
+): Promise<Changelog> {
+  const { dialect } = session;
+  const { from, end } = range;
+  const { schema } = end.metadata;
+  const shape = shapeOf(dialect, schema, options, options.now ?? nowMicros());
+  const { steps, attribution, survivors } = await readSurvivors(session, table, range);
+
+  const { keys } = shape;
+  let rows = { from: survivors, keysDecideOrder: false };
+  if (keys) {
+    const collapse = options.collapse ?? 'net';
+    const tally = await tallyKeys(session, keys, survivors, collapse);
+    if (options.verify_unique !== false && steps.length > 0) {
+      await verifyUnique(session, { table, end, keys, tally, hasStart: from !== undefined });
+      if (options.verifyRemovals) await verifyRemovals(session, { table, end, keys, tally });
+    }
+    rows = {
+      from: pairRows(dialect, schema, keys, survivors, { collapse, tally }),
+      keysDecideOrder: !tally.hasRepeats,
+    };
+  }
+  return { ...resultOf(dialect, shape, steps, rows), from, to: end.info, attribution, shape, steps };
+}
+
+/** The signed rows that outlast cancelling. Files are taken to be there until one turns out not to be. */
+async function readSurvivors(
+  session: Session,
+  table: Table,
+  range: Range,
+): Promise<RangePlan & { survivors: string }> {
+  const { metadata } = range.end;
+  const attempt = async (presence: FilePresence): ReturnType<typeof readSurvivors> => {
+    const plan = await planRange({ table, metadata, presence }, range);
+    const { from, hasRemovals, mayCarryOver } = await readSignedRows(
+      { session, table, metadata },
+      plan.steps,
+    );
+    if (!from)
+      return {
+        ...plan,
+        survivors: emptyRows(session.dialect, metadata.schema, ['0 AS _step', '0 AS _sign']),
+      };
+    const mayCancel = mayCarryOver || (range.net && hasRemovals && plan.steps.length > 1);
+    return {
+      ...plan,
+      survivors: mayCancel ? await cancelEqualRows(session, metadata.schema, from, range.net) : from,
+    };
+  };
+  try {
+    return await attempt(ASSUME_PRESENT);
+  } catch (error) {
+    if (!(error instanceof MissingObject)) throw error;
+    return attempt(checkPresence(table.store));
+  }
+}

@@ -1,0 +1,80 @@
+import { must } from '../../../common/errors.js';
+import type { Field } from '../../../common/schema.js';
+import type { Session } from '../../sql/session.js';
+import { allOf, columnsOf, named } from '../../sql/columns.js';
+import type { Dialect } from '../../sql/dialect.js';
+import { comparables } from './row-sql.js';
+
+export type Collapse = 'net' | 'none' | 'latest';
+
+export interface Identifiers {
+  readonly fields: readonly Field[];
+  /** Where each is among the table's columns. */
+  readonly indexes: readonly number[];
+}
+
+/** One row for each key (`_k0…`) and `_scope`: how many rows were `_removed` and `_added`. */
+export interface KeyTally {
+  readonly table: string;
+  /** Some key has several removals or several additions in one scope. */
+  readonly hasRepeats: boolean;
+}
+
+export function sameColumns(columns: readonly string[], left: string, right: string): string {
+  return allOf(columns.map((column) => `${left}.${column} IS NOT DISTINCT FROM ${right}.${column}`));
+}
+
+/** Adds the key, and `_scope`: the part of the range within which a removal and an addition can pair. */
+function keyed(keys: Identifiers, signedRows: string, collapse: Collapse): string {
+  const columns = named(
+    keys.indexes.map((index) => `c${index}`),
+    '_k',
+  ).join(', ');
+  return `(SELECT *, ${columns}, ${collapse === 'net' ? '0' : '_step'} AS _scope FROM ${signedRows} s)`;
+}
+
+export async function tallyKeys(
+  session: Session,
+  keys: Identifiers,
+  signedRows: string,
+  collapse: Collapse,
+): Promise<KeyTally> {
+  const group = [...columnsOf(keys.fields, '_k'), '_scope'].join(', ');
+  const table = await session.materialize(
+    `SELECT ${group}, count(CASE WHEN _sign < 0 THEN 1 END) AS _removed, count(CASE WHEN _sign > 0 THEN 1 END) AS _added
+     FROM ${keyed(keys, signedRows, collapse)} k GROUP BY ${group}`,
+  );
+  const [repeats] = must(
+    (await session.query(`SELECT count(*) FROM ${table} WHERE _removed > 1 OR _added > 1`))[0],
+  );
+  return { table, hasRepeats: Number(repeats) > 0 };
+}
+
+/** The columns that the two halves of an update pair share, and no other pair does. */
+export function pairColumns(keys: Identifiers): string[] {
+  return [...columnsOf(keys.fields, '_k'), '_scope', '_rank'];
+}
+
+/**
+ * Signed rows with `pairColumns` and `_paired`. Where a key repeats, its first removal pairs with its first
+ * addition, and so on. For `latest`, only each key's last step is left.
+ */
+export function pairRows(
+  dialect: Dialect,
+  fields: readonly Field[],
+  keys: Identifiers,
+  signedRows: string,
+  { collapse, tally }: { readonly collapse: Collapse; readonly tally: KeyTally },
+): string {
+  const key = columnsOf(keys.fields, '_k');
+  const rank = tally.hasRepeats
+    ? `row_number() OVER (PARTITION BY ${key.join(', ')}, _scope, _sign ORDER BY _step, ${comparables(dialect, fields).join(', ')})`
+    : '1';
+  const scopes =
+    collapse === 'latest'
+      ? `(SELECT * FROM (SELECT *, max(_scope) OVER (PARTITION BY ${key.join(', ')}) AS _last FROM ${tally.table}) t WHERE _scope = _last)`
+      : tally.table;
+  return `(SELECT r.*, r._rank <= least(t._removed, t._added) AS _paired
+    FROM (SELECT *, ${rank} AS _rank FROM ${keyed(keys, signedRows, collapse)} k) r
+    JOIN ${scopes} t ON ${sameColumns([...key, '_scope'], 'r', 't')})`;
+}

@@ -1,0 +1,99 @@
+import { stringifyJson } from '../../../common/json.js';
+import { nowMicros } from '../../../common/time.js';
+import type { Table } from '../../../formats/table.js';
+import type { EngineContext } from '../../context/context.js';
+import { encodedRows } from '../output/encoded-rows.js';
+import { rowSetOf, withReadSession } from '../output/relation-rows.js';
+import type { RowSet } from '../output/row-set.js';
+import type { ChangelogRequest } from '../../requests/requests.js';
+import { fingerprint } from '../scan/fingerprint.js';
+import { decodePin, encodePin, pinnedSnapshot, pinOf } from '../scan/pin.js';
+import { type Changelog, computeRange, resolveRange } from './changelog.js';
+import { historyGone } from './oldest-usable.js';
+import { PageCache } from './page-cache.js';
+import type { Attribution } from './range.js';
+import { shapeOf, shownFields } from './result.js';
+
+export interface OpenChangelog {
+  readonly rows: RowSet;
+  readonly from: string | null;
+  readonly to: string | null;
+  readonly attribution: Attribution;
+  /** Given back with the same request, it opens the same result. */
+  readonly pin: string;
+}
+
+export async function openChangelog(
+  ctx: EngineContext,
+  request: ChangelogRequest,
+  signal: AbortSignal,
+  pin?: string,
+): Promise<OpenChangelog> {
+  const table = (await ctx.tables.open(request.table)).seenAt(request.to);
+  if (pin !== undefined) return reopen(ctx, table, request, signal, pin);
+  const now = nowMicros();
+  const range = await resolveRange(table, request);
+  return withReadSession(ctx, signal, async (session) => {
+    const changelog = await computeRange(session, table, range, { ...request, now });
+    const ends = endsOf(changelog);
+    return {
+      ...ends,
+      rows: rowSetOf(session, changelog.relation, changelog.orderBy),
+      pin: encodePin({ ...pinOf(table, range.end, now), from: ends.from ?? '', basis: basisOf(changelog) }),
+    };
+  });
+}
+
+export function endsOf({
+  from,
+  to,
+  attribution,
+}: Changelog): Pick<OpenChangelog, 'from' | 'to' | 'attribution'> {
+  return { from: from?.id ?? null, to: to?.id ?? null, attribution };
+}
+
+/** A vacuum between two pages may leave an answer that is as right, but has other rows at these offsets. */
+function basisOf({ attribution, steps }: Changelog): string {
+  return attribution === 'range' ? attribution : String(steps.length);
+}
+
+/** Computes nothing until rows are asked for that the page cache lacks. */
+async function reopen(
+  ctx: EngineContext,
+  table: Table,
+  request: ChangelogRequest,
+  signal: AbortSignal,
+  pinText: string,
+): Promise<OpenChangelog> {
+  const pin = decodePin(pinText, table);
+  const options = { ...request, from: pin.from || undefined, now: pin.now };
+  const range = await resolveRange(table, options, await pinnedSnapshot(table, pin));
+  const key = fingerprint([pinText, table.location, stringifyJson(request)]);
+  return withReadSession(ctx, signal, (session) => {
+    const compute = async (): Promise<Changelog> => {
+      const changelog = await computeRange(session, table, range, options);
+      if (basisOf(changelog) === pin.basis) return changelog;
+      throw await historyGone(
+        table,
+        'Part of the range was vacuumed after the first page was read.',
+        range.end,
+      );
+    };
+    const rows = encodedRows(session, {
+      fields: shownFields(shapeOf(session.dialect, range.end.metadata.schema, options, pin.now)),
+      async *all() {
+        const { relation, orderBy } = await compute();
+        yield { from: relation.from, orderBy, isAll: true };
+      },
+      async *range(offset, count) {
+        yield await PageCache.of(ctx.duckdb).page(
+          session,
+          { key, tableLocation: table.location, offset, count },
+          compute,
+        );
+      },
+    });
+    const attribution = pin.basis === 'range' ? 'range' : 'commit';
+    return { rows, from: pin.from || null, to: pin.snapshot || null, attribution, pin: pinText };
+  });
+}

@@ -1,0 +1,125 @@
+import { link, stat } from 'node:fs/promises';
+import { LRUCache } from 'lru-cache';
+import { quotePath, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
+import type { DuckDbEngine } from '../../runtimes/duckdb/duckdb-engine.js';
+import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
+import { type RowPart, selectFrom } from '../output/encoded-rows.js';
+import { rangeOf } from '../output/relation-rows.js';
+import type { Relation } from '../../sql/session.js';
+import { columnsOf } from '../../sql/columns.js';
+
+const WINDOW_ROWS = 1_000_000;
+const CAPACITY_BYTES = 512 * 2 ** 20;
+/** Short, because a purge on another replica can't reach this cache. */
+const LIFE_MS = 120_000;
+
+/** A stretch of one result, in order, in a scratch file that its session owns. */
+interface Window {
+  readonly tableLocation: string;
+  readonly owner: DuckDbSession;
+  readonly path: string;
+  readonly start: number;
+  /** Infinite when the result ends within the window. */
+  readonly end: number;
+}
+
+export interface PageRequest {
+  /** Equal only for equal results. */
+  readonly key: string;
+  readonly tableLocation: string;
+  readonly offset: number;
+  readonly count: number;
+}
+
+/** Keeps the next pages of changelogs that are being paged through, so that each is not computed anew. */
+export class PageCache {
+  private static readonly ofEngine = new WeakMap<DuckDbEngine, PageCache>();
+  private readonly windows = new LRUCache<string, Window>({
+    max: 32,
+    maxSize: CAPACITY_BYTES,
+    ttl: LIFE_MS,
+    ttlAutopurge: true,
+    dispose: ({ owner }) => void owner.close(),
+  });
+  private forgettings = 0;
+
+  private constructor(private readonly engine: DuckDbEngine) {}
+
+  static of(engine: DuckDbEngine): PageCache {
+    const cache = PageCache.ofEngine.get(engine) ?? new PageCache(engine);
+    PageCache.ofEngine.set(engine, cache);
+    return cache;
+  }
+
+  async page(
+    session: DuckDbSession,
+    request: PageRequest,
+    compute: () => Promise<{ relation: Relation; orderBy: string }>,
+  ): Promise<RowPart> {
+    const { key, offset, count } = request;
+    const known = this.windows.get(key);
+    const covers = known && known.start <= offset && offset + count <= known.end;
+    const cached = covers && (await readWindow(session, known, request));
+    if (cached) return cached;
+
+    const forgettings = this.forgettings;
+    const { relation, orderBy } = await compute();
+    const whole = { from: relation.from, orderBy };
+    const window = await this.write(session, request, whole, columnsOf(relation.fields).join(', '));
+    const part = await readWindow(session, window, request);
+    const size = (await stat(window.path)).size;
+    if (forgettings === this.forgettings && size <= CAPACITY_BYTES) this.windows.set(key, window, { size });
+    else await window.owner.close();
+    return part ?? rangeOf(whole, offset, count);
+  }
+
+  /** Erases all that is kept of a table, what is still being computed included. */
+  async forget(tableLocation: string): Promise<void> {
+    this.forgettings++;
+    const doomed = [...this.windows.entries()].filter(([, window]) => window.tableLocation === tableLocation);
+    for (const [key] of doomed) this.windows.delete(key);
+    await Promise.all(doomed.map(([, { owner }]) => owner.close()));
+  }
+
+  private async write(
+    session: DuckDbSession,
+    request: PageRequest,
+    whole: RowPart,
+    columns: string,
+  ): Promise<Window> {
+    const { tableLocation, offset: start } = request;
+    const length = Math.max(request.count, WINDOW_ROWS);
+    const owner = await this.engine.openSession({ workload: 'read' });
+    const path = owner.scratchPath('parquet');
+    try {
+      const rows = selectFrom(rangeOf(whole, start, length), columns);
+      const { rowsChanged } = await session.run(
+        `COPY (${rows}) TO ${quoteString(path)} (FORMAT parquet, ROW_GROUP_SIZE 20480)`,
+      );
+      return { tableLocation, owner, path, start, end: rowsChanged < length ? Infinity : start + length };
+    } catch (error) {
+      await owner.close();
+      throw error;
+    }
+  }
+}
+
+/** Reads through a link of the session's own, which an eviction can't take away. Undefined if it came too late. */
+async function readWindow(
+  session: DuckDbSession,
+  window: Window,
+  { offset, count }: PageRequest,
+): Promise<RowPart | undefined> {
+  const path = session.scratchPath('parquet');
+  try {
+    await link(window.path, path);
+  } catch {
+    return undefined;
+  }
+  const first = offset - window.start;
+  return {
+    from: `(SELECT *, file_row_number AS _pos FROM read_parquet(${quotePath(path)}, hive_partitioning = false)
+      WHERE file_row_number >= ${first} AND file_row_number < ${first + count})`,
+    orderBy: '_pos',
+  };
+}

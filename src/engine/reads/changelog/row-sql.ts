@@ -1,0 +1,39 @@
+import { containsKind, type Field } from '../../../common/schema.js';
+import { columnsOf } from '../../sql/columns.js';
+import type { Dialect } from '../../sql/dialect.js';
+
+// "Signed rows" are the table's columns `c0…`, then `_step` (which commit of the range, from 1) and
+// `_sign` (-1 for a removal, 1 for an addition).
+
+export function comparables(dialect: Dialect, fields: readonly Field[]): string[] {
+  return fields.map(({ type }, index) => dialect.comparable(`c${index}`, type));
+}
+
+export function signedColumns(fields: readonly Field[]): string {
+  return [...columnsOf(fields), '_step', '_sign'].join(', ');
+}
+
+/** Each distinct row of each step with `_net`, its additions less its removals, where that is not zero. */
+export function netByStep(dialect: Dialect, fields: readonly Field[], signedRows: string): string {
+  const keys = comparables(dialect, fields);
+  // A grouping key is not the stored value where it sorts a map or, on Spark, turns -0.0 into 0.0.
+  const values = fields.map(({ type }, index) => {
+    const isExact =
+      keys[index] === `c${index}` && !containsKind(type, 'float') && !containsKind(type, 'double');
+    return `${isExact ? `c${index}` : `any_value(c${index})`} AS v${index}`;
+  });
+  const restored = fields.map((_, index) => `v${index} AS c${index}`);
+  return `(SELECT ${restored.join(', ')}, _step, _net FROM (
+      SELECT ${values.join(', ')}, _step, CAST(sum(_sign) AS BIGINT) AS _net FROM ${signedRows} s
+      GROUP BY ${keys.join(', ')}, _step
+    ) g WHERE _net <> 0)`;
+}
+
+/** Turns rows with a `_net` count back into that many signed rows. */
+export function repeatByNet(dialect: Dialect, fields: readonly Field[], counted: string): string {
+  const copies = dialect.name === 'spark' ? 'explode(sequence(1L, abs(_net)))' : 'unnest(range(abs(_net)))';
+  return `SELECT ${signedColumns(fields)} FROM (
+      SELECT ${columnsOf(fields).join(', ')}, _step, CASE WHEN _net < 0 THEN -1 ELSE 1 END AS _sign, ${copies} AS _copy
+      FROM ${counted} n
+    ) r`;
+}

@@ -1,0 +1,133 @@
+import { createReadStream } from 'node:fs';
+import { Readable } from 'node:stream';
+import type { DuckDBDataChunk } from '@duckdb/node-api';
+import type { Field } from '../../../common/schema.js';
+import { QUICK_ENCODING } from '../../runtimes/duckdb/copy-statement.js';
+import { quoteIdentifier, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
+import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
+import { emptyRows } from '../scan/empty-rows.js';
+import { columnsOf } from '../../sql/columns.js';
+import { arrowColumns, arrowStream } from './arrow.js';
+import { csvHeader, csvLine } from './csv.js';
+import type { OutputFormat, OutputOptions, RowPage, RowSet } from './row-set.js';
+import { rowJson } from './value-text.js';
+import { columnOf, stringsOf } from './vectors.js';
+
+/** A stretch of a result, as `c0…`. It is only valid until the next is asked for. */
+export interface RowPart {
+  readonly from: string;
+  readonly orderBy?: string | undefined;
+  /** Set on the last stretch when it is also the first. */
+  readonly isAll?: boolean;
+}
+
+/** A result that can be read a stretch at a time, so that its files need not all be at hand at once. */
+export interface RowParts {
+  readonly fields: readonly Field[];
+  all(): AsyncIterable<RowPart> | Iterable<RowPart>;
+  range(offset: number, count: number): AsyncIterable<RowPart> | Iterable<RowPart>;
+}
+
+/** Closing the row set closes the session. */
+export function encodedRows(session: DuckDbSession, parts: RowParts): RowSet {
+  return {
+    fields: parts.fields,
+    page: (offset, limit) => readPage(session, parts, offset, limit),
+    stream: (format, options = {}) => started(encode(session, parts, format, options)),
+    close: () => session.close(),
+  };
+}
+
+/** DuckDB keeps a subquery's order. Text that is made after the sort lies side by side, and is copied in one go. */
+export function selectFrom({ from, orderBy }: RowPart, columns: string): string {
+  return `SELECT ${columns} FROM ${orderBy ? `(SELECT * FROM ${from} u ORDER BY ${orderBy})` : from} r`;
+}
+
+async function* chunksOf(
+  session: DuckDbSession,
+  parts: ReturnType<RowParts['all']>,
+  columns: string,
+): AsyncGenerator<DuckDBDataChunk> {
+  for await (const part of parts) yield* session.chunks(selectFrom(part, columns));
+}
+
+async function readPage(
+  session: DuckDbSession,
+  parts: RowParts,
+  offset: number,
+  limit: number,
+): Promise<RowPage> {
+  const rows: string[] = [];
+  for await (const chunk of chunksOf(session, parts.range(offset, limit + 1), rowJson(parts.fields))) {
+    const { bytes, offsets } = stringsOf(columnOf(chunk, 0));
+    for (let row = 0; row + 1 < offsets.length; row++)
+      rows.push(bytes.toString('utf8', offsets[row], offsets[row + 1]));
+  }
+  return { rows: rows.slice(0, limit), hasMore: rows.length > limit };
+}
+
+function encode(
+  session: DuckDbSession,
+  parts: RowParts,
+  format: OutputFormat,
+  options: OutputOptions,
+): AsyncGenerator<Uint8Array> {
+  const { fields } = parts;
+  switch (format) {
+    case 'ndjson':
+      return lines(session, parts, rowJson(fields, '\n'));
+    case 'csv':
+      return lines(session, parts, csvLine(fields, options), csvHeader(fields, options));
+    case 'arrow':
+      return arrowStream(fields, chunksOf(session, parts.all(), arrowColumns(fields)));
+    case 'parquet':
+      return parquet(session, parts);
+  }
+}
+
+async function* lines(
+  session: DuckDbSession,
+  parts: RowParts,
+  line: string,
+  headerQuery?: string,
+): AsyncGenerator<Uint8Array> {
+  let header = headerQuery && Buffer.from(String((await session.query(headerQuery))[0]?.[0]));
+  for await (const chunk of chunksOf(session, parts.all(), line)) {
+    const { bytes } = stringsOf(columnOf(chunk, 0));
+    yield header ? Buffer.concat([header, bytes]) : bytes;
+    header = undefined;
+  }
+  if (header) yield header;
+}
+
+/** The footer describes the whole file, so it is written to scratch space first. */
+async function* parquet(session: DuckDbSession, parts: RowParts): AsyncGenerator<Uint8Array> {
+  const path = session.scratchPath('parquet');
+  const names = parts.fields.map(({ name }, index) => `r.c${index} AS ${quoteIdentifier(name)}`).join(', ');
+  const copy = (part: RowPart): Promise<unknown> =>
+    session.run(
+      `COPY (${selectFrom(part, names)}) TO ${quoteString(path)} (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ${QUICK_ENCODING})`,
+    );
+
+  const columns = columnsOf(parts.fields).join(', ');
+  let collected: string | undefined;
+  let isCopied = false;
+  for await (const part of parts.all()) {
+    if (part.isAll) isCopied = await copy(part).then(() => true);
+    else if (collected) await session.run(`INSERT INTO ${collected} ${selectFrom(part, columns)}`);
+    else collected = await session.materialize(selectFrom(part, columns));
+  }
+  if (!isCopied) await copy({ from: collected ?? emptyRows(session.dialect, parts.fields) });
+  if (collected) await session.drop(collected);
+  yield* createReadStream(path, { highWaterMark: 1 << 20 }) as AsyncIterable<Buffer>;
+}
+
+/** Waits for the first piece, so that what can fail early fails before a reply has begun. */
+async function started(pieces: AsyncGenerator<Uint8Array>): Promise<Readable> {
+  const waiting = [await pieces.next()];
+  const resumed: AsyncIterator<Uint8Array> = {
+    next: async () => waiting.pop() ?? pieces.next(),
+    return: () => pieces.return(undefined),
+  };
+  return Readable.from({ [Symbol.asyncIterator]: () => resumed }, { objectMode: false });
+}

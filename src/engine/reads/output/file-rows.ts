@@ -1,0 +1,175 @@
+import { LRUCache } from 'lru-cache';
+import { sumOf } from '../../../common/collections.js';
+import { must } from '../../../common/errors.js';
+import type { Field } from '../../../common/schema.js';
+import type { DataFile } from '../../../formats/data-file.js';
+import type { ColumnMatching } from '../../../formats/table.js';
+import type { ObjectStore } from '../../../storage/object-store.js';
+import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
+import { fingerprint } from '../scan/fingerprint.js';
+import { liveSlices } from '../scan/live-rows.js';
+import { countRows, narrowSlice } from '../scan/slices.js';
+import type { FileSlice } from '../../sql/session.js';
+import { named } from '../../sql/columns.js';
+import { encodedRows, type RowPart } from './encoded-rows.js';
+import { rangeOf } from './relation-rows.js';
+import type { RowSet } from './row-set.js';
+
+const BATCH_BYTES = 32 * 2 ** 20;
+const BATCH_FILES = 256;
+const FILE_ORDER = '_file, _pos';
+
+// A later page must know how many rows each earlier file gave. These are only numbers, under hashed keys.
+const knownCounts = new LRUCache<string, number>({ max: 100_000 });
+
+export interface RowFilter {
+  /** A condition on the first `width` scanned fields. */
+  readonly sql: string;
+  readonly width: number;
+  /** Whether metadata proves the condition for every row of the file. */
+  passesAll(file: DataFile): boolean;
+}
+
+/** The live rows of some files, in file order. */
+export interface FileRows {
+  readonly store: ObjectStore;
+  readonly matching: ColumnMatching;
+  readonly files: readonly DataFile[];
+  readonly scanned: readonly Field[];
+  /** The result's columns, and where each is among the scanned. */
+  readonly shown: readonly { readonly field: Field; readonly index: number }[];
+  readonly filter?: RowFilter | undefined;
+  /** Equal for two results only if each file gives both the same rows. */
+  readonly countKey: string;
+}
+
+/** A page opens only the files that it lies in, and a stream holds one batch of files at a time. */
+export function fileRowSet(session: DuckDbSession, rows: FileRows): RowSet {
+  return encodedRows(session, {
+    fields: rows.shown.map(({ field }) => field),
+    all: () => allParts(session, rows),
+    range: (offset, count) => rangeParts(session, rows, offset, count),
+  });
+}
+
+function batchesOf(files: readonly DataFile[]): DataFile[][] {
+  const batches: DataFile[][] = [];
+  let bytes = 0;
+  for (const file of files) {
+    const open = batches.at(-1);
+    const fits = open && open.length < BATCH_FILES && bytes + file.size <= BATCH_BYTES;
+    if (fits) open.push(file);
+    else batches.push([file]);
+    bytes = file.size + (fits ? bytes : 0);
+  }
+  return batches;
+}
+
+async function* scanned(
+  session: DuckDbSession,
+  { store, matching, scanned: fields, shown, filter }: FileRows,
+  slices: readonly FileSlice[],
+  finish: (part: RowPart) => RowPart,
+): AsyncGenerator<RowPart> {
+  const scan = await session.scan({ store, matching, fields, slices });
+  const columns = named(shown.map(({ index }) => `m.c${index}`)).join(', ');
+  const matches = `(SELECT * FROM ${scan.from} s WHERE ${filter?.sql ?? 'TRUE'})`;
+  try {
+    yield finish({ from: `(SELECT ${columns}, _file, _pos FROM ${matches} m)`, orderBy: FILE_ORDER });
+  } finally {
+    scan.release();
+  }
+}
+
+async function* allParts(session: DuckDbSession, rows: FileRows): AsyncGenerator<RowPart> {
+  const batches = batchesOf(rows.files);
+  for (const files of batches) {
+    const slices = await liveSlices(session, rows.store, rows.matching, files);
+    yield* scanned(session, rows, slices, (part) => ({ ...part, isAll: batches.length === 1 }));
+  }
+}
+
+async function* rangeParts(
+  session: DuckDbSession,
+  rows: FileRows,
+  offset: number,
+  count: number,
+): AsyncGenerator<RowPart> {
+  const end = offset + count;
+  let passed = 0;
+  for (const files of batchesOf(rows.files)) {
+    if (passed >= end) return;
+    const counts = await matchCounts(session, rows, files);
+    const wanted = files
+      .map((file, index) => {
+        const start = passed;
+        passed += must(counts[index]);
+        return {
+          file,
+          skip: Math.max(offset - start, 0),
+          take: Math.min(passed, end) - Math.max(start, offset),
+        };
+      })
+      .filter(({ take }) => take > 0);
+    if (wanted.length === 0) continue;
+
+    const slices = await liveSlices(
+      session,
+      rows.store,
+      rows.matching,
+      wanted.map(({ file }) => file),
+    );
+    if (wanted.every(({ file }) => rows.filter?.passesAll(file) ?? true)) {
+      const narrowed = wanted.map(({ skip, take }, index) => narrowSlice(must(slices[index]), skip, take));
+      yield* scanned(session, rows, narrowed, (part) => part);
+    } else {
+      yield* scanned(session, rows, slices, (part) =>
+        rangeOf(
+          part,
+          must(wanted[0]).skip,
+          sumOf(wanted, ({ take }) => take),
+        ),
+      );
+    }
+  }
+}
+
+async function matchCounts(
+  session: DuckDbSession,
+  rows: FileRows,
+  files: readonly DataFile[],
+): Promise<number[]> {
+  const { store, matching, filter } = rows;
+  const isWhole = (file: DataFile): boolean => filter?.passesAll(file) ?? true;
+  const keyOf = (file: DataFile): string => fingerprint([rows.countKey, file.location, file.deletes?.id]);
+  const counts = new Map(
+    files.map((file) => [
+      file,
+      (isWhole(file) && !file.deletes ? file.recordCount : undefined) ?? knownCounts.get(keyOf(file)),
+    ]),
+  );
+  const learn = (file: DataFile, count: number): void => {
+    counts.set(file, count);
+    knownCounts.set(keyOf(file), count);
+  };
+
+  const unknown = await liveSlices(
+    session,
+    store,
+    matching,
+    files.filter((file) => counts.get(file) === undefined),
+  );
+  const whole = unknown.filter(({ file }) => isWhole(file));
+  (await countRows(session, store, whole)).forEach((count, index) => learn(must(whole[index]).file, count));
+
+  const slices = unknown.filter(({ file }) => !isWhole(file));
+  if (filter && slices.length > 0) {
+    const scan = await session.scan({ store, matching, fields: rows.scanned.slice(0, filter.width), slices });
+    const found = await session
+      .query(`SELECT _file, count(*) FROM ${scan.from} s WHERE ${filter.sql} GROUP BY _file`)
+      .finally(() => scan.release());
+    const byFile = new Map(found.map(([index, count]) => [Number(index), Number(count)]));
+    slices.forEach(({ file }, index) => learn(file, byFile.get(index) ?? 0));
+  }
+  return files.map((file) => must(counts.get(file)));
+}

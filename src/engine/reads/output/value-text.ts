@@ -1,0 +1,102 @@
+import { type DataType, type Field, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
+import { duckdbDialect, quoteString, transformList } from '../../runtimes/duckdb/duckdb-dialect.js';
+
+// DuckDB expressions that spell values as replies show them, so that no value is ever converted in JavaScript.
+
+const CLOCK = '%H:%M:%S.%f';
+
+/** A primitive value's text, without quotes. Null for null. */
+export function plainText(value: string, type: PrimitiveType): string {
+  const cast = `CAST(${value} AS VARCHAR)`;
+  switch (type.kind) {
+    case 'string':
+      return value;
+    case 'binary':
+    case 'fixed':
+      return `base64(${value})`;
+    case 'float':
+    case 'double':
+      return `CASE WHEN isfinite(${value}) THEN ${cast} WHEN isnan(${value}) THEN 'NaN'
+        WHEN ${value} > 0 THEN 'Infinity' WHEN ${value} < 0 THEN '-Infinity' END`;
+    case 'decimal':
+      // DuckDB leaves out the zero of ".5" when the type has no room for it.
+      return type.precision === type.scale ? `replace(${cast}, '.', '0.')` : cast;
+    case 'date':
+      return calendarText(value, '');
+    case 'time':
+      return `strftime(DATE '1970-01-01' + ${value}, '${CLOCK}')`;
+    case 'timestamp_ntz':
+      return calendarText(value, `T${CLOCK}`);
+    case 'timestamp':
+      return calendarText(`make_timestamp(epoch_us(${value}))`, `T${CLOCK}Z`);
+    default:
+      return cast;
+  }
+}
+
+/** ISO 8601 gives a year outside 0 to 9999 a sign and six digits. */
+function calendarText(value: string, clock: string): string {
+  const type = clock ? 'TIMESTAMP' : 'DATE';
+  const isUsual = `${value} >= ${type} '0001-01-01 (BC)' AND ${value} < ${type} '10000-01-01'`;
+  return `CASE WHEN ${isUsual} THEN strftime(${value}, '%Y-%m-%d${clock}')
+    ELSE printf('%+07d', year(${value})) || strftime(${value}, '-%m-%d${clock}') END`;
+}
+
+/** Null for null. */
+export function jsonText(value: string, type: DataType): string {
+  if (isPrimitive(type)) return primitiveJson(value, type);
+  switch (type.kind) {
+    case 'struct': {
+      const members = objectJson(type.fields, ({ name }) => duckdbDialect.member(value, name));
+      return `CASE WHEN ${value} IS NOT NULL THEN concat(${members}) END`;
+    }
+    case 'array':
+      return listJson(value, (element) => `coalesce(${jsonText(element, type.element.type)}, 'null')`);
+    case 'map': {
+      const pair = [
+        { ...type.key, name: 'key' },
+        { ...type.value, name: 'value' },
+      ];
+      const entryJson = (entry: string): string =>
+        objectJson(pair, ({ name }) => duckdbDialect.member(entry, name));
+      return listJson(`map_entries(${value})`, (entry) => `concat(${entryJson(entry)})`);
+    }
+  }
+}
+
+function primitiveJson(value: string, type: PrimitiveType): string {
+  const text = plainText(value, type);
+  switch (type.kind) {
+    case 'string':
+      return `CAST(to_json(${value}) AS VARCHAR)`;
+    case 'boolean':
+    case 'byte':
+    case 'short':
+    case 'int':
+    case 'long':
+      return text;
+    case 'float':
+    case 'double':
+      return `CASE WHEN isfinite(${value}) THEN CAST(${value} AS VARCHAR) ELSE '"' || ${text} || '"' END`;
+    default:
+      return `('"' || ${text} || '"')`;
+  }
+}
+
+function listJson(list: string, elementJson: (element: string) => string): string {
+  return `('[' || array_to_string(${transformList(list, elementJson)}, ',') || ']')`;
+}
+
+/** The arguments of a `concat` that gives the object. */
+function objectJson(fields: readonly Field[], valueOf: (field: Field, index: number) => string): string {
+  const members = fields.flatMap((field, index) => [
+    quoteString(`${index > 0 ? ',' : ''}${JSON.stringify(field.name)}:`),
+    `coalesce(${jsonText(valueOf(field, index), field.type)}, 'null')`,
+  ]);
+  return [`'{'`, ...members, `'}'`].join(', ');
+}
+
+/** The row `c0…` as one JSON object, followed by `ending`. */
+export function rowJson(fields: readonly Field[], ending = ''): string {
+  return `concat(${objectJson(fields, (_, index) => `c${index}`)}, ${quoteString(ending)})`;
+}

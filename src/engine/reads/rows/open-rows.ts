@@ -1,0 +1,118 @@
+import { hasCode, must } from '../../../common/errors.js';
+import { detached, requireColumn } from '../../../common/schema.js';
+import { type Micros, nowMicros } from '../../../common/time.js';
+import type { DataFile } from '../../../formats/data-file.js';
+import type { Snapshot, Table, TableMetadata } from '../../../formats/table.js';
+import { historyGone } from '../changelog/oldest-usable.js';
+import type { EngineContext } from '../../context/context.js';
+import { duckdbDialect } from '../../runtimes/duckdb/duckdb-dialect.js';
+import { compilePredicate, fileMatcher } from '../../sql/expressions/index.js';
+import { type FileRows, fileRowSet } from '../output/file-rows.js';
+import { withReadSession } from '../output/relation-rows.js';
+import type { RowSet } from '../output/row-set.js';
+import type { RowsRequest } from '../../requests/requests.js';
+import { checkPresence } from '../scan/file-presence.js';
+import { fingerprint, schemaFingerprint } from '../scan/fingerprint.js';
+import { decodePin, encodePin, type Pin, pinnedSnapshot, pinOf, snapshotAt } from '../scan/pin.js';
+import { ScannedColumns } from '../scan/scanned-columns.js';
+import { byLocation } from '../scan/slices.js';
+import { allOf } from '../../sql/columns.js';
+import { asOfCondition, type Condition } from './as-of.js';
+
+export interface OpenRows {
+  readonly rows: RowSet;
+  readonly snapshotId: string | null;
+  /** Given back with the same request, it opens the same result. */
+  readonly pin: string;
+}
+
+export async function openRows(
+  ctx: EngineContext,
+  request: RowsRequest,
+  signal: AbortSignal,
+  pinText?: string,
+): Promise<OpenRows> {
+  const table = (await ctx.tables.open(request.table)).seenAt(request.at);
+  const pin = pinText === undefined ? undefined : decodePin(pinText, table);
+  const now = pin?.now ?? nowMicros();
+  const { snapshot, files } = await readSnapshot(table, request, pin);
+  const plan = planRows(table, snapshot.metadata, files, request, now);
+
+  // Said now, since a stream that met the gap later could only break off.
+  const isPast = snapshot.info?.id !== table.current.info?.id;
+  if (isPast && !pin && !(await checkPresence(table.store).hasAll(plan.files))) {
+    throw await historyGone(table, `Files of snapshot ${snapshot.info?.id} were vacuumed.`);
+  }
+  return {
+    rows: await withReadSession(ctx, signal, (session) => fileRowSet(session, plan)),
+    snapshotId: snapshot.info?.id ?? null,
+    pin: encodePin(pinOf(table, snapshot, now)),
+  };
+}
+
+async function readSnapshot(
+  table: Table,
+  { at }: RowsRequest,
+  pin: Pin | undefined,
+): Promise<{ snapshot: Snapshot; files: readonly DataFile[] }> {
+  try {
+    const snapshot = await (pin ? pinnedSnapshot(table, pin) : snapshotAt(table, at));
+    return { snapshot, files: await snapshot.files() };
+  } catch (error) {
+    if (!hasCode(error, 'history_unavailable')) throw error;
+    throw await historyGone(
+      table,
+      `The snapshot ${pin?.snapshot ?? at ?? 'that is current'} can no longer be read.`,
+    );
+  }
+}
+
+function planRows(
+  table: Table,
+  metadata: TableMetadata,
+  files: readonly DataFile[],
+  request: RowsRequest,
+  now: Micros,
+): FileRows {
+  const { schema, matching } = metadata;
+  const columns = new ScannedColumns(schema);
+  const conditions = conditionsOf(metadata, request, now, columns);
+  const sql = allOf(conditions.map((condition) => condition.sql));
+  const passesAll = (file: DataFile): boolean =>
+    conditions.every((condition) => condition.verdict(file) === 'all');
+  const filter = conditions.length > 0 ? { sql, width: columns.fields.length, passesAll } : undefined;
+  const asked = request.columns?.length
+    ? request.columns.map((name) => requireColumn(schema, name, 'columns'))
+    : schema.keys();
+  const shown = [...new Set(asked)].map((index) => ({
+    field: detached(must(schema[index])),
+    index: columns.use(index),
+  }));
+  return {
+    store: table.store,
+    matching,
+    files: files
+      .filter((file) => conditions.every((condition) => condition.verdict(file) !== 'none'))
+      .sort(byLocation),
+    scanned: columns.fields,
+    shown,
+    filter,
+    countKey: fingerprint([table.id, sql, schemaFingerprint(columns.fields.slice(0, filter?.width ?? 0))]),
+  };
+}
+
+function conditionsOf(
+  metadata: TableMetadata,
+  request: RowsRequest,
+  now: Micros,
+  columns: ScannedColumns,
+): Condition[] {
+  const { where, as_of: asOf } = request;
+  const fields = metadata.schema;
+  const conditions =
+    asOf === undefined ? [] : [asOfCondition(duckdbDialect, metadata, asOf, request, columns)];
+  if (where === undefined) return conditions;
+  const relations = [{ fields, sql: (index: number) => `c${columns.use(index)}` }];
+  const { sql } = compilePredicate(where, 'where', { dialect: duckdbDialect, now, relations });
+  return [...conditions, { sql: `(${sql})`, verdict: fileMatcher(where, fields, now) }];
+}

@@ -1,0 +1,77 @@
+import { hasCode } from '../../../common/errors.js';
+import type { Table } from '../../../formats/table.js';
+import type { StreamRequest } from '../../requests/requests.js';
+import { schemaFingerprint } from '../scan/fingerprint.js';
+import type { Session } from '../../sql/session.js';
+import type { SourceRows } from '../../sources/source-rows.js';
+import { type BatchPlan, planBatch } from './batch-plan.js';
+import { batchRows } from './batch-rows.js';
+import { decodeOffset, encodeOffset, isCaughtUp, lagOf } from './offset.js';
+import { requireOnHistory, startingPosition, streamHistoryGone } from './start.js';
+
+export interface StreamOptions extends Omit<StreamRequest, 'table' | 'wait'> {
+  /**
+   * A batch is then at least one whole commit, or the whole initial snapshot, and ends only between commits.
+   * Where it can be told, each row of the initial snapshot carries the commit that appended it.
+   */
+  readonly wholeCommits?: boolean;
+}
+
+export interface StreamBatch {
+  /** With `byCommit`. The feed's fields end with `_change_type`, `_commit_version` and `_commit_timestamp`. */
+  readonly rows: SourceRows;
+  readonly rowCount: number;
+  readonly nextOffset: string;
+  readonly caughtUp: boolean;
+  /** The table's columns differ from those of the batch that gave the offset. */
+  readonly schemaChanged: boolean;
+  /** About how many commits are left after this batch. */
+  readonly lag: number;
+  /** The last snapshot that was wholly read before the batch, and the last that the batch reaches into. */
+  readonly from: string | null;
+  readonly to: string | null;
+}
+
+/** An offset outranks the starting options, so that a client may send the same ones every time. */
+export async function readStreamBatch(
+  session: Session,
+  table: Table,
+  options: StreamOptions,
+): Promise<StreamBatch> {
+  const {
+    mode = 'append_only',
+    limit = Infinity,
+    max_files: files = Infinity,
+    wholeCommits = false,
+  } = options;
+  const offset = options.offset === undefined ? undefined : decodeOffset(table, options.offset);
+  if (offset) await requireOnHistory(table, offset.position);
+  const start = offset?.position ?? (await startingPosition(table, options));
+
+  let plan: BatchPlan;
+  let rows: SourceRows;
+  try {
+    plan = await planBatch(session, table, mode, start, { rows: limit, files, wholeCommits });
+    rows = await batchRows(session, table, plan, mode === 'read_change_feed');
+  } catch (error) {
+    if (!hasCode(error, 'history_unavailable')) throw error;
+    throw await streamHistoryGone(
+      table,
+      'Commits or files that the stream has yet to read were expired or vacuumed. ' +
+        'With no offset and no starting option, it begins again with the current rows.',
+    );
+  }
+
+  const { next, rowCount } = plan;
+  const schema = schemaFingerprint(plan.metadata.schema);
+  return {
+    rows,
+    rowCount,
+    nextOffset: encodeOffset(table, { position: next, schema }),
+    caughtUp: isCaughtUp(table, next),
+    schemaChanged: offset !== undefined && offset.schema !== schema,
+    lag: lagOf(table, next),
+    from: (start.kind === 'after' ? start.snapshot?.id : undefined) ?? null,
+    to: (next.cursor?.commit ?? next.snapshot)?.id ?? null,
+  };
+}

@@ -1,0 +1,133 @@
+import { childrenOf, type DataType, type Field, isPrimitive } from '../../../common/schema.js';
+import type { WriteRules } from '../../../formats/transaction.js';
+import { partitionColumnName, storedName, storedType, type WrittenColumn } from '../parquet/write-plan.js';
+import {
+  duckdbDialect,
+  packStruct,
+  quoteIdentifier,
+  quoteString,
+  transformEntries,
+  transformList,
+} from './duckdb-dialect.js';
+
+export interface CopyRequest {
+  readonly from: string;
+  readonly columns: readonly WrittenColumn[];
+  readonly orderBy?: string;
+  readonly compression: WriteRules['compression'];
+  /** Makes `path` a folder of files of about this size. Row groups may then swap places. */
+  readonly fileBytes?: number;
+  /** An INTEGER column that makes `path` a folder of folders, each named `…=<value>`. */
+  readonly partitionColumn?: string;
+  readonly path: string;
+}
+
+/**
+ * DuckDB builds a dictionary for every column until it passes the limit. At the default, a fifth of a row group,
+ * the ones that it then gives up take about a third of a write's time.
+ */
+export const QUICK_ENCODING = 'DICTIONARY_SIZE_LIMIT 2048, WRITE_BLOOM_FILTER false';
+
+const DEFAULT_ROW_GROUP_ROWS = 122_880;
+const MIN_ROW_GROUP_ROWS = 2048;
+const ASSUMED_ROW_BYTES = 64;
+
+/** A `COPY` to Parquet that answers with one row for each file, whose first column is its path. */
+export function copyStatement(request: CopyRequest): string {
+  const { columns, partitionColumn, fileBytes, compression } = request;
+  const folderName = quoteIdentifier(partitionColumnName(columns));
+  const values = columns.map(
+    ({ field, index }) => `${storedValue(`c${index}`, field.type)} AS ${quoteIdentifier(storedName(field))}`,
+  );
+  const blanks = columns.map(({ field }) => blank(field));
+  const order = [partitionColumn, request.orderBy].filter(Boolean).join(', ');
+  // Sorted inside, where no user's column name can hide one of ours.
+  const sorted = order ? `(SELECT * FROM ${request.from} ORDER BY ${order})` : request.from;
+  const rows = `SELECT ${[...values, ...(partitionColumn ? [`${partitionColumn} AS ${folderName}`] : [])].join(', ')} FROM ${sorted}`;
+  // DuckDB declares a column REQUIRED when it can prove that it has no null. This row, never made, hides the proof.
+  const noRow = `SELECT ${[...blanks, ...(partitionColumn ? ['0'] : [])].join(', ')} WHERE random() < 0`;
+  const ids = fieldIds(columns.map(({ field }) => [storedName(field), field]));
+  const options = [
+    'FORMAT parquet',
+    // Later versions' encodings are beyond the vectorised readers of Spark and Iceberg.
+    'PARQUET_VERSION v1',
+    `COMPRESSION ${compression}`,
+    compression === 'zstd' && 'COMPRESSION_LEVEL 1',
+    QUICK_ENCODING,
+    'RETURN_STATS',
+    ids.length > 0 && `FIELD_IDS {${ids.join(', ')}}`,
+    fileBytes !== undefined &&
+      `FILE_SIZE_BYTES ${Math.ceil(fileBytes)}, ROW_GROUP_SIZE ${rowGroupRows(fileBytes)}`,
+    partitionColumn && `PARTITION_BY (${folderName})`,
+  ];
+  return `COPY (${rows} UNION ALL ${noRow}) TO ${quoteString(request.path)} (${options.filter(Boolean).join(', ')})`;
+}
+
+/** A file can only end where a row group does. */
+function rowGroupRows(fileBytes: number): number {
+  return Math.max(
+    MIN_ROW_GROUP_ROWS,
+    Math.min(DEFAULT_ROW_GROUP_ROWS, Math.floor(fileBytes / ASSUMED_ROW_BYTES)),
+  );
+}
+
+function blank({ type, nullable }: Field): string {
+  if (nullable || !isPrimitive(type)) return 'NULL';
+  if (type.kind === 'uuid') return duckdbDialect.literal('0'.repeat(32), type);
+  if (type.kind === 'binary' || type.kind === 'fixed') return `''::BLOB`;
+  return duckdbDialect.literal(type.kind === 'string' ? '' : 0n, type);
+}
+
+function isRenamed(type: DataType): boolean {
+  return childrenOf(type).some(
+    (child) => (type.kind === 'struct' && storedName(child) !== child.name) || isRenamed(child.type),
+  );
+}
+
+/** The cast holds the file to the declared type, whatever the query inferred. */
+function storedValue(value: string, type: DataType): string {
+  const typed = `CAST(${value} AS ${duckdbDialect.type(type)})`;
+  return isRenamed(type) ? `CAST(${renamed(typed, type)} AS ${duckdbDialect.type(storedType(type))})` : typed;
+}
+
+function renamed(value: string, type: DataType): string {
+  if (isPrimitive(type) || !isRenamed(type)) return value;
+  switch (type.kind) {
+    case 'struct':
+      return packStruct(
+        value,
+        type.fields.map((member) => [
+          storedName(member),
+          renamed(duckdbDialect.member(value, member.name), member.type),
+        ]),
+      );
+    case 'array':
+      return transformList(value, (element) => renamed(element, type.element.type));
+    case 'map':
+      return `map_from_entries(${transformEntries(
+        value,
+        (key) => renamed(key, type.key.type),
+        (item) => renamed(item, type.value.type),
+      )})`;
+  }
+}
+
+function fieldIds(fields: readonly (readonly [name: string, field: Field])[]): string[] {
+  return fields.flatMap(([name, { id, type }]) => {
+    const entries = [
+      ...(id === undefined ? [] : [`__duckdb_field_id: ${id}`]),
+      ...fieldIds(namedChildren(type)),
+    ];
+    return entries.length > 0 ? [`${quoteIdentifier(name)}: {${entries.join(', ')}}`] : [];
+  });
+}
+
+function namedChildren(type: DataType): (readonly [string, Field])[] {
+  if (type.kind === 'array') return [['element', type.element]];
+  if (type.kind === 'map')
+    return [
+      ['key', type.key],
+      ['value', type.value],
+    ];
+  return childrenOf(type).map((member) => [storedName(member), member]);
+}

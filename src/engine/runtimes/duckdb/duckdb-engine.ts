@@ -1,0 +1,127 @@
+import { realpath, rm } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
+import { DuckDBInstance } from '@duckdb/node-api';
+import { VarveError } from '../../../common/errors.js';
+import { Semaphore } from '../../../common/semaphore.js';
+import type { ParquetIO } from '../../../formats/format.js';
+import { FileCache } from '../../../storage/file-cache.js';
+import { canonicalLocation, isRemote, joinLocation } from '../../../storage/location.js';
+import type { ComputeEngine, SessionOptions } from '../../sql/session.js';
+import { Connections } from './connections.js';
+import { quoteString } from './duckdb-dialect.js';
+import { DuckDbSession } from './duckdb-session.js';
+import { createEngineFolders, type EngineFolders } from './engine-folders.js';
+import { LocalFiles } from './local-files.js';
+import { DuckDbParquetIO } from './parquet-io.js';
+
+export interface DuckDbSettings {
+  readonly stateDir: string;
+  readonly memoryLimitBytes: number;
+  readonly cacheBytes: number;
+  /** Files in these folders are read in place. All others are read through the cache. */
+  readonly localFolders: readonly string[];
+}
+
+const MIN_BYTES_PER_THREAD = 128 << 20;
+const MIN_BYTES_PER_JOB = 384 << 20;
+const SHARE_KEPT_FOR_READS = 0.25;
+
+/** One in-memory DuckDB for the process, which can reach no file outside its own and the tables' folders. */
+export class DuckDbEngine implements ComputeEngine {
+  readonly cache: FileCache;
+  readonly parquet: ParquetIO = new DuckDbParquetIO(() => this.openSession({ workload: 'read' }));
+  private readonly files: LocalFiles;
+  private readonly jobShares: Semaphore;
+  private readonly sessions = new Set<DuckDbSession>();
+  private closing: Promise<void> | undefined;
+
+  private constructor(
+    private readonly connections: Connections,
+    private readonly folders: EngineFolders,
+    readable: readonly string[],
+    { memoryLimitBytes, cacheBytes }: DuckDbSettings,
+  ) {
+    this.cache = new FileCache(folders.cache, cacheBytes);
+    this.files = new LocalFiles(this.cache, readable);
+    const jobBytes = memoryLimitBytes * (1 - SHARE_KEPT_FOR_READS);
+    this.jobShares = new Semaphore(Math.max(1, Math.floor(jobBytes / MIN_BYTES_PER_JOB)));
+  }
+
+  static async start(settings: DuckDbSettings): Promise<DuckDbEngine> {
+    const folders = await createEngineFolders(settings.stateDir);
+    const named = [folders.root, ...settings.localFolders]
+      .map(canonicalLocation)
+      .filter((folder) => !isRemote(folder));
+    const real = await Promise.all(named.map((folder) => realpath(folder).catch(() => folder)));
+    const readable = [...new Set([...named, ...real])];
+    const instance = await DuckDBInstance.create(':memory:', instanceOptions(settings, folders));
+    const connections = new Connections(instance);
+    await connections.borrow((connection) => connection.run(lockDown(readable)));
+    return new DuckDbEngine(connections, folders, readable, settings);
+  }
+
+  /** A `read` never waits, so it is the workload for a session that is opened inside another. */
+  async openSession({ workload, signal }: SessionOptions = { workload: 'read' }): Promise<DuckDbSession> {
+    const shares = workload === 'alone' ? this.jobShares.capacity : 1;
+    const release = workload === 'read' ? undefined : await this.jobShares.acquire(shares, signal);
+    if (this.closing) {
+      release?.();
+      throw new VarveError('engine_unavailable', 'Varve is shutting down. Try again.');
+    }
+    const session: DuckDbSession = new DuckDbSession({
+      connections: this.connections,
+      files: this.files,
+      scratchFolder: this.folders.scratch,
+      heavy: workload !== 'read',
+      signal,
+      onClose: () => {
+        this.sessions.delete(session);
+        release?.();
+      },
+    });
+    this.sessions.add(session);
+    return session;
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.shutDown());
+  }
+
+  private async shutDown(): Promise<void> {
+    await Promise.all([...this.sessions].map((session) => session.close()));
+    this.connections.close();
+    await rm(this.folders.root, { recursive: true, force: true });
+  }
+}
+
+function instanceOptions(
+  { memoryLimitBytes }: DuckDbSettings,
+  folders: EngineFolders,
+): Record<string, string> {
+  const threads = Math.min(availableParallelism(), Math.floor(memoryLimitBytes / MIN_BYTES_PER_THREAD));
+  return {
+    memory_limit: `${Math.floor(memoryLimitBytes)}B`,
+    threads: String(Math.max(1, threads)),
+    temp_directory: folders.spill,
+    autoinstall_known_extensions: 'false',
+    autoload_known_extensions: 'false',
+    allow_community_extensions: 'false',
+    allow_persistent_secrets: 'false',
+    // It would remember the zeros of a range that a sparse file gets later.
+    enable_external_file_cache: 'false',
+    // Only scratch tables live here, so one query's fatal error need not fail all later ones.
+    disable_database_invalidation: 'true',
+  };
+}
+
+function lockDown(folders: readonly string[]): string {
+  return `
+    SET GLOBAL TimeZone = 'UTC';
+    SET GLOBAL Calendar = 'gregorian';
+    SET GLOBAL enable_geoparquet_conversion = false;
+    -- It fails on a LIMIT over a filter that reads file_index, as one on a Delta partition column does.
+    SET GLOBAL disabled_optimizers = 'late_materialization';
+    SET allowed_directories = [${folders.map((folder) => quoteString(joinLocation(folder, ''))).join(', ')}];
+    SET enable_external_access = false;
+    SET lock_configuration = true`;
+}

@@ -1,0 +1,236 @@
+import { randomUUID } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type {
+  DuckDBAppender,
+  DuckDBConnection,
+  DuckDBDataChunk,
+  DuckDBMaterializedResult,
+} from '@duckdb/node-api';
+import { VarveError } from '../../../common/errors.js';
+import type { Positions } from '../../../common/positions.js';
+import type { Field } from '../../../common/schema.js';
+import type { Scalar } from '../../../common/values.js';
+import type { NewFile, ParquetFile } from '../../../formats/data-file.js';
+import type { Lease } from '../../../storage/file-cache.js';
+import type { ByteRange, ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
+import { requireObject } from '../parquet/scan-plan.js';
+import { naturalField } from '../parquet/stored-schema.js';
+import type { Scan, ScanRequest, Session, WriteRequest } from '../../sql/session.js';
+import type { Caller, Connections } from './connections.js';
+import { duckdbDialect } from './duckdb-dialect.js';
+import { duckDbProblem, isEngineError } from './duckdb-errors.js';
+import type { LocalFiles } from './local-files.js';
+import { readPositions, readScalars } from './results.js';
+import { gather, scan } from './scan.js';
+import { writeFiles } from './write-files.js';
+
+export interface SessionResources {
+  readonly connections: Connections;
+  readonly files: LocalFiles;
+  readonly scratchFolder: string;
+  readonly heavy: boolean;
+  readonly signal: AbortSignal | undefined;
+  readonly onClose: () => void;
+}
+
+let tablesNamed = 0;
+
+/** Each call takes its own connection, so calls may overlap and scratch tables are ordinary ones. */
+export class DuckDbSession implements Session {
+  readonly dialect = duckdbDialect;
+  readonly files: LocalFiles;
+  private readonly ending = new AbortController();
+  private readonly caller: Caller;
+  private readonly tables = new Set<string>();
+  private readonly scratchPaths: string[] = [];
+  private readonly leases = new Set<Lease>();
+  private readonly locations = new Map<string, string>();
+  private readonly streams = new Set<DuckDBConnection>();
+  private readonly underWay = new Set<Promise<unknown>>();
+  private closing: Promise<void> | undefined;
+  private readonly abort = (): void => this.ending.abort(this.resources.signal?.reason);
+
+  constructor(private readonly resources: SessionResources) {
+    this.files = resources.files;
+    this.caller = { signal: this.ending.signal, heavy: resources.heavy };
+    setMaxListeners(0, this.signal);
+    if (resources.signal?.aborted) this.abort();
+    resources.signal?.addEventListener('abort', this.abort);
+  }
+
+  /** Aborts when the caller's signal does, or the session closes. */
+  get signal(): AbortSignal {
+    return this.ending.signal;
+  }
+
+  run(sql: string): Promise<DuckDBMaterializedResult> {
+    const { connections } = this.resources;
+    return this.inEngine(() =>
+      connections.borrow((connection) =>
+        connections.call(connection, this.caller, () => connection.run(sql)),
+      ),
+    );
+  }
+
+  /** Computes only as far ahead as the reader has come. */
+  async *chunks(sql: string): AsyncIterable<DuckDBDataChunk> {
+    const { connections } = this.resources;
+    const connection = await this.inEngine(async () => {
+      const taken = await connections.take();
+      this.streams.add(taken);
+      return taken;
+    });
+    const call = <T>(work: () => Promise<T>): Promise<T> =>
+      this.inEngine(() => connections.call(connection, this.caller, work));
+    try {
+      const result = await call(() => connection.stream(sql));
+      for (;;) {
+        const chunk = await call(() => result.fetchChunk());
+        this.signal.throwIfAborted();
+        if (!chunk || chunk.rowCount === 0) return;
+        yield chunk;
+      }
+    } finally {
+      if (this.streams.delete(connection)) connection.closeSync();
+    }
+  }
+
+  async query(query: string): Promise<Scalar[][]> {
+    return readScalars(await this.run(query));
+  }
+
+  async positions(query: string): Promise<Map<number, Positions>> {
+    return readPositions(
+      await this.run(`SELECT _file::INTEGER, _pos::DOUBLE FROM (${query}) ORDER BY _file, _pos`),
+    );
+  }
+
+  async materialize(query: string): Promise<string> {
+    const table = this.nameTable();
+    await this.run(`CREATE TABLE ${table} AS ${query}`);
+    return table;
+  }
+
+  /** `fill` need not flush or close the appender. Its own errors pass through as they are. */
+  async createTable(columnsSql: string, fill: (appender: DuckDBAppender) => Promise<void>): Promise<string> {
+    const table = this.nameTable();
+    await this.run(`CREATE TABLE ${table} (${columnsSql})`);
+    await this.track(() =>
+      this.resources.connections.borrow(async (connection) => {
+        const appender = await connection.createAppender(table);
+        try {
+          await fill(appender);
+          await this.inEngine(() => Promise.resolve(appender.flushSync()));
+        } catch (error) {
+          appender.clear();
+          throw isEngineError(error) ? duckDbProblem(error, this.locations) : error;
+        } finally {
+          appender.closeSync();
+        }
+      }),
+    );
+    return table;
+  }
+
+  async drop(table: string): Promise<void> {
+    if (!this.tables.has(table)) return;
+    await this.run(`DROP TABLE IF EXISTS ${table}`);
+    this.tables.delete(table);
+  }
+
+  scan(request: ScanRequest): Promise<Scan> {
+    return this.track(() => scan(this, request));
+  }
+
+  gather(request: ScanRequest, select: (rows: string) => string): Promise<string> {
+    return this.track(() => gather(this, request, select));
+  }
+
+  writeFiles(request: WriteRequest): Promise<NewFile[]> {
+    return this.track(() => writeFiles(this, request));
+  }
+
+  local(): Promise<DuckDbSession> {
+    return Promise.resolve(this);
+  }
+
+  adopt(query: string): Promise<string> {
+    return Promise.resolve(`(${query})`);
+  }
+
+  /** A free path that DuckDB may read and write. The file or folder made there is removed on close. */
+  scratchPath(extension: string): string {
+    const path = join(this.resources.scratchFolder, `${randomUUID()}.${extension.replace(/^\./, '')}`);
+    this.scratchPaths.push(path);
+    return path;
+  }
+
+  /** A path at which DuckDB can read the whole file, until the session closes. Its name may differ. */
+  async localCopy(store: ObjectStore, location: string): Promise<string> {
+    const object = await requireObject(store, location);
+    return (await this.lease(store, object, [{ start: 0, end: object.size }])).path;
+  }
+
+  /** Makes these ranges readable until the lease is released or the session closes. */
+  lease(store: ObjectStore, object: ObjectInfo, ranges: readonly ByteRange[]): Promise<Lease> {
+    return this.track(async () => {
+      const lease = await this.files.lease(store, object, ranges, this.signal);
+      this.leases.add(lease);
+      this.locations.set(lease.path, object.location);
+      return lease;
+    });
+  }
+
+  /** The file's own columns, all nullable. Scan them with `name` matching. */
+  async parquetFields(store: ObjectStore, file: ParquetFile): Promise<Field[]> {
+    const footer = await this.files.footer(store, await requireObject(store, file.location), this.signal);
+    return footer.layout.columns.map((column) => naturalField(column));
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.cleanUp().finally(this.resources.onClose));
+  }
+
+  private async cleanUp(): Promise<void> {
+    this.resources.signal?.removeEventListener('abort', this.abort);
+    this.ending.abort(new VarveError('cancelled', 'The work was stopped before it ended.'));
+    await Promise.allSettled(this.underWay);
+    for (const connection of this.streams) connection.closeSync();
+    this.streams.clear();
+    for (const lease of this.leases) lease.release();
+    const drops = [...this.tables].map((table) => `DROP TABLE IF EXISTS ${table}`).join('; ');
+    await Promise.allSettled([
+      drops && this.resources.connections.borrow((connection) => connection.run(drops)),
+      ...this.scratchPaths.map((path) => rm(path, { recursive: true, force: true })),
+    ]);
+  }
+
+  private nameTable(): string {
+    const table = `scratch_${++tablesNamed}`;
+    this.tables.add(table);
+    return table;
+  }
+
+  /** Lets `close` wait for the work. */
+  private async track<T>(work: () => Promise<T>): Promise<T> {
+    this.signal.throwIfAborted();
+    const running = work();
+    this.underWay.add(running);
+    try {
+      return await running;
+    } finally {
+      this.underWay.delete(running);
+    }
+  }
+
+  private async inEngine<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await this.track(work);
+    } catch (error) {
+      this.signal.throwIfAborted();
+      throw duckDbProblem(error, this.locations);
+    }
+  }
+}

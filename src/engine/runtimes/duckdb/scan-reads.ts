@@ -1,0 +1,56 @@
+import { must } from '../../../common/errors.js';
+import type { ByteRange } from '../../../storage/object-store.js';
+import type { RowGroup } from '../parquet/footer.js';
+import type { PlannedSlice } from '../parquet/scan-plan.js';
+
+/** A slice, or the part of it that lies in some neighbouring row groups. */
+export interface Read extends PlannedSlice {
+  /** When set, the query must filter on it, for other row groups may not have been fetched. */
+  readonly window?: { readonly firstRow: number; readonly lastRow: number };
+  readonly ranges: () => ByteRange[];
+}
+
+/** Each window is a branch of the query, and many of them cost more to plan than they save. */
+const MAX_WINDOWS = 48;
+
+export function planReads(slices: readonly PlannedSlice[]): Read[] {
+  let windowsLeft = MAX_WINDOWS;
+  return slices.flatMap((slice): Read[] => {
+    const { rowGroups } = slice.footer;
+    const runs = slice.rows.kind === 'only' ? touchedRuns(slice) : [rowGroups];
+    if (runs.length > windowsLeft || runs[0]?.length === rowGroups.length) {
+      return [{ ...slice, ranges: () => rangesOf(slice, rowGroups) }];
+    }
+    windowsLeft -= runs.length;
+    return runs.map((run) => {
+      const [first, last] = [must(run[0]), must(run.at(-1))];
+      const window = { firstRow: first.firstRow, lastRow: last.firstRow + last.rowCount - 1 };
+      const positions = slice.rows.positions.filter((row) => row >= window.firstRow && row <= window.lastRow);
+      return { ...slice, window, rows: { kind: 'only', positions }, ranges: () => rangesOf(slice, run) };
+    });
+  });
+}
+
+/** The row groups that hold one of the positions, as runs of neighbours. */
+function touchedRuns({ footer, rows: { positions } }: PlannedSlice): (readonly RowGroup[])[] {
+  const runs: RowGroup[][] = [[]];
+  let at = 0;
+  for (const group of footer.rowGroups) {
+    while ((positions[at] ?? Infinity) < group.firstRow) at++;
+    if ((positions[at] ?? Infinity) < group.firstRow + group.rowCount) runs.at(-1)?.push(group);
+    else runs.push([]);
+  }
+  return runs.filter((run) => run.length > 0);
+}
+
+function rangesOf({ footer, columns }: PlannedSlice, groups: readonly RowGroup[]): ByteRange[] {
+  const wanted = new Set(columns.flatMap((column) => (column.kind === 'stored' ? [column.index] : [])));
+  const wantedLeaves = footer.layout.columns.flatMap(({ leafCount }, index) =>
+    Array<boolean>(leafCount).fill(wanted.has(index)),
+  );
+  const chunks = groups.flatMap((group) => group.chunks.filter((_, leaf) => wantedLeaves[leaf]));
+  const indexes = footer.rowGroups.flatMap((group) =>
+    group.indexes.filter((_, leaf) => wantedLeaves[leaf]).flat(),
+  );
+  return [...chunks, ...indexes, footer.range];
+}

@@ -1,0 +1,116 @@
+import { mapConcurrently, sumOf } from '../../../common/collections.js';
+import { must } from '../../../common/errors.js';
+import type { Lease } from '../../../storage/file-cache.js';
+import { planScan } from '../parquet/scan-plan.js';
+import type { Scan, ScanRequest } from '../../sql/session.js';
+import type { DuckDbSession } from './duckdb-session.js';
+import { ScanQuery } from './scan-query.js';
+import { planReads, type Read } from './scan-reads.js';
+
+interface OpenScan extends Scan {
+  readonly tables: readonly string[];
+}
+
+const PARALLEL_LEASES = 24;
+/** One batch is read while the next is fetched, and other sessions need room too. */
+const BATCHES_PER_CACHE = 4;
+
+export async function scan(session: DuckDbSession, request: ScanRequest): Promise<Scan> {
+  const reads = await readsOf(session, request);
+  const bytes = sumOf(reads, (read) => bytesToCache(session, read));
+  const { cache } = session.files;
+  if (bytes === 0 || bytes <= cache.capacityBytes - cache.stats().leasedBytes)
+    return open(session, request, reads);
+  const from = await gatherReads(session, request, reads, (rows) => `SELECT * FROM ${rows}`);
+  return { fields: request.fields, from, release: () => undefined };
+}
+
+export async function gather(
+  session: DuckDbSession,
+  request: ScanRequest,
+  select: (rows: string) => string,
+): Promise<string> {
+  return gatherReads(session, request, await readsOf(session, request), select);
+}
+
+async function readsOf(session: DuckDbSession, request: ScanRequest): Promise<Read[]> {
+  return planReads(
+    await planScan(request, (object) => session.files.footer(request.store, object, session.signal)),
+  );
+}
+
+function bytesToCache({ files }: DuckDbSession, { footer, ranges }: Read): number {
+  return files.isInPlace(footer.object) ? 0 : files.bytesToCache(footer.object, ranges());
+}
+
+async function open(session: DuckDbSession, request: ScanRequest, reads: readonly Read[]): Promise<OpenScan> {
+  const leases: Lease[] = [];
+  const release = (): void => leases.forEach((lease) => lease.release());
+  try {
+    const leased = await mapConcurrently(reads, PARALLEL_LEASES, async (read) => {
+      const { object } = read.footer;
+      const lease = await session.lease(
+        request.store,
+        object,
+        session.files.isInPlace(object) ? [] : read.ranges(),
+      );
+      leases.push(lease);
+      return { ...read, path: lease.path };
+    });
+    const query = new ScanQuery(session, request);
+    return { fields: request.fields, from: await query.from(leased), tables: query.tables, release };
+  } catch (error) {
+    release();
+    throw error;
+  }
+}
+
+async function gatherReads(
+  session: DuckDbSession,
+  request: ScanRequest,
+  reads: readonly Read[],
+  select: (rows: string) => string,
+): Promise<string> {
+  const [first = [], ...rest] = inBatches(session, reads);
+  let table: string | undefined;
+  let batch: OpenScan | undefined = await open(session, request, first);
+  while (batch) {
+    const query = select(batch.from);
+    const upcoming = rest.shift();
+    const [ran, fetched]: [PromiseSettledResult<string>, PromiseSettledResult<OpenScan | undefined>] =
+      await Promise.allSettled([
+        table === undefined ? session.materialize(query) : insert(session, table, query),
+        upcoming && open(session, request, upcoming),
+      ]);
+    batch.release();
+    if (ran.status === 'rejected' && fetched.status === 'fulfilled') fetched.value?.release();
+    if (ran.status === 'rejected') throw ran.reason;
+    if (fetched.status === 'rejected') throw fetched.reason;
+    for (const used of batch.tables) await session.drop(used);
+    [table, batch] = [ran.value, fetched.value];
+  }
+  return must(table);
+}
+
+async function insert(session: DuckDbSession, table: string, query: string): Promise<string> {
+  await session.run(`INSERT INTO ${table} ${query}`);
+  return table;
+}
+
+function inBatches(session: DuckDbSession, reads: readonly Read[]): Read[][] {
+  const limit = session.files.cache.capacityBytes / BATCHES_PER_CACHE;
+  const batches: Read[][] = [];
+  let filled = 0;
+  for (const read of reads) {
+    const bytes = bytesToCache(session, read);
+    const last = batches.at(-1);
+    if (last && filled + bytes <= limit) {
+      last.push(read);
+      filled += bytes;
+    } else {
+      batches.push([read]);
+      filled = bytes;
+    }
+  }
+  return batches;
+}

@@ -1,0 +1,147 @@
+import { rm } from 'node:fs/promises';
+import { mapConcurrently } from '../../../common/collections.js';
+import { must } from '../../../common/errors.js';
+import { containsKind, type Field } from '../../../common/schema.js';
+import type { Scalar } from '../../../common/values.js';
+import type { NewFile } from '../../../formats/data-file.js';
+import { LocalStore } from '../../../storage/local-store.js';
+import { readFileMetaData } from '../parquet/footer.js';
+import { summarize } from '../parquet/statistics.js';
+import {
+  inWrittenOrder,
+  newFileLocation,
+  partitionIndexOf,
+  partitionSource,
+  writtenColumns,
+} from '../parquet/write-plan.js';
+import type { WriteRequest } from '../../sql/session.js';
+import { columnsOf, named } from '../../sql/columns.js';
+import { copyStatement } from './copy-statement.js';
+import type { DuckDbSession } from './duckdb-session.js';
+import { retypeFixedColumns } from './fixed-columns.js';
+import { transformSql } from './transform-sql.js';
+
+/** Rows to copy. With several partitions, the column `_partition` holds each row's index in `partitions`. */
+interface Partitioned {
+  readonly from: string;
+  readonly partitions: readonly (readonly Scalar[])[];
+  readonly tables: readonly string[];
+}
+
+const PARALLEL_UPLOADS = 8;
+/** A target this large asks for one file, which is also the only way to keep the exact order. */
+const UNLIMITED_FILE_BYTES = 2 ** 40;
+
+export async function writeFiles(session: DuckDbSession, request: WriteRequest): Promise<NewFile[]> {
+  const { targetFileBytes } = request.rules;
+  const columns = writtenColumns(request);
+  const compression = hasFixed(columns.map(({ field }) => field))
+    ? 'uncompressed'
+    : request.rules.compression;
+  const { from, partitions, tables } = await partitionRows(session, request);
+  const path = session.scratchPath('parquet');
+  const statement = copyStatement({
+    from,
+    columns,
+    compression,
+    path,
+    orderBy: request.orderBy,
+    fileBytes: targetFileBytes < UNLIMITED_FILE_BYTES ? targetFileBytes : undefined,
+    partitionColumn: partitions.length > 1 ? '_partition' : undefined,
+  });
+  try {
+    const written = partitions.length > 0 ? await writtenFiles(session, statement) : [];
+    for (const table of tables) await session.drop(table);
+    return await publish(session, request, written, (file) =>
+      must(partitions[partitionIndexOf(file.slice(path.length))]),
+    );
+  } finally {
+    await rm(path, { recursive: true, force: true });
+  }
+}
+
+function hasFixed(fields: readonly Field[]): boolean {
+  return fields.some(({ type }) => containsKind(type, 'fixed'));
+}
+
+async function writtenFiles(
+  session: DuckDbSession,
+  statement: string,
+): Promise<{ path: string; size: number }[]> {
+  const result = await session.run(statement);
+  const files = Array.from({ length: result.chunkCount }, (_, at) => result.getChunk(at)).flatMap((chunk) => {
+    const [rowCounts, sizes] = [chunk.getColumnValues(1), chunk.getColumnValues(2)];
+    return chunk
+      .getColumnValues(0)
+      .map((path, row) => ({ path: String(path), size: Number(sizes[row]) }))
+      .filter((_, row) => Number(rowCounts[row]) > 0);
+  });
+  return inWrittenOrder(files, ({ path }) => path);
+}
+
+async function publish(
+  session: DuckDbSession,
+  request: WriteRequest,
+  written: readonly { readonly path: string; readonly size: number }[],
+  partitionOf: (path: string) => readonly Scalar[],
+): Promise<NewFile[]> {
+  const fields = writtenColumns(request).map(({ field }) => field);
+  const begun: string[] = [];
+  try {
+    return await mapConcurrently(written, PARALLEL_UPLOADS, async ({ path, size: copied }) => {
+      session.signal.throwIfAborted();
+      const size = hasFixed(fields) ? await retypeFixedColumns(path, copied, fields) : copied;
+      const { metadata } = await readFileMetaData({ location: path, size }, (range) =>
+        new LocalStore().read(path, range),
+      );
+      const partition = partitionOf(path);
+      const location = newFileLocation(request, partition);
+      await request.store.authorize(location);
+      begun.push(location);
+      if (request.readsAgain) await session.files.moveIn(request.store, path, location, session.signal);
+      else await request.store.moveIn(path, location, session.signal);
+      return { location, size, partition, ...summarize(metadata, fields) };
+    });
+  } catch (error) {
+    await request.store.delete(begun).catch(() => undefined);
+    throw error;
+  }
+}
+
+async function partitionRows(session: DuckDbSession, request: WriteRequest): Promise<Partitioned> {
+  const { rows, partition, partitionFields } = request;
+  if (partition || partitionFields.length === 0)
+    return { from: rows.from, partitions: [partition ?? []], tables: [] };
+
+  const steps = partitionFields.map((field) => {
+    if (field.transform.kind === 'void') return transformSql(field, 'NULL', field.type);
+    const { sql, type } = partitionSource(session.dialect, rows.fields, field);
+    return transformSql(field, sql, type);
+  });
+  const operands = named(
+    steps.map((step) => step.operand),
+    '_operand',
+  );
+  const results = named(
+    steps.map((step, at) => step.result(`_operand${at}`)),
+    '_value',
+  );
+  const values = columnsOf(steps, '_value');
+  // Evaluated once, so that each row goes to a partition that the list below holds.
+  const table = await session.materialize(
+    `SELECT * EXCLUDE (${columnsOf(steps, '_operand').join(', ')}), ${results.join(', ')}
+     FROM (SELECT *, ${operands.join(', ')} FROM ${rows.from})`,
+  );
+  const numbered = `SELECT *, (row_number() OVER (ORDER BY ${values.join(', ')}) - 1)::INTEGER AS _partition
+    FROM (SELECT DISTINCT ${values.join(', ')} FROM ${table})`;
+  const partitions = await session.query(
+    `SELECT DISTINCT ${values.join(', ')} FROM ${table} ORDER BY ${values.join(', ')}`,
+  );
+  if (partitions.length < 2) return { from: table, partitions, tables: [table] };
+  const same = values.map((value) => `r.${value} IS NOT DISTINCT FROM p.${value}`).join(' AND ');
+  return {
+    from: `(SELECT r.*, p._partition FROM ${table} r JOIN (${numbered}) p ON ${same})`,
+    partitions,
+    tables: [table],
+  };
+}

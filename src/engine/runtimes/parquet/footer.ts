@@ -1,0 +1,163 @@
+import { LRUCache } from 'lru-cache';
+import { messageOf, VarveError } from '../../../common/errors.js';
+import type { ByteRange, ObjectInfo } from '../../../storage/object-store.js';
+import { markJulianColumns } from './legacy-calendar.js';
+import { storedColumns, type StoredField } from './stored-schema.js';
+import {
+  Codec,
+  type ColumnChunk,
+  type ColumnMetaData,
+  decodeFileMetaData,
+  Encoding,
+  type FileMetaData,
+} from './thrift.js';
+
+/** A physical schema. Files with equal `key`s can be read as one. */
+export interface Layout {
+  readonly key: string;
+  readonly columns: readonly StoredField[];
+}
+
+export interface RowGroup {
+  readonly firstRow: number;
+  readonly rowCount: number;
+  /** By leaf. */
+  readonly chunks: readonly ByteRange[];
+  /** By leaf: bloom filters and page indexes, which a reader may consult even in a row group that it skips. */
+  readonly indexes: readonly (readonly ByteRange[])[];
+}
+
+export interface Footer {
+  readonly object: ObjectInfo;
+  readonly layout: Layout;
+  readonly rowCount: number;
+  readonly rowGroups: readonly RowGroup[];
+  /** A codec, encoding or type of the file that not every engine reads. */
+  readonly rarity: string | undefined;
+  /** Where the footer itself lies. */
+  readonly range: ByteRange;
+}
+
+export type ReadRange = (range: ByteRange) => Promise<Buffer>;
+
+const TRAILER_BYTES = 8;
+const FIRST_READ_BYTES = 64 << 10;
+const MAX_FOOTER_BYTES = 256 << 20;
+const NO_RANGES: readonly ByteRange[] = [];
+
+const layouts = new LRUCache<string, Layout>({ max: 500 });
+/** Weighed in column chunks. */
+const footers = new LRUCache<string, Footer>({
+  maxSize: 1_000_000,
+  sizeCalculation: ({ rowGroups }) => 10 + rowGroups.length * (rowGroups[0]?.chunks.length ?? 0),
+});
+
+export function notParquet(location: string, cause: unknown): VarveError {
+  const reason = messageOf(cause).replace(/\.$/, '');
+  const message = `${location} can't be read as Parquet: ${reason}. Restore the file, or replace it with a whole one.`;
+  return new VarveError('corrupt_table', message, { cause, context: { location } });
+}
+
+/** Parsed once for each version of a file. */
+export async function readFooter(object: ObjectInfo, read: ReadRange): Promise<Footer> {
+  const key = `${object.etag} ${object.size} ${object.location}`;
+  const known = footers.get(key);
+  if (known) return known;
+  const { metadata, range } = await readFileMetaData(object, read);
+  try {
+    const rowGroups = rowGroupsOf(metadata, range.start);
+    const rowCount = rowGroups.reduce((total, group) => total + group.rowCount, 0);
+    const footer = {
+      object,
+      layout: layoutOf(metadata),
+      rowCount,
+      rowGroups,
+      rarity: rarityOf(metadata),
+      range,
+    };
+    footers.set(key, footer);
+    return footer;
+  } catch (error) {
+    throw notParquet(object.location, error);
+  }
+}
+
+export async function readFileMetaData(
+  { location, size }: Pick<ObjectInfo, 'location' | 'size'>,
+  read: ReadRange,
+): Promise<{ readonly metadata: FileMetaData; readonly range: ByteRange }> {
+  const tail = await read({ start: Math.max(0, size - FIRST_READ_BYTES), end: size });
+  const magic = tail.toString('latin1', tail.length - 4);
+  if (magic === 'PARE') {
+    const message = `${location} is encrypted, which Varve can't read. Write it without Parquet encryption.`;
+    throw new VarveError('unsupported_feature', message, { context: { feature: 'Parquet encryption' } });
+  }
+  if (magic !== 'PAR1' || tail.length <= TRAILER_BYTES)
+    throw notParquet(location, 'it does not end as one does');
+  const length = tail.readUInt32LE(tail.length - TRAILER_BYTES) + TRAILER_BYTES;
+  if (length > Math.min(size, MAX_FOOTER_BYTES)) throw notParquet(location, 'its footer is too long');
+  const range = { start: size - length, end: size };
+  const bytes = length <= tail.length ? tail.subarray(tail.length - length) : await read(range);
+  try {
+    return { metadata: decodeFileMetaData(bytes), range };
+  } catch (error) {
+    throw notParquet(location, error);
+  }
+}
+
+function layoutOf(metadata: FileMetaData): Layout {
+  const columns = markJulianColumns(storedColumns(metadata.field_2), metadata);
+  // Readers also tell apart what the columns don't show, such as the units of times.
+  const annotations = metadata.field_2.map((element) => [element.field_1, element.field_6, element.field_10]);
+  const key = JSON.stringify([columns, annotations]);
+  const layout = layouts.get(key) ?? { key, columns };
+  layouts.set(key, layout);
+  return layout;
+}
+
+function rarityOf({ field_2: schema, field_4: rowGroups }: FileMetaData): string | undefined {
+  const uses = (test: (chunk: ColumnMetaData) => boolean): boolean =>
+    rowGroups.some(({ field_1: chunks }) => chunks.some(({ field_3: chunk }) => test(chunk)));
+  if (schema.some(({ field_10: logical }) => logical?.field_15)) return 'float16';
+  if (uses(({ field_2: encodings = [] }) => encodings.includes(Encoding.byteStreamSplit)))
+    return 'BYTE_STREAM_SPLIT';
+  return Object.entries(Codec).find(([, number]) => uses(({ field_4: codec }) => codec === number))?.[0];
+}
+
+function rowGroupsOf(metadata: FileMetaData, footerStart: number): RowGroup[] {
+  let nextRow = 0;
+  return metadata.field_4.map(({ field_1: chunks, field_3: rows }) => {
+    const firstRow = nextRow;
+    nextRow += Number(rows);
+    return {
+      firstRow,
+      rowCount: Number(rows),
+      chunks: chunks.map((chunk) => chunkRange(chunk.field_3, footerStart)),
+      indexes: chunks.map((chunk) => indexesOf(chunk, footerStart)),
+    };
+  });
+}
+
+/** Writers put a zero for the offset of a page that they don't have. */
+export function chunkRange(chunk: ColumnMetaData, footerStart: number): ByteRange {
+  const [dictionary = 0n, data] = [chunk.field_11, chunk.field_9];
+  const start = dictionary > 0n && (dictionary < data || data === 0n) ? dictionary : data;
+  return within(footerStart, start, Number(chunk.field_7));
+}
+
+function indexesOf(chunk: ColumnChunk, footerStart: number): readonly ByteRange[] {
+  const places = [
+    [chunk.field_3.field_14, chunk.field_3.field_15],
+    [chunk.field_4, chunk.field_5],
+    [chunk.field_6, chunk.field_7],
+  ] as const;
+  const ranges = places.flatMap(([start, length = Infinity]) =>
+    start ? [within(footerStart, start, length)] : [],
+  );
+  return ranges.length > 0 ? ranges : NO_RANGES;
+}
+
+function within(limit: number, start: bigint, length: number): ByteRange {
+  if (start < 0n || length < 0) throw new Error('a column chunk lies outside the file');
+  return { start: Math.min(Number(start), limit), end: Math.min(Number(start) + length, limit) };
+}

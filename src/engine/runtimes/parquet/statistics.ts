@@ -1,0 +1,120 @@
+import { isUtf8 } from 'node:buffer';
+import { sumOf } from '../../../common/collections.js';
+import { must } from '../../../common/errors.js';
+import {
+  childrenOf,
+  type Field,
+  isFloating,
+  isPrimitive,
+  type PrimitiveType,
+} from '../../../common/schema.js';
+import { compareScalars, type Scalar } from '../../../common/values.js';
+import type { LeafStatistics, NewFile } from '../../../formats/data-file.js';
+import { type ColumnMetaData, type FileMetaData, Physical } from './thrift.js';
+
+type Bound = NonNullable<Scalar>;
+
+/** The row count and statistics of a file that one of our engines wrote with these fields. */
+export function summarize(
+  metadata: FileMetaData,
+  fields: readonly Field[],
+): Pick<NewFile, 'recordCount' | 'statistics'> {
+  const groups = metadata.field_4.filter((group) => group.field_3 > 0n);
+  return {
+    recordCount: sumOf(groups, (group) => Number(group.field_3)),
+    statistics: leavesOf(fields).map(({ path, type }, leaf) =>
+      leafStatistics(
+        path,
+        type,
+        groups.map((group) => must(group.field_1[leaf]).field_3),
+      ),
+    ),
+  };
+}
+
+/** In the order of a row group's column chunks. */
+export function leavesOf(
+  fields: readonly Field[],
+  above: readonly Field[] = [],
+): { path: Field[]; type: PrimitiveType }[] {
+  return fields.flatMap((field) => {
+    const path = [...above, field];
+    return isPrimitive(field.type) ? [{ path, type: field.type }] : leavesOf(childrenOf(field.type), path);
+  });
+}
+
+function leafStatistics(
+  path: Field[],
+  type: PrimitiveType,
+  chunks: readonly ColumnMetaData[],
+): LeafStatistics {
+  const filled = chunks.filter((chunk) => chunk.field_12?.field_3 !== chunk.field_5);
+  const lows = filled.map((chunk) => decodeBound(chunk.field_12?.field_6, chunk.field_1, type));
+  const highs = filled.map((chunk) => decodeBound(chunk.field_12?.field_5, chunk.field_1, type));
+  const min = everyKnown(lows)?.sort(compareScalars).at(0);
+  const max = everyKnown(highs)?.sort(compareScalars).at(-1);
+  const nullCount = total(chunks.map((chunk) => chunk.field_12?.field_3));
+  // Without a count: DuckDB leaves out the bounds of a chunk that holds NaN, and Spark puts NaN in them.
+  const nans = filled.map((chunk, at) => {
+    const bounded = lows[at] !== undefined && highs[at] !== undefined;
+    return chunk.field_12?.field_9 ?? (bounded ? 0n : undefined);
+  });
+  const nanCount = isFloating(type) ? total(nans) : undefined;
+  return {
+    path,
+    valueCount: sumOf(chunks, (chunk) => Number(chunk.field_5)),
+    byteSize: sumOf(chunks, (chunk) => Number(chunk.field_7)),
+    // Writers don't agree on the sign of a zero bound, and some readers order -0 before 0.
+    ...(min !== undefined && { min: min === 0 ? -0 : min }),
+    ...(max !== undefined && { max: max === 0 ? 0 : max }),
+    ...(nullCount !== undefined && { nullCount }),
+    ...(nanCount !== undefined && { nanCount }),
+  };
+}
+
+function everyKnown<T>(values: readonly (T | undefined)[]): T[] | undefined {
+  const known = values.filter((value) => value !== undefined);
+  return known.length === values.length ? known : undefined;
+}
+
+function total(counts: readonly (bigint | undefined)[]): number | undefined {
+  const known = everyKnown(counts);
+  return known && sumOf(known, Number);
+}
+
+function decodeBound(
+  encoded: Uint8Array | undefined,
+  physical: number,
+  type: PrimitiveType,
+): Bound | undefined {
+  if (!encoded) return undefined;
+  const bytes = Buffer.from(encoded);
+  switch (physical) {
+    case Physical.boolean:
+      return bytes[0] !== 0;
+    case Physical.int32:
+      return BigInt(bytes.readInt32LE());
+    case Physical.int64:
+      return bytes.readBigInt64LE();
+    case Physical.float:
+    case Physical.double: {
+      const value = physical === Physical.float ? bytes.readFloatLE() : bytes.readDoubleLE();
+      return Number.isNaN(value) ? undefined : value;
+    }
+    default:
+      return decodeBytes(bytes, type);
+  }
+}
+
+function decodeBytes(bytes: Buffer, type: PrimitiveType): Bound | undefined {
+  switch (type.kind) {
+    case 'string':
+      return isUtf8(bytes) ? bytes.toString() : undefined;
+    case 'decimal':
+      return BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString('hex')}`));
+    case 'uuid':
+      return bytes.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+    default:
+      return bytes;
+  }
+}

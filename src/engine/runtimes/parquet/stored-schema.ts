@@ -1,0 +1,206 @@
+import { must, VarveError } from '../../../common/errors.js';
+import { type DataType, type Field, field, type PrimitiveType } from '../../../common/schema.js';
+import { Converted, Physical, Repetition, type SchemaElement } from './thrift.js';
+
+/** `plain` says that engines read the column as exactly `type`, with no conversion. */
+export interface StoredLeaf {
+  readonly kind: 'leaf';
+  readonly type: PrimitiveType;
+  readonly encoding: 'plain' | 'int96' | 'nanos' | 'julian' | 'other';
+}
+
+export interface StoredStruct {
+  readonly kind: 'struct';
+  readonly fields: readonly StoredField[];
+  /** The one-member element of an older writer's list, which some readers take for the member itself. */
+  readonly ambiguous: boolean;
+}
+
+export type StoredType =
+  | StoredLeaf
+  /** Parquet's UNKNOWN: a column of nulls, written before its type was known. */
+  | { readonly kind: 'null' }
+  | { readonly kind: 'foreign'; readonly description: string }
+  | StoredStruct
+  | { readonly kind: 'array'; readonly element: StoredField }
+  | { readonly kind: 'map'; readonly key: StoredField; readonly value: StoredField };
+
+/** A field as one Parquet file has it. */
+export interface StoredField {
+  readonly name: string;
+  readonly id: number | undefined;
+  readonly type: StoredType;
+  /** How many column chunks it has in each row group. */
+  readonly leafCount: number;
+}
+
+interface Node {
+  readonly name: string;
+  readonly element: SchemaElement;
+  readonly children: readonly Node[];
+  readonly leafCount: number;
+}
+
+const MAX_DEPTH = 200;
+
+/** The top-level columns, from the footer's flattened tree. */
+export function storedColumns(elements: readonly SchemaElement[]): StoredField[] {
+  let at = 0;
+  const next = (depth: number): Node => {
+    const element = elements[at++];
+    if (!element || depth > MAX_DEPTH) throw new Error('its schema is cut short or nests too deep');
+    const children: Node[] = [];
+    while (children.length < (element.field_5 ?? 0)) children.push(next(depth + 1));
+    const own = children.length === 0 && element.field_1 !== undefined ? 1 : 0;
+    const leafCount = children.reduce((total, child) => total + child.leafCount, own);
+    return { name: Buffer.from(element.field_4).toString(), element, children, leafCount };
+  };
+  return next(0).children.map(storedField);
+}
+
+function isRepeated(node: Node): boolean {
+  return node.element.field_3 === Repetition.repeated;
+}
+
+function single(node: Node, type = storedType(node)): StoredField {
+  return { name: node.name, id: node.element.field_9, type, leafCount: node.leafCount };
+}
+
+/** A repeated field outside a list or map is itself a list. */
+function storedField(node: Node): StoredField {
+  return isRepeated(node) ? single(node, { kind: 'array', element: single(node) }) : single(node);
+}
+
+function storedType(node: Node): StoredType {
+  const { field_6: converted, field_10: logical } = node.element;
+  const [inner] = node.children;
+  if (!inner) return leafType(node.element);
+  if (logical?.field_16) return { kind: 'foreign', description: 'variant' };
+  if (node.children.length === 1 && isRepeated(inner)) {
+    if (logical?.field_3 || converted === Converted.list)
+      return { kind: 'array', element: listElement(node, inner) };
+    const [key, value] = inner.children;
+    const isMap = logical?.field_2 || converted === Converted.map || converted === Converted.mapKeyValue;
+    if (isMap && key && value) return { kind: 'map', key: storedField(key), value: storedField(value) };
+    if (isMap) return { kind: 'foreign', description: 'a map without values' };
+  }
+  const ambiguous = isRepeated(node) && node.children.length === 1;
+  return { kind: 'struct', fields: node.children.map(storedField), ambiguous };
+}
+
+/** Older writers leave out the middle level: the repeated field is then the element itself. */
+function listElement(list: Node, repeated: Node): StoredField {
+  const twoLevel =
+    repeated.children.length !== 1 ||
+    repeated.children.some(isRepeated) ||
+    repeated.name === 'array' ||
+    repeated.name === `${list.name}_tuple`;
+  return twoLevel ? single(repeated) : storedField(must(repeated.children[0]));
+}
+
+function leaf(type: PrimitiveType, encoding: StoredLeaf['encoding'] = 'plain'): StoredLeaf {
+  return { kind: 'leaf', type, encoding };
+}
+
+function leafType(element: SchemaElement): StoredType {
+  const { field_6: converted, field_10: logical } = element;
+  if (logical?.field_11) return { kind: 'null' };
+  if (logical?.field_5 || converted === Converted.decimal) {
+    const precision = logical?.field_5?.field_2 ?? element.field_8 ?? 0;
+    const scale = logical?.field_5?.field_1 ?? element.field_7 ?? 0;
+    if (precision > 38) return { kind: 'foreign', description: `decimal(${precision},${scale})` };
+    return leaf({ kind: 'decimal', precision, scale });
+  }
+  switch (element.field_1) {
+    case Physical.boolean:
+      return leaf({ kind: 'boolean' });
+    case Physical.int32:
+    case Physical.int64:
+      return temporalType(element) ?? integerType(element);
+    case Physical.int96:
+      return leaf({ kind: 'timestamp' }, 'int96');
+    case Physical.float:
+      return leaf({ kind: 'float' });
+    case Physical.double:
+      return leaf({ kind: 'double' });
+    case Physical.bytes:
+    case Physical.fixed:
+      return bytesType(element);
+    default:
+      return { kind: 'foreign', description: 'an empty group' };
+  }
+}
+
+function temporalType({ field_6: converted, field_10: logical }: SchemaElement): StoredLeaf | undefined {
+  if (logical?.field_6 || converted === Converted.date) return leaf({ kind: 'date' });
+  if (logical?.field_7 || converted === Converted.timeMillis || converted === Converted.timeMicros) {
+    const plain = logical?.field_7?.field_1 === false && logical.field_7.field_2.field_2;
+    return leaf({ kind: 'time' }, plain ? 'plain' : 'other');
+  }
+  if (logical?.field_8) {
+    const { field_1: adjusted, field_2: unit } = logical.field_8;
+    const encoding = unit.field_2 ? 'plain' : unit.field_3 ? 'nanos' : 'other';
+    return leaf({ kind: adjusted ? 'timestamp' : 'timestamp_ntz' }, encoding);
+  }
+  const legacy = converted === Converted.timestampMillis || converted === Converted.timestampMicros;
+  return legacy ? leaf({ kind: 'timestamp' }, 'other') : undefined;
+}
+
+function integerType({
+  field_1: physical,
+  field_6: converted = -1,
+  field_10: logical,
+}: SchemaElement): StoredLeaf {
+  const annotated = converted >= Converted.uint8 && converted <= Converted.int64;
+  const plainBits = physical === Physical.int32 ? 32 : 64;
+  const bits =
+    logical?.field_10?.field_1 ?? (annotated ? 8 << ((converted - Converted.uint8) % 4) : plainBits);
+  const signed = logical?.field_10?.field_2 ?? !(annotated && converted < Converted.int8);
+  const kind = ({ 8: 'byte', 16: 'short', 32: 'int', 64: 'long' } as const)[signed ? bits : bits * 2];
+  return leaf(kind ? { kind } : { kind: 'decimal', precision: 20, scale: 0 }, signed ? 'plain' : 'other');
+}
+
+function bytesType(element: SchemaElement): StoredType {
+  const { field_6: converted, field_10: logical } = element;
+  if (logical?.field_1 || converted === Converted.utf8) return leaf({ kind: 'string' });
+  if (logical?.field_4 || logical?.field_12 || converted === Converted.enum || converted === Converted.json) {
+    return leaf({ kind: 'string' }, 'other');
+  }
+  if (logical?.field_14) return leaf({ kind: 'uuid' });
+  if (logical?.field_15) return leaf({ kind: 'float' }, 'other');
+  if (logical?.field_17 || logical?.field_18) return { kind: 'foreign', description: 'geometry' };
+  if (converted === Converted.interval) return { kind: 'foreign', description: 'interval' };
+  return leaf(
+    element.field_1 === Physical.fixed ? { kind: 'fixed', length: element.field_2 ?? 0 } : { kind: 'binary' },
+  );
+}
+
+/** The field as a schema would declare it: nullable, and with no id. */
+export function naturalField(stored: StoredField, name = stored.name): Field {
+  return field(name, naturalType(stored));
+}
+
+function naturalType({ name, type }: StoredField): DataType {
+  switch (type.kind) {
+    case 'leaf':
+      return type.type;
+    case 'null':
+      return { kind: 'string' };
+    case 'struct':
+      return { kind: 'struct', fields: type.fields.map((member) => naturalField(member)) };
+    case 'array':
+      return { kind: 'array', element: naturalField(type.element, 'element') };
+    case 'map':
+      return {
+        kind: 'map',
+        key: field('key', naturalType(type.key), false),
+        value: naturalField(type.value, 'value'),
+      };
+    case 'foreign':
+      throw new VarveError(
+        'unsupported_feature',
+        `The Parquet column ${JSON.stringify(name)} holds ${type.description}, which Varve can't read. Convert it or leave it out.`,
+        { context: { feature: type.description } },
+      );
+  }
+}

@@ -1,0 +1,69 @@
+import { must } from '../../../common/errors.js';
+import { childrenOf, type DataType, type Field } from '../../../common/schema.js';
+import { editFooter, setInteger, structsAt } from '../parquet/thrift-tree.js';
+import type { FileMetaData } from '../parquet/thrift.js';
+import { storedName } from '../parquet/write-plan.js';
+import { type ConnectType, type Expression, sql } from './connect-messages.js';
+
+const SCHEMA = 2;
+const FIELD_ID = 9;
+
+/** The physical name, and the metadata that Spark writes as the field id. */
+function labelOf(field: Field): { readonly name: string; readonly metadata: string } {
+  return { name: storedName(field), metadata: JSON.stringify({ 'parquet.field.id': field.id }) };
+}
+
+/** The value as it is to be stored. A cast renames a struct's members by position. */
+export function storedColumn(value: string, field: Field): Expression {
+  return {
+    alias: { value: { cast: { value: sql(value), type: connectType(field.type) } }, ...labelOf(field) },
+  };
+}
+
+function connectType(type: DataType): ConnectType {
+  switch (type.kind) {
+    case 'struct':
+      return {
+        struct: {
+          fields: type.fields.map((member) => ({
+            ...labelOf(member),
+            type: connectType(member.type),
+            nullable: true,
+          })),
+        },
+      };
+    case 'array':
+      return { array: { element: connectType(type.element.type), nullable: true } };
+    case 'map':
+      return {
+        map: { key: connectType(type.key.type), value: connectType(type.value.type), nullable: true },
+      };
+    case 'decimal':
+      return { decimal: type };
+    default:
+      return { [type.kind === 'timestamp_ntz' ? 'timestampNtz' : type.kind]: {} };
+  }
+}
+
+/** Spark's schemas have no place for the id of a list's element, or of a map's key or value. */
+export function lacksIds(metadata: FileMetaData, fields: readonly Field[]): boolean {
+  return fields
+    .flatMap(idsInOrder)
+    .some((id, at) => id !== undefined && id !== metadata.field_2[at + 1]?.field_9);
+}
+
+/** In the order of a footer's schema, where a list or map has one more level, without an id. */
+function idsInOrder({ id, type }: Field): (number | undefined)[] {
+  const repeated = type.kind === 'array' || type.kind === 'map' ? [undefined] : [];
+  return [id, ...repeated, ...childrenOf(type).flatMap(idsInOrder)];
+}
+
+/** The end of a file from its footer on, with every id set. No data page moves. */
+export function withAllIds(tail: Buffer, fields: readonly Field[]): Buffer {
+  return editFooter(tail, (metadata) => {
+    const [, ...elements] = structsAt(metadata, SCHEMA);
+    fields.flatMap(idsInOrder).forEach((id, at) => {
+      if (id !== undefined) setInteger(must(elements[at]), FIELD_ID, id);
+    });
+  });
+}

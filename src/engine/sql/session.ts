@@ -1,0 +1,105 @@
+import type { Positions } from '../../common/positions.js';
+import type { DataType, Field } from '../../common/schema.js';
+import type { Scalar } from '../../common/values.js';
+import type { NewFile, ParquetFile, PartitionField } from '../../formats/data-file.js';
+import type { ColumnMatching, LineageColumns } from '../../formats/table.js';
+import type { WriteRules } from '../../formats/transaction.js';
+import type { ObjectStore } from '../../storage/object-store.js';
+import type { Dialect } from './dialect.js';
+
+/**
+ * Rows inside an engine. Field `i` is the SQL column `c<i>`, so users' names never reach a query;
+ * bookkeeping columns start with `_`.
+ */
+export interface Relation {
+  readonly fields: readonly Field[];
+  /** What may follow `FROM`: a table's name, or a query in parentheses. It has no alias. */
+  readonly from: string;
+}
+
+/** Rows of one file. With neither set of positions, all of them. One file may be in several slices. */
+export interface FileSlice {
+  readonly file: ParquetFile;
+  readonly only?: Positions;
+  readonly except?: Positions;
+  /** A number for the caller's own use, such as the commit that the slice belongs to. */
+  readonly tag?: number;
+}
+
+/**
+ * Gives `c0…`, `_file` (the slice's index), `_pos` (the physical row number) and `_tag`; with `lineage`,
+ * also `_row_id` and `_row_version`. Older, narrower types are widened; missing fields take their default.
+ */
+export interface ScanRequest {
+  readonly store: ObjectStore;
+  readonly slices: readonly FileSlice[];
+  readonly fields: readonly Field[];
+  readonly matching: ColumnMatching;
+  readonly lineage?: LineageColumns;
+}
+
+export interface Scan extends Relation {
+  /** Lets the cache evict the files. Closing the session does so too. */
+  release(): void;
+}
+
+export interface WriteRequest {
+  readonly store: ObjectStore;
+  /** Written under their physical names, with their ids and nullability. */
+  readonly rows: Relation;
+  /** An SQL `ORDER BY` list over `rows`. */
+  readonly orderBy?: string;
+  /**
+   * An integer column of `rows`, whose values must not share a file. Only for Spark, which takes in one write
+   * what DuckDB is given in many.
+   */
+  readonly splitBy?: string;
+  readonly partitionFields: readonly PartitionField[];
+  /** Given when all rows are known to belong to this partition. */
+  readonly partition?: readonly Scalar[];
+  readonly rules: Pick<WriteRules, 'storesPartitionColumns' | 'compression' | 'targetFileBytes'>;
+  readonly folderFor: (partition: readonly Scalar[]) => string;
+  /** Lets the engine cache the files. Only for a table's own, since a vacuum erases those from the cache. */
+  readonly readsAgain?: boolean;
+}
+
+/** One piece of work's scratch tables, leases and share of memory. Calls may overlap. Always `close` it. */
+export interface Session {
+  readonly dialect: Dialect;
+  /** Throws `MissingObject` for a file that is gone. */
+  scan(request: ScanRequest): Promise<Scan>;
+  /**
+   * A scratch table of `select(rows)`, run a batch of files at a time, so that only one batch need be cached.
+   * `select` must treat rows one by one: filters, projections and joins to other relations.
+   */
+  gather(request: ScanRequest, select: (rows: string) => string): Promise<string>;
+  /** Evaluates a query once, into a scratch table, and gives its name. */
+  materialize(query: string): Promise<string>;
+  drop(table: string): Promise<void>;
+  /** A small result of primitive columns. Counts and sums of integers are `bigint`. */
+  query(query: string): Promise<Scalar[][]>;
+  /** Runs a query of `_file` and `_pos`, and gives the positions by file. */
+  positions(query: string): Promise<Map<number, Positions>>;
+  /** Writes Parquet under unique names; no file for no rows. After a failure, none is left behind. */
+  writeFiles(request: WriteRequest): Promise<NewFile[]>;
+  /** The DuckDB session beside this one, for what only it can parse. A DuckDB session gives itself. */
+  local(): Promise<Session>;
+  /** Makes the result of a query in `local()` readable here, and gives what may follow `FROM`. */
+  adopt(
+    query: string,
+    columns: readonly { readonly name: string; readonly type: DataType }[],
+  ): Promise<string>;
+  close(): Promise<void>;
+}
+
+export interface SessionOptions {
+  /** Aborting interrupts running queries, which then throw the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** Jobs wait for a share of memory and leave some for reads. `alone` waits until it has all of it. */
+  readonly workload: 'read' | 'job' | 'alone';
+}
+
+export interface ComputeEngine {
+  openSession(options: SessionOptions): Promise<Session>;
+  close(): Promise<void>;
+}
