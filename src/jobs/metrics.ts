@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { EngineEvents } from '../engine/context/context.js';
+import type { EngineEvents } from '../engine/index.js';
 import type { JobRow } from './job-store.js';
 
 const SECONDS = [0.01, 0.05, 0.1, 0.25, 1, 5, 15, 60, 300, 1800, 7200];

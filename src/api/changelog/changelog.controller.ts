@@ -1,4 +1,5 @@
 import { Body, Controller, Get, Param, Query, Res } from '@nestjs/common';
+import { ChangelogOptions } from '../../engine/index.js';
 import { ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
 import {
@@ -11,13 +12,7 @@ import {
 } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';
 import { JobRoute } from '../jobs/job-route.js';
-import {
-  ChangelogJobDto,
-  ChangelogOptionsDto,
-  ChangelogQuery,
-  ChangelogReply,
-  ChangelogSummaryReply,
-} from './changelog.dto.js';
+import { ChangelogJobDto, ChangelogQuery, ChangelogReply, ChangelogSummaryReply } from './changelog.dto.js';
 import { ChangelogService } from './changelog.service.js';
 
 @ApiTags('Changes')
@@ -41,7 +36,7 @@ export class ChangelogController {
   @Operation('getChangelogSummary', 'Count changes by type, commit and column')
   @TableParameter()
   @Replies(200, 'The counts.', ChangelogSummaryReply)
-  summarize(@Param('table') table: string, @Query() query: ChangelogOptionsDto, @Reply() response: Response) {
+  summarize(@Param('table') table: string, @Query() query: ChangelogOptions, @Reply() response: Response) {
     return this.service.summarize(table, query, response);
   }
 

@@ -1,19 +1,18 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { checkChangelogJob } from '../../engine/reads/changelog/changelog-job.js';
-import { openChangelog } from '../../engine/reads/changelog/open-changelog.js';
-import { summarizeChangelog } from '../../engine/reads/changelog/summary.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
+import {
+  type ChangelogOptions,
+  checkChangelogJob,
+  ENGINE,
+  type EngineContext,
+  openChangelog,
+  summarizeChangelog,
+} from '../../engine/index.js';
 import { paging } from '../http/page-token.js';
 import { RowReplies } from '../http/row-replies.js';
 import type { JobReply } from '../jobs/job.dto.js';
 import { JobSubmissions } from '../jobs/job-submissions.js';
-import {
-  type ChangelogJobDto,
-  type ChangelogOptionsDto,
-  ChangelogQuery,
-  type ChangelogSummaryReply,
-} from './changelog.dto.js';
+import { type ChangelogJobDto, ChangelogQuery, type ChangelogSummaryReply } from './changelog.dto.js';
 
 @Injectable()
 export class ChangelogService {
@@ -38,7 +37,7 @@ export class ChangelogService {
     });
   }
 
-  summarize(table: string, options: ChangelogOptionsDto, response: Response): Promise<ChangelogSummaryReply> {
+  summarize(table: string, options: ChangelogOptions, response: Response): Promise<ChangelogSummaryReply> {
     return this.replies.admit(response, (signal) =>
       summarizeChangelog(this.ctx, { ...options, table }, signal),
     );

@@ -1,8 +1,7 @@
 import { Readable } from 'node:stream';
 import type { INestApplicationContext } from '@nestjs/common';
 import type { JsonObject } from '../../common/json.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
-import { storeUpload } from '../../engine/sources/uploads.js';
+import { ENGINE, type EngineContext, storeUpload } from '../../engine/index.js';
 import type { JobKind } from '../../jobs/job.js';
 import { type Declaration, PipelineStore } from '../../jobs/pipelines/pipeline-store.js';
 import { JobQueue } from '../../jobs/queue/job-queue.js';

@@ -1,9 +1,12 @@
-import type { OutputFormat } from '../../engine/reads/output/row-set.js';
-import { Both, Optional, Required } from './field.js';
-import * as is from './field-types.js';
-import { ColumnDto } from './table-terms.dto.js';
-
-export const OUTPUT_FORMATS: readonly OutputFormat[] = ['ndjson', 'csv', 'arrow', 'parquet'];
+import {
+  OUTPUT_FORMATS,
+  Both,
+  Column,
+  is,
+  Optional,
+  type OutputFormat,
+  Required,
+} from '../../engine/index.js';
 
 export class PageQuery {
   @Optional(is.integer(1), 'The most items in one JSON page. Default: 10,000, or 100 for jobs.')
@@ -35,8 +38,8 @@ export class PageReply {
 }
 
 export class RowsReply {
-  @Required(is.nestedList(ColumnDto), 'The columns, in order.')
-  schema!: readonly ColumnDto[];
+  @Required(is.nestedList(Column), 'The columns, in order.')
+  schema!: readonly Column[];
 
   @Required(
     is.rows,

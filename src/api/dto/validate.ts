@@ -3,7 +3,7 @@ import { validateSync } from 'class-validator';
 import { VarveError } from '../../common/errors.js';
 import { isJsonObject } from '../../common/json.js';
 import { suggestion } from '../../common/suggestion.js';
-import { type DtoClass, type FieldSpec, fieldsOf } from './field.js';
+import { type DtoClass, fieldsOf, type FieldSpec } from '../../engine/index.js';
 
 type FieldError = { readonly field: string; readonly message: string };
 type Origin = 'body' | 'query';

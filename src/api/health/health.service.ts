@@ -1,13 +1,11 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
 import { VarveError } from '../../common/errors.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
+import { ENGINE, type EngineContext, is, Required } from '../../engine/index.js';
 import { Database } from '../../jobs/database/database.js';
 import { JobStore } from '../../jobs/job-store.js';
 import { Metrics } from '../../jobs/metrics.js';
 import { s3Traffic } from '../../storage/s3/s3-requests.js';
-import { Required } from '../dto/field.js';
-import * as is from '../dto/field-types.js';
 
 export class HealthReply {
   @Required(is.choice(['ok']), 'Anything else is a problem reply.')

@@ -1,6 +1,6 @@
 import { applyDecorators } from '@nestjs/common';
 import { ApiBody, ApiExtraModels, ApiOperation, ApiParam, ApiResponse, getSchemaPath } from '@nestjs/swagger';
-import type { DtoClass } from '../dto/field.js';
+import type { DtoClass } from '../../engine/index.js';
 import { MEDIA_TYPES } from './row-replies.js';
 
 // Every example must work as it stands against `npm run demo`. A test runs them all.

@@ -1,9 +1,8 @@
 import { Res } from '@nestjs/common';
 import type { Request, Response } from 'express';
+import { MAX_WAIT_SECONDS } from '../../engine/index.js';
 import { VarveError } from '../../common/errors.js';
 import { invalidField } from '../dto/validate.js';
-
-export const MAX_WAIT_SECONDS = 60;
 
 /** The response, for its status and headers. Nest still sends what the handler returns. */
 export function Reply(): ParameterDecorator {

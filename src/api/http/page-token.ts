@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
-import type { DtoClass } from '../dto/field.js';
+import type { DtoClass } from '../../engine/index.js';
 import type { PageQuery } from '../dto/rows.dto.js';
 import { invalidField, validate } from '../dto/validate.js';
 

@@ -1,7 +1,6 @@
 import type { ErrorCode } from '../../common/errors.js';
 import type { Failure } from '../../jobs/job.js';
-import { Optional, Required } from '../dto/field.js';
-import * as is from '../dto/field-types.js';
+import { is, Optional, Required } from '../../engine/index.js';
 
 export const PROBLEM_TYPE = 'application/problem+json';
 

@@ -5,7 +5,7 @@ import { VarveError } from '../../common/errors.js';
 import { stringifyJson } from '../../common/json.js';
 import { describeSchema } from '../../common/type-names.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
-import type { OutputFormat, RowSet } from '../../engine/reads/output/row-set.js';
+import type { OutputFormat, RowSet } from '../../engine/index.js';
 import type { OutputQuery, PagedRowsQuery } from '../dto/rows.dto.js';
 import { invalidField } from '../dto/validate.js';
 import { clientGone } from './exchange.js';

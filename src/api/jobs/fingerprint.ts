@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isJsonObject, stringifyJson } from '../../common/json.js';
-import type { Source } from '../../engine/requests/requests.js';
+import type { Source } from '../../engine/index.js';
 
 const ROWS_AT_A_TIME = 2000;
 

@@ -1,8 +1,8 @@
 import { applyDecorators, HttpCode, Post } from '@nestjs/common';
 import { ApiHeader, ApiResponse } from '@nestjs/swagger';
+import { MAX_WAIT_SECONDS } from '../../engine/index.js';
 import type { JobKind } from '../../jobs/job.js';
 import { Operation, Replies } from '../http/api-docs.js';
-import { MAX_WAIT_SECONDS } from '../http/exchange.js';
 import { JobReply } from './job.dto.js';
 
 export function MayWait(): MethodDecorator {

@@ -3,10 +3,14 @@ import type { Request, Response } from 'express';
 import { VarveError } from '../../common/errors.js';
 import type { JsonValue } from '../../common/json.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
-import { requireEngine } from '../../engine/context/choose-engine.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
-import type { EngineChoice, Source } from '../../engine/requests/requests.js';
-import { checkSource } from '../../engine/sources/read-source.js';
+import {
+  checkSource,
+  ENGINE,
+  type EngineChoice,
+  type EngineContext,
+  requireEngine,
+  type Source,
+} from '../../engine/index.js';
 import type { Job, JobKind, JobOptions } from '../../jobs/job.js';
 import { type Idempotency, JobQueue } from '../../jobs/queue/job-queue.js';
 import { JobWaiter } from '../../jobs/queue/job-waiter.js';

@@ -1,9 +1,6 @@
-import { ROW_SETS, type RowSetName } from '../../engine/commit/write-result.js';
+import { is, Optional, Required, ROW_SETS, type RowSetName, tableFormat } from '../../engine/index.js';
 import { type Job, JOB_KINDS, JOB_STATUSES, type JobKind, type JobStatus } from '../../jobs/job.js';
-import { Optional, Required } from '../dto/field.js';
-import * as is from '../dto/field-types.js';
 import { PagedRowsQuery, PageQuery, PageReply } from '../dto/rows.dto.js';
-import { tableFormat } from '../dto/table-terms.dto.js';
 import { Problem, toProblem } from '../http/problem.js';
 
 export class JobsQuery extends PageQuery {

@@ -1,10 +1,14 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
 import { VarveError } from '../../common/errors.js';
-import { openChangelogJobRows } from '../../engine/reads/changelog/changelog-job.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
-import { openKeptRows } from '../../engine/commit/kept-rows.js';
-import { ROW_SETS, type RowSetName } from '../../engine/commit/write-result.js';
+import {
+  ENGINE,
+  type EngineContext,
+  openChangelogJobRows,
+  openKeptRows,
+  ROW_SETS,
+  type RowSetName,
+} from '../../engine/index.js';
 import { Housekeeping } from '../../jobs/housekeeping.js';
 import type { Job } from '../../jobs/job.js';
 import { JobStore } from '../../jobs/job-store.js';

@@ -1,8 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { hasCode } from '../../common/errors.js';
 import { formatInstant } from '../../common/time.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
-import { flowStandings } from '../../engine/pipelines/standing.js';
+import { ENGINE, type EngineContext, flowStandings } from '../../engine/index.js';
 import { type Failure, failureOf } from '../../jobs/job.js';
 import { JobStore } from '../../jobs/job-store.js';
 import { type FlowFailure, PipelineStore, type StoredPipeline } from '../../jobs/pipelines/pipeline-store.js';

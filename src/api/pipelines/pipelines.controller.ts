@@ -1,7 +1,7 @@
 import { applyDecorators, Body, Controller, Delete, Get, HttpCode, Param, Post, Put } from '@nestjs/common';
 import { ApiBody, ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
-import type { DtoClass } from '../dto/field.js';
+import type { DtoClass } from '../../engine/index.js';
 import { validate } from '../dto/validate.js';
 import { JsonBody, Operation, PathParameter, Replies } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';

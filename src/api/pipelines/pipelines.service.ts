@@ -2,10 +2,15 @@ import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
 import { suggestion } from '../../common/suggestion.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
-import { checkPipeline } from '../../engine/pipelines/check-pipeline.js';
-import type { Flow } from '../../engine/pipelines/pipeline.js';
-import { createDeclaredTarget, resetFlows } from '../../engine/pipelines/target.js';
+import {
+  checkPipeline,
+  createDeclaredTarget,
+  ENGINE,
+  type EngineContext,
+  type Flow,
+  pipelineName,
+  resetFlows,
+} from '../../engine/index.js';
 import { runRequest } from '../../jobs/pipelines/pipeline-runs.js';
 import { PipelineScheduler } from '../../jobs/pipelines/pipeline-scheduler.js';
 import { type Declaration, PipelineStore } from '../../jobs/pipelines/pipeline-store.js';
@@ -18,7 +23,6 @@ import { flattenOptions } from '../upsert/flatten-options.js';
 import { PipelineReplies, toSummary } from './pipeline-replies.js';
 import {
   type PipelineDto,
-  pipelineName,
   type PipelineReply,
   type PipelinesReply,
   type ResetDto,

@@ -1,7 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
-import { openStreamBatch } from '../../engine/reads/stream/open-stream.js';
+import { ENGINE, type EngineContext, openStreamBatch } from '../../engine/index.js';
 import { RowReplies } from '../http/row-replies.js';
 import type { StreamQuery } from './stream.dto.js';
 

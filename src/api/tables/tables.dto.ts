@@ -1,44 +1,33 @@
-import type { RowsRequest } from '../../engine/requests/requests.js';
+import {
+  Both,
+  Column,
+  CreateOptions,
+  is,
+  Optional,
+  Required,
+  RowsOptions,
+  tableFormat,
+} from '../../engine/index.js';
 import type { FormatName } from '../../formats/table.js';
-import { Both, Optional, Required } from '../dto/field.js';
-import * as is from '../dto/field-types.js';
 import { PagedRowsQuery, PageReply, RowsPageReply } from '../dto/rows.dto.js';
-import { ColumnDto, CreateOptionsDto, HistoryColumnsDto, tableFormat } from '../dto/table-terms.dto.js';
 
 export class TablesQuery {
   @Optional(is.text, "List this REST catalog's tables instead.")
   catalog?: string;
 }
 
-export class PutTableDto extends CreateOptionsDto {
+export class PutTableDto extends CreateOptions {
   @Optional(
     is.table,
     'Alone, it registers the table that lies there. With `schema`, the table is made there.',
   )
   location?: string;
 
-  @Optional(is.nestedList(ColumnDto), 'Makes an empty table.')
-  schema?: readonly ColumnDto[];
+  @Optional(is.nestedList(Column), 'Makes an empty table.')
+  schema?: readonly Column[];
 }
 
-class RowsOptions implements Omit<RowsRequest, 'table'> {
-  @Optional(is.snapshot, 'A snapshot id, a time, or an Iceberg tag or branch. Default: the current snapshot.')
-  at?: string;
-
-  @Optional(is.columns, 'The columns to give. Default: all.')
-  columns?: readonly string[];
-
-  @Optional(is.expression, "A SQL condition, such as `plan = 'gold'`.")
-  where?: string;
-
-  @Optional(
-    is.time,
-    'On a history table: a time, for the versions valid then, or `current`, for the open ones.',
-  )
-  as_of?: string;
-}
-
-export class RowsQuery extends Both(Both(RowsOptions, PagedRowsQuery), HistoryColumnsDto) {}
+export class RowsQuery extends Both(RowsOptions, PagedRowsQuery) {}
 
 export class TableRowsReply extends RowsPageReply {
   @Required(is.text, 'The snapshot read.', { nullable: true })
@@ -55,8 +44,8 @@ export class TableReply {
   @Required(is.text, 'The current snapshot. Null for an Iceberg table that has none yet.', { nullable: true })
   snapshot_id!: string | null;
 
-  @Required(is.nestedList(ColumnDto), 'The columns, in order.')
-  schema!: readonly ColumnDto[];
+  @Required(is.nestedList(Column), 'The columns, in order.')
+  schema!: readonly Column[];
 
   @Required(is.arrayOf(is.text), 'Columns and transforms.')
   partition_by!: readonly string[];

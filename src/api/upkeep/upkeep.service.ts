@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { requireSafeRetention } from '../../engine/operations/upkeep/vacuum.js';
+import { requireSafeRetention } from '../../engine/index.js';
 import type { JobReply } from '../jobs/job.dto.js';
 import { JobSubmissions } from '../jobs/job-submissions.js';
 import type { AuditDto, OptimizeDto, VacuumDto } from './upkeep.dto.js';

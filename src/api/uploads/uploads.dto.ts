@@ -1,10 +1,14 @@
-import type { FileFormat } from '../../engine/requests/requests.js';
-import { Optional, Required } from '../dto/field.js';
-import * as is from '../dto/field-types.js';
-import { CsvOptionsDto, fileFormat } from '../dto/source.dto.js';
-import { ColumnDto } from '../dto/table-terms.dto.js';
+import {
+  Column,
+  CsvOptions,
+  type FileFormat,
+  fileFormat,
+  is,
+  Optional,
+  Required,
+} from '../../engine/index.js';
 
-export class UploadQuery extends CsvOptionsDto {
+export class UploadQuery extends CsvOptions {
   @Optional(fileFormat, 'Default: detected from the content.')
   format?: FileFormat;
 }
@@ -16,8 +20,8 @@ export class UploadReply {
   @Required(fileFormat, 'Detected, unless it was given.')
   format!: FileFormat;
 
-  @Required(is.nestedList(ColumnDto), "As inferred. In a job, the target's types guide the reading.")
-  schema!: readonly ColumnDto[];
+  @Required(is.nestedList(Column), "As inferred. In a job, the target's types guide the reading.")
+  schema!: readonly Column[];
 
   @Required(is.count, 'The number of rows.')
   rows!: number;

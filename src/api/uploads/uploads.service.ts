@@ -1,8 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
 import { VarveError } from '../../common/errors.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
-import { deleteUpload, describeUpload, storeUpload } from '../../engine/sources/uploads.js';
+import { deleteUpload, describeUpload, ENGINE, type EngineContext, storeUpload } from '../../engine/index.js';
 import { RowReplies } from '../http/row-replies.js';
 import type { UploadQuery, UploadReply } from './uploads.dto.js';
 

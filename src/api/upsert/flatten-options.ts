@@ -1,14 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { ApplyOptions, Flat } from '../../engine/index.js';
 import { invalidField } from '../dto/validate.js';
-import type { ApplyOptionsDto } from './upsert.dto.js';
-
-type Flat<Options> = Omit<
-  Options,
-  'keys' | 'change_tracking_options' | `${'current_only' | 'track_history'}_options`
->;
 
 /** Lifts nested options and `keys` into the one form that the engine takes. `path` leads the names in errors. */
-export function flattenOptions<Options extends ApplyOptionsDto>(given: Options, path = ''): Flat<Options> {
+export function flattenOptions<Options extends ApplyOptions>(given: Options, path = ''): Flat<Options> {
   const { keys, change_tracking_options, current_only_options, track_history_options, ...top } = given;
   const flat: Record<string, unknown> = top;
   const lift = (options: object | undefined, from: (name: string) => string): void => {

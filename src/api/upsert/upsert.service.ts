@@ -1,7 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { checkMergeOptions } from '../../engine/operations/merge/check-options.js';
-import type { MergeRequest } from '../../engine/requests/requests.js';
+import { checkMergeOptions, type MergeRequest } from '../../engine/index.js';
 import { invalidFields } from '../dto/validate.js';
 import type { JobReply } from '../jobs/job.dto.js';
 import { JobSubmissions } from '../jobs/job-submissions.js';

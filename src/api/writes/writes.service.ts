@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { checkExpression } from '../../engine/sql/expressions/index.js';
+import { checkExpression } from '../../engine/index.js';
 import { invalidField } from '../dto/validate.js';
 import type { JobReply } from '../jobs/job.dto.js';
 import { JobSubmissions } from '../jobs/job-submissions.js';

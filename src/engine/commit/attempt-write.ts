@@ -1,5 +1,5 @@
 import type { TableChange } from '../../formats/transaction.js';
-import type { WriteOptions } from '../requests/requests.js';
+import type { WriteOptions } from '../requests/index.js';
 import { countLiveRows } from '../reads/scan/live-rows.js';
 import { checkConstraints } from './check-constraints.js';
 import { completeRows } from './column-rules.js';

@@ -10,7 +10,7 @@ import type { Transaction } from '../../formats/transaction.js';
 import { describePartitionField } from '../../formats/transforms.js';
 import type { EngineContext } from '../context/context.js';
 import { detachedRun } from '../context/job-run.js';
-import type { CreateOptions } from '../requests/requests.js';
+import type { CreateOptions } from '../requests/index.js';
 import { runWrite } from './run-write.js';
 import type { PlanScope } from './write-plan.js';
 import { NO_COUNTS } from './write-result.js';

@@ -1,6 +1,6 @@
 import { lazy } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
-import type { GuardLimit, Guards } from '../requests/requests.js';
+import type { GuardLimit, Guards } from '../requests/index.js';
 import type { Counts } from './write-result.js';
 
 const SHARE = /^(\d+(?:\.\d+)?)\s*%$/;

@@ -4,7 +4,7 @@ import { suggestion } from '../../common/suggestion.js';
 import { requireTable } from '../../formats/table-directory.js';
 import type { Table } from '../../formats/table.js';
 import type { Transaction } from '../../formats/transaction.js';
-import type { LoadOptions, Source } from '../requests/requests.js';
+import type { LoadOptions, Source } from '../requests/index.js';
 import type { Session } from '../sql/session.js';
 import { type ReadOptions, readSource, sourceBytes } from '../sources/read-source.js';
 import type { SourceRows } from '../sources/source-rows.js';

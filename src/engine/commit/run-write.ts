@@ -5,7 +5,7 @@ import { MissingObject } from '../../storage/object-store.js';
 import { chooseEngine, NotOnSpark } from '../context/choose-engine.js';
 import type { EngineContext } from '../context/context.js';
 import type { JobRun } from '../context/job-run.js';
-import type { WriteOptions } from '../requests/requests.js';
+import type { WriteOptions } from '../requests/index.js';
 import type { SessionOptions } from '../sql/session.js';
 import { attemptWrite, type Outcome, untouched } from './attempt-write.js';
 import { backOff } from './land-commit.js';

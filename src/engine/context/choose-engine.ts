@@ -1,6 +1,6 @@
 import { VarveError } from '../../common/errors.js';
 import type { EngineContext } from './context.js';
-import type { EngineChoice } from '../requests/requests.js';
+import type { EngineChoice } from '../requests/index.js';
 import type { ComputeEngine } from '../sql/session.js';
 
 /** A refusal that DuckDB would not give, so `auto` goes back to it. */

@@ -6,7 +6,7 @@ import type { EngineContext } from '../context/context.js';
 import { checkMergeOptions } from '../operations/merge/check-options.js';
 import { checkSource } from '../sources/read-source.js';
 import { declaredKind, deletesByTarget, mergeOptionsOf } from './flow-options.js';
-import type { Flow, FlowSource, Pipeline } from './pipeline.js';
+import type { Flow, FlowSource, Pipeline } from '../requests/index.js';
 
 const FILE_OPTIONS = ['format', 'schema', 'csv', 'max_files'] as const;
 const APPEND_OPTIONS = [

@@ -15,7 +15,7 @@ import { hasRows } from '../sql/count-rows.js';
 import type { Dialect } from '../sql/dialect.js';
 import { FileColumns } from './file-columns.js';
 import { declaredKind, goesOneByOne } from './flow-options.js';
-import type { Flow } from './pipeline.js';
+import type { Flow } from '../requests/index.js';
 import { type FlowPosition, type FlowReader, type Segment, sourceChanged, type Step } from './position.js';
 import { SeenFiles } from './seen-files.js';
 

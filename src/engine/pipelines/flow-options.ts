@@ -1,9 +1,8 @@
 import { type Field, indexOfColumn } from '../../common/schema.js';
 import { namesTarget } from '../sql/expressions/index.js';
 import type { MergeKind } from '../operations/merge/check-options.js';
-import type { MergeOptions } from '../requests/requests.js';
+import type { Flow, MergeOptions, Pipeline } from '../requests/index.js';
 import type { SourceRows } from '../sources/source-rows.js';
-import type { Flow, Pipeline } from './pipeline.js';
 
 export type FlowKind = MergeKind | 'append';
 

@@ -4,7 +4,7 @@ import type { ObjectStore } from '../../storage/object-store.js';
 import type { FlowScope } from '../operations/merge/flow-feed.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import type { StateContent } from '../commit/lasting-state.js';
-import type { Flow, Pipeline } from './pipeline.js';
+import type { Flow, Pipeline } from '../requests/index.js';
 
 export type TablePosition = {
   readonly kind: 'stream' | 'changelog';

@@ -5,7 +5,7 @@ import { runFlowBatch } from '../operations/merge/run-flow-batch.js';
 import type { WriteResult } from '../commit/write-result.js';
 import { FileReader } from './file-reader.js';
 import { declaredKind, type FlowKind, kindFor, mergeOptionsOf } from './flow-options.js';
-import type { Flow, Pipeline } from './pipeline.js';
+import type { Flow, Pipeline } from '../requests/index.js';
 import { type FlowPosition, type FlowReader, positionIn, stateKeyOf, stateOf } from './position.js';
 import { TableReader } from './table-reader.js';
 

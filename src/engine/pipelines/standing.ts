@@ -4,7 +4,7 @@ import { nowMicros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
 import type { EngineContext } from '../context/context.js';
 import { readState } from '../commit/lasting-state.js';
-import type { Flow, Pipeline } from './pipeline.js';
+import type { Flow, Pipeline } from '../requests/index.js';
 import { type FlowPosition, positionIn, stateKeyOf } from './position.js';
 import { isFinished, openReader } from './run-flow.js';
 

@@ -28,7 +28,7 @@ import { decodeOffset, encodeOffset } from '../reads/stream/offset.js';
 import { after, requireOnHistory } from '../reads/stream/start.js';
 import { readStreamBatch } from '../reads/stream/stream-batch.js';
 import { declaredKind, goesOneByOne, keysOf } from './flow-options.js';
-import type { ChangelogSource, Flow, StreamSource } from './pipeline.js';
+import type { ChangelogSource, Flow, StreamSource } from '../requests/index.js';
 
 const DEFAULT_MAX_FILES = 1000;
 const MAX_HISTORY_COMMITS = 200;

@@ -11,7 +11,7 @@ import { schemaFingerprint } from '../reads/scan/fingerprint.js';
 import { renamedBetween } from '../reads/scan/schema-drift.js';
 import { decodeOffset, isCaughtUp, type Offset, offsetLag } from '../reads/stream/offset.js';
 import { declaredKind } from './flow-options.js';
-import type { Flow } from './pipeline.js';
+import type { Flow } from '../requests/index.js';
 import { type FlowPosition, type FlowReader, sourceChanged, type Step } from './position.js';
 import { changelogBatch, streamBatch, type TableBatch, type TableBatchRequest } from './table-batches.js';
 

@@ -17,7 +17,7 @@ import { noRows } from '../commit/load-target.js';
 import { runWrite } from '../commit/run-write.js';
 import { NO_COUNTS } from '../commit/write-result.js';
 import { declaredKind, keysOf, mergeOptionsOf } from './flow-options.js';
-import type { Flow, Pipeline } from './pipeline.js';
+import type { Flow, Pipeline } from '../requests/index.js';
 import { isFlowKey, stateKeyOf } from './position.js';
 
 function ownRun(): JobRun {

@@ -5,7 +5,7 @@ import type { Micros } from '../../common/time.js';
 import { parseSchema } from '../../common/type-names.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
-import type { SnapshotReference, Source } from '../requests/requests.js';
+import type { SnapshotReference, Source } from '../requests/index.js';
 import { snapshotAt } from '../reads/scan/pin.js';
 import type { Session } from '../sql/session.js';
 import { ColumnRules, type ColumnsListener } from './column-rules.js';

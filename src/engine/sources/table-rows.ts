@@ -2,7 +2,7 @@ import { detached, type Field, mapChildren } from '../../common/schema.js';
 import type { Micros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
 import { computeChangelog } from '../reads/changelog/changelog.js';
-import type { ChangelogOptions, SnapshotReference } from '../requests/requests.js';
+import type { ChangelogOptions, SnapshotReference } from '../requests/index.js';
 import { liveSlices } from '../reads/scan/live-rows.js';
 import { snapshotAt } from '../reads/scan/pin.js';
 import type { Session } from '../sql/session.js';

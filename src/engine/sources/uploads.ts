@@ -9,7 +9,7 @@ import { diskFull, systemCodeOf } from '../../storage/disk-errors.js';
 import { baseName, joinLocation } from '../../storage/location.js';
 import { type ObjectInfo, readIfPresent } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
-import type { FileFormat, Source } from '../requests/requests.js';
+import type { FileFormat, Source } from '../requests/index.js';
 import { uploadsFolder } from '../context/warehouse-layout.js';
 import { checkCsvOptions } from './csv/csv-options.js';
 import { describeFile, type FileDescription } from './files/describe-file.js';

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { mapConcurrently } from '../../common/collections.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
-import { flowStandings } from '../../engine/pipelines/standing.js';
+import { ENGINE, type EngineContext, flowStandings } from '../../engine/index.js';
 import { Metrics } from '../metrics.js';
 import { PipelineStore } from './pipeline-store.js';
 

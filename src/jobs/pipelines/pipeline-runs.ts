@@ -1,13 +1,18 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { VarveError } from '../../common/errors.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
-import type { JobRun } from '../../engine/context/job-run.js';
-import { inFlow } from '../../engine/pipelines/check-pipeline.js';
-import type { Flow } from '../../engine/pipelines/pipeline.js';
-import { runFlow } from '../../engine/pipelines/run-flow.js';
-import { createDeclaredTarget } from '../../engine/pipelines/target.js';
-import { type Counts, NO_COUNTS, type WriteResult } from '../../engine/commit/write-result.js';
+import {
+  type Counts,
+  createDeclaredTarget,
+  ENGINE,
+  type EngineContext,
+  type Flow,
+  inFlow,
+  type JobRun,
+  NO_COUNTS,
+  runFlow,
+  type WriteResult,
+} from '../../engine/index.js';
 import { failureOf, type JobOptions } from '../job.js';
 import { JobHandlers } from '../worker/job-handlers.js';
 import { Handover } from '../worker/job-leases.js';

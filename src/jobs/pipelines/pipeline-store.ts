@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { type ErrorCode, must, VarveError } from '../../common/errors.js';
 import { parseJson, stringifyJson } from '../../common/json.js';
-import type { Pipeline } from '../../engine/pipelines/pipeline.js';
+import type { Pipeline } from '../../engine/index.js';
 import { Database } from '../database/database.js';
 import type { JobOptions } from '../job.js';
 import type { Trigger } from './trigger.js';

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { VarveError } from '../../common/errors.js';
 import { parseLargeJson } from '../../common/large-json.js';
-import type { Source } from '../../engine/requests/requests.js';
+import type { Source } from '../../engine/index.js';
 import { Database, type Sql } from '../database/database.js';
 import type { JobOptions } from '../job.js';
 

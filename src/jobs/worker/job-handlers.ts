@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { must } from '../../common/errors.js';
-import type { JobRun } from '../../engine/context/job-run.js';
+import type { JobRun } from '../../engine/index.js';
 import { JOB_KINDS, type JobKind } from '../job.js';
 
 /** Runs one kind of job and gives its `result`. It may be called again for the same job, after a fault or a crash. */

@@ -2,7 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { PgBoss } from 'pg-boss';
 import { VarveError } from '../../common/errors.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
-import type { JobBase } from '../../engine/context/job-run.js';
+import type { JobBase } from '../../engine/index.js';
 import { Database, type Sql } from '../database/database.js';
 import type { LogLine } from '../job.js';
 import { type JobRow, JobStore } from '../job-store.js';

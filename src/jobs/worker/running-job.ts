@@ -1,7 +1,7 @@
 import type { VarveError } from '../../common/errors.js';
 import type { JsonObject } from '../../common/json.js';
 import { formatTimestamp, type Micros, millisToMicros, nowMicros } from '../../common/time.js';
-import type { JobBase, JobRun } from '../../engine/context/job-run.js';
+import type { JobBase, JobRun } from '../../engine/index.js';
 import type { LogLine } from '../job.js';
 import type { Claim, JobLeases, Standing } from './job-leases.js';
 

@@ -1,17 +1,22 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { runAudit } from '../../engine/operations/audit/audit.js';
-import { runChangelogJob } from '../../engine/reads/changelog/changelog-job.js';
-import { runDelete } from '../../engine/operations/edit/delete-job.js';
-import { runUpdate } from '../../engine/operations/edit/update-job.js';
-import { runWriteJob } from '../../engine/operations/edit/write-job.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
-import type { JobRun } from '../../engine/context/job-run.js';
-import { runApply, runUpsert } from '../../engine/operations/merge/run-merge.js';
-import type { DeleteRequest, VacuumRequest } from '../../engine/requests/requests.js';
-import { runOptimize } from '../../engine/operations/upkeep/optimize.js';
-import { runPurge } from '../../engine/operations/upkeep/purge.js';
-import { runRestore } from '../../engine/operations/upkeep/restore.js';
-import { runVacuum } from '../../engine/operations/upkeep/vacuum.js';
+import {
+  type DeleteRequest,
+  ENGINE,
+  type EngineContext,
+  type JobRun,
+  runApply,
+  runAudit,
+  runChangelogJob,
+  runDelete,
+  runOptimize,
+  runPurge,
+  runRestore,
+  runUpdate,
+  runUpsert,
+  runVacuum,
+  runWriteJob,
+  type VacuumRequest,
+} from '../../engine/index.js';
 import type { JobKind } from '../job.js';
 import { JobHandlers } from './job-handlers.js';
 import { TableReaders } from './table-readers.js';

@@ -1,10 +1,8 @@
 import { Inject, Injectable } from '@nestjs/common';
-import type { JobRun } from '../../engine/context/job-run.js';
-import type { Source } from '../../engine/requests/requests.js';
+import { ENGINE, type EngineContext, type JobRun, type Source } from '../../engine/index.js';
 import type { Job } from '../job.js';
 import { JobStore } from '../job-store.js';
 import { JobWaiter } from '../queue/job-waiter.js';
-import { ENGINE, type EngineContext } from '../../engine/context/context.js';
 
 const MAX_RUNNING_JOBS = 10_000;
 const WAIT_SECONDS = 60;

@@ -1,6 +1,6 @@
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { DeleteRequest } from '../../requests/requests.js';
+import type { DeleteRequest } from '../../requests/index.js';
 import { countLiveRows } from '../../reads/scan/live-rows.js';
 import { columnsOf } from '../../sql/columns.js';
 import { existingTable } from '../../commit/load-target.js';

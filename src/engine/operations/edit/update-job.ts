@@ -1,7 +1,7 @@
 import { must, VarveError } from '../../../common/errors.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { UpdateRequest } from '../../requests/requests.js';
+import type { UpdateRequest } from '../../requests/index.js';
 import { allOf, columnsOf, named, sameValue } from '../../sql/columns.js';
 import { countRows } from '../../sql/count-rows.js';
 import { compileAssignments } from '../../commit/assignments.js';

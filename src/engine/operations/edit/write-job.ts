@@ -1,7 +1,7 @@
 import { indexOfColumn } from '../../../common/schema.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { WriteJobRequest } from '../../requests/requests.js';
+import type { WriteJobRequest } from '../../requests/index.js';
 import { countLiveRows } from '../../reads/scan/live-rows.js';
 import { conformRows } from '../../sources/read-source.js';
 import { defaultRow } from '../../commit/column-rules.js';

@@ -1,6 +1,6 @@
 import { type Field, indexOfColumn } from '../../../common/schema.js';
 import type { Table } from '../../../formats/table.js';
-import type { MergeOptions } from '../../requests/requests.js';
+import type { MergeOptions } from '../../requests/index.js';
 import type { MergeKind } from './check-options.js';
 import { historyNames, type HistoryNames } from '../../reads/scan/history-columns.js';
 import { requireSameSettings, settingsProperties, storedSettings } from './stored-settings.js';

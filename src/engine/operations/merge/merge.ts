@@ -1,7 +1,7 @@
 import { must } from '../../../common/errors.js';
 import { type Field, isPrimitive } from '../../../common/schema.js';
 import type { Transaction } from '../../../formats/transaction.js';
-import type { MergeOptions } from '../../requests/requests.js';
+import type { MergeOptions } from '../../requests/index.js';
 import type { Session } from '../../sql/session.js';
 import { allOf, sameValue } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';

@@ -15,7 +15,7 @@ import {
 } from '../../../common/schema.js';
 import { requireDistinctNames } from '../../../common/type-names.js';
 import { compileExpression } from '../../sql/expressions/index.js';
-import type { MergeOptions } from '../../requests/requests.js';
+import type { MergeOptions } from '../../requests/index.js';
 import { castRows, conformRows } from '../../sources/conform-rows.js';
 import type { SourceRows } from '../../sources/source-rows.js';
 import { hasRows } from '../../sql/count-rows.js';

@@ -1,6 +1,6 @@
 import { VarveError } from '../../../common/errors.js';
 import { compilePredicate } from '../../sql/expressions/index.js';
-import type { MergeOptions } from '../../requests/requests.js';
+import type { MergeOptions } from '../../requests/index.js';
 import type { SourceRows } from '../../sources/source-rows.js';
 import { columnsOf } from '../../sql/columns.js';
 import type { RowSupplier } from '../../commit/load-target.js';

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { planWrite } from '../edit/write-job.js';
 import type { EngineContext } from '../../context/context.js';
 import { detachedRun, type JobRun } from '../../context/job-run.js';
-import type { MergeOptions } from '../../requests/requests.js';
+import type { MergeOptions } from '../../requests/index.js';
 import type { SourceRows } from '../../sources/source-rows.js';
 import { readState } from '../../commit/lasting-state.js';
 import { existingTable, type RowSupplier } from '../../commit/load-target.js';

@@ -1,6 +1,6 @@
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { MergeRequest } from '../../requests/requests.js';
+import type { MergeRequest } from '../../requests/index.js';
 import { sourceSupplier } from '../../commit/load-target.js';
 import { runWrite } from '../../commit/run-write.js';
 import type { WriteResult } from '../../commit/write-result.js';

@@ -1,6 +1,6 @@
 import { VarveError } from '../../../common/errors.js';
 import { parseTimestamp } from '../../../common/time.js';
-import type { MergeOptions } from '../../requests/requests.js';
+import type { MergeOptions } from '../../requests/index.js';
 
 const LISTS = ['business_keys', 'sequence_by'] as const;
 const TEXTS = [

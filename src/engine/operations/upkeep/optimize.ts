@@ -4,7 +4,7 @@ import { type Field, indexOfColumn, isPrimitive, requireColumn } from '../../../
 import type { Transaction } from '../../../formats/transaction.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { OptimizeRequest } from '../../requests/requests.js';
+import type { OptimizeRequest } from '../../requests/index.js';
 import { existingTable } from '../../commit/load-target.js';
 import { runWrite } from '../../commit/run-write.js';
 import type { PlanScope, WritePlan } from '../../commit/write-plan.js';

@@ -3,7 +3,7 @@ import type { DataFile } from '../../../formats/data-file.js';
 import type { EngineContext } from '../../context/context.js';
 import { planDelete } from '../edit/delete-job.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { DeleteRequest } from '../../requests/requests.js';
+import type { DeleteRequest } from '../../requests/index.js';
 import { forgetRows } from '../memory/forget-rows.js';
 import { rowFilter } from '../../commit/row-filter.js';
 import { runWrite } from '../../commit/run-write.js';

@@ -9,7 +9,7 @@ import { readSignedRows } from '../../reads/changelog/signed-rows.js';
 import type { Step } from '../../reads/changelog/steps.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { RestoreRequest } from '../../requests/requests.js';
+import type { RestoreRequest } from '../../requests/index.js';
 import { countLiveRows, liveSlices } from '../../reads/scan/live-rows.js';
 import { driftBetween } from '../../reads/scan/schema-drift.js';
 import type { Relation, Session } from '../../sql/session.js';

@@ -8,7 +8,7 @@ import { isWithin, joinLocation } from '../../../storage/location.js';
 import type { ObjectInfo } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { VacuumRequest } from '../../requests/requests.js';
+import type { VacuumRequest } from '../../requests/index.js';
 import { OWN_FOLDER } from '../../context/warehouse-layout.js';
 import { forgetCachedRows } from './forget-table.js';
 import {

@@ -9,9 +9,9 @@ import { chooseEngine, NotOnSpark, requireEngine } from '../../context/choose-en
 import type { EngineContext } from '../../context/context.js';
 import { checkExpression } from '../../sql/expressions/index.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { OutputFormat, RowSet } from '../output/row-set.js';
+import type { RowSet } from '../output/row-set.js';
+import type { ChangelogJobRequest, OutputFormat } from '../../requests/index.js';
 import { openSavedRows, savedFiles, saveRows, writeParquetFolder } from '../output/saved-rows.js';
-import type { ChangelogJobRequest } from '../../requests/requests.js';
 import { statesOf } from '../scan/changed-rows.js';
 import { ASSUME_PRESENT } from '../scan/file-presence.js';
 import type { ComputeEngine, Session } from '../../sql/session.js';

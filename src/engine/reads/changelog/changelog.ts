@@ -2,7 +2,7 @@ import { hasCode } from '../../../common/errors.js';
 import { type Micros, nowMicros } from '../../../common/time.js';
 import type { Snapshot, SnapshotInfo, SnapshotKey, Table } from '../../../formats/table.js';
 import { MissingObject } from '../../../storage/object-store.js';
-import type { ChangelogOptions } from '../../requests/requests.js';
+import type { ChangelogOptions } from '../../requests/index.js';
 import { ASSUME_PRESENT, checkPresence, type FilePresence } from '../scan/file-presence.js';
 import { snapshotAt } from '../scan/pin.js';
 import type { Relation, Session } from '../../sql/session.js';

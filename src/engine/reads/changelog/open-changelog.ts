@@ -5,7 +5,7 @@ import type { EngineContext } from '../../context/context.js';
 import { encodedRows } from '../output/encoded-rows.js';
 import { rowSetOf, withReadSession } from '../output/relation-rows.js';
 import type { RowSet } from '../output/row-set.js';
-import type { ChangelogRequest } from '../../requests/requests.js';
+import type { ChangelogRequest } from '../../requests/index.js';
 import { fingerprint } from '../scan/fingerprint.js';
 import { decodePin, encodePin, pinnedSnapshot, pinOf } from '../scan/pin.js';
 import { type Changelog, computeRange, resolveRange } from './changelog.js';

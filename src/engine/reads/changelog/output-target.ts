@@ -2,8 +2,7 @@ import { hasCode, VarveError } from '../../../common/errors.js';
 import { baseName, canonicalLocation, isWithin, joinLocation, parentOf } from '../../../storage/location.js';
 import { type ObjectStore, readIfPresent } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
-import type { OutputFormat } from '../output/row-set.js';
-import type { ChangelogJobRequest } from '../../requests/requests.js';
+import type { ChangelogJobRequest, OutputFormat } from '../../requests/index.js';
 import { jobFolder, OWN_FOLDER } from '../../context/warehouse-layout.js';
 
 const EXTENSIONS = new Map<string | undefined, OutputFormat>([

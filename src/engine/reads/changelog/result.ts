@@ -11,7 +11,7 @@ import {
 } from '../../../common/schema.js';
 import type { Micros } from '../../../common/time.js';
 import { compilePredicate } from '../../sql/expressions/index.js';
-import type { ChangelogOptions } from '../../requests/requests.js';
+import type { ChangelogOptions } from '../../requests/index.js';
 import { withAddedColumns } from '../scan/added-columns.js';
 import { commitList, type ListedCommit } from '../scan/commit-list.js';
 import type { Relation } from '../../sql/session.js';

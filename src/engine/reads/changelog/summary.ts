@@ -2,7 +2,7 @@ import { groupBy, sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import { formatTimestamp } from '../../../common/time.js';
 import type { EngineContext } from '../../context/context.js';
-import type { ChangelogRequest } from '../../requests/requests.js';
+import type { ChangelogRequest } from '../../requests/index.js';
 import type { Session } from '../../sql/session.js';
 import { sameValue } from '../../sql/columns.js';
 import { type Changelog, computeChangelog } from './changelog.js';

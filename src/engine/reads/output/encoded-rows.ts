@@ -9,7 +9,8 @@ import { emptyRows } from '../scan/empty-rows.js';
 import { columnsOf } from '../../sql/columns.js';
 import { arrowColumns, arrowStream } from './arrow.js';
 import { csvHeader, csvLine } from './csv.js';
-import type { OutputFormat, OutputOptions, RowPage, RowSet } from './row-set.js';
+import type { OutputOptions, RowPage, RowSet } from './row-set.js';
+import type { OutputFormat } from '../../requests/index.js';
 import { rowJson } from './value-text.js';
 import { columnOf, stringsOf } from './vectors.js';
 

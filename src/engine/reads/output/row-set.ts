@@ -1,7 +1,6 @@
+import type { OutputFormat } from '../../requests/index.js';
 import type { Readable } from 'node:stream';
 import type { Field } from '../../../common/schema.js';
-
-export type OutputFormat = 'ndjson' | 'csv' | 'arrow' | 'parquet';
 
 export interface OutputOptions {
   /** CSV only: neutralise cells that a spreadsheet would run as formulas, and add a byte order mark. */

@@ -4,7 +4,7 @@ import { floorDiv, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../
 import type { DataFile } from '../../../formats/data-file.js';
 import type { TableMetadata } from '../../../formats/table.js';
 import { type HistoryColumns, historyColumnsOf, isOpen, periodLiteral } from '../scan/history-columns.js';
-import type { HistoryColumnOptions } from '../../requests/requests.js';
+import type { HistoryColumnOptions } from '../../requests/index.js';
 import type { ScannedColumns } from '../scan/scanned-columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 

@@ -10,7 +10,7 @@ import { compilePredicate, fileMatcher } from '../../sql/expressions/index.js';
 import { type FileRows, fileRowSet } from '../output/file-rows.js';
 import { withReadSession } from '../output/relation-rows.js';
 import type { RowSet } from '../output/row-set.js';
-import type { RowsRequest } from '../../requests/requests.js';
+import type { RowsRequest } from '../../requests/index.js';
 import { checkPresence } from '../scan/file-presence.js';
 import { fingerprint, schemaFingerprint } from '../scan/fingerprint.js';
 import { decodePin, encodePin, type Pin, pinnedSnapshot, pinOf, snapshotAt } from '../scan/pin.js';

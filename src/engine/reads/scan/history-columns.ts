@@ -3,7 +3,7 @@ import { type Field, indexOfColumn, isTemporal } from '../../../common/schema.js
 import { floorDiv, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../common/time.js';
 import { typeName } from '../../../common/type-names.js';
 import type { TableMetadata } from '../../../formats/table.js';
-import type { HistoryColumnOptions } from '../../requests/requests.js';
+import type { HistoryColumnOptions } from '../../requests/index.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { storedSettings } from '../../operations/merge/stored-settings.js';
 

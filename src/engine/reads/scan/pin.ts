@@ -1,7 +1,7 @@
 import { VarveError } from '../../../common/errors.js';
 import { type Micros, nowMicros } from '../../../common/time.js';
 import type { Snapshot, Table, TableMetadata } from '../../../formats/table.js';
-import type { SnapshotReference } from '../../requests/requests.js';
+import type { SnapshotReference } from '../../requests/index.js';
 import { fingerprint, schemaFingerprint } from './fingerprint.js';
 
 /** What a result's first page resolved, so that later pages, on any replica, continue the same result. */

@@ -1,6 +1,6 @@
 import type { SnapshotInfo, Table, TableMetadata } from '../../../formats/table.js';
 import { baseName } from '../../../storage/location.js';
-import type { StreamMode } from '../../requests/requests.js';
+import type { StreamMode } from '../../requests/index.js';
 import { fingerprint } from '../scan/fingerprint.js';
 import { driftBetween } from '../scan/schema-drift.js';
 import { narrowSlice } from '../scan/slices.js';

@@ -3,7 +3,7 @@ import type { Table } from '../../../formats/table.js';
 import type { EngineContext } from '../../context/context.js';
 import { rowSetOf, withReadSession } from '../output/relation-rows.js';
 import type { RowSet } from '../output/row-set.js';
-import type { StreamRequest } from '../../requests/requests.js';
+import type { StreamRequest } from '../../requests/index.js';
 import { readStreamBatch, type StreamBatch } from './stream-batch.js';
 
 const FIRST_POLL_MS = 50;

@@ -2,7 +2,7 @@ import { VarveError } from '../../../common/errors.js';
 import { nowMicros, parseTimestamp } from '../../../common/time.js';
 import type { SnapshotInfo, Table } from '../../../formats/table.js';
 import { historyGone, surviving } from '../changelog/oldest-usable.js';
-import type { StreamRequest } from '../../requests/requests.js';
+import type { StreamRequest } from '../../requests/index.js';
 import { markerOf, type Position } from './offset.js';
 
 type Start = Pick<StreamRequest, 'starting_version' | 'starting_timestamp'>;

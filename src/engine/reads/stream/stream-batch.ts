@@ -1,6 +1,6 @@
 import { hasCode } from '../../../common/errors.js';
 import type { Table } from '../../../formats/table.js';
-import type { StreamRequest } from '../../requests/requests.js';
+import type { StreamRequest } from '../../requests/index.js';
 import { schemaFingerprint } from '../scan/fingerprint.js';
 import type { Session } from '../../sql/session.js';
 import type { SourceRows } from '../../sources/source-rows.js';

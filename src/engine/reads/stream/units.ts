@@ -4,7 +4,7 @@ import { indexOfColumn } from '../../../common/schema.js';
 import type { DataFile, ParquetFile } from '../../../formats/data-file.js';
 import type { Commit, FileChange, SnapshotInfo, Table, TableMetadata } from '../../../formats/table.js';
 import { CHANGE_TYPE, changeHintsOf } from '../scan/change-hints.js';
-import type { StreamMode } from '../../requests/requests.js';
+import type { StreamMode } from '../../requests/index.js';
 import { type ChangedRows, changedRows } from '../scan/changed-rows.js';
 import { byLocation, type DataSlice } from '../scan/slices.js';
 import type { Session } from '../../sql/session.js';

@@ -1,7 +1,7 @@
 import { VarveError } from '../../../common/errors.js';
 import type { Snapshot, SnapshotKey, Table, TableMetadata } from '../../../formats/table.js';
 import { surviving } from '../changelog/oldest-usable.js';
-import type { StreamMode } from '../../requests/requests.js';
+import type { StreamMode } from '../../requests/index.js';
 import { unlessGone } from '../scan/file-presence.js';
 import { driftBetween } from '../scan/schema-drift.js';
 import type { Session } from '../../sql/session.js';

@@ -1,4 +1,4 @@
-import type { CsvOptions } from '../../requests/requests.js';
+import type { CsvOptions } from '../../requests/index.js';
 import type { ColumnRules } from '../column-rules.js';
 import { unreadable } from '../files/local-file.js';
 import type { TextFile } from '../files/text-encoding.js';

@@ -1,5 +1,5 @@
 import { VarveError } from '../../../common/errors.js';
-import type { CsvOptions } from '../../requests/requests.js';
+import type { CsvOptions } from '../../requests/index.js';
 import { checkEncoding } from '../files/text-encoding.js';
 import type { StyleChoices } from './column-profile.js';
 import { dateFormatStyle } from './date-format.js';

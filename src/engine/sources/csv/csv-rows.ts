@@ -1,5 +1,5 @@
 import { type DataType, STRING } from '../../../common/schema.js';
-import type { CsvOptions } from '../../requests/requests.js';
+import type { CsvOptions } from '../../requests/index.js';
 import { type ColumnRules, findField } from '../column-rules.js';
 import type { TextFile } from '../files/text-encoding.js';
 import type { ParsedRows } from '../parsed-rows.js';

@@ -1,5 +1,5 @@
 import { VarveError } from '../../../common/errors.js';
-import type { CsvOptions } from '../../requests/requests.js';
+import type { CsvOptions } from '../../requests/index.js';
 import { unreadable } from '../files/local-file.js';
 import type { TextFile } from '../files/text-encoding.js';
 import type { Doubt } from '../values/cell.js';

@@ -6,7 +6,7 @@ import type { EngineContext } from '../../context/context.js';
 import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
 import { readFooter } from '../../runtimes/parquet/footer.js';
 import { requireObject } from '../../runtimes/parquet/scan-plan.js';
-import type { FileFormat } from '../../requests/requests.js';
+import type { FileFormat } from '../../requests/index.js';
 import { ColumnRules } from '../column-rules.js';
 import type { LocalFile } from './local-file.js';
 import { unpack } from './open-file.js';

@@ -1,6 +1,6 @@
 import type { ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
 import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
-import type { FileFormat } from '../../requests/requests.js';
+import type { FileFormat } from '../../requests/index.js';
 import { gunzip, HEAD_BYTES, type LocalFile, readHead } from './local-file.js';
 import { isGzip, sniffFormat } from './sniff.js';
 

@@ -4,7 +4,7 @@ import { suggestion } from '../../../common/suggestion.js';
 import { LocalStore } from '../../../storage/local-store.js';
 import type { EngineContext } from '../../context/context.js';
 import { requireObject } from '../../runtimes/parquet/scan-plan.js';
-import type { Source } from '../../requests/requests.js';
+import type { Source } from '../../requests/index.js';
 import type { Session } from '../../sql/session.js';
 import { parseArrowRows } from '../arrow/arrow-rows.js';
 import { type ColumnRules, findField } from '../column-rules.js';

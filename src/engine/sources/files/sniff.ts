@@ -1,5 +1,5 @@
 import iconv from 'iconv-lite';
-import type { FileFormat } from '../../requests/requests.js';
+import type { FileFormat } from '../../requests/index.js';
 import { unreadable } from './local-file.js';
 import { wideEncoding } from './text-encoding.js';
 

@@ -10,7 +10,7 @@ import {
 } from '../../../../common/schema.js';
 import type { Table } from '../../../../formats/table.js';
 import { compileExpression } from '../../../sql/expressions/index.js';
-import type { MergeOptions } from '../../../requests/requests.js';
+import type { MergeOptions } from '../../../requests/index.js';
 import { columnsOf } from '../../../sql/columns.js';
 import { DELETE_FLAG, KeyedMemory } from '../../memory/keyed-memory.js';
 import { columnAt, keyList, type Merge } from '../merge.js';

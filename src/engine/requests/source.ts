@@ -1,66 +1,70 @@
+import { ApiSchema } from '@nestjs/swagger';
 import type { JsonObject } from '../../common/json.js';
-import type { CsvOptions, FileFormat, Source } from '../../engine/requests/requests.js';
-import { ChangelogSourceDto } from '../changelog/changelog.dto.js';
 import { Optional } from './field.js';
 import * as is from './field-types.js';
-import { ColumnDto } from './table-terms.dto.js';
+import { ChangelogRequest } from './reads.js';
+import { Column, type SnapshotReference } from './table-terms.js';
+
+export type FileFormat = 'parquet' | 'csv' | 'ndjson' | 'json' | 'arrow';
 
 export const fileFormat = is.choice(['parquet', 'csv', 'ndjson', 'json', 'arrow'], {
   jsonl: 'ndjson',
   jsonlines: 'ndjson',
 });
 
-export class CsvOptionsDto implements CsvOptions {
+@ApiSchema({ name: 'CsvOptionsDto' })
+export class CsvOptions {
   @Optional(is.text, 'CSV: the character between cells. Default: detected.')
-  delimiter?: string;
+  readonly delimiter?: string;
 
   @Optional(is.text, 'CSV: such as `utf-8`, `utf-16le` or `windows-1252`. Default: detected.')
-  encoding?: string;
+  readonly encoding?: string;
 
   @Optional(is.count, 'CSV: lines above the header. Default: detected.')
-  skip_rows?: number;
+  readonly skip_rows?: number;
 
   @Optional(is.text, 'CSV: the decimal mark, `.` or `,`. Default: detected.')
-  decimal?: string;
+  readonly decimal?: string;
 
   @Optional(is.text, 'CSV: such as `dd/MM/yyyy`. Default: detected.')
-  date_format?: string;
+  readonly date_format?: string;
 
   @Optional(is.either(is.anyText, is.arrayOf(is.anyText)), 'CSV: the text, or texts, that stand for null.')
-  null?: string | readonly string[];
+  readonly null?: string | readonly string[];
 }
 
-export class SourceDto implements Source {
+@ApiSchema({ name: 'SourceDto' })
+export class Source {
   @Optional(
     is.sourceRows,
     'Inline rows. A source has exactly one of `rows`, `upload`, `files`, `table` and `changelog`.',
   )
-  rows?: readonly JsonObject[];
+  readonly rows?: readonly (JsonObject | null)[];
 
   @Optional(is.text, 'The id that `POST /v1/uploads` gave.')
-  upload?: string;
+  readonly upload?: string;
 
   @Optional(is.text, 'A location or glob of Parquet, CSV, JSON Lines, JSON or Arrow files, gzipped or not.')
-  files?: string;
+  readonly files?: string;
 
   @Optional(is.table, 'Another table.')
-  table?: string;
+  readonly table?: string;
 
-  @Optional(is.nested(ChangelogSourceDto), "Another table's changes.")
-  changelog?: ChangelogSourceDto;
+  @Optional(is.nested(ChangelogRequest), "Another table's changes.")
+  readonly changelog?: ChangelogRequest;
 
   @Optional(is.snapshot, 'With `table`: the snapshot to read. Default: the current one.')
-  at?: string;
+  readonly at?: SnapshotReference;
 
   @Optional(fileFormat, 'With `files` or `upload`. Default: detected.')
-  format?: FileFormat;
+  readonly format?: FileFormat;
 
   @Optional(
-    is.nestedList(ColumnDto),
+    is.nestedList(Column),
     "With `rows`, `files` or `upload`. Default: the target's types, else inferred.",
   )
-  schema?: readonly ColumnDto[];
+  readonly schema?: readonly Column[];
 
-  @Optional(is.nested(CsvOptionsDto), 'With `files` or `upload`: settles what is ambiguous in CSV.')
-  csv?: CsvOptionsDto;
+  @Optional(is.nested(CsvOptions), 'With `files` or `upload`: settles what is ambiguous in CSV.')
+  readonly csv?: CsvOptions;
 }

@@ -1,0 +1,43 @@
+// All that api/ and jobs/ may use of the engine.
+
+export { createEmptyTable } from './commit/create-table.js';
+export { openKeptRows } from './commit/kept-rows.js';
+export { UnansweredCommit } from './commit/land-commit.js';
+export { settleOutcome } from './commit/own-commit.js';
+export {
+  type Counts,
+  NO_COUNTS,
+  ROW_SETS,
+  type RowSetName,
+  type WriteResult,
+} from './commit/write-result.js';
+export { requireEngine } from './context/choose-engine.js';
+export { ENGINE, type EngineContext, type EngineEvents } from './context/context.js';
+export type { JobBase, JobRun } from './context/job-run.js';
+export { jobFolder } from './context/warehouse-layout.js';
+export { runAudit } from './operations/audit/audit.js';
+export { runDelete } from './operations/edit/delete-job.js';
+export { runUpdate } from './operations/edit/update-job.js';
+export { runWriteJob } from './operations/edit/write-job.js';
+export { checkMergeOptions } from './operations/merge/check-options.js';
+export { runApply, runUpsert } from './operations/merge/run-merge.js';
+export { runOptimize } from './operations/upkeep/optimize.js';
+export { runPurge } from './operations/upkeep/purge.js';
+export { runRestore } from './operations/upkeep/restore.js';
+export { requireSafeRetention, runVacuum } from './operations/upkeep/vacuum.js';
+export { checkPipeline, inFlow } from './pipelines/check-pipeline.js';
+export { runFlow } from './pipelines/run-flow.js';
+export { flowStandings } from './pipelines/standing.js';
+export { createDeclaredTarget, resetFlows } from './pipelines/target.js';
+export { checkChangelogJob, openChangelogJobRows, runChangelogJob } from './reads/changelog/changelog-job.js';
+export { openChangelog } from './reads/changelog/open-changelog.js';
+export { summarizeChangelog } from './reads/changelog/summary.js';
+export type { RowSet } from './reads/output/row-set.js';
+export { openRows } from './reads/rows/open-rows.js';
+export { openStreamBatch } from './reads/stream/open-stream.js';
+export { checkSource } from './sources/read-source.js';
+export { deleteUpload, describeUpload, expireUploads, storeUpload } from './sources/uploads.js';
+export { checkExpression } from './sql/expressions/index.js';
+export * from './requests/field.js';
+export * as is from './requests/field-types.js';
+export * from './requests/index.js';

@@ -1,0 +1,117 @@
+import { ApiSchema } from '@nestjs/swagger';
+import { type FieldType, Optional, Required } from './field.js';
+import * as is from './field-types.js';
+import { Source } from './source.js';
+import { CreateOptions, type EngineChoice, engineChoice, type SnapshotReference } from './table-terms.js';
+
+/** A number of rows, or a share such as `"10%"`. */
+export type GuardLimit = number | string;
+
+const SHARE = /^\d{1,9}(\.\d{1,9})?%$/;
+const share: FieldType = {
+  schema: { type: 'string', pattern: SHARE.source },
+  expected: 'a share such as "10%"',
+  accepts: (value) => typeof value === 'string' && SHARE.test(value),
+};
+const guardLimit = is.either(is.count, share);
+
+@ApiSchema({ name: 'TxnDto' })
+class Txn {
+  @Required(is.text, 'Names the writer.')
+  readonly app_id!: string;
+
+  @Required(is.long, 'At or below the stored version, the job succeeds without writing.')
+  readonly version!: number | bigint;
+}
+
+@ApiSchema({ name: 'GuardsDto' })
+export class Guards {
+  @Optional(guardLimit, "A number of rows, or a share of the target's open rows within `scope`.")
+  readonly max_new?: GuardLimit;
+
+  @Optional(guardLimit, 'As `max_new`.')
+  readonly max_updated?: GuardLimit;
+
+  @Optional(guardLimit, 'As `max_new`.')
+  readonly max_deleted?: GuardLimit;
+
+  @Optional(guardLimit, 'New, updated and deleted rows together.')
+  readonly max_changed?: GuardLimit;
+
+  @Optional(is.count, 'Default: 1 with `delete_missing`, else 0.')
+  readonly min_source_rows?: number;
+}
+
+export class Targeted {
+  @Required(is.table, "The table's name or location.")
+  readonly target!: string;
+}
+
+/** What every job that writes a table takes. */
+export class WriteOptions extends Targeted {
+  @Optional(is.nested(Txn), 'Stored in the commit, so that a batch is applied once.')
+  readonly txn?: Txn;
+
+  @Optional(engineChoice, 'Default: `duckdb`. `auto` takes Spark past a set size.')
+  readonly engine?: EngineChoice;
+
+  @Optional(is.flag, 'Classify and count, but write nothing.')
+  readonly dry_run?: boolean;
+
+  @Optional(is.nested(Guards), 'Past one of these, the job fails with `guard_tripped` and writes nothing.')
+  readonly guards?: Guards;
+
+  @Optional(
+    is.flag,
+    'Keep the classified rows for `GET /v1/jobs/{id}/rows`. Implied by `dry_run` and a tripped guard.',
+  )
+  readonly keep_rows?: boolean;
+}
+
+export class LoadOptions extends WriteOptions {
+  @Optional(is.nested(CreateOptions), 'Used when the target is missing.')
+  readonly create?: CreateOptions;
+
+  @Optional(is.flag, 'Default: true.')
+  readonly create_if_not_exists?: boolean;
+
+  @Optional(is.flag, "Add the source's new columns to the target. Default: false.")
+  readonly allow_schema_evolution?: boolean;
+}
+
+export class LoadRequest extends LoadOptions {
+  @Required(is.nested(Source), 'The rows. Columns match without regard to case or order.')
+  readonly source!: Source;
+}
+
+export class WriteJobRequest extends LoadRequest {
+  @Optional(is.choice(['append', 'overwrite']), 'Default: `append`.')
+  readonly mode?: 'append' | 'overwrite';
+}
+
+export class UpdateRequest extends WriteOptions {
+  @Optional(is.expression, 'The rows to change. Default: all.', { refuseNull: true })
+  readonly where?: string;
+
+  @Required(
+    is.assignments,
+    "Each column's new value, as a SQL expression: text needs quotes, as in `'gold'`.",
+  )
+  readonly set!: Readonly<Record<string, string>>;
+}
+
+export class DeleteRequest extends WriteOptions {
+  @Required(is.expression, 'The rows to delete; `true` for all.')
+  readonly where!: string;
+
+  @Optional(
+    is.flag,
+    "Rewrite the files, forget the rows in Varve's own state, and report the snapshots that still hold them.",
+  )
+  readonly purge?: boolean;
+}
+
+export class RestoreRequest extends WriteOptions {
+  @Required(is.snapshot, 'The snapshot whose rows come back.')
+  readonly at!: SnapshotReference;
+}
