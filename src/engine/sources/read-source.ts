@@ -1,21 +1,21 @@
-import { totalSize } from '../../common/collections.js';
+import { lazy, totalSize } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import type { Field } from '../../common/schema.js';
 import type { Micros } from '../../common/time.js';
 import { parseSchema } from '../../common/type-names.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
-import type { SnapshotReference, Source } from '../requests/index.js';
 import { snapshotAt } from '../reads/scan/pin.js';
+import type { SnapshotReference, Source } from '../requests/index.js';
 import type { Session } from '../sql/session.js';
 import { ColumnRules, type ColumnsListener } from './column-rules.js';
 import { applyRules } from './conform-rows.js';
-import { checkCsvOptions } from './csv/csv-options.js';
 import { globBase, listFiles } from './files/list-files.js';
 import { readSourceFiles } from './files/read-files.js';
 import { inlineRecords } from './json/json-rows.js';
-import { parseRecords } from './json/parse-records.js';
+import { type EventOptions, parseRecords } from './json/parse-records.js';
 import { loadRows } from './parsed-rows.js';
+import { formOf } from './source-form.js';
 import type { SourceRows } from './source-rows.js';
 import { readChangelogRows, readTableRows } from './table-rows.js';
 import { describeUpload, openUpload } from './uploads.js';
@@ -38,7 +38,42 @@ export interface ReadOptions {
   readonly onColumns?: ColumnsListener;
 }
 
-const FORMS = ['rows', 'upload', 'files', 'table', 'changelog'] as const;
+/** What every form of source offers. A new form is a line in `source-form.ts` and a case in `readerOf`. */
+interface SourceReader {
+  /** The checks that need no reading. Files and tables may be made by a job that is still queued. */
+  check(): Promise<unknown>;
+  /** About how much reading it takes, for choosing an engine. */
+  bytes(): Promise<number>;
+  read(session: Session, rules: ColumnRules, options: ReadOptions): Promise<SourceRows>;
+}
+
+function readerOf(ctx: EngineContext, request: Source): SourceReader {
+  const source = formOf(request);
+  switch (source.kind) {
+    case 'rows':
+      return inlineReader(source, source.rows);
+    case 'upload':
+      return uploadReader(ctx, source, source.upload);
+    case 'files':
+      return globReader(ctx, source, source.files);
+    case 'table':
+      return {
+        ...tableChecks(ctx, source.table, source.at),
+        read: async (session, rules) =>
+          readTableRows(session, (await ctx.tables.open(source.table)).seenAt(source.at), source.at, rules),
+      };
+    case 'changelog': {
+      const { changelog } = source;
+      return {
+        ...tableChecks(ctx, changelog.table, changelog.to),
+        async read(session, rules, { now }) {
+          const table = (await ctx.tables.open(changelog.table)).seenAt(changelog.to);
+          return readChangelogRows(session, table, { ...changelog, now }, rules);
+        },
+      };
+    }
+  }
+}
 
 /** The source's rows, with its own column order and spelling. No rows and no schema give no fields. */
 export async function readSource(
@@ -47,44 +82,38 @@ export async function readSource(
   source: Source,
   options: ReadOptions,
 ): Promise<SourceRows> {
-  checkForm(source);
-  const rules = rulesFor(ctx, source, options);
-  const { now, keys } = options;
-  const events = options.events ? { now, keys } : undefined;
-  if (source.rows) {
-    const parsed = await parseRecords(inlineRecords(source.rows), rules, {
-      events,
-      closed: source.schema !== undefined,
-    });
-    return applyRules(session, await loadRows(session, parsed), rules);
-  }
-  if (source.upload !== undefined) {
-    const { object, format } = await openUpload(ctx, source.upload);
-    return readSourceFiles(ctx, session, [{ object, name: 'the upload' }], rules, {
-      ...source,
-      format: source.format ?? format,
-      events,
-    });
-  }
-  if (source.files !== undefined)
-    return readFiles(ctx, session, await requireFiles(ctx, source.files), { ...source, ...options });
-  const opened = await ctx.tables.open(source.changelog?.table ?? source.table ?? '');
-  const table = opened.seenAt(source.changelog?.to ?? source.at);
-  if (source.changelog) return readChangelogRows(session, table, { ...source.changelog, now }, rules);
-  return readTableRows(session, table, source.at, rules);
+  return readWith(ctx, session, readerOf(ctx, source), source, options);
 }
 
+/** As `readSource`, for files that the caller has listed and put in order. */
 export function readFiles(
   ctx: EngineContext,
   session: Session,
   files: readonly ObjectInfo[],
   options: ReadOptions & Pick<Source, 'format' | 'schema' | 'csv'>,
 ): Promise<SourceRows> {
-  if (files.length === 0)
-    return readSource(ctx, session, { rows: [], ...(options.schema && { schema: options.schema }) }, options);
-  const named = files.map((object) => ({ object, name: object.location }));
-  const events = options.events ? { now: options.now, keys: options.keys } : undefined;
-  return readSourceFiles(ctx, session, named, rulesFor(ctx, options, options), { ...options, events });
+  const reader = files.length > 0 ? listedReader(ctx, options, files) : inlineReader(options, []);
+  return readWith(ctx, session, reader, options, options);
+}
+
+function readWith(
+  ctx: EngineContext,
+  session: Session,
+  reader: Pick<SourceReader, 'read'>,
+  source: Source,
+  options: ReadOptions,
+): Promise<SourceRows> {
+  const { guide, except = [], log, onColumns } = options;
+  const rules = new ColumnRules({
+    maxColumns: ctx.limits.maxColumns,
+    declared: parseSchema(source.schema ?? []),
+    guide,
+    except,
+    onColumns,
+    doubt: refuse,
+    note: (message) => log?.(message),
+  });
+  return reader.read(session, rules, options);
 }
 
 /** In name order. No match gives none. */
@@ -92,69 +121,85 @@ export function listSourceFiles(ctx: EngineContext, glob: string): Promise<Objec
   return listFiles(ctx.store, glob);
 }
 
-/** About how much reading the source takes, for choosing an engine. A changelog counts as its whole table. */
 export async function sourceBytes(ctx: EngineContext, source: Source): Promise<number> {
-  const tableBytes = async (name: string, at: SnapshotReference | undefined): Promise<number> =>
-    totalSize(await (await snapshotAt(await ctx.tables.open(name), at)).files());
-  if (source.upload !== undefined) return (await describeUpload(ctx, source.upload)).bytes;
-  if (source.files !== undefined) return totalSize(await listSourceFiles(ctx, source.files));
-  if (source.changelog) return tableBytes(source.changelog.table, source.changelog.to);
-  return source.table === undefined ? 0 : tableBytes(source.table, source.at);
+  return readerOf(ctx, source).bytes();
 }
 
-/** The checks that need no reading. Files and tables may be made by a job that is still queued. */
 export async function checkSource(ctx: EngineContext, source: Source): Promise<void> {
-  checkForm(source);
+  const reader = readerOf(ctx, source);
   parseSchema(source.schema ?? []);
-  if (source.upload !== undefined) await describeUpload(ctx, source.upload);
-  if (source.files !== undefined) await ctx.store.authorize(globBase(source.files));
-  const table = source.changelog?.table ?? source.table;
-  if (table !== undefined) await ctx.tables.resolve(table);
+  await reader.check();
 }
 
-function checkForm(source: Source): void {
-  const [form, other] = FORMS.filter((name) => source[name] !== undefined);
-  if (form === undefined || other !== undefined) {
-    throw new VarveError(
-      'invalid_request',
-      `A source needs exactly one of ${FORMS.map((name) => `"${name}"`).join(', ')}.`,
-    );
-  }
-  const isFile = form === 'upload' || form === 'files';
-  const applies = { at: form === 'table', format: isFile, csv: isFile, schema: isFile || form === 'rows' };
-  const stray = (['at', 'format', 'csv', 'schema'] as const).find(
-    (name) => source[name] !== undefined && !applies[name],
-  );
-  if (stray)
-    throw new VarveError(
-      'invalid_request',
-      `"${stray}" does not apply to a source of "${form}". Leave it out.`,
-    );
-  checkCsvOptions(source.csv);
+function eventOptions({ events, now, keys }: ReadOptions): EventOptions | undefined {
+  return events ? { now, keys } : undefined;
 }
 
-function rulesFor(
+function inlineReader({ schema }: Source, rows: NonNullable<Source['rows']>): SourceReader {
+  return {
+    check: () => Promise.resolve(),
+    bytes: () => Promise.resolve(0),
+    async read(session, rules, options) {
+      const parsed = await parseRecords(inlineRecords(rows), rules, {
+        events: eventOptions(options),
+        closed: schema !== undefined,
+      });
+      return applyRules(session, await loadRows(session, parsed), rules);
+    },
+  };
+}
+
+function uploadReader(ctx: EngineContext, source: Source, id: string): SourceReader {
+  return {
+    check: () => describeUpload(ctx, id),
+    bytes: async () => (await describeUpload(ctx, id)).bytes,
+    async read(session, rules, options) {
+      const { object, format } = await openUpload(ctx, id);
+      return readSourceFiles(ctx, session, [{ object, name: 'the upload' }], rules, {
+        ...source,
+        format: source.format ?? format,
+        events: eventOptions(options),
+      });
+    },
+  };
+}
+
+function globReader(ctx: EngineContext, source: Source, glob: string): SourceReader {
+  const listing = lazy(() => listSourceFiles(ctx, glob));
+  return {
+    check: () => ctx.store.authorize(globBase(glob)),
+    bytes: async () => totalSize(await listing()),
+    async read(session, rules, options) {
+      const files = await listing();
+      if (files.length > 0) return listedReader(ctx, source, files).read(session, rules, options);
+      throw new VarveError(
+        'source_not_found',
+        `No file matches ${JSON.stringify(glob)}. Check the location. Names that start with "." or "_" are passed over.`,
+      );
+    },
+  };
+}
+
+function listedReader(
   ctx: EngineContext,
-  { schema = [] }: Pick<Source, 'schema'>,
-  { guide, except = [], log, onColumns }: ReadOptions,
-): ColumnRules {
-  const { maxColumns } = ctx.limits;
-  return new ColumnRules({
-    maxColumns,
-    declared: parseSchema(schema),
-    guide,
-    except,
-    onColumns,
-    doubt: refuse,
-    note: (message) => log?.(message),
-  });
+  source: Source,
+  files: readonly ObjectInfo[],
+): Pick<SourceReader, 'read'> {
+  const named = files.map((object) => ({ object, name: object.location }));
+  return {
+    read: (session, rules, options) =>
+      readSourceFiles(ctx, session, named, rules, { ...source, events: eventOptions(options) }),
+  };
 }
 
-async function requireFiles(ctx: EngineContext, glob: string): Promise<ObjectInfo[]> {
-  const files = await listSourceFiles(ctx, glob);
-  if (files.length > 0) return files;
-  throw new VarveError(
-    'source_not_found',
-    `No file matches ${JSON.stringify(glob)}. Check the location. Names that start with "." or "_" are passed over.`,
-  );
+/** A changelog counts as its whole table. */
+function tableChecks(
+  ctx: EngineContext,
+  name: string,
+  at: SnapshotReference | undefined,
+): Omit<SourceReader, 'read'> {
+  return {
+    check: () => ctx.tables.resolve(name),
+    bytes: async () => totalSize(await (await snapshotAt(await ctx.tables.open(name), at)).files()),
+  };
 }
