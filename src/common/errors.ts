@@ -35,6 +35,7 @@ export const ERROR_CODES = [
   'duplicate_changelog_keys',
   'duplicate_target_keys',
   'guard_tripped',
+  'strict_violated',
   'constraint_violated',
   'not_an_ancestor',
   'unsupported_feature',

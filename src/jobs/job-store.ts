@@ -52,7 +52,9 @@ export function toJob(row: JobRow, request?: JobOptions, outcome?: Outcome): Job
     attempts: row.attempts,
     cancel_requested: row.cancel_requested,
     request: request ?? null,
-    result: outcome?.status === 'succeeded' ? outcome.result : null,
+    // Results that 0.1.0 stored have no `warnings`.
+    result:
+      outcome?.status === 'succeeded' ? { ...outcome.result, warnings: outcome.result.warnings ?? [] } : null,
     error: outcome && outcome.status !== 'succeeded' ? outcome.error : null,
     created_at: formatInstant(row.created_at),
     started_at: row.started_at && formatInstant(row.started_at),

@@ -39,6 +39,8 @@ export function jobRun(overrides = {}) {
     base: undefined,
     rememberBase: async (base) => (job.base ??= base),
     log() {},
+    warnings: new Set(),
+    warn: (sentence) => job.warnings.add(sentence),
     progress() {},
     ...overrides,
   };

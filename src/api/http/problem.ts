@@ -37,6 +37,7 @@ const STATUS_OF: Readonly<Record<ErrorCode, number>> = {
   duplicate_changelog_keys: 422,
   duplicate_target_keys: 422,
   guard_tripped: 422,
+  strict_violated: 422,
   constraint_violated: 422,
   not_an_ancestor: 422,
   unsupported_feature: 422,
@@ -88,6 +89,9 @@ export class Problem {
 
   @Optional(is.anyObject, 'For `guard_tripped`: what the job would have done.')
   counts?: object;
+
+  @Optional(is.arrayOf(is.text), 'For `strict_violated`: what the job would have warned of.')
+  warnings?: readonly string[];
 }
 
 export function toProblem({ code, detail, retryable, ...context }: Failure): Problem {

@@ -50,6 +50,9 @@ class JobResult {
   @Optional(is.anyObject, 'For a write: `scanned`, `skipped`, `added`, `removed`.')
   files?: object;
 
+  @Optional(is.arrayOf(is.text), "Always there: what was accepted, but probably isn't what the caller meant.")
+  warnings?: readonly string[];
+
   @Optional(is.anyObject, 'Milliseconds, by phase.')
   timings?: object;
 

@@ -4,7 +4,7 @@ import { countLiveRows } from '../reads/scan/live-rows.js';
 import { checkConstraints } from './check-constraints.js';
 import { completeRows } from './column-rules.js';
 import { FileWriter } from './file-writer.js';
-import { trippedGuard } from './guards.js';
+import { requireNoWarnings, trippedGuard } from './guards.js';
 import { keepRows } from './kept-rows.js';
 import { landCommit } from './land-commit.js';
 import { type CommitReport, type CommitSearch, jobAnnotations } from './own-commit.js';
@@ -25,7 +25,7 @@ export interface Attempt {
 export type Outcome = Omit<WriteResult, 'timings'>;
 
 /** The result of a job that commits nothing. */
-export function untouched({ table, handle }: Pick<PlanScope, 'table' | 'handle'>): Outcome {
+export function untouched({ table, handle, job }: Pick<PlanScope, 'table' | 'handle' | 'job'>): Outcome {
   return {
     snapshot_id: table?.current.info?.id ?? null,
     committed: false,
@@ -35,15 +35,19 @@ export function untouched({ table, handle }: Pick<PlanScope, 'table' | 'handle'>
     engine: 'duckdb',
     counts: NO_COUNTS,
     files: NO_FILES,
+    warnings: [...job.warnings],
   };
 }
 
 /** Plans, checks, writes and commits on one snapshot. Undefined when another writer made the plan stale. */
 export async function attemptWrite(attempt: Attempt, planner: Planner): Promise<Outcome | undefined> {
   const { scope, options, watch, search } = attempt;
-  const idle = { ...untouched(scope), engine: scope.session.dialect.name };
+  const idle = (): Outcome => {
+    requireNoWarnings(scope.job, options);
+    return { ...untouched(scope), engine: scope.session.dialect.name };
+  };
   const drafted = await watch.time('plan_ms', () => planner(scope));
-  if (!drafted) return idle;
+  if (!drafted) return idle();
   const { transaction, counts } = drafted;
   scope.job.log('Classified the rows', { ...counts, ...drafted.scanned });
   scope.job.progress(0.3);
@@ -53,7 +57,7 @@ export async function attemptWrite(attempt: Attempt, planner: Planner): Promise<
   await watch.time('plan_ms', () => review(scope, plan, options));
 
   const { location, format } = transaction;
-  const planned = { ...idle, location, format, counts, files: { ...NO_FILES, ...plan.scanned } };
+  const planned = { ...idle(), location, format, counts, files: { ...NO_FILES, ...plan.scanned } };
   if (!search) return { ...planned, dry_run: true };
   if (scope.table && !changesRows(plan) && !plan.state?.length && !options.txn) {
     scope.job.log('Nothing changed, so there is no commit');
@@ -94,6 +98,7 @@ async function commit(
       created: !scope.table,
       counts: plan.counts,
       files,
+      warnings: planned.warnings,
     };
     job.log('Wrote the files', { ...files, with_deleted_rows: staged.deleteRows.length });
     const change: TableChange = {

@@ -1,9 +1,20 @@
 import { lazy } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
-import type { GuardLimit, Guards } from '../requests/index.js';
+import type { JobRun } from '../context/job-run.js';
+import type { GuardLimit, Guards, WriteOptions } from '../requests/index.js';
 import type { Counts } from './write-result.js';
 
 const SHARE = /^(\d+(?:\.\d+)?)\s*%$/;
+
+export function requireNoWarnings(job: JobRun, { strict }: WriteOptions): void {
+  const warnings = [...job.warnings];
+  if (!strict || warnings.length === 0) return;
+  throw new VarveError(
+    'strict_violated',
+    `${warnings.join(' ')} The job is strict, so nothing was written. Put that right, or leave out "strict".`,
+    { context: { warnings } },
+  );
+}
 
 /** The error to fail with, when the counts pass a guard. */
 export async function trippedGuard(

@@ -8,7 +8,7 @@ const JOB_ID = 'varve.job-id';
 const RESULT = 'varve.result';
 
 /** The part of a result that only the attempt which made the commit knows. */
-export type CommitReport = Pick<WriteResult, 'engine' | 'created' | 'counts' | 'files'>;
+export type CommitReport = Pick<WriteResult, 'engine' | 'created' | 'counts' | 'files' | 'warnings'>;
 
 export function jobAnnotations(job: JobRun, report: CommitReport): Record<string, string> {
   return { [JOB_ID]: job.id, [RESULT]: JSON.stringify(report) };
@@ -93,6 +93,7 @@ function resultFrom(table: Table, commit: SnapshotInfo): WriteResult {
     engine: report.engine ?? 'duckdb',
     counts: report.counts ?? NO_COUNTS,
     files: report.files ?? NO_FILES,
+    warnings: report.warnings ?? [],
     timings: { plan_ms: 0, write_ms: 0, commit_ms: 0, total_ms: 0 },
   };
 }

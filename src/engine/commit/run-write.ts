@@ -49,7 +49,7 @@ async function planUntilSettled(
     const landed = await search?.find(table);
     if (landed) return landed;
     job.signal.throwIfAborted();
-    if (await isTxnApplied(table, options)) return { ...untouched({ table, handle }), skipped: 'txn' };
+    if (await isTxnApplied(table, options)) return { ...untouched({ table, handle, job }), skipped: 'txn' };
 
     let plannedBytes = 0;
     const willRead: PlanScope['willRead'] = async (bytes) => {

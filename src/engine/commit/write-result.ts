@@ -29,6 +29,7 @@ export interface WriteResult {
   readonly engine: EngineName;
   readonly counts: Counts;
   readonly files: FileCounts;
+  readonly warnings: readonly string[];
   readonly timings: Readonly<Record<'plan_ms' | 'write_ms' | 'commit_ms' | 'total_ms', number>>;
   readonly skipped?: 'txn';
   readonly dry_run?: true;

@@ -22,20 +22,30 @@ export interface JobRun {
   rememberBase(base: JobBase): Promise<JobBase>;
   /** One step, with its counts. Kept in the job's logs when it is `verbose`. */
   log(message: string, details?: JsonObject): void;
+  /** Something was accepted that probably isn't what the caller meant. Plans run again, so a repeat is dropped. */
+  warn(sentence: string): void;
+  /** What `warn` was given, in order. It ends in the job's result, and `strict` refuses to commit over it. */
+  readonly warnings: ReadonlySet<string>;
   /** From 0 to 1. */
   progress(fraction: number): void;
 }
 
-/** A run that no later attempt will resume, so its base need not be stored. */
+/** A run that no later attempt will resume, so its base need not be stored. `warn` hears of its warnings too. */
 export function detachedRun(
-  run: Pick<JobRun, 'id' | 'startedAt'> & Partial<Pick<JobRun, 'signal' | 'log'>>,
+  run: Pick<JobRun, 'id' | 'startedAt'> & Partial<Pick<JobRun, 'signal' | 'log' | 'warn'>>,
 ): JobRun {
+  const warnings = new Set<string>();
   return {
     signal: new AbortController().signal,
     log: () => undefined,
     ...run,
     base: undefined,
     rememberBase: (base) => Promise.resolve(base),
+    warn: (sentence) => {
+      warnings.add(sentence);
+      run.warn?.(sentence);
+    },
+    warnings,
     progress: () => undefined,
   };
 }

@@ -66,6 +66,9 @@ export class WriteOptions extends Targeted {
     'Keep the classified rows for `GET /v1/jobs/{id}/rows`. Implied by `dry_run` and a tripped guard.',
   )
   readonly keep_rows?: boolean;
+
+  @Optional(is.flag, 'Fail with `strict_violated`, writing nothing, where the result would have `warnings`.')
+  readonly strict?: boolean;
 }
 
 export class LoadOptions extends WriteOptions {

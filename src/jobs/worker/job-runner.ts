@@ -25,8 +25,8 @@ function backoffMs(failures: number): number {
   );
 }
 
-function succeededWith(result: object): Outcome {
-  return { status: 'succeeded', result: result as JsonObject };
+function succeededWith(job: RunningJob, result: object): Outcome {
+  return { status: 'succeeded', result: { warnings: [...job.warnings], ...(result as JsonObject) } };
 }
 
 /** Takes one claimed job to its end, or hands it over. */
@@ -115,7 +115,7 @@ export class JobRunner {
       if (!request)
         throw new VarveError('state_lost', "The job's request is no longer stored. Send it again.");
       const whole = await this.inlineRows.attach(job.id, request);
-      return succeededWith(await this.handlers.run(job.claim.kind, job, whole));
+      return succeededWith(job, await this.handlers.run(job.claim.kind, job, whole));
     } catch (error) {
       const reason: unknown = job.signal.reason;
       // Whatever else went wrong while it was being stopped, a doubt about its commit must not be hidden.
@@ -136,20 +136,10 @@ export class JobRunner {
 
   /** An attempt settles its own commit before it throws, but may not get as far as an earlier attempt's. */
   private async giveUp(job: RunningJob, error: VarveError): Promise<Outcome> {
-    const { id, startedAt, base, rememberBase, log, progress } = job;
-    if (base === undefined || job.attempts === 1) return failedWith(error);
-    const unstopped = {
-      id,
-      startedAt,
-      base,
-      rememberBase,
-      log,
-      progress,
-      signal: new AbortController().signal,
-    };
+    if (job.base === undefined || job.attempts === 1) return failedWith(error);
     try {
-      const result = await settleOutcome(this.ctx, unstopped, job.claim.target);
-      return result ? succeededWith(result) : failedWith(error);
+      const result = await settleOutcome(this.ctx, job, job.claim.target);
+      return result ? succeededWith(job, result) : failedWith(error);
     } catch (cause) {
       if (error instanceof UnansweredCommit) return failedWith(error);
       const detail = `${error.message} An earlier attempt may have committed, which could not be checked: ${messageOf(cause)} Look for this job's id in the table's snapshots before you send it again.`;

@@ -15,6 +15,7 @@ export class RunningJob implements JobRun {
   base: JobBase | undefined;
   attempts: number;
   verbose = false;
+  readonly warnings = new Set<string>();
   /** When the lease was last known to hold, by `performance.now()`. */
   renewedAt = performance.now();
   private readonly controller = new AbortController();
@@ -40,6 +41,8 @@ export class RunningJob implements JobRun {
   readonly log = (message: string, details?: JsonObject): void => {
     if (this.verbose) this.note(message, details);
   };
+
+  readonly warn = (sentence: string): void => void this.warnings.add(sentence);
 
   readonly progress = (fraction: number): void => {
     if (!(fraction > this.fraction)) return;

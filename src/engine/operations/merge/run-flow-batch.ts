@@ -23,6 +23,7 @@ function batchRun(job: JobRun): JobRun {
     startedAt: job.startedAt,
     signal: job.signal,
     log: (message, details) => job.log(message, details),
+    warn: (sentence) => job.warn(sentence),
   });
 }
 
