@@ -75,12 +75,9 @@ function updatedRows(dialect: Dialect, fields: readonly Field[], edits: RowEdits
       const same = sameValue(dialect, `a${index}`, `b${index}`, column);
       return `CASE WHEN NOT ${same} THEN ${dialect.literal(column.name, STRING)} END`;
     });
-  const old = columnsOf(fields, 'b').join(', ');
-  const [struct, list] =
-    dialect.name === 'spark'
-      ? [`struct(${old})`, `array_compact(array(${changed.join(', ')}))`]
-      : [`row(${old})`, `list_filter([${changed.join(', ')}], lambda name: name IS NOT NULL)`];
+  const struct = dialect.struct(fields.map(({ name }, index) => [name, `b${index}`]));
   const before = `CAST(${struct} AS ${dialect.type({ kind: 'struct', fields })})`;
+  const list = dialect.filterList(dialect.array(changed), (name) => `${name} IS NOT NULL`);
   const values = named([...columnsOf(fields, 'a'), before, list]);
   return { fields: shown, from: `(SELECT ${values.join(', ')} FROM ${edits.from} e WHERE _set = 'updated')` };
 }

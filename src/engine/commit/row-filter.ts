@@ -19,5 +19,8 @@ export function rowFilter(
 ): RowFilter {
   if (text === undefined) return { sql: 'TRUE', match: () => 'all' };
   const { sql } = compilePredicate(text, option, rowScope(scope, metadata.schema, 't.c'));
-  return { sql: `coalesce(${sql}, FALSE)`, match: fileMatcher(text, metadata.schema, scope.now) };
+  return {
+    sql: `coalesce(${sql}, FALSE)`,
+    match: fileMatcher(text, metadata.schema, { dialect: scope.session.dialect, now: scope.now }),
+  };
 }

@@ -2,7 +2,7 @@ import { hasCode, VarveError } from '../../common/errors.js';
 import { nowMicros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
 import { MissingObject } from '../../storage/object-store.js';
-import { chooseEngine, NotOnSpark } from '../context/choose-engine.js';
+import { EngineChooser } from '../context/choose-engine.js';
 import type { EngineContext } from '../context/context.js';
 import type { JobRun } from '../context/job-run.js';
 import type { WriteOptions } from '../requests/index.js';
@@ -41,8 +41,7 @@ async function planUntilSettled(
   const handle = await ctx.tables.resolve(options.target);
   let table = await handle.find();
   const search = options.dry_run ? undefined : await CommitSearch.begin(job, table);
-  let choice = options.engine;
-  let engine = await chooseEngine(ctx, choice, () => 0);
+  const chooser = new EngineChooser(ctx, options.engine);
   let workload: SessionOptions['workload'] = 'job';
 
   for (let plans = 1; plans <= MAX_PLANS; plans++) {
@@ -51,13 +50,10 @@ async function planUntilSettled(
     job.signal.throwIfAborted();
     if (await isTxnApplied(table, options)) return { ...untouched({ table, handle, job }), skipped: 'txn' };
 
-    let plannedBytes = 0;
     const willRead: PlanScope['willRead'] = async (bytes) => {
-      if (engine !== ctx.duckdb) return;
-      engine = await chooseEngine(ctx, choice, async () => (plannedBytes += await bytes()));
-      if (engine !== ctx.duckdb) throw new OutgrewEngine();
+      if (await chooser.outgrownBy(bytes)) throw new OutgrewEngine();
     };
-    const session = await engine.openSession({ signal: job.signal, workload });
+    const session = await chooser.openSession({ signal: job.signal, workload });
     job.log('Planning', { snapshot_id: table?.current.info?.id ?? null, engine: session.dialect.name });
     try {
       const scope = { ctx, job, now: nowMicros(), session, handle, table, willRead };
@@ -67,8 +63,7 @@ async function planUntilSettled(
     } catch (error) {
       if (hasCode(error, 'out_of_memory') && workload !== 'alone') workload = 'alone';
       else if (mayBeVacuumed(error) && hasMoved(table, await handle.find())) job.log(error.message);
-      else if (error instanceof NotOnSpark && choice === 'auto') [choice, engine] = ['duckdb', ctx.duckdb];
-      else if (!(error instanceof OutgrewEngine)) throw error;
+      else if (!chooser.fallsBackFrom(error) && !(error instanceof OutgrewEngine)) throw error;
     } finally {
       await session.close();
     }

@@ -28,7 +28,7 @@ export async function rewriteRows(
   const replaced = new Map(
     [...edits.removalsByFile.keys()].map((index) => [index, must(edits.target.files[index])]),
   );
-  const rewrite = writer.session.dialect.name === 'spark' ? rewriteAtOnce : rewriteInTurn;
+  const rewrite = writer.session.distributed ? rewriteAtOnce : rewriteInTurn;
   const add = await rewrite(writer, edits, rewriteGroups(replaced), progress);
   return { add, remove: [...replaced.values()], deleteRows: [] };
 }

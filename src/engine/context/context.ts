@@ -1,7 +1,6 @@
 import type { TableDirectory } from '../../formats/table-directory.js';
 import type { ObjectStore } from '../../storage/object-store.js';
-import type { DuckDbEngine } from '../runtimes/duckdb/duckdb-engine.js';
-import type { ComputeEngine } from '../sql/session.js';
+import type { ClusterEngine, LocalEngine } from '../sql/session.js';
 
 export interface EngineLimits {
   readonly maxColumns: number;
@@ -20,8 +19,8 @@ export interface EngineContext {
   readonly store: ObjectStore;
   readonly warehouse: string;
   readonly tables: TableDirectory;
-  readonly duckdb: DuckDbEngine;
-  readonly spark: { readonly engine: ComputeEngine; readonly autoBytes: number } | undefined;
+  readonly duckdb: LocalEngine;
+  readonly spark: { readonly engine: ClusterEngine; readonly autoBytes: number } | undefined;
   readonly limits: EngineLimits;
   readonly events: EngineEvents;
 }

@@ -2,7 +2,7 @@ import { must } from '../../common/errors.js';
 import { type DataType, detached, type Field, isPrimitive, STRING } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
 import { type Scalar, scalarToJson } from '../../common/values.js';
-import { sparkString } from '../sql/expressions/spark-string.js';
+import { sparkString } from '../sql/spark-string.js';
 import type { Session } from '../sql/session.js';
 import { anyOf, named } from '../sql/columns.js';
 import { losslessCast } from '../sql/lossless-cast.js';

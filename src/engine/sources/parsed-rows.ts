@@ -1,6 +1,4 @@
-import { VarveError } from '../../common/errors.js';
 import { type DataType, type Field, LONG } from '../../common/schema.js';
-import { DuckDbSession } from '../runtimes/duckdb/duckdb-session.js';
 import type { Session } from '../sql/session.js';
 import type { SourceRows } from './source-rows.js';
 import { cellAppender } from './values/append-cell.js';
@@ -21,18 +19,12 @@ export interface ParsedRows extends Pick<SourceRows, 'debezium'> {
   batches(): AsyncIterable<readonly (readonly Cell[])[]>;
 }
 
-export async function localSession(session: Session): Promise<DuckDbSession> {
-  const local = await session.local();
-  if (local instanceof DuckDbSession) return local;
-  throw new VarveError('internal', 'Expected the local session to be DuckDB.');
-}
-
 export function sourceColumns(fields: readonly Field[]): SqlColumn[] {
   return [...fields.map(({ type }, index) => ({ name: `c${index}`, type })), { name: '_row', type: LONG }];
 }
 
 export async function loadRows(session: Session, parsed: ParsedRows): Promise<SourceRows> {
-  const local = await localSession(session);
+  const local = await session.local();
   const columns = [...sourceColumns(parsed.fields), ...(parsed.extra ?? [])];
   const definition = columns.map(({ name, type }) => `${name} ${local.dialect.type(type)}`).join(', ');
   const table = await local.createTable(definition, async (appender) => {

@@ -1,8 +1,7 @@
 import { must, VarveError } from '../../common/errors.js';
-import { type DataType, type Field, indexOfColumn, isPrimitive, STRING } from '../../common/schema.js';
+import { type DataType, type Field, indexOfColumn, isPrimitive } from '../../common/schema.js';
 import { suggestion } from '../../common/suggestion.js';
 import { typeName } from '../../common/type-names.js';
-import { packStruct, transformEntries, transformList } from '../runtimes/duckdb/duckdb-dialect.js';
 import { anyOf } from './columns.js';
 import type { Dialect } from './dialect.js';
 import { type Cast, castPrimitive } from './primitive-cast.js';
@@ -76,11 +75,8 @@ function castStruct(
     return losslessCast(dialect, dialect.member(sql, source.name), source.type, type, `${column}.${name}`);
   });
   const values = to.map(({ name }, index) => [name, must(members[index]).value] as const);
-  const sparkArguments = values.map(([name, value]) => `${dialect.literal(name, STRING)}, ${value}`);
   return withLosses(
-    dialect.name === 'spark'
-      ? `CASE WHEN (${sql}) IS NOT NULL THEN named_struct(${sparkArguments.join(', ')}) END`
-      : packStruct(`(${sql})`, values),
+    dialect.packStruct(`(${sql})`, values),
     members.map(({ lost }) => lost),
   );
 }
@@ -89,24 +85,17 @@ function lostInAny(dialect: Dialect, array: string, cast: CastPart): string | un
   return cast(array).lost && dialect.anyElement(array, (element) => must(cast(element).lost));
 }
 
-/** Spark lets a lambda's variable hide an outer one, and a part's cast mentions only its own. */
 function castArray(dialect: Dialect, sql: string, element: CastPart): Cast {
-  const value =
-    dialect.name === 'spark'
-      ? `transform(${sql}, _item -> ${element('_item').value})`
-      : transformList(sql, (item) => element(item).value);
+  const value = dialect.transformList(sql, (item) => element(item).value);
   return withLosses(value, [lostInAny(dialect, sql, element)]);
 }
 
 function castMap(dialect: Dialect, sql: string, key: CastPart, item: CastPart): Cast {
-  const entries =
-    dialect.name === 'spark'
-      ? `transform(map_entries(${sql}), _entry -> struct(${key('_entry.key').value}, ${item('_entry.value').value}))`
-      : transformEntries(
-          sql,
-          (k) => key(k).value,
-          (v) => item(v).value,
-        );
+  const entries = dialect.transformEntries(
+    sql,
+    (part) => key(part).value,
+    (part) => item(part).value,
+  );
   const lostKey = lostInAny(dialect, `map_keys(${sql})`, key);
   const lostItem = lostInAny(dialect, `map_values(${sql})`, item);
   const map = `map_from_entries(${entries})`;

@@ -1,5 +1,5 @@
 import { BOOLEAN, DOUBLE, isFloating, isTemporal, type PrimitiveType, STRING } from '../../common/schema.js';
-import { sparkString } from './expressions/spark-string.js';
+import { sparkString } from './spark-string.js';
 import type { Dialect } from './dialect.js';
 import { castText } from './text-cast.js';
 import { type ExactRange, exactRange, isNumeric } from './value-ranges.js';
@@ -11,7 +11,6 @@ export interface Cast {
   readonly lost?: string;
 }
 
-const BINARY: PrimitiveType = { kind: 'binary' };
 const ZONELESS: PrimitiveType = { kind: 'timestamp_ntz' };
 
 /** Undefined when no value of the one type is a value of the other. */
@@ -24,7 +23,7 @@ export function castPrimitive(
   if (isBytes(from)) return castBytes(dialect, sql, to);
   if (to.kind === 'string') return { value: sparkString(dialect, sql, from) };
   if (from.kind === 'string' && isBytes(to)) {
-    return castBytes(dialect, dialect.name === 'spark' ? cast(dialect, sql, BINARY) : `encode(${sql})`, to);
+    return castBytes(dialect, dialect.toUtf8(sql), to);
   }
   if (from.kind === 'string') return castText(dialect, sql, to);
   if (isNumeric(from) && isNumeric(to)) return castNumber(dialect, sql, from, to);
@@ -50,8 +49,7 @@ function castBytes(dialect: Dialect, sql: string, to: PrimitiveType): Cast | und
   if (to.kind === 'binary') return { value: sql };
   if (to.kind === 'fixed') return { value: sql, lost: `octet_length(${sql}) <> ${to.length}` };
   if (to.kind !== 'string') return undefined;
-  const value =
-    dialect.name === 'spark' ? `try_validate_utf8(CAST(${sql} AS STRING))` : `TRY(decode(${sql}))`;
+  const value = dialect.tryFromUtf8(sql);
   return { value, lost: `((${sql}) IS NOT NULL AND ${value} IS NULL)` };
 }
 

@@ -25,8 +25,7 @@ const ENGINE_ADVICE = / (?:Use [`'"]?try|If necessary set|You can set|SQLSTATE).
 
 /** SQL of the given type that fails the query when it is evaluated. `messageSql` is a string expression. */
 export function raise(dialect: Dialect, code: ErrorCode, messageSql: string, type: DataType): string {
-  const fail = dialect.name === 'spark' ? 'raise_error' : 'error';
-  return `CAST(${fail}('${MARK}:${code}:' || coalesce(${messageSql}, '') || ':${MARK}') AS ${dialect.type(type)})`;
+  return `CAST(${dialect.functions.fail}('${MARK}:${code}:' || coalesce(${messageSql}, '') || ':${MARK}') AS ${dialect.type(type)})`;
 }
 
 /** What `raise` raised, or the engine's own complaint about a value: an overflow, a failed cast. */

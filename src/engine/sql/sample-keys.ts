@@ -2,7 +2,7 @@ import { must, type ErrorCode, VarveError } from '../../common/errors.js';
 import { type JsonObject, stringifyJson } from '../../common/json.js';
 import { type Field, isPrimitive, STRING } from '../../common/schema.js';
 import { scalarToJson } from '../../common/values.js';
-import { sparkString } from './expressions/index.js';
+import { sparkString } from './spark-string.js';
 import type { Session } from './session.js';
 
 const SAMPLE_SIZE = 10;

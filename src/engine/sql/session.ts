@@ -1,10 +1,12 @@
+import type { DuckDBAppender, DuckDBDataChunk, DuckDBMaterializedResult } from '@duckdb/node-api';
 import type { Positions } from '../../common/positions.js';
 import type { DataType, Field } from '../../common/schema.js';
 import type { Scalar } from '../../common/values.js';
 import type { NewFile, ParquetFile, PartitionField } from '../../formats/data-file.js';
 import type { ColumnMatching, LineageColumns } from '../../formats/table.js';
 import type { WriteRules } from '../../formats/transaction.js';
-import type { ObjectStore } from '../../storage/object-store.js';
+import type { FileCache } from '../../storage/file-cache.js';
+import type { ByteRange, ObjectInfo, ObjectStore } from '../../storage/object-store.js';
 import type { Dialect } from './dialect.js';
 
 /**
@@ -50,8 +52,8 @@ export interface WriteRequest {
   /** An SQL `ORDER BY` list over `rows`. */
   readonly orderBy?: string;
   /**
-   * An integer column of `rows`, whose values must not share a file. Only for Spark, which takes in one write
-   * what DuckDB is given in many.
+   * An integer column of `rows`, whose values must not share a file. Only for a distributed session,
+   * which takes in one write what another is given in many.
    */
   readonly splitBy?: string;
   readonly partitionFields: readonly PartitionField[];
@@ -66,6 +68,10 @@ export interface WriteRequest {
 /** One piece of work's scratch tables, leases and share of memory. Calls may overlap. Always `close` it. */
 export interface Session {
   readonly dialect: Dialect;
+  /** Whether queries run on a cluster, which does better with one large query than with many small ones. */
+  readonly distributed: boolean;
+  /** Aborts when the caller's signal does, or the session closes. */
+  readonly signal: AbortSignal;
   /** Throws `MissingObject` for a file that is gone. */
   scan(request: ScanRequest): Promise<Scan>;
   /**
@@ -82,14 +88,29 @@ export interface Session {
   positions(query: string): Promise<Map<number, Positions>>;
   /** Writes Parquet under unique names; no file for no rows. After a failure, none is left behind. */
   writeFiles(request: WriteRequest): Promise<NewFile[]>;
-  /** The DuckDB session beside this one, for what only it can parse. A DuckDB session gives itself. */
-  local(): Promise<Session>;
+  /** The session in this process that stands beside this one, and may be this one. */
+  local(): Promise<LocalSession>;
   /** Makes the result of a query in `local()` readable here, and gives what may follow `FROM`. */
   adopt(
     query: string,
     columns: readonly { readonly name: string; readonly type: DataType }[],
   ): Promise<string>;
   close(): Promise<void>;
+}
+
+/** A session of the DuckDB in this process. It parses sources and encodes replies, whichever engine runs the plan. */
+export interface LocalSession extends Session {
+  run(sql: string): Promise<DuckDBMaterializedResult>;
+  /** Computes only as far ahead as the reader has come. */
+  chunks(sql: string): AsyncIterable<DuckDBDataChunk>;
+  /** A scratch table. `fill` need not flush or close the appender. Its own errors pass through as they are. */
+  createTable(columnsSql: string, fill: (appender: DuckDBAppender) => Promise<void>): Promise<string>;
+  /** A free path that queries may read and write. The file or folder made there is removed on close. */
+  scratchPath(extension: string): string;
+  /** A path at which queries can read the whole file, until the session closes. Its name may differ. */
+  localCopy(store: ObjectStore, location: string): Promise<string>;
+  /** Reads through the file cache. */
+  read(store: ObjectStore, object: ObjectInfo, range: ByteRange): Promise<Buffer>;
 }
 
 export interface SessionOptions {
@@ -100,6 +121,17 @@ export interface SessionOptions {
 }
 
 export interface ComputeEngine {
+  readonly dialect: Dialect;
   openSession(options: SessionOptions): Promise<Session>;
   close(): Promise<void>;
+}
+
+export interface LocalEngine extends ComputeEngine {
+  readonly cache: FileCache;
+  openSession(options: SessionOptions): Promise<LocalSession>;
+}
+
+export interface ClusterEngine extends ComputeEngine {
+  /** Whether the error says that this engine can't do work which the local one can. */
+  declined(error: unknown): boolean;
 }

@@ -49,9 +49,9 @@ function parse(dialect: Dialect, text: string, to: PrimitiveType): Cast | undefi
   };
 }
 
-/** Spark takes a zone only after seconds. */
+/** Spark's cast takes a zone only after seconds. */
 function withSeconds(dialect: Dialect, text: string): string {
-  return dialect.name === 'spark'
+  return dialect.hasSparkFunctions
     ? `regexp_replace(${text}, '^(.{11}[0-9]{2}:[0-9]{2})(?=[Z +-])', '$1:00')`
     : text;
 }
@@ -65,8 +65,7 @@ function parseFloating(dialect: Dialect, text: string, to: PrimitiveType): Cast 
 }
 
 function gated(dialect: Dialect, text: string, pattern: string, to: PrimitiveType): string {
-  const matches = dialect.name === 'spark' ? 'regexp_like' : 'regexp_matches';
-  const fits = `${matches}(${text}, ${dialect.literal(`^(${pattern})\\z`, STRING)})`;
+  const fits = `${dialect.functions.matches}(${text}, ${dialect.literal(`^(${pattern})\\z`, STRING)})`;
   return `CASE WHEN ${fits} THEN TRY_CAST(${text} AS ${dialect.type(to)}) END`;
 }
 

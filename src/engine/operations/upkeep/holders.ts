@@ -35,7 +35,10 @@ export async function snapshotsHolding(
   table: Table,
   where: string,
 ): Promise<string[]> {
-  const match = fileMatcher(where, table.current.metadata.schema, job.startedAt);
+  const match = fileMatcher(where, table.current.metadata.schema, {
+    dialect: ctx.duckdb.dialect,
+    now: job.startedAt,
+  });
   const suspects = new Map<string, DataFile>();
   const bySnapshot = new Map<string, DataFile[]>();
   for (const info of await table.history()) {

@@ -5,7 +5,7 @@ import { must, VarveError } from '../../../common/errors.js';
 import type { Table } from '../../../formats/table.js';
 import { diskError } from '../../../storage/disk-errors.js';
 import { joinLocation, parentOf } from '../../../storage/location.js';
-import { chooseEngine, NotOnSpark, requireEngine } from '../../context/choose-engine.js';
+import { EngineChooser, requireEngine } from '../../context/choose-engine.js';
 import type { EngineContext } from '../../context/context.js';
 import { checkExpression } from '../../sql/expressions/index.js';
 import type { JobRun } from '../../context/job-run.js';
@@ -63,15 +63,14 @@ export async function runChangelogJob(
   const target = await outputTarget(ctx, request);
   const table = (await ctx.tables.open(request.table)).seenAt(request.to);
   const range = await resolveRange(table, request);
-  const engine = await chooseEngine(ctx, request.engine, () => plannedBytes(table, range));
-  const run = (chosen: ComputeEngine): Promise<ChangelogJobResult> =>
-    runOn(chosen, ctx, job, { request, table, range, target });
-  try {
-    return await run(engine);
-  } catch (error) {
-    if (error instanceof NotOnSpark && request.engine === 'auto') return run(ctx.duckdb);
+  const chooser = new EngineChooser(ctx, request.engine);
+  await chooser.outgrownBy(() => plannedBytes(table, range));
+  const run = (): Promise<ChangelogJobResult> =>
+    runOn(chooser.engine, ctx, job, { request, table, range, target });
+  return run().catch((error: unknown) => {
+    if (chooser.fallsBackFrom(error)) return run();
     throw error;
-  }
+  });
 }
 
 async function runOn(
@@ -135,7 +134,7 @@ async function writeOutput(
     location ?? joinLocation(jobFolder(ctx.warehouse, job.id), 'output'),
     `changelog-${job.id}`,
   );
-  if (session.dialect.name === 'spark' && format === 'parquet' && !isFile) {
+  if (session.distributed && format === 'parquet' && !isFile) {
     const files = await writeParquetFolder(session, relation, ctx.store, stem, orderBy);
     if (files.length > 0) return files.map((file) => file.location);
   }

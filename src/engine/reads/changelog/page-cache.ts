@@ -1,11 +1,9 @@
 import { link, stat } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import { quotePath, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
-import type { DuckDbEngine } from '../../runtimes/duckdb/duckdb-engine.js';
-import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
 import { type RowPart, selectFrom } from '../output/encoded-rows.js';
 import { rangeOf } from '../output/relation-rows.js';
-import type { Relation } from '../../sql/session.js';
+import type { LocalEngine, LocalSession, Relation } from '../../sql/session.js';
 import { columnsOf } from '../../sql/columns.js';
 
 const WINDOW_ROWS = 1_000_000;
@@ -16,7 +14,7 @@ const LIFE_MS = 120_000;
 /** A stretch of one result, in order, in a scratch file that its session owns. */
 interface Window {
   readonly tableLocation: string;
-  readonly owner: DuckDbSession;
+  readonly owner: LocalSession;
   readonly path: string;
   readonly start: number;
   /** Infinite when the result ends within the window. */
@@ -33,7 +31,7 @@ export interface PageRequest {
 
 /** Keeps the next pages of changelogs that are being paged through, so that each is not computed anew. */
 export class PageCache {
-  private static readonly ofEngine = new WeakMap<DuckDbEngine, PageCache>();
+  private static readonly ofEngine = new WeakMap<LocalEngine, PageCache>();
   private readonly windows = new LRUCache<string, Window>({
     max: 32,
     maxSize: CAPACITY_BYTES,
@@ -43,16 +41,16 @@ export class PageCache {
   });
   private forgettings = 0;
 
-  private constructor(private readonly engine: DuckDbEngine) {}
+  private constructor(private readonly engine: LocalEngine) {}
 
-  static of(engine: DuckDbEngine): PageCache {
+  static of(engine: LocalEngine): PageCache {
     const cache = PageCache.ofEngine.get(engine) ?? new PageCache(engine);
     PageCache.ofEngine.set(engine, cache);
     return cache;
   }
 
   async page(
-    session: DuckDbSession,
+    session: LocalSession,
     request: PageRequest,
     compute: () => Promise<{ relation: Relation; orderBy: string }>,
   ): Promise<RowPart> {
@@ -82,7 +80,7 @@ export class PageCache {
   }
 
   private async write(
-    session: DuckDbSession,
+    session: LocalSession,
     request: PageRequest,
     whole: RowPart,
     columns: string,
@@ -106,7 +104,7 @@ export class PageCache {
 
 /** Reads through a link of the session's own, which an eviction can't take away. Undefined if it came too late. */
 async function readWindow(
-  session: DuckDbSession,
+  session: LocalSession,
   window: Window,
   { offset, count }: PageRequest,
 ): Promise<RowPart | undefined> {

@@ -31,7 +31,7 @@ export function netByStep(dialect: Dialect, fields: readonly Field[], signedRows
 
 /** Turns rows with a `_net` count back into that many signed rows. */
 export function repeatByNet(dialect: Dialect, fields: readonly Field[], counted: string): string {
-  const copies = dialect.name === 'spark' ? 'explode(sequence(1L, abs(_net)))' : 'unnest(range(abs(_net)))';
+  const copies = `${dialect.functions.explode}(${dialect.range('abs(_net)')})`;
   return `SELECT ${signedColumns(fields)} FROM (
       SELECT ${columnsOf(fields).join(', ')}, _step, CASE WHEN _net < 0 THEN -1 ELSE 1 END AS _sign, ${copies} AS _copy
       FROM ${counted} n

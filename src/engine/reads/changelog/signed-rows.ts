@@ -25,7 +25,7 @@ export interface SignedRows {
 export async function readSignedRows(
   reader: Reader,
   steps: readonly Step[],
-  passRows = reader.session.dialect.name === 'spark' ? Infinity : PASS_ROWS,
+  passRows = reader.session.distributed ? Infinity : PASS_ROWS,
 ): Promise<SignedRows> {
   const { session, table, metadata } = reader;
   const changes = steps.map((step) => (step.kind === 'diff' ? step.changes : []));

@@ -4,7 +4,7 @@ import type { DuckDBDataChunk } from '@duckdb/node-api';
 import type { Field } from '../../../common/schema.js';
 import { QUICK_ENCODING } from '../../runtimes/duckdb/copy-statement.js';
 import { quoteIdentifier, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
-import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
+import type { LocalSession } from '../../sql/session.js';
 import { emptyRows } from '../scan/empty-rows.js';
 import { columnsOf } from '../../sql/columns.js';
 import { arrowColumns, arrowStream } from './arrow.js';
@@ -30,7 +30,7 @@ export interface RowParts {
 }
 
 /** Closing the row set closes the session. */
-export function encodedRows(session: DuckDbSession, parts: RowParts): RowSet {
+export function encodedRows(session: LocalSession, parts: RowParts): RowSet {
   return {
     fields: parts.fields,
     page: (offset, limit) => readPage(session, parts, offset, limit),
@@ -45,7 +45,7 @@ export function selectFrom({ from, orderBy }: RowPart, columns: string): string 
 }
 
 async function* chunksOf(
-  session: DuckDbSession,
+  session: LocalSession,
   parts: ReturnType<RowParts['all']>,
   columns: string,
 ): AsyncGenerator<DuckDBDataChunk> {
@@ -53,7 +53,7 @@ async function* chunksOf(
 }
 
 async function readPage(
-  session: DuckDbSession,
+  session: LocalSession,
   parts: RowParts,
   offset: number,
   limit: number,
@@ -68,7 +68,7 @@ async function readPage(
 }
 
 function encode(
-  session: DuckDbSession,
+  session: LocalSession,
   parts: RowParts,
   format: OutputFormat,
   options: OutputOptions,
@@ -87,7 +87,7 @@ function encode(
 }
 
 async function* lines(
-  session: DuckDbSession,
+  session: LocalSession,
   parts: RowParts,
   line: string,
   headerQuery?: string,
@@ -102,7 +102,7 @@ async function* lines(
 }
 
 /** The footer describes the whole file, so it is written to scratch space first. */
-async function* parquet(session: DuckDbSession, parts: RowParts): AsyncGenerator<Uint8Array> {
+async function* parquet(session: LocalSession, parts: RowParts): AsyncGenerator<Uint8Array> {
   const path = session.scratchPath('parquet');
   const names = parts.fields.map(({ name }, index) => `r.c${index} AS ${quoteIdentifier(name)}`).join(', ');
   const copy = (part: RowPart): Promise<unknown> =>

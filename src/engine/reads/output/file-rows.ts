@@ -5,11 +5,10 @@ import type { Field } from '../../../common/schema.js';
 import type { DataFile } from '../../../formats/data-file.js';
 import type { ColumnMatching } from '../../../formats/table.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
-import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
 import { fingerprint } from '../scan/fingerprint.js';
 import { liveSlices } from '../scan/live-rows.js';
 import { countRows, narrowSlice } from '../scan/slices.js';
-import type { FileSlice } from '../../sql/session.js';
+import type { LocalSession, FileSlice } from '../../sql/session.js';
 import { named } from '../../sql/columns.js';
 import { encodedRows, type RowPart } from './encoded-rows.js';
 import { rangeOf } from './relation-rows.js';
@@ -44,7 +43,7 @@ export interface FileRows {
 }
 
 /** A page opens only the files that it lies in, and a stream holds one batch of files at a time. */
-export function fileRowSet(session: DuckDbSession, rows: FileRows): RowSet {
+export function fileRowSet(session: LocalSession, rows: FileRows): RowSet {
   return encodedRows(session, {
     fields: rows.shown.map(({ field }) => field),
     all: () => allParts(session, rows),
@@ -66,7 +65,7 @@ function batchesOf(files: readonly DataFile[]): DataFile[][] {
 }
 
 async function* scanned(
-  session: DuckDbSession,
+  session: LocalSession,
   { store, matching, scanned: fields, shown, filter }: FileRows,
   slices: readonly FileSlice[],
   finish: (part: RowPart) => RowPart,
@@ -81,7 +80,7 @@ async function* scanned(
   }
 }
 
-async function* allParts(session: DuckDbSession, rows: FileRows): AsyncGenerator<RowPart> {
+async function* allParts(session: LocalSession, rows: FileRows): AsyncGenerator<RowPart> {
   const batches = batchesOf(rows.files);
   for (const files of batches) {
     const slices = await liveSlices(session, rows.store, rows.matching, files);
@@ -90,7 +89,7 @@ async function* allParts(session: DuckDbSession, rows: FileRows): AsyncGenerator
 }
 
 async function* rangeParts(
-  session: DuckDbSession,
+  session: LocalSession,
   rows: FileRows,
   offset: number,
   count: number,
@@ -135,7 +134,7 @@ async function* rangeParts(
 }
 
 async function matchCounts(
-  session: DuckDbSession,
+  session: LocalSession,
   rows: FileRows,
   files: readonly DataFile[],
 ): Promise<number[]> {

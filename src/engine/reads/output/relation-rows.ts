@@ -1,11 +1,10 @@
 import type { EngineContext } from '../../context/context.js';
-import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
-import type { Relation } from '../../sql/session.js';
+import type { LocalSession, Relation } from '../../sql/session.js';
 import { encodedRows, type RowPart } from './encoded-rows.js';
 import type { RowSet } from './row-set.js';
 
 /** Without `orderBy`, which must leave no ties between different rows, rows are ordered by their values. */
-export function rowSetOf(session: DuckDbSession, { fields, from }: Relation, orderBy?: string): RowSet {
+export function rowSetOf(session: LocalSession, { fields, from }: Relation, orderBy?: string): RowSet {
   const byValue = fields.map(({ type }, index) => session.dialect.comparable(`c${index}`, type));
   const whole = { from, orderBy: orderBy ?? byValue.join(', '), isAll: true };
   return encodedRows(session, {
@@ -25,7 +24,7 @@ export function rangeOf({ from, orderBy }: RowPart, offset: number, count: numbe
 export async function withReadSession<T>(
   ctx: EngineContext,
   signal: AbortSignal | undefined,
-  open: (session: DuckDbSession) => Promise<T> | T,
+  open: (session: LocalSession) => Promise<T> | T,
 ): Promise<T> {
   const session = await ctx.duckdb.openSession({ signal, workload: 'read' });
   try {

@@ -114,5 +114,8 @@ function conditionsOf(
   if (where === undefined) return conditions;
   const relations = [{ fields, sql: (index: number) => `c${columns.use(index)}` }];
   const { sql } = compilePredicate(where, 'where', { dialect: duckdbDialect, now, relations });
-  return [...conditions, { sql: `(${sql})`, verdict: fileMatcher(where, fields, now) }];
+  return [
+    ...conditions,
+    { sql: `(${sql})`, verdict: fileMatcher(where, fields, { dialect: duckdbDialect, now }) },
+  ];
 }

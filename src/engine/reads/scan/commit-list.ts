@@ -21,5 +21,5 @@ export function commitList(dialect: Dialect, commits: readonly ListedCommit[]): 
   const part = (number: number): string => `split_part(entry, '|', ${number})`;
   return `(SELECT CAST(${part(1)} AS BIGINT) AS tag, ${part(2)} AS label, CAST(${part(3)} AS BIGINT) AS ordinal,
       CAST(${part(4)} AS ${dialect.type(TIMESTAMP)}) AS committed_at
-    FROM (SELECT ${dialect.name === 'spark' ? 'explode' : 'unnest'}(${entries}) AS entry) e WHERE entry <> '')`;
+    FROM (SELECT ${dialect.functions.explode}(${entries}) AS entry) e WHERE entry <> '')`;
 }

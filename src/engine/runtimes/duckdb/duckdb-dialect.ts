@@ -1,9 +1,7 @@
 import { VarveError } from '../../../common/errors.js';
 import { type DataType, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
 import { formatDecimal, type Scalar } from '../../../common/values.js';
-import { freshVariable } from '../parquet/projection.js';
-import { comparableIn } from '../../sql/comparable.js';
-import type { Dialect } from '../../sql/dialect.js';
+import { dialectOf } from '../../sql/dialect.js';
 
 const SIMPLE_TYPES = {
   boolean: 'BOOLEAN',
@@ -77,55 +75,31 @@ function untypedLiteral(value: NonNullable<Scalar>, type: PrimitiveType): string
   }
 }
 
-function member(struct: string, name: string): string {
-  return `struct_extract(${struct}, ${quoteString(name)})`;
-}
-
-export function lambda(outer: string, body: (variable: string) => string): string {
-  const variable = freshVariable(outer);
-  return `lambda ${variable}: ${body(variable)}`;
-}
-
-/** Keeps a null struct null, which `struct_pack` alone would not. */
-export function packStruct(
-  struct: string,
-  members: readonly (readonly [name: string, sql: string])[],
-): string {
-  const packed = members.map(([name, sql]) => `${quoteIdentifier(name)} := ${sql}`);
-  return `CASE WHEN ${struct} IS NOT NULL THEN struct_pack(${packed.join(', ')}) END`;
-}
-
-export function transformList(list: string, change: (element: string) => string): string {
-  return `list_transform(${list}, ${lambda(list, change)})`;
-}
-
-/** A map's entries, as a list of structs with changed keys and values. */
-export function transformEntries(
-  map: string,
-  changeKey: (key: string) => string,
-  changeValue: (value: string) => string,
-): string {
-  return transformList(
-    `map_entries(${map})`,
-    (entry) =>
-      `struct_pack("key" := ${changeKey(member(entry, 'key'))}, "value" := ${changeValue(member(entry, 'value'))})`,
-  );
-}
-
-export const duckdbDialect: Dialect = {
+export const duckdbDialect = dialectOf({
   name: 'duckdb',
+  hasSparkFunctions: false,
   type: typeSql,
   literal: (value, type) =>
     `CAST(${value === null || !isPrimitive(type) ? 'NULL' : untypedLiteral(value, type)} AS ${typeSql(type)})`,
-  member,
-  anyElement: (array, condition) =>
-    `coalesce(len(list_filter(${array}, ${lambda(array, condition)})) > 0, FALSE)`,
-  comparable: comparableIn({
-    member,
-    packStruct,
-    transformList,
-    transformEntries,
-    sortList: (list) => `list_sort(${list})`,
-  }),
+  struct: (members) =>
+    `struct_pack(${members.map(([name, sql]) => `${quoteIdentifier(name)} := ${sql}`).join(', ')})`,
+  member: (struct, name) => `struct_extract(${struct}, ${quoteString(name)})`,
+  array: (elements) => `[${elements.join(', ')}]`,
+  lambda: (variable, body) => `lambda ${variable}: ${body}`,
+  invoke: (lambda, argument) => `invoke(${lambda}, ${argument})`,
+  functions: {
+    transform: 'list_transform',
+    filter: 'list_filter',
+    sort: 'list_sort',
+    length: 'len',
+    explode: 'unnest',
+    matches: 'regexp_matches',
+    fail: 'error',
+  },
+  range: (count) => `range(${count})`,
+  toUtf8: (text) => `encode(${text})`,
+  tryFromUtf8: (bytes) => `TRY(decode(${bytes}))`,
   hash: (values) => `hash(${values.length === 0 ? '0' : values.join(', ')})`,
-};
+});
+
+export const { packStruct, transformEntries, transformList } = duckdbDialect;

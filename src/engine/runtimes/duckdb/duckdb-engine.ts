@@ -6,9 +6,9 @@ import { Semaphore } from '../../../common/semaphore.js';
 import type { ParquetIO } from '../../../formats/format.js';
 import { FileCache } from '../../../storage/file-cache.js';
 import { canonicalLocation, isRemote, joinLocation } from '../../../storage/location.js';
-import type { ComputeEngine, SessionOptions } from '../../sql/session.js';
+import type { LocalEngine, SessionOptions } from '../../sql/session.js';
 import { Connections } from './connections.js';
-import { quoteString } from './duckdb-dialect.js';
+import { duckdbDialect, quoteString } from './duckdb-dialect.js';
 import { DuckDbSession } from './duckdb-session.js';
 import { createEngineFolders, type EngineFolders } from './engine-folders.js';
 import { LocalFiles } from './local-files.js';
@@ -27,7 +27,8 @@ const MIN_BYTES_PER_JOB = 384 << 20;
 const SHARE_KEPT_FOR_READS = 0.25;
 
 /** One in-memory DuckDB for the process, which can reach no file outside its own and the tables' folders. */
-export class DuckDbEngine implements ComputeEngine {
+export class DuckDbEngine implements LocalEngine {
+  readonly dialect = duckdbDialect;
   readonly cache: FileCache;
   readonly parquet: ParquetIO = new DuckDbParquetIO(() => this.openSession({ workload: 'read' }));
   private readonly files: LocalFiles;

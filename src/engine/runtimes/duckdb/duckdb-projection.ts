@@ -2,13 +2,11 @@ import type { PrimitiveType } from '../../../common/schema.js';
 import { MICROS_PER_DAY } from '../../../common/time.js';
 import type { ProjectionSyntax } from '../parquet/projection.js';
 import type { StoredLeaf } from '../parquet/stored-schema.js';
-import { duckdbDialect, packStruct, transformEntries, transformList } from './duckdb-dialect.js';
+import { duckdbDialect, packStruct } from './duckdb-dialect.js';
 
 export const duckdbProjection: ProjectionSyntax = {
   dialect: duckdbDialect,
   leaf: leafSql,
-  list: transformList,
-  map: (map, key, value) => `map_from_entries(${transformEntries(map, key, value)})`,
   struct(struct, { ambiguous }, members) {
     if (ambiguous)
       return packStruct(

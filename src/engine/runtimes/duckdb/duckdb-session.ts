@@ -17,7 +17,7 @@ import type { Lease } from '../../../storage/file-cache.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
 import { requireObject } from '../parquet/scan-plan.js';
 import { naturalField } from '../parquet/stored-schema.js';
-import type { Scan, ScanRequest, Session, WriteRequest } from '../../sql/session.js';
+import type { LocalSession, Scan, ScanRequest, WriteRequest } from '../../sql/session.js';
 import type { Caller, Connections } from './connections.js';
 import { duckdbDialect } from './duckdb-dialect.js';
 import { duckDbProblem, isEngineError } from './duckdb-errors.js';
@@ -38,8 +38,9 @@ export interface SessionResources {
 let tablesNamed = 0;
 
 /** Each call takes its own connection, so calls may overlap and scratch tables are ordinary ones. */
-export class DuckDbSession implements Session {
+export class DuckDbSession implements LocalSession {
   readonly dialect = duckdbDialect;
+  readonly distributed = false;
   readonly files: LocalFiles;
   private readonly ending = new AbortController();
   private readonly caller: Caller;
@@ -60,7 +61,6 @@ export class DuckDbSession implements Session {
     resources.signal?.addEventListener('abort', this.abort);
   }
 
-  /** Aborts when the caller's signal does, or the session closes. */
   get signal(): AbortSignal {
     return this.ending.signal;
   }
@@ -74,7 +74,6 @@ export class DuckDbSession implements Session {
     );
   }
 
-  /** Computes only as far ahead as the reader has come. */
   async *chunks(sql: string): AsyncIterable<DuckDBDataChunk> {
     const { connections } = this.resources;
     const connection = await this.inEngine(async () => {
@@ -113,7 +112,6 @@ export class DuckDbSession implements Session {
     return table;
   }
 
-  /** `fill` need not flush or close the appender. Its own errors pass through as they are. */
   async createTable(columnsSql: string, fill: (appender: DuckDBAppender) => Promise<void>): Promise<string> {
     const table = this.nameTable();
     await this.run(`CREATE TABLE ${table} (${columnsSql})`);
@@ -160,17 +158,19 @@ export class DuckDbSession implements Session {
     return Promise.resolve(`(${query})`);
   }
 
-  /** A free path that DuckDB may read and write. The file or folder made there is removed on close. */
   scratchPath(extension: string): string {
     const path = join(this.resources.scratchFolder, `${randomUUID()}.${extension.replace(/^\./, '')}`);
     this.scratchPaths.push(path);
     return path;
   }
 
-  /** A path at which DuckDB can read the whole file, until the session closes. Its name may differ. */
   async localCopy(store: ObjectStore, location: string): Promise<string> {
     const object = await requireObject(store, location);
     return (await this.lease(store, object, [{ start: 0, end: object.size }])).path;
+  }
+
+  read(store: ObjectStore, object: ObjectInfo, range: ByteRange): Promise<Buffer> {
+    return this.files.read(store, object, range, this.signal);
   }
 
   /** Makes these ranges readable until the lease is released or the session closes. */

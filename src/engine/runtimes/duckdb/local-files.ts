@@ -41,14 +41,16 @@ export class LocalFiles {
 
   footer(store: ObjectStore, object: ObjectInfo, signal: AbortSignal): Promise<Footer> {
     signal.throwIfAborted();
-    return readFooter(object, async (range) => {
-      const lease = await this.lease(store, object, [range], signal);
-      try {
-        return await new LocalStore().read(lease.path, range);
-      } finally {
-        lease.release();
-      }
-    });
+    return readFooter(object, (range) => this.read(store, object, range, signal));
+  }
+
+  async read(store: ObjectStore, object: ObjectInfo, range: ByteRange, signal: AbortSignal): Promise<Buffer> {
+    const lease = await this.lease(store, object, [range], signal);
+    try {
+      return await new LocalStore().read(lease.path, range);
+    } finally {
+      lease.release();
+    }
   }
 }
 

@@ -1,3 +1,4 @@
+import { VarveError } from '../../../common/errors.js';
 import {
   containsKind,
   type DataType,
@@ -8,10 +9,16 @@ import {
 } from '../../../common/schema.js';
 import { typeName } from '../../../common/type-names.js';
 import { formatDecimal, type Scalar } from '../../../common/values.js';
-import { NotOnSpark } from '../../context/choose-engine.js';
-import { freshVariable } from '../parquet/projection.js';
-import { comparableIn } from '../../sql/comparable.js';
-import type { Dialect } from '../../sql/dialect.js';
+import { dialectOf } from '../../sql/dialect.js';
+
+/** A refusal that DuckDB would not give, so `auto` goes back to it. */
+export class NotOnSpark extends VarveError {
+  constructor(what: string, feature: string) {
+    super('unsupported_feature', `${what} can't run on Spark. Use the engine duckdb.`, {
+      context: { feature },
+    });
+  }
+}
 
 /** Spark has no type that it writes to Parquet as Iceberg defines these. */
 const FOREIGN_KINDS = ['uuid', 'time', 'fixed'] as const;
@@ -69,54 +76,31 @@ function untypedLiteral(value: NonNullable<Scalar>, type: PrimitiveType): string
   }
 }
 
-function member(struct: string, name: string): string {
-  return `(${struct}).${quoteIdentifier(name)}`;
-}
-
-function lambda(outer: string, body: (variable: string) => string): string {
-  const variable = freshVariable(outer);
-  return `${variable} -> ${body(variable)}`;
-}
-
-/** Keeps a null struct null. */
-export function packStruct(
-  struct: string,
-  members: readonly (readonly [name: string, sql: string])[],
-): string {
-  return `IF(${struct} IS NULL, NULL, named_struct(${members.map(([name, sql]) => `${quoteString(name)}, ${sql}`).join(', ')}))`;
-}
-
-export function transformList(list: string, change: (element: string) => string): string {
-  return `transform(${list}, ${lambda(list, change)})`;
-}
-
-export function transformEntries(
-  map: string,
-  changeKey: (key: string) => string,
-  changeValue: (value: string) => string,
-): string {
-  return transformList(
-    `map_entries(${map})`,
-    (entry) =>
-      `named_struct('key', ${changeKey(member(entry, 'key'))}, 'value', ${changeValue(member(entry, 'value'))})`,
-  );
-}
-
-export const sparkDialect: Dialect = {
+export const sparkDialect = dialectOf({
   name: 'spark',
+  hasSparkFunctions: true,
   type: typeSql,
   literal: (value, type) =>
     `CAST(${value === null || !isPrimitive(type) ? 'NULL' : untypedLiteral(value, type)} AS ${typeSql(type)})`,
-  member,
-  anyElement: (array, condition) => `coalesce(exists(${array}, ${lambda(array, condition)}), FALSE)`,
-  comparable: comparableIn({
-    member,
-    packStruct,
-    transformList,
-    transformEntries,
-    sortList: (list) => `sort_array(${list})`,
-  }),
+  struct: (members) =>
+    `named_struct(${members.map(([name, sql]) => `${quoteString(name)}, ${sql}`).join(', ')})`,
+  member: (struct, name) => `(${struct}).${quoteIdentifier(name)}`,
+  array: (elements) => `array(${elements.join(', ')})`,
+  lambda: (variable, body) => `${variable} -> ${body}`,
+  invoke: (lambda, argument) => `transform(array(${argument}), ${lambda})[0]`,
+  functions: {
+    transform: 'transform',
+    filter: 'filter',
+    sort: 'sort_array',
+    length: 'array_size',
+    explode: 'explode',
+    matches: 'regexp_like',
+    fail: 'raise_error',
+  },
+  range: (count) => `sequence(1L, ${count})`,
+  toUtf8: (text) => `CAST(${text} AS BINARY)`,
+  tryFromUtf8: (bytes) => `try_validate_utf8(CAST(${bytes} AS STRING))`,
   // Spark's hashes skip nulls, so (1, null) and (null, 1) would always collide.
   hash: (values) =>
     `xxhash64(${['0', ...values.flatMap((value) => [`(${value}) IS NULL`, value])].join(', ')})`,
-};
+});

@@ -3,10 +3,11 @@ import { MICROS_PER_DAY, nowMicros } from '../../../common/time.js';
 import { joinLocation } from '../../../storage/location.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
 import type { DuckDbEngine } from '../duckdb/duckdb-engine.js';
-import type { ComputeEngine, SessionOptions } from '../../sql/session.js';
+import type { ClusterEngine, SessionOptions } from '../../sql/session.js';
 import { OWN_FOLDER } from '../../context/warehouse-layout.js';
 import { ConnectChannel } from './connect-channel.js';
 import { ConnectSession } from './connect-session.js';
+import { NotOnSpark, sparkDialect } from './spark-dialect.js';
 import { SparkSession } from './spark-session.js';
 import { parseSparkUrl } from '../../../config/spark-url.js';
 
@@ -21,7 +22,8 @@ export interface SparkSettings {
 const STAGED_FILE_LIFE = 2n * MICROS_PER_DAY;
 
 /** Runs sessions on a Spark Connect server. Nothing connects before the first one opens. */
-export class SparkEngine implements ComputeEngine {
+export class SparkEngine implements ClusterEngine {
+  readonly dialect = sparkDialect;
   private readonly channel: ConnectChannel;
   private readonly stagingFolder: string;
   private server: ConnectSession;
@@ -38,6 +40,10 @@ export class SparkEngine implements ComputeEngine {
     const [server] = await Promise.all([this.liveServer(signal), this.sweepOnce()]);
     const local = await duckdb.openSession({ workload: 'read', signal });
     return new SparkSession({ server, local, store, stagingFolder: this.stagingFolder });
+  }
+
+  declined(error: unknown): boolean {
+    return error instanceof NotOnSpark;
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,5 @@
 import { baseName, isRemote } from '../../../storage/location.js';
-import { NotOnSpark } from '../../context/choose-engine.js';
+import { NotOnSpark } from './spark-dialect.js';
 
 /** Hadoop takes a path as it is, without percent-decoding. */
 export function hadoopPath(location: string): string {

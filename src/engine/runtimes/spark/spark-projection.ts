@@ -2,21 +2,13 @@ import { must } from '../../../common/errors.js';
 import type { PrimitiveType } from '../../../common/schema.js';
 import type { ProjectionSyntax } from '../parquet/projection.js';
 import { naturalField, type StoredField, type StoredLeaf } from '../parquet/stored-schema.js';
-import {
-  packStruct,
-  quoteIdentifier,
-  sparkDialect,
-  transformEntries,
-  transformList,
-} from './spark-dialect.js';
+import { quoteIdentifier, sparkDialect } from './spark-dialect.js';
 
 export const sparkProjection: ProjectionSyntax = {
   dialect: sparkDialect,
   leaf: leafSql,
-  list: transformList,
-  map: (map, key, value) => `map_from_entries(${transformEntries(map, key, value)})`,
   struct: (struct, { fields }, members) =>
-    packStruct(
+    sparkDialect.packStruct(
       struct,
       members((index) => sparkDialect.member(struct, must(fields[index]).name)),
     ),

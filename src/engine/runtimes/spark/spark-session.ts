@@ -39,6 +39,7 @@ let viewsNamed = 0;
 /** Scratch tables are temporary views over rows that the executors keep. */
 export class SparkSession implements Session {
   readonly dialect = sparkDialect;
+  readonly distributed = true;
   private readonly views = new Set<string>();
   private readonly underWay = new Set<Promise<unknown>>();
   private readonly stagingFolder: string;

@@ -3,7 +3,7 @@ import type { Field } from '../../../common/schema.js';
 import { type ColumnDescription, describeSchema } from '../../../common/type-names.js';
 import { LocalStore } from '../../../storage/local-store.js';
 import type { EngineContext } from '../../context/context.js';
-import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
+import type { LocalSession } from '../../sql/session.js';
 import { readFooter } from '../../runtimes/parquet/footer.js';
 import { requireObject } from '../../runtimes/parquet/scan-plan.js';
 import type { FileFormat } from '../../requests/index.js';
@@ -26,7 +26,7 @@ const MAX_WARNINGS = 20;
 /** What a file holds, going by itself alone. */
 export async function describeFile(
   ctx: EngineContext,
-  session: DuckDbSession,
+  session: LocalSession,
   packed: LocalFile,
   options: FileOptions,
 ): Promise<FileDescription> {

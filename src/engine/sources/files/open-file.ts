@@ -1,5 +1,5 @@
 import type { ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
-import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
+import type { LocalSession } from '../../sql/session.js';
 import type { FileFormat } from '../../requests/index.js';
 import { gunzip, HEAD_BYTES, type LocalFile, readHead } from './local-file.js';
 import { isGzip, sniffFormat } from './sniff.js';
@@ -28,7 +28,7 @@ export async function isPlainParquet(
 
 /** Decompresses the file if need be, and finds its format. */
 export async function unpack(
-  local: DuckDbSession,
+  local: LocalSession,
   file: LocalFile,
   declared: FileFormat | undefined,
   maxDecompressedBytes: number,

@@ -4,13 +4,12 @@ import type { Field } from '../../../common/schema.js';
 import { requireDistinctNames } from '../../../common/type-names.js';
 import type { ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
 import { quotePath } from '../../runtimes/duckdb/duckdb-dialect.js';
-import type { DuckDbSession } from '../../runtimes/duckdb/duckdb-session.js';
-import type { Footer } from '../../runtimes/parquet/footer.js';
+import { type Footer, readFooter } from '../../runtimes/parquet/footer.js';
 import { naturalField, type StoredField, type StoredType } from '../../runtimes/parquet/stored-schema.js';
-import type { ScanRequest, Session } from '../../sql/session.js';
+import type { LocalSession, ScanRequest, Session } from '../../sql/session.js';
 import { anyOf, columnsOf } from '../../sql/columns.js';
 import type { ColumnRules } from '../column-rules.js';
-import { localSession, sourceColumns } from '../parsed-rows.js';
+import { sourceColumns } from '../parsed-rows.js';
 import { ROWS_PER_FILE } from '../row-numbers.js';
 import type { SourceRows } from '../source-rows.js';
 import { HAS_NANOSECONDS, invalidValue } from '../values/cell.js';
@@ -53,10 +52,10 @@ export async function readParquetParts(
   rules: ColumnRules,
   onlyLocal = false,
 ): Promise<SourceRows[]> {
-  const local = await localSession(session);
+  const local = await session.local();
   const opened = await mapConcurrently(files, PARALLEL_FOOTERS, async (file) => ({
     ...file,
-    footer: await local.files.footer(store, file.object, local.signal),
+    footer: await readFooter(file.object, (range) => local.read(store, file.object, range)),
   }));
   for (const { index, footer } of opened)
     rules.onColumns?.(
@@ -100,7 +99,7 @@ function hasNanos(type: StoredType): boolean {
   return type.encoding === 'nanos' || (type.type.kind === 'time' && type.encoding !== 'plain');
 }
 
-function losesNanos(session: DuckDbSession, sql: string, type: StoredType): string {
+function losesNanos(session: LocalSession, sql: string, type: StoredType): string {
   if (!hasNanos(type)) return 'FALSE';
   const inAny = (list: string, part: StoredField): string =>
     session.dialect.anyElement(list, (element) => losesNanos(session, element, part.type));
@@ -124,7 +123,7 @@ function losesNanos(session: DuckDbSession, sql: string, type: StoredType): stri
 
 /** A scan would cut them off in silence. */
 async function refuseNanoseconds(
-  local: DuckDbSession,
+  local: LocalSession,
   store: ObjectStore,
   file: Opened,
   columns: readonly StoredField[],

@@ -13,7 +13,7 @@ import { styleChoices } from '../csv/csv-options.js';
 import { parseCsvRows } from '../csv/csv-rows.js';
 import { fileRecords } from '../json/json-files.js';
 import { type EventOptions, parseRecords } from '../json/parse-records.js';
-import { loadRows, localSession, type ParsedRows } from '../parsed-rows.js';
+import { loadRows, type ParsedRows } from '../parsed-rows.js';
 import type { SourceRows } from '../source-rows.js';
 import { uniteRows } from '../unite.js';
 import { type FormattedFile, isPlainParquet, type SourceFile, unpack } from './open-file.js';
@@ -55,7 +55,7 @@ async function partsOf(
   rules: ColumnRules,
   options: FileOptions,
 ): Promise<SourceRows[]> {
-  const local = await localSession(session);
+  const local = await session.local();
   const opened = await mapConcurrently(files, PARALLEL_FILES, async (file, index) => {
     if (await isPlainParquet(ctx.store, file, options.format)) return { ...file, index };
     const path = await local.localCopy(ctx.store, file.object.location);

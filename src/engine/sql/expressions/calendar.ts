@@ -1,6 +1,6 @@
 import { LONG } from '../../../common/schema.js';
 import { floorDiv, type Micros, MICROS_PER_DAY, parseDate } from '../../../common/time.js';
-import { once } from './bind.js';
+import { once } from '../bind.js';
 import { MAX_MICROS } from './coercion.js';
 import type { ValueType } from './tree.js';
 import { failure, type Site, sqlCast } from './value.js';
@@ -55,7 +55,7 @@ export function fromLocal(site: Site, sql: string, type: ValueType): string {
 
 /** A date or timestamp as microseconds since 1970, on either engine. */
 export function toMicros({ dialect }: Site, sql: string): string {
-  return dialect.name === 'spark' ? `unix_micros(CAST(${sql} AS TIMESTAMP))` : `epoch_us(${sql})`;
+  return dialect.hasSparkFunctions ? `unix_micros(CAST(${sql} AS TIMESTAMP))` : `epoch_us(${sql})`;
 }
 
 /** On DuckDB, `outside` is SQL for what a count beyond the range of timestamps gives; by default it fails. */
@@ -65,7 +65,7 @@ export function fromMicros(
   type: ValueType,
   outside = failure(site, LONG, 'gives a time that is out of range.'),
 ): string {
-  if (site.dialect.name === 'spark') return sqlCast(site, `timestamp_micros(${sql})`, type);
+  if (site.dialect.hasSparkFunctions) return sqlCast(site, `timestamp_micros(${sql})`, type);
   const checked = once(
     sql,
     (micros) =>

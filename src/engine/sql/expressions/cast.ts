@@ -7,8 +7,7 @@ import {
   isPrimitive,
   STRING,
 } from '../../../common/schema.js';
-import { quoteIdentifier } from '../../runtimes/duckdb/duckdb-dialect.js';
-import { lambda, once } from './bind.js';
+import { lambda, once } from '../bind.js';
 import { fromLocal, fromMicros, toLocal } from './calendar.js';
 import { BOOLEAN_WORDS, castFolding, NUMBER_TEXT } from './cast-constants.js';
 import {
@@ -23,7 +22,7 @@ import {
   storedType,
   widerType,
 } from './coercion.js';
-import { sparkBytes, sparkString } from './spark-string.js';
+import { sparkBytes, sparkString } from '../spark-string.js';
 import { BLANKS, castLayout, readLayoutSql } from './temporal-text.js';
 import type { ValueType } from './tree.js';
 import { constant, derived, failure, type Site, sqlCast, sqlText, type Value } from './value.js';
@@ -118,7 +117,7 @@ function betweenNested(site: Site, from: DataType, to: DataType, orNull: boolean
   const child = (sql: string, at: number): string =>
     castInDuckDb(site, sql, must(childrenOf(from)[at]).type, must(wanted[at]).type, orNull);
   const members = (struct: string, names: readonly string[], given: readonly string[]): string =>
-    `{${names.map((name, at) => `${quoteIdentifier(name)}: ${child(dialect.member(struct, must(given[at])), at)}`).join(', ')}}`;
+    dialect.struct(names.map((name, at) => [name, child(dialect.member(struct, must(given[at])), at)]));
   const namesOf = (type: DataType): string[] => childrenOf(type).map(({ name }) => name);
   const convert = (sql: string): string => {
     if (to.kind === 'array') return `list_transform(${sql}, ${lambda((element) => child(element, 0))})`;
@@ -172,10 +171,9 @@ export function cast(site: Site, value: Value, to: ValueType, orNull = false): V
   if (from.kind === 'interval' || to.kind === 'interval' || to.kind === 'null' || !canCast(from, to)) {
     return site.refuse(`${describeType(from)} cannot be cast to ${describeType(to)}.`);
   }
-  const sql =
-    site.dialect.name === 'spark'
-      ? `${orNull ? 'TRY_' : ''}${sqlCast(site, value.sql, to)}`
-      : castInDuckDb(site, value.sql, from, to, orNull);
+  const sql = site.dialect.hasSparkFunctions
+    ? `${orNull ? 'TRY_' : ''}${sqlCast(site, value.sql, to)}`
+    : castInDuckDb(site, value.sql, from, to, orNull);
   const widens = from.kind !== 'string' && sameType(widerType(from, to) ?? from, to) && to.kind !== 'decimal';
   return derived(site, { sql, type: to, safe: value.safe && widens }, [value], castFolding(from, to));
 }

@@ -4,6 +4,7 @@ import { must } from '../../../common/errors.js';
 import { parseTimestamp } from '../../../common/time.js';
 import { compareScalars, type Scalar } from '../../../common/values.js';
 import { type ColumnBounds, type DataFile, UNKNOWN_BOUNDS } from '../../../formats/data-file.js';
+import { duckdbDialect } from '../../runtimes/duckdb/duckdb-dialect.js';
 import { fileMatcher } from './index.js';
 
 const at = (time: string): bigint => must(parseTimestamp(time));
@@ -76,12 +77,12 @@ describe('fileMatcher', () => {
     ['length(name) = 2', [0], 'some'],
     ['true', [4], 'all'],
   ])('%s on rows %j is %s', (text, rows, verdict) => {
-    expect(fileMatcher(text, FIELDS, NOW)(fileOf(rows))).toBe(verdict);
+    expect(fileMatcher(text, FIELDS, { dialect: duckdbDialect, now: NOW })(fileOf(rows))).toBe(verdict);
   });
 
   it('claims nothing without statistics', () => {
     const verdicts = ['id = 5', 'id IS NULL', 'id <> 5 OR id = 5', "name LIKE '%'", 'id IN (1)'].map((text) =>
-      fileMatcher(text, FIELDS, NOW)(fileWith(() => UNKNOWN_BOUNDS)),
+      fileMatcher(text, FIELDS, { dialect: duckdbDialect, now: NOW })(fileWith(() => UNKNOWN_BOUNDS)),
     );
     expect(new Set(verdicts)).toEqual(new Set(['some']));
   });
@@ -146,7 +147,7 @@ describe('fileMatcher', () => {
     const seen = new Set<string>();
     for (const text of fc.sample(condition, { seed: 3, numRuns: 600 })) {
       const { values } = await table.evaluate(text);
-      const matcher = fileMatcher(text, FIELDS, NOW);
+      const matcher = fileMatcher(text, FIELDS, { dialect: duckdbDialect, now: NOW });
       const wrong = subsets.filter((rows) => {
         const verdict = matcher(fileOf(rows));
         seen.add(verdict);

@@ -1,11 +1,9 @@
 import { must } from '../../../common/errors.js';
 import { type Field, isFloating } from '../../../common/schema.js';
-import type { Micros } from '../../../common/time.js';
 import { compareScalars } from '../../../common/values.js';
 import type { ColumnBounds, DataFile } from '../../../formats/data-file.js';
-import { duckdbDialect } from '../../runtimes/duckdb/duckdb-dialect.js';
 import { isNested } from './coercion.js';
-import { Compiler } from './compiler.js';
+import { Compiler, type Scope } from './compiler.js';
 import type { Comparison, Known, Test, Value } from './value.js';
 
 /** The answers that a condition may give for a file's rows. It may hold answers that no row gives. */
@@ -171,12 +169,10 @@ function judgeOf(condition: Value): Judge {
 export function fileMatcher(
   text: string,
   fields: readonly Field[],
-  now: Micros,
+  scope: Pick<Scope, 'dialect' | 'now'>,
 ): (file: DataFile) => 'none' | 'some' | 'all' {
   const relations = [{ qualifier: 'target', fields, sql: (index: number) => `c${index}` }];
-  const judge = judgeOf(
-    new Compiler({ text, option: 'where' }, { dialect: duckdbDialect, now, relations }).compile(),
-  );
+  const judge = judgeOf(new Compiler({ text, option: 'where' }, { ...scope, relations }).compile());
   return (file) => {
     const { yes, no, unknown } = judge((index) => file.bounds(must(fields[index])));
     return !yes ? 'none' : no || unknown ? 'some' : 'all';

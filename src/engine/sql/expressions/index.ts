@@ -1,16 +1,16 @@
 import { BOOLEAN, type DataType, sameName } from '../../../common/schema.js';
 import { losslessCast } from '../lossless-cast.js';
-import { onceOn } from './bind.js';
+import { onceOn } from '../bind.js';
 import { cast, storable } from './cast.js';
 import { describeType } from './coercion.js';
 import { checkedTree, Compiler, type Reference, type Scope } from './compiler.js';
-import { sparkString } from './spark-string.js';
+import { sparkString } from '../spark-string.js';
 import { knownPart, namesIn } from './tree.js';
 import { failure, type Site, type Value } from './value.js';
 
 export type { Scope } from './compiler.js';
 export { fileMatcher } from './file-matcher.js';
-export { rowHash, sparkString } from './spark-string.js';
+export { rowHash, sparkString } from '../spark-string.js';
 
 export interface Compiled {
   /** Needs no parentheses around it. */

@@ -1,5 +1,5 @@
 import { type Micros, MICROS_PER_DAY, MICROS_PER_SECOND, parseTime } from '../../../common/time.js';
-import { once } from './bind.js';
+import { once } from '../bind.js';
 import { daysOf } from './calendar.js';
 import type { ValueType } from './tree.js';
 import { type Site, sqlText } from './value.js';

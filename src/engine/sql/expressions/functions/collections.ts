@@ -8,8 +8,7 @@ import {
   requireColumn,
   STRING,
 } from '../../../../common/schema.js';
-import { quoteIdentifier } from '../../../runtimes/duckdb/duckdb-dialect.js';
-import { lambda } from '../bind.js';
+import { lambda } from '../../bind.js';
 import { cast, coerce, storable, unify } from '../cast.js';
 import { describeType, isIntegral, storedType, widerType } from '../coercion.js';
 import type { ValueType } from '../tree.js';
@@ -91,9 +90,9 @@ function entriesPart(part: 'key' | 'value', site: Site, map: Value): Value {
 
 function array(site: Site, ...items: Value[]): Value {
   const { type, values } = items.length > 0 ? unify(site, items) : { type: STRING, values: [] };
-  const list = values.map((value) => storable(site, value).sql).join(', ');
+  const list = values.map((value) => storable(site, value).sql);
   return {
-    sql: sqlCast(site, site.dialect.name === 'spark' ? `array(${list})` : `[${list}]`, arrayOf(type)),
+    sql: sqlCast(site, site.dialect.array(list), arrayOf(type)),
     type: arrayOf(type),
   };
 }
@@ -127,12 +126,8 @@ function namedStruct(site: Site, ...args: Value[]): Value {
     members.map(({ name }) => name.toLowerCase()).filter((name) => /^[^\0]+$/.test(name)),
   );
   if (distinct.size < members.length) site.refuse('the members of a struct need names, all different.');
-  const spark = site.dialect.name === 'spark';
-  const listed = members.map(({ name, sql }) =>
-    spark ? `${sqlText(site, name)}, ${sql}` : `${quoteIdentifier(name)} := ${sql}`,
-  );
   return {
-    sql: `${spark ? 'named_struct' : 'struct_pack'}(${listed.join(', ')})`,
+    sql: site.dialect.struct(members.map(({ name, sql }) => [name, sql])),
     type: { kind: 'struct', fields: members.map(({ name, type }) => field(name, type)) },
   };
 }

@@ -1,5 +1,5 @@
 import { must } from '../../../../common/errors.js';
-import { fill } from '../bind.js';
+import { fill } from '../../bind.js';
 import { coerce } from '../cast.js';
 import type { ValueType } from '../tree.js';
 import { derived, type Folding, type Site, sqlCast, type Value } from '../value.js';
@@ -31,7 +31,7 @@ export function defined(fewest: number, most: number, build: Definition['build']
 export function render(site: Site, type: ValueType, args: readonly Value[], rendering: Rendering): Value {
   const { duckdb, spark = (...all) => `${site.name}(${all.join(', ')})` } = rendering;
   const parts = args.map(({ sql }) => sql);
-  const sql = site.dialect.name === 'spark' ? spark(...parts) : fill(duckdb, parts);
+  const sql = site.dialect.hasSparkFunctions ? spark(...parts) : fill(duckdb, parts);
   return derived(site, { sql: sqlCast(site, sql, type), type }, args, rendering);
 }
 

@@ -1,6 +1,6 @@
 import { must } from '../../../../common/errors.js';
 import { BOOLEAN } from '../../../../common/schema.js';
-import { once, onceOn } from '../bind.js';
+import { once, onceOn } from '../../bind.js';
 import { coerce, unify } from '../cast.js';
 import { describeType, isNested, storedType } from '../coercion.js';
 import type { Comparison, Site, Test, Value } from '../value.js';
@@ -48,7 +48,7 @@ function connect(site: Site, kind: 'and' | 'or', operands: readonly Value[]): Va
   ];
   const decides = kind === 'or' ? 'TRUE' : 'FALSE';
   const sql =
-    site.dialect.name === 'spark' || right.safe
+    site.dialect.hasSparkFunctions || right.safe
       ? left.sql + operator + right.sql
       : once(
           left.sql,

@@ -1,5 +1,5 @@
 import { BOOLEAN, type DataType, field, INT, STRING } from '../../../../common/schema.js';
-import { lambda } from '../bind.js';
+import { lambda } from '../../bind.js';
 import { asSparkReads, coerce, unify } from '../cast.js';
 import { sparkType } from '../coercion.js';
 import { MAX_PADDED_LENGTH } from '../growth.js';
@@ -44,14 +44,14 @@ function concat(site: Site, ...args: Value[]): Value {
       ? parts.join(' || ')
       : `(${halves(parts.slice(0, parts.length >> 1))}) || (${halves(parts.slice(parts.length >> 1))})`;
   const parts = args.map((arg) => coerce(site, arg, type).sql);
-  return { sql: site.dialect.name === 'spark' ? `concat(${parts.join(', ')})` : `(${halves(parts)})`, type };
+  return { sql: site.dialect.hasSparkFunctions ? `concat(${parts.join(', ')})` : `(${halves(parts)})`, type };
 }
 
 function concatWithSeparator(site: Site, separator: Value, ...args: Value[]): Value {
   const parts = args.map((arg) => coerce(site, arg, arg.type.kind === 'array' ? STRINGS_TYPE : STRING));
   const lists = parts.map(({ sql, type }) => (type.kind === 'array' ? sql : `[${sql}]`));
   const between = coerce(site, separator, STRING).sql;
-  const flattens = site.dialect.name === 'duckdb' && parts.some(({ type }) => type.kind === 'array');
+  const flattens = !site.dialect.hasSparkFunctions && parts.some(({ type }) => type.kind === 'array');
   const items = flattens ? [`flatten([${lists.join(', ')}])`] : parts.map(({ sql }) => sql);
   return { sql: `concat_ws(${between}, ${items.join(', ')})`, type: STRING };
 }

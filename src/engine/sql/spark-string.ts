@@ -1,5 +1,5 @@
-import { containsKind, type DataType, type PrimitiveType, STRING } from '../../../common/schema.js';
-import type { Dialect } from '../dialect.js';
+import { containsKind, type DataType, type PrimitiveType, STRING } from '../../common/schema.js';
+import type { Dialect } from './dialect.js';
 import { lambda, once } from './bind.js';
 import { javaNumber } from './java-number.js';
 
@@ -85,7 +85,7 @@ export function sparkBytes(dialect: Dialect, sql: string, type: DataType): strin
 
 /** Spark's cast to string, in UTC. On DuckDB, a byte that is not UTF-8 becomes `?`. */
 export function sparkString(dialect: Dialect, sql: string, type: DataType): string {
-  if (dialect.name === 'spark') return `CAST(${sql} AS STRING)`;
+  if (dialect.hasSparkFunctions) return `CAST(${sql} AS STRING)`;
   const bytes = sparkBytes(dialect, sql, type);
   return bytes === undefined ? spell(dialect, sql, type, 'text') : `decode(${bytes}, 'replace')`;
 }
@@ -95,7 +95,7 @@ export function rowHash(
   dialect: Dialect,
   values: readonly { readonly sql: string; readonly type: DataType }[],
 ): string {
-  if (dialect.name === 'spark') {
+  if (dialect.hasSparkFunctions) {
     const texts = values.map(({ sql, type }) => `coalesce(${sparkString(dialect, sql, type)}, '')`);
     return `sha2(concat_ws(${[dialect.literal(HASH_SEPARATOR, STRING), ...texts].join(', ')}), 256)`;
   }

@@ -1,4 +1,4 @@
-import type { Dialect } from '../dialect.js';
+import type { Dialect } from './dialect.js';
 
 const SHORT_ENOUGH_TO_REPEAT = 48;
 
@@ -32,8 +32,8 @@ export function once(sql: string, body: (value: string) => string): string {
 
 /** `once` for either engine. */
 export function onceOn(dialect: Dialect, sql: string, body: (value: string) => string): string {
-  if (dialect.name === 'duckdb' || mayRepeat(sql)) return once(sql, body);
-  return withVariable((name) => `transform(array(${sql}), ${name} -> ${body(name)})[0]`);
+  if (mayRepeat(sql)) return body(sql);
+  return withVariable((name) => dialect.invoke(dialect.lambda(name, body(name)), sql));
 }
 
 /** Fills a DuckDB template, with `once` for each argument that it names more than once. */
