@@ -42,6 +42,9 @@ export function startPostgres(): Promise<Postgres> {
       `--port=${port}`,
       '--unix_socket_directories=',
       '--fsync=off',
+      '--wal_level=logical',
+      '--max_replication_slots=40',
+      '--max_wal_senders=40',
       '--max_connections=300',
     ];
     const start = () =>

@@ -31,12 +31,14 @@ export const tools = {
   postgres: (program: string) => installed('servers', 'postgres', 'bin', program),
   javaHome: () => installed('servers', 'java', 'home'),
   catalogJars: () => jarsIn(installed('servers', 'catalog-jars')),
+  kafkaJars: () => jarsIn(installed('servers', 'kafka-jars')),
 
   /** The interpreter that has pyspark, deltalake, pyiceberg, pyarrow and spark-fuse. */
   python: () => installed('peers', 'peers', 'bin', 'python'),
   schemathesis: () => installed('peers', 'peers', 'bin', 'schemathesis'),
   sparkHome: () => installed('peers', 'peers', 'lib', 'python3.12', 'site-packages', 'pyspark'),
   sparkJars: () => jarsIn(installed('peers', 'spark-jars')),
+  debeziumJars: () => jarsIn(installed('peers', 'debezium-jars')),
 
   /** A program of Airflow's own environment, such as `airflow` or `python`. */
   airflow: (program = 'airflow') => installed('airflow', 'airflow', 'bin', program),
