@@ -71,6 +71,17 @@ export interface TableChange {
   readonly rowCounts?: { readonly inserted: number; readonly updated: number; readonly deleted: number };
 }
 
+export const NO_CHANGE: TableChange = {
+  operation: 'append',
+  add: [],
+  remove: [],
+  deleteRows: [],
+  changeFiles: [],
+  markers: new Map(),
+  identityMarks: new Map(),
+  annotations: {},
+};
+
 export type CommitOutcome =
   | { readonly kind: 'committed'; readonly info: SnapshotInfo }
   /** Another commit holds the slot, so this one can never land. */

@@ -16,9 +16,10 @@ interface Check {
 
 /** Refuses a plan that breaks one of the table's own rules, before any file is written. */
 export async function checkConstraints(scope: PlanScope, plan: WritePlan): Promise<void> {
-  const { transaction, edits } = plan;
+  const { transaction } = plan;
   const removes =
-    plan.restore !== undefined || Boolean(plan.removeFiles?.length) || Boolean(edits?.removalsByFile.size);
+    plan.kind === 'restore' ||
+    (plan.kind === 'rows' && Boolean(plan.removeFiles?.length || plan.edits.removalsByFile.size));
   if (removes && transaction.rules.appendOnly) {
     throw new VarveError(
       'constraint_violated',
@@ -26,7 +27,9 @@ export async function checkConstraints(scope: PlanScope, plan: WritePlan): Promi
       { context: { constraint: 'appendOnly' } },
     );
   }
-  if (!edits || edits.rowCounts.inserted + edits.rowCounts.updated === 0) return;
+  if (plan.kind !== 'rows') return;
+  const { edits } = plan;
+  if (edits.rowCounts.inserted + edits.rowCounts.updated === 0) return;
 
   const checks = checksFor(scope, transaction, edits);
   if (checks.length === 0) return;

@@ -3,8 +3,7 @@ import { type Field, LONG } from '../../common/schema.js';
 import type { Transaction } from '../../formats/transaction.js';
 import { type Compiled, compileAs, type Scope } from '../sql/expressions/index.js';
 import { columnsOf, named } from '../sql/columns.js';
-import type { RowEdits } from './row-edits.js';
-import type { PlanScope } from './write-plan.js';
+import type { PlanScope, RowsPlan } from './write-plan.js';
 
 /** An expression scope whose plain names are the columns `<prefix>0…` of one row. */
 export function rowScope({ session, now }: PlanScope, fields: readonly Field[], prefix: string): Scope {
@@ -45,17 +44,9 @@ export function defaultRow(
   });
 }
 
-export interface CompletedEdits {
-  readonly edits: RowEdits;
-  readonly identityMarks: ReadonlyMap<string, bigint>;
-}
-
 /** Fills in the identity and generated columns that the job did not supply. */
-export async function completeRows(
-  scope: PlanScope,
-  transaction: Transaction,
-  edits: RowEdits,
-): Promise<CompletedEdits> {
+export async function completeRows(scope: PlanScope, plan: RowsPlan): Promise<RowsPlan> {
+  const { transaction, edits } = plan;
   const { session } = scope;
   const { schema } = transaction.metadata;
   const identityMarks = new Map<string, bigint>();
@@ -95,5 +86,5 @@ export async function completeRows(
   let { from } = edits;
   if (identities.size > 0) from = await session.materialize(replacing(from, identities));
   if (generated.size > 0) from = `(${replacing(from, generated)})`;
-  return { edits: { ...edits, from }, identityMarks };
+  return { ...plan, edits: { ...edits, from }, identityMarks };
 }

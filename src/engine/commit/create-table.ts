@@ -12,8 +12,7 @@ import type { EngineContext } from '../context/context.js';
 import { detachedRun } from '../context/job-run.js';
 import type { CreateOptions } from '../requests/index.js';
 import { runWrite } from './run-write.js';
-import type { PlanScope } from './write-plan.js';
-import { NO_COUNTS } from './write-result.js';
+import { metadataPlan, type PlanScope } from './write-plan.js';
 
 export function beginCreate(
   { ctx, handle }: Pick<PlanScope, 'ctx' | 'handle'>,
@@ -60,7 +59,7 @@ export async function createEmptyTable(
       ...options,
       format: options.format ?? table?.format,
     });
-    if (!table) return { transaction, operation: 'create', counts: NO_COUNTS };
+    if (!table) return metadataPlan(transaction, 'create');
     if (isAsDeclared(table, transaction, options)) return undefined;
     throw new VarveError(
       'table_exists',

@@ -2,7 +2,9 @@ import { lazy } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import type { JobRun } from '../context/job-run.js';
 import type { GuardLimit, Guards, WriteOptions } from '../requests/index.js';
-import type { Counts } from './write-result.js';
+import { countLiveRows } from '../reads/scan/live-rows.js';
+import { currentFiles } from './target-files.js';
+import type { PlanScope, WritePlan } from './write-plan.js';
 
 const SHARE = /^(\d+(?:\.\d+)?)\s*%$/;
 
@@ -18,10 +20,11 @@ export function requireNoWarnings(job: JobRun, { strict }: WriteOptions): void {
 
 /** The error to fail with, when the counts pass a guard. */
 export async function trippedGuard(
+  scope: PlanScope,
+  plan: WritePlan,
   guards: Guards,
-  counts: Counts,
-  countOpenRows: () => Promise<number>,
 ): Promise<VarveError | undefined> {
+  const { counts } = plan;
   const tripped = (guard: keyof Guards, fact: string): VarveError =>
     new VarveError(
       'guard_tripped',
@@ -36,7 +39,7 @@ export async function trippedGuard(
       `The source has ${rowsOf(usableRows)}${counts.dropped > 0 ? ' with a key' : ''} and min_source_rows is ${guards.min_source_rows}`,
     );
   }
-  const openRows = lazy(countOpenRows);
+  const openRows = lazy(() => countOpenRows(scope, plan));
   const measured = [
     ['max_new', counts.new, 'be new'],
     ['max_updated', counts.updated, 'be updated'],
@@ -50,6 +53,12 @@ export async function trippedGuard(
     return tripped(guard, `${rowsOf(rows)} would ${fate} and ${guard} is ${limit}${base}`);
   }
   return undefined;
+}
+
+async function countOpenRows(scope: PlanScope, plan: WritePlan): Promise<number> {
+  if (plan.kind === 'rows' && plan.countOpenRows) return plan.countOpenRows();
+  const { store, metadata } = plan.transaction;
+  return countLiveRows(scope.session, store, metadata.matching, await currentFiles(scope));
 }
 
 function rowsOf(count: number): string {

@@ -11,7 +11,7 @@ import type { Dialect } from '../sql/dialect.js';
 import { jobFolder } from '../context/warehouse-layout.js';
 import { nullRow, type RowEdits } from './row-edits.js';
 import { scanFiles } from './target-files.js';
-import type { PlanScope, WritePlan } from './write-plan.js';
+import type { PlanScope, RowsPlan, WritePlan } from './write-plan.js';
 import { ROW_SETS, type RowSetName } from './write-result.js';
 
 function setFolder(ctx: EngineContext, jobId: string, set: RowSetName): string {
@@ -41,7 +41,8 @@ async function classifiedRows({ session }: PlanScope, plan: WritePlan, set: RowS
   const given = plan.review?.[set];
   if (given) return given();
   const { dialect } = session;
-  const { edits, transaction, removeFiles = [] } = plan;
+  const { transaction } = plan;
+  const { edits, removeFiles = [] }: Partial<RowsPlan> = plan.kind === 'rows' ? plan : {};
   const fields = transaction.metadata.schema.map((column) => asNullable(detached(column)));
   const none = `SELECT ${named(nullRow(dialect, fields)).join(', ')} WHERE FALSE`;
   if (set === 'updated') return updatedRows(dialect, fields, edits);

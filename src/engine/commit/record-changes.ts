@@ -8,7 +8,7 @@ import { columnsOf, named } from '../sql/columns.js';
 import { changeHintsFolder } from '../context/warehouse-layout.js';
 import type { FileWriter } from './file-writer.js';
 import type { RowEdits } from './row-edits.js';
-import type { WritePlan } from './write-plan.js';
+import type { RowsPlan } from './write-plan.js';
 
 // Past this many rows, hints that hold most of their files' rows cost more to write than a diff does to read.
 const MANY_ROWS = 200_000;
@@ -18,7 +18,7 @@ export type ChangeRecord = Pick<TableChange, 'changeFiles' | 'annotations'>;
 const NOTHING: ChangeRecord = { changeFiles: [], annotations: {} };
 
 /** Whether the table wants a change feed, be it in the format's change files or in our hints. */
-export function keepsFeed({ rules, metadata }: WritePlan['transaction']): boolean {
+export function keepsFeed({ rules, metadata }: RowsPlan['transaction']): boolean {
   return rules.changeFiles || metadata.properties['delta.enableChangeDataFeed']?.toLowerCase() === 'true';
 }
 
@@ -26,9 +26,9 @@ export function keepsFeed({ rules, metadata }: WritePlan['transaction']): boolea
  * Writes the rows that the commit removes and adds, as change files or as hints. A commit that removes no
  * single row needs neither: its files say it all.
  */
-export async function recordChanges(writer: FileWriter, plan: WritePlan): Promise<ChangeRecord> {
+export async function recordChanges(writer: FileWriter, plan: RowsPlan): Promise<ChangeRecord> {
   const { edits, transaction } = plan;
-  if (!edits?.removalsByFile.size || plan.removeFiles?.length) return NOTHING;
+  if (!edits.removalsByFile.size || plan.removeFiles?.length) return NOTHING;
   const { schema } = transaction.metadata;
   const feed = keepsFeed(transaction);
   if (indexOfColumn(schema, CHANGE_TYPE.name) >= 0) {

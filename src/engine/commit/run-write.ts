@@ -1,3 +1,13 @@
+// The commit loop. Every job that writes a table passes through it, and makes one commit or none:
+//
+// 1. Look for the job's own commit, which an earlier attempt may have made.
+// 2. Plan on the latest snapshot, and review the plan: guards, the table's rules, `strict`.
+// 3. Write the files and commit (commit-plan.ts).
+// 4. If another writer changed what the plan read, pause and start again.
+//
+// A plan that did not suit its engine is made again at once, and does not count as a conflict.
+
+import { backOff } from '../../common/back-off.js';
 import { hasCode, VarveError } from '../../common/errors.js';
 import { nowMicros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
@@ -7,19 +17,29 @@ import type { EngineContext } from '../context/context.js';
 import type { JobRun } from '../context/job-run.js';
 import type { WriteOptions } from '../requests/index.js';
 import type { SessionOptions } from '../sql/session.js';
-import { attemptWrite, type Outcome, untouched } from './attempt-write.js';
-import { backOff } from './land-commit.js';
+import { checkConstraints } from './check-constraints.js';
+import { completeRows } from './column-rules.js';
+import { commitPlan } from './commit-plan.js';
+import { requireNoWarnings, trippedGuard } from './guards.js';
+import { keepRows } from './kept-rows.js';
 import { CommitSearch } from './own-commit.js';
-import { Stopwatch } from './stopwatch.js';
-import type { PlanScope, Planner } from './write-plan.js';
-import type { WriteResult } from './write-result.js';
+import { changesFiles, type Planner, type PlanScope, type WritePlan } from './write-plan.js';
+import { NO_COUNTS, NO_FILES, type Outcome, Stopwatch, type WriteResult } from './write-result.js';
 
 const MAX_PLANS = 30;
 
-/** Ends a plan that has turned out large enough for Spark. */
-class OutgrewEngine extends Error {}
+/** What lasts over all of a job's plans. */
+interface Write {
+  readonly options: WriteOptions;
+  readonly planner: Planner;
+  readonly engines: EngineChooser;
+  readonly watch: Stopwatch;
+  /** Undefined for a dry run. */
+  readonly search: CommitSearch | undefined;
+}
 
-/** Runs a job that writes a table: at most one commit, however often it is attempted. */
+type Target = Pick<PlanScope, 'ctx' | 'job' | 'handle' | 'table'>;
+
 export async function runWrite(
   ctx: EngineContext,
   job: JobRun,
@@ -27,53 +47,113 @@ export async function runWrite(
   planner: Planner,
 ): Promise<WriteResult> {
   const watch = new Stopwatch();
-  const outcome = await planUntilSettled(ctx, job, options, planner, watch);
-  return { ...outcome, timings: watch.timings() };
-}
-
-async function planUntilSettled(
-  ctx: EngineContext,
-  job: JobRun,
-  options: WriteOptions,
-  planner: Planner,
-  watch: Stopwatch,
-): Promise<Outcome> {
   const handle = await ctx.tables.resolve(options.target);
   let table = await handle.find();
   const search = options.dry_run ? undefined : await CommitSearch.begin(job, table);
-  const chooser = new EngineChooser(ctx, options.engine);
-  let workload: SessionOptions['workload'] = 'job';
-
+  const write: Write = { options, planner, watch, search, engines: new EngineChooser(ctx, options.engine) };
   for (let plans = 1; plans <= MAX_PLANS; plans++) {
-    const landed = await search?.find(table);
-    if (landed) return landed;
-    job.signal.throwIfAborted();
-    if (await isTxnApplied(table, options)) return { ...untouched({ table, handle, job }), skipped: 'txn' };
-
-    const willRead: PlanScope['willRead'] = async (bytes) => {
-      if (await chooser.outgrownBy(bytes)) throw new OutgrewEngine();
-    };
-    const session = await chooser.openSession({ signal: job.signal, workload });
-    job.log('Planning', { snapshot_id: table?.current.info?.id ?? null, engine: session.dialect.name });
-    try {
-      const scope = { ctx, job, now: nowMicros(), session, handle, table, willRead };
-      const outcome = await attemptWrite({ scope, options, watch, search }, planner);
-      if (outcome) return outcome;
-      job.log('Another commit changed what the plan read');
-    } catch (error) {
-      if (hasCode(error, 'out_of_memory') && workload !== 'alone') workload = 'alone';
-      else if (mayBeVacuumed(error) && hasMoved(table, await handle.find())) job.log(error.message);
-      else if (!chooser.fallsBackFrom(error) && !(error instanceof OutgrewEngine)) throw error;
-    } finally {
-      await session.close();
-    }
-    await backOff(plans);
+    const outcome = (await search?.find(table)) ?? (await attempt(write, { ctx, job, handle, table }));
+    if (outcome !== 'stale') return { ...outcome, timings: watch.timings() };
+    job.log('Another commit changed what the plan read');
+    await backOff(plans, { firstMs: 20 });
     table = await handle.find();
   }
   throw new VarveError(
     'commit_conflict',
     `Other writers changed the rows that this job reads during each of ${MAX_PLANS} tries. Nothing was written; send it again.`,
   );
+}
+
+/** Works on one snapshot. It starts over at most once each for Spark, for DuckDB again, and for all the memory. */
+async function attempt(write: Write, target: Target): Promise<Outcome | 'stale'> {
+  const { job, handle, table } = target;
+  job.signal.throwIfAborted();
+  if (await isTxnApplied(table, write.options)) return { ...uncommitted(write, target), skipped: 'txn' };
+  let workload: SessionOptions['workload'] = 'job';
+  for (;;) {
+    try {
+      const outcome = await inSession(write, target, workload);
+      if (outcome !== 'outgrown') return outcome;
+    } catch (error) {
+      if (mayBeVacuumed(error) && hasMoved(table, await handle.find())) return 'stale';
+      if (hasCode(error, 'out_of_memory') && workload !== 'alone') workload = 'alone';
+      else if (!write.engines.fallsBackFrom(error)) throw error;
+    }
+  }
+}
+
+async function inSession(
+  write: Write,
+  target: Target,
+  workload: SessionOptions['workload'],
+): Promise<Outcome | 'stale' | 'outgrown'> {
+  const { engines, watch } = write;
+  const { job, table } = target;
+  const session = await engines.openSession({ signal: job.signal, workload });
+  job.log('Planning', { snapshot_id: table?.current.info?.id ?? null, engine: engines.engine.dialect.name });
+  try {
+    let abandon: (verdict: 'outgrown') => void;
+    const abandoned = new Promise<'outgrown'>((resolve) => (abandon = resolve));
+    const willRead: PlanScope['willRead'] = async (bytes) => {
+      if (await engines.outgrownBy(bytes)) await new Promise(() => abandon('outgrown'));
+    };
+    const scope = { ...target, now: nowMicros(), session, willRead };
+    const plan = await watch.time('plan_ms', () => Promise.race([write.planner(scope), abandoned]));
+    if (plan === 'outgrown') return plan;
+    return plan ? await carryOut(write, scope, plan) : uncommitted(write, target);
+  } finally {
+    await session.close();
+  }
+}
+
+async function carryOut(write: Write, scope: PlanScope, drafted: WritePlan): Promise<Outcome | 'stale'> {
+  const { options, watch, search } = write;
+  const { job, table } = scope;
+  job.log('Classified the rows', { ...drafted.counts, ...drafted.scanned });
+  job.progress(0.3);
+  const plan = await watch.time('plan_ms', () => review(scope, drafted, options));
+
+  const { transaction, counts, scanned } = plan;
+  const { location, format } = transaction;
+  const planned = {
+    ...uncommitted(write, scope),
+    location,
+    format,
+    counts,
+    files: { ...NO_FILES, ...scanned },
+  };
+  if (!search) return { ...planned, dry_run: true };
+  if (table && !changesFiles(plan) && !plan.state?.length && !options.txn) {
+    job.log('Nothing changed, so there is no commit');
+    return planned;
+  }
+  return commitPlan({ scope, plan, planned, txn: options.txn, watch, search });
+}
+
+/** Gives the plan with the columns that the table fills in itself, unless something stands in its way. */
+async function review(scope: PlanScope, drafted: WritePlan, options: WriteOptions): Promise<WritePlan> {
+  const plan = drafted.kind === 'rows' ? await completeRows(scope, drafted) : drafted;
+  const tripped = await trippedGuard(scope, plan, options.guards ?? {});
+  if (tripped || options.keep_rows || options.dry_run) await keepRows(scope, plan);
+  if (tripped) throw tripped;
+  await checkConstraints(scope, plan);
+  return plan;
+}
+
+/** The result while nothing is committed. Every way out of a plan passes here, so `strict` is applied here. */
+function uncommitted({ options, engines }: Write, { table, handle, job }: Target): Outcome {
+  requireNoWarnings(job, options);
+  return {
+    snapshot_id: table?.current.info?.id ?? null,
+    committed: false,
+    created: false,
+    location: table?.location ?? handle.key,
+    format: table?.format ?? 'delta',
+    engine: engines.engine.dialect.name,
+    counts: NO_COUNTS,
+    files: NO_FILES,
+    warnings: [...job.warnings],
+  };
 }
 
 async function isTxnApplied(table: Table | undefined, { txn }: WriteOptions): Promise<boolean> {
@@ -89,7 +169,7 @@ async function isTxnApplied(table: Table | undefined, { txn }: WriteOptions): Pr
 }
 
 /** Another process may commit, and then vacuum the files or the state that this plan was reading. */
-function mayBeVacuumed(error: unknown): error is VarveError {
+function mayBeVacuumed(error: unknown): boolean {
   return error instanceof MissingObject || hasCode(error, 'state_lost');
 }
 

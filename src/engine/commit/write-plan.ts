@@ -8,7 +8,7 @@ import type { JobRun } from '../context/job-run.js';
 import type { Relation, Session } from '../sql/session.js';
 import type { StateUpdate } from './lasting-state.js';
 import type { RowEdits } from './row-edits.js';
-import type { Counts, RowSetName } from './write-result.js';
+import { type Counts, NO_COUNTS, type RowSetName } from './write-result.js';
 
 export interface PlanScope {
   readonly ctx: EngineContext;
@@ -19,7 +19,7 @@ export interface PlanScope {
   readonly handle: TableHandle;
   /** Undefined when the target does not exist yet. */
   readonly table: Table | undefined;
-  /** Call before reading. With `engine: auto` it may end this plan, so that it starts again on Spark. */
+  /** Call before reading. Once `engine: auto` has moved to Spark it never returns: the job is planned again there. */
   willRead(bytes: () => Promise<number> | number): Promise<void>;
 }
 
@@ -30,31 +30,64 @@ export interface Compaction {
   readonly orderBy?: string;
 }
 
-/** What a job would do to its target. Counts, guards, change files and both write modes all follow from it. */
-export interface WritePlan {
+interface PlanBasis {
   readonly transaction: Transaction;
   readonly operation: Operation;
-  readonly edits?: RowEdits;
-  /** Files that go with all their rows. */
-  readonly removeFiles?: readonly DataFile[];
-  readonly compactions?: readonly Compaction[];
-  readonly restore?: Snapshot;
-  /** How many files a restore brings back and takes away. */
-  readonly restoredFiles?: { readonly added: number; readonly removed: number };
-  readonly state?: readonly StateUpdate[];
-  readonly annotations?: Readonly<Record<string, string>>;
-  /** Rewrites files even where the table asks for merge-on-read, and leaves no change hints. */
-  readonly erase?: boolean;
-
   readonly counts: Counts;
   readonly scanned?: { readonly scanned: number; readonly skipped: number };
+  readonly state?: readonly StateUpdate[];
+  readonly annotations?: Readonly<Record<string, string>>;
   /** A change to a file for which this holds voids the plan. Absent when the plan read nothing. */
   readonly dependsOn?: (file: DataFile) => boolean;
-  /** What guards take shares of. By default, the table's rows. */
-  readonly countOpenRows?: () => Promise<number>;
-  /** Rows to keep for review that `edits` and `removeFiles` don't show. */
+  /** Rows to keep for review that the plan's edits and files don't show. */
   readonly review?: Partial<Record<RowSetName, () => Promise<Relation> | Relation>>;
 }
 
+/** Rows go and come. Change files, copy-on-write and merge-on-read all follow from the edits. */
+export interface RowsPlan extends PlanBasis {
+  readonly kind: 'rows';
+  readonly edits: RowEdits;
+  /** Files that go with all their rows. */
+  readonly removeFiles?: readonly DataFile[];
+  /** Rewrites files even where the table asks for merge-on-read, and leaves no change hints. */
+  readonly erase?: boolean;
+  /** The last value handed out, by identity column. */
+  readonly identityMarks?: ReadonlyMap<string, bigint>;
+  /** What guards take shares of. By default, the table's rows. */
+  readonly countOpenRows?: () => Promise<number>;
+}
+
+/** The same rows, in other files. */
+export interface CompactionPlan extends PlanBasis {
+  readonly kind: 'compaction';
+  readonly compactions: readonly Compaction[];
+}
+
+/** An earlier snapshot's files become current again. */
+export interface RestorePlan extends PlanBasis {
+  readonly kind: 'restore';
+  readonly snapshot: Snapshot;
+  /** How many come back, and how many go. */
+  readonly files: { readonly added: number; readonly removed: number };
+}
+
+/** No file changes: the commit carries only a new table, lasting state or a `txn`. */
+export interface MetadataPlan extends PlanBasis {
+  readonly kind: 'metadata';
+}
+
+/** What a job would do to its target. */
+export type WritePlan = RowsPlan | CompactionPlan | RestorePlan | MetadataPlan;
+
 /** Runs again from the start after a conflict. Undefined means that there is nothing to do. */
 export type Planner = (scope: PlanScope) => Promise<WritePlan | undefined>;
+
+export function metadataPlan(transaction: Transaction, operation: Operation = 'append'): MetadataPlan {
+  return { kind: 'metadata', transaction, operation, counts: NO_COUNTS };
+}
+
+export function changesFiles(plan: WritePlan): boolean {
+  if (plan.kind === 'compaction') return plan.compactions.length > 0;
+  if (plan.kind !== 'rows') return plan.kind === 'restore';
+  return Object.values(plan.edits.rowCounts).some((count) => count > 0) || Boolean(plan.removeFiles?.length);
+}

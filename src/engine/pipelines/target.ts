@@ -15,7 +15,7 @@ import { readState, stateKeyFolder, stateKeys } from '../commit/lasting-state.js
 import { beginCreate } from '../commit/create-table.js';
 import { noRows } from '../commit/load-target.js';
 import { runWrite } from '../commit/run-write.js';
-import { NO_COUNTS } from '../commit/write-result.js';
+import { metadataPlan } from '../commit/write-plan.js';
 import { declaredKind, keysOf, mergeOptionsOf } from './flow-options.js';
 import type { Flow, Pipeline } from '../requests/index.js';
 import { isFlowKey, stateKeyOf } from './position.js';
@@ -44,13 +44,7 @@ export async function createDeclaredTarget(ctx: EngineContext, pipeline: Pipelin
   if (!create?.schema || (await (await ctx.tables.resolve(target)).find())) return;
   const { schema, properties } = layoutOf(pipeline, parseSchema(create.schema));
   await runWrite(ctx, ownRun(), { target }, async (scope) =>
-    scope.table
-      ? undefined
-      : {
-          transaction: await beginCreate(scope, schema, create, properties),
-          operation: 'create',
-          counts: NO_COUNTS,
-        },
+    scope.table ? undefined : metadataPlan(await beginCreate(scope, schema, create, properties), 'create'),
   );
 }
 
@@ -96,8 +90,7 @@ export async function resetFlows(
       if (!['empty', keptMemory].includes(await conditionOf(table, key))) keys.push(key);
     }
     const state = keys.map((key) => ({ key, write: () => Promise.resolve(null) }));
-    if (!clearTarget)
-      return { transaction: await table.begin(), operation: 'append', counts: NO_COUNTS, state };
+    if (!clearTarget) return { ...metadataPlan(await table.begin()), state };
     const emptying = await planWrite(scope, { target, mode: 'overwrite' }, (guide) =>
       Promise.resolve(noRows(session, guide)),
     );

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
+import { backOff, backOffMs } from '../../common/back-off.js';
 import { hasCode, messageOf, VarveError } from '../../common/errors.js';
 import type { JsonObject } from '../../common/json.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
@@ -16,14 +17,7 @@ import type { RunningJob } from './running-job.js';
 
 // A job that keeps killing its worker must not take every replica down for good.
 const MAX_INTERRUPTIONS = 20;
-const FIRST_BACKOFF_MS = 500;
-const MAX_BACKOFF_MS = 30_000;
-
-function backoffMs(failures: number): number {
-  return Math.round(
-    Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** (failures - 1)) * (0.75 + Math.random() / 2),
-  );
-}
+const BETWEEN_ATTEMPTS = { firstMs: 600, maxMs: 30_000 };
 
 function succeededWith(job: RunningJob, result: object): Outcome {
   return { status: 'succeeded', result: { warnings: [...job.warnings], ...(result as JsonObject) } };
@@ -61,7 +55,7 @@ export class JobRunner {
         return void (await this.endings.end(ending));
       } catch (error) {
         if (!hasCode(error, 'storage_unavailable') || performance.now() > deadline) throw error;
-        await sleep(FIRST_BACKOFF_MS);
+        await backOff(1, BETWEEN_ATTEMPTS);
       }
     }
   }
@@ -91,15 +85,16 @@ export class JobRunner {
   }
 
   private async outcomeOf(job: RunningJob, request: JobOptions | null): Promise<Outcome | Handover> {
-    let doubt: UnansweredCommit | undefined;
+    let unanswered: UnansweredCommit | undefined;
     for (let failures = 1; ; failures++) {
       const error = await this.attempt(job, request);
       if (!(error instanceof VarveError) || error instanceof Handover) return error;
-      if (error instanceof UnansweredCommit) doubt = error;
-      const worthRetrying = error.retryable || error === doubt;
+      if (error instanceof UnansweredCommit) unanswered = error;
+      const worthRetrying = error.retryable || error === unanswered;
       // A commit that is not in the table yet may still land, whatever the later attempts failed of.
-      if (!worthRetrying || failures >= this.settings.jobs.attempts) return this.giveUp(job, doubt ?? error);
-      const wait = backoffMs(failures);
+      if (!worthRetrying || failures >= this.settings.jobs.attempts)
+        return this.giveUp(job, unanswered ?? error);
+      const wait = backOffMs(failures, BETWEEN_ATTEMPTS);
       job.note(`Attempt ${job.attempts} failed; trying again in ${wait} ms. ${error.message}`, {
         code: error.code,
       });

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { backOff } from '../../common/back-off.js';
 import { messageOf, VarveError } from '../../common/errors.js';
 import { diskError } from '../disk-errors.js';
 import { MissingObject } from '../object-store.js';
@@ -49,7 +49,7 @@ export async function s3Request<T>(
       if (isLocalFault(error)) throw diskError(error, 'the state folder');
       if (tries === ATTEMPTS || !mayPass(error)) throw problemOf(error, location);
       s3Traffic.retries++;
-      await sleep(FIRST_PAUSE_MS * 2 ** (tries - 1) * (0.5 + Math.random() / 2));
+      await backOff(tries, { firstMs: FIRST_PAUSE_MS });
     }
   }
 }

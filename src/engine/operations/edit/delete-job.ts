@@ -9,19 +9,19 @@ import { editColumns, tallyEdits } from '../../commit/row-edits.js';
 import { rowFilter } from '../../commit/row-filter.js';
 import { runWrite } from '../../commit/run-write.js';
 import { currentFiles, gatherTarget, readTargetFiles } from '../../commit/target-files.js';
-import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
+import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, type WriteResult } from '../../commit/write-result.js';
 
 export function runDelete(ctx: EngineContext, job: JobRun, request: DeleteRequest): Promise<WriteResult> {
   return runWrite(ctx, job, request, (scope) => planDelete(scope, request));
 }
 
-export async function planDelete(scope: PlanScope, request: DeleteRequest): Promise<WritePlan> {
+export async function planDelete(scope: PlanScope, request: DeleteRequest): Promise<RowsPlan> {
   const { session } = scope;
   const transaction = await (await existingTable(scope)).begin();
   const { schema, matching } = transaction.metadata;
   const filter = rowFilter(scope, transaction, request.where, 'where');
-  const dependsOn: WritePlan['dependsOn'] = (file) => filter.match(file) !== 'none';
+  const dependsOn: RowsPlan['dependsOn'] = (file) => filter.match(file) !== 'none';
   const all = await currentFiles(scope);
   const candidates = all.filter(dependsOn);
 
@@ -50,6 +50,7 @@ export async function planDelete(scope: PlanScope, request: DeleteRequest): Prom
   const deleted =
     edits.labels.deleted + (await countLiveRows(session, transaction.store, matching, removeFiles));
   return {
+    kind: 'rows',
     transaction,
     operation: 'delete',
     edits,

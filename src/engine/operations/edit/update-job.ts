@@ -11,14 +11,14 @@ import { editColumns, tallyEdits } from '../../commit/row-edits.js';
 import { rowFilter } from '../../commit/row-filter.js';
 import { runWrite } from '../../commit/run-write.js';
 import { currentFiles, gatherTarget, readTargetFiles } from '../../commit/target-files.js';
-import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
+import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, type WriteResult } from '../../commit/write-result.js';
 
 export function runUpdate(ctx: EngineContext, job: JobRun, request: UpdateRequest): Promise<WriteResult> {
   return runWrite(ctx, job, request, (scope) => planUpdate(scope, request));
 }
 
-async function planUpdate(scope: PlanScope, request: UpdateRequest): Promise<WritePlan> {
+async function planUpdate(scope: PlanScope, request: UpdateRequest): Promise<RowsPlan> {
   const { session } = scope;
   const { dialect } = session;
   const transaction = await (await existingTable(scope)).begin();
@@ -26,7 +26,7 @@ async function planUpdate(scope: PlanScope, request: UpdateRequest): Promise<Wri
   const assigned = compileAssignments(request.set, 'set', schema, rowScope(scope, schema, 't.c'));
   if (assigned.size === 0) throw new VarveError('invalid_request', '"set" must name at least one column.');
   const filter = rowFilter(scope, transaction, request.where, 'where');
-  const dependsOn: WritePlan['dependsOn'] = (file) => filter.match(file) !== 'none';
+  const dependsOn: RowsPlan['dependsOn'] = (file) => filter.match(file) !== 'none';
 
   const all = await currentFiles(scope);
   const target = await readTargetFiles(scope, transaction, all.filter(dependsOn));
@@ -55,6 +55,7 @@ async function planUpdate(scope: PlanScope, request: UpdateRequest): Promise<Wri
   const unchanged = `(SELECT ${named(before).join(', ')} FROM ${computed} t WHERE ${same})`;
 
   return {
+    kind: 'rows',
     transaction,
     operation: 'update',
     edits,

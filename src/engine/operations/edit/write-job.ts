@@ -9,7 +9,7 @@ import { beginLoad, type RowSupplier, sourceSupplier } from '../../commit/load-t
 import { editColumns, label, tallyEdits } from '../../commit/row-edits.js';
 import { runWrite } from '../../commit/run-write.js';
 import { currentFiles, NO_TARGET_FILES } from '../../commit/target-files.js';
-import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
+import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, type WriteResult } from '../../commit/write-result.js';
 
 export function runWriteJob(ctx: EngineContext, job: JobRun, request: WriteJobRequest): Promise<WriteResult> {
@@ -22,7 +22,7 @@ export async function planWrite(
   scope: PlanScope,
   options: Omit<WriteJobRequest, 'source'>,
   supply: RowSupplier,
-): Promise<WritePlan> {
+): Promise<RowsPlan> {
   const { session, table } = scope;
   const given = await supply(table?.current.metadata.schema ?? []);
   const transaction = await beginLoad(scope, options, given.fields);
@@ -42,11 +42,12 @@ export async function planWrite(
     sourceOrder: '_row',
   });
   const counts = { ...NO_COUNTS, source_rows: edits.labels.new, new: edits.labels.new };
-  if (options.mode !== 'overwrite') return { transaction, operation: 'append', edits, counts };
+  if (options.mode !== 'overwrite') return { kind: 'rows', transaction, operation: 'append', edits, counts };
 
   const removeFiles = await currentFiles(scope);
   const deleted = await countLiveRows(session, transaction.store, matching, removeFiles);
   return {
+    kind: 'rows',
     transaction,
     operation: 'overwrite',
     edits,

@@ -6,12 +6,12 @@ import { refuseKeys } from '../../sql/sample-keys.js';
 import { rowScope } from '../../commit/column-rules.js';
 import { rowFilter } from '../../commit/row-filter.js';
 import { currentFiles, gatherTarget, readTargetFiles, scanFiles } from '../../commit/target-files.js';
-import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
+import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
 import { DELETE_FLAG, KeyedMemory, MEMORY_KEYS } from './keyed-memory.js';
 import type { StateUpdate } from '../../commit/lasting-state.js';
 
 /** Erases from the table's memory the events that `where` matches, and all of a key that the plan leaves no row of. */
-export async function forgetRows(scope: PlanScope, plan: WritePlan, where: string): Promise<StateUpdate[]> {
+export async function forgetRows(scope: PlanScope, plan: RowsPlan, where: string): Promise<StateUpdate[]> {
   const updates: StateUpdate[] = [];
   for (const key of MEMORY_KEYS) {
     const memory = await KeyedMemory.read(scope, plan.transaction, key);
@@ -28,7 +28,7 @@ export async function forgetRows(scope: PlanScope, plan: WritePlan, where: strin
 }
 
 /** A log position or a delete holds only its key. Its other columns are unknown, not null. */
-function matches(scope: PlanScope, { transaction }: WritePlan, memory: KeyedMemory, where: string): string {
+function matches(scope: PlanScope, { transaction }: RowsPlan, memory: KeyedMemory, where: string): string {
   const row = rowScope(scope, transaction.metadata.schema, 't.c');
   const byKey = `coalesce(${compileSurely(where, 'where', row, memory.layout.keys)}, FALSE)`;
   const deletes = indexOfColumn(memory.fields, DELETE_FLAG);
@@ -37,18 +37,15 @@ function matches(scope: PlanScope, { transaction }: WritePlan, memory: KeyedMemo
 }
 
 /** The keys that lose a row, each with how many are `_left`. */
-async function deletedKeys(scope: PlanScope, plan: WritePlan, memory: KeyedMemory): Promise<string> {
+async function deletedKeys(scope: PlanScope, plan: RowsPlan, memory: KeyedMemory): Promise<string> {
   const { session } = scope;
   const { transaction, edits, removeFiles = [] } = plan;
   const { schema } = transaction.metadata;
   const key = memory.keyIndexes.map((index) => `c${index}`).join(', ');
   const rows = [
     `SELECT ${columnsOf(schema).join(', ')} FROM ${(await scanFiles(session, transaction, removeFiles)).from} w`,
+    `SELECT ${named(columnsOf(schema, 'b')).join(', ')} FROM ${edits.from} e WHERE _pos IS NOT NULL`,
   ];
-  if (edits)
-    rows.push(
-      `SELECT ${named(columnsOf(schema, 'b')).join(', ')} FROM ${edits.from} e WHERE _pos IS NOT NULL`,
-    );
   const deleted = await session.materialize(`SELECT ${key} FROM (${unionAll(rows)}) r`);
 
   const files = await currentFiles(scope);

@@ -114,6 +114,7 @@ function toPlan(
   const { source_rows, ...leftOut } = counts;
   const { deleted, ...written } = changedCounts(edits);
   return {
+    kind: 'rows',
     transaction: merge.transaction,
     operation: 'merge',
     edits,

@@ -7,8 +7,8 @@ import type { SourceRows } from '../../sources/source-rows.js';
 import { readState } from '../../commit/lasting-state.js';
 import { existingTable, type RowSupplier } from '../../commit/load-target.js';
 import { runWrite } from '../../commit/run-write.js';
-import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
-import { NO_COUNTS, type WriteResult } from '../../commit/write-result.js';
+import { metadataPlan, type PlanScope, type WritePlan } from '../../commit/write-plan.js';
+import type { WriteResult } from '../../commit/write-result.js';
 import type { MergeKind } from './check-options.js';
 import type { FlowBatch, FlowFeed } from './flow-feed.js';
 import { planMerge } from './plan-merge.js';
@@ -58,5 +58,5 @@ export async function runFlowBatch(
 }
 
 async function positionOnly(scope: PlanScope): Promise<WritePlan> {
-  return { transaction: await (await existingTable(scope)).begin(), operation: 'append', counts: NO_COUNTS };
+  return metadataPlan(await (await existingTable(scope)).begin());
 }

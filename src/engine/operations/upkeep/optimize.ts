@@ -45,6 +45,7 @@ async function planOptimize(scope: PlanScope, request: OptimizeRequest): Promise
     .map((column) => `c${transaction.metadata.schema.indexOf(column)} NULLS FIRST`)
     .join(', ');
   return {
+    kind: 'compaction',
     transaction,
     operation: 'optimize',
     compactions: groups.map((files) => ({ files, ...(clustering && { orderBy }) })),

@@ -7,9 +7,8 @@ import type { DeleteRequest } from '../../requests/index.js';
 import { forgetRows } from '../memory/forget-rows.js';
 import { rowFilter } from '../../commit/row-filter.js';
 import { runWrite } from '../../commit/run-write.js';
-import { changesRows } from '../../commit/stage-change.js';
 import { currentFiles, readTargetFiles, type TargetFiles } from '../../commit/target-files.js';
-import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
+import { changesFiles, type PlanScope, type RowsPlan, type WritePlan } from '../../commit/write-plan.js';
 import type { WriteResult } from '../../commit/write-result.js';
 import { forgetCachedRows } from './forget-table.js';
 import { matchingSlices, snapshotsHolding } from './holders.js';
@@ -34,7 +33,7 @@ export async function runPurge(
 async function planPurge(scope: PlanScope, request: DeleteRequest): Promise<WritePlan> {
   const deletion = await planDelete(scope, request);
   const hiding = await filesHidingMatches(scope, deletion, request.where);
-  const plan: WritePlan = {
+  const plan: RowsPlan = {
     ...deletion,
     erase: true,
     state: await forgetRows(scope, deletion, request.where),
@@ -42,13 +41,9 @@ async function planPurge(scope: PlanScope, request: DeleteRequest): Promise<Writ
   };
   if (hiding.files.length === 0) return plan;
   const { edits } = plan;
-  if (!edits || !changesRows(plan)) {
-    return {
-      ...plan,
-      operation: 'optimize',
-      edits: undefined,
-      compactions: hiding.files.map((file) => ({ files: [file] })),
-    };
+  if (!changesFiles(plan)) {
+    const compactions = hiding.files.map((file) => ({ files: [file] }));
+    return { ...plan, kind: 'compaction', operation: 'optimize', compactions };
   }
   // A file that loses no row is rewritten all the same once it is listed.
   const { files, slices } = edits.target;
@@ -61,11 +56,11 @@ async function planPurge(scope: PlanScope, request: DeleteRequest): Promise<Writ
 }
 
 /** The files that the plan would keep, though a row that was deleted from them earlier matches. */
-async function filesHidingMatches(scope: PlanScope, plan: WritePlan, where: string): Promise<TargetFiles> {
+async function filesHidingMatches(scope: PlanScope, plan: RowsPlan, where: string): Promise<TargetFiles> {
   const { transaction, edits, removeFiles = [] } = plan;
   const going = new Set<DataFile | undefined>([
     ...removeFiles,
-    ...[...(edits?.removalsByFile.keys() ?? [])].map((index) => edits?.target.files[index]),
+    ...[...edits.removalsByFile.keys()].map((index) => edits.target.files[index]),
   ]);
   // Statistics need only cover live rows, so they rule out no file here.
   const marked = (await currentFiles(scope)).filter((file) => file.deletes && !going.has(file));

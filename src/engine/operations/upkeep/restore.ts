@@ -17,7 +17,7 @@ import { columnsOf } from '../../sql/columns.js';
 import { countRows } from '../../sql/count-rows.js';
 import { existingTable, noRows } from '../../commit/load-target.js';
 import { runWrite } from '../../commit/run-write.js';
-import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
+import { metadataPlan, type PlanScope, type WritePlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, type WriteResult } from '../../commit/write-result.js';
 import { withUpkeepLock } from './upkeep-lock.js';
 
@@ -60,18 +60,18 @@ async function planRestore(scope: PlanScope, at: string): Promise<WritePlan> {
     ? netRows(scope.session, table, { kind: 'diff', info, changes })
     : allRows(scope.session, table, wanted));
 
-  const changed = reshaped || added.count + removed.count > 0;
+  // Without a change there is a commit only to carry a `txn`.
+  if (!reshaped && added.count + removed.count === 0)
+    return { ...metadataPlan(transaction), dependsOn: () => true };
   return {
+    kind: 'restore',
     transaction,
-    // Without a change there is a commit only to carry a `txn`.
-    operation: changed ? 'restore' : 'append',
-    ...(changed && {
-      restore: wanted,
-      restoredFiles: {
-        added: changes.filter(({ before }) => !before).length,
-        removed: changes.filter(({ after }) => !after).length,
-      },
-    }),
+    operation: 'restore',
+    snapshot: wanted,
+    files: {
+      added: changes.filter(({ before }) => !before).length,
+      removed: changes.filter(({ after }) => !after).length,
+    },
     counts: { ...NO_COUNTS, new: added.count, deleted: removed.count },
     dependsOn: () => true,
     review: { new: added.rows, deleted: removed.rows },

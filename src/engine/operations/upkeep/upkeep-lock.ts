@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { backOff } from '../../../common/back-off.js';
 import { must } from '../../../common/errors.js';
 import { type Micros, MICROS_PER_SECOND } from '../../../common/time.js';
 import type { Table } from '../../../formats/table.js';
@@ -35,10 +35,10 @@ export async function withUpkeepLock<T>(
   let renewal: NodeJS.Timeout | undefined;
   let renewing: Promise<unknown> = Promise.resolve();
   try {
-    for (let tries = 0; !(await isFree()); tries++) {
+    for (let tries = 1; !(await isFree()); tries++) {
       await store.delete([claim]);
-      if (tries === 0) job.log('Waiting for another vacuum or restore of this table');
-      await sleep(Math.random() * Math.min(2000, 50 * 2 ** tries));
+      if (tries === 1) job.log('Waiting for another vacuum or restore of this table');
+      await backOff(tries, { firstMs: 50 });
       job.signal.throwIfAborted();
     }
     renewal = setInterval(

@@ -1,3 +1,7 @@
+// Avro's object container file (its specification, "Object Container Files"). avsc encodes the records, but its
+// container streams can't serve: the encoder drops Iceberg's field ids from the schema, and the decoder takes a file
+// that was cut short for a whole one, so a damaged manifest would lose data files without a word.
+
 import { randomBytes } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
@@ -86,7 +90,6 @@ export async function readAvro<T>(bytes: Buffer, location: string): Promise<Avro
   }
 }
 
-/** The header is written here because avsc would drop the field ids from the schema. */
 export async function writeAvro(
   schema: AvroSchema,
   header: Readonly<Record<string, string>>,

@@ -10,7 +10,10 @@ interface Token {
   readonly refreshAtMs: number;
 }
 
-/** The bearer token: the configured one, or one got by OAuth2 client credentials. */
+/**
+ * The bearer token: the configured one, or one got by OAuth2 client credentials. The grant is one POST. It goes through
+ * the catalog's own client for its headers and errors, and may lack the client id that OAuth libraries demand.
+ */
 export class Tokens {
   private token: Token | undefined;
   private fetching: Promise<Token> | undefined;

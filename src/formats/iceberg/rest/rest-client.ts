@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { backOff } from '../../../common/back-off.js';
 import { lazy } from '../../../common/collections.js';
 import { stringifyJson } from '../../../common/json.js';
 import type { Properties } from '../metadata/metadata.js';
@@ -84,7 +84,7 @@ export class RestClient {
       } catch (error) {
         if (!(error instanceof NoAnswer) || tries === READ_TRIES) throw error;
       }
-      await sleep(Math.random() * 100 * 2 ** tries);
+      await backOff(tries, { firstMs: 200 });
     }
   }
 
