@@ -3,7 +3,7 @@ import { parseTimestamp } from '../../common/time.js';
 import { parseSchema } from '../../common/type-names.js';
 import { requireEngine } from '../context/choose-engine.js';
 import type { EngineContext } from '../context/context.js';
-import { checkMergeOptions } from '../operations/merge/check-options.js';
+import { checkMergeOptions } from '../operations/merge/spec/merge-spec.js';
 import { checkSource } from '../sources/read-source.js';
 import { declaredKind, deletesByTarget, mergeOptionsOf } from './flow-options.js';
 import type { Flow, FlowSource, Pipeline } from '../requests/index.js';

@@ -1,6 +1,6 @@
 import { type Field, indexOfColumn } from '../../common/schema.js';
 import { namesTarget } from '../sql/expressions/index.js';
-import type { MergeKind } from '../operations/merge/check-options.js';
+import type { MergeKind } from '../operations/merge/spec/merge-spec.js';
 import type { Flow, MergeOptions, Pipeline } from '../requests/index.js';
 import type { SourceRows } from '../sources/source-rows.js';
 

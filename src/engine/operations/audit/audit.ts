@@ -4,7 +4,7 @@ import { type Field, requireColumn, TIMESTAMP } from '../../../common/schema.js'
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import { type HistoryColumns, historyColumnsOf, isOpen } from '../../reads/scan/history-columns.js';
-import { storedSettings } from '../merge/stored-settings.js';
+import { storedSettings } from '../../reads/scan/stored-settings.js';
 import type { AuditRequest } from '../../requests/index.js';
 import { scannedHistory } from '../../reads/rows/as-of.js';
 import { liveSlices } from '../../reads/scan/live-rows.js';

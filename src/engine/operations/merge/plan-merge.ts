@@ -6,21 +6,21 @@ import { columnsOf } from '../../sql/columns.js';
 import type { RowSupplier } from '../../commit/load-target.js';
 import { changedCounts } from '../../commit/row-edits.js';
 import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
-import { orderBatch } from './batch.js';
-import { changeColumnsOf } from './change-columns.js';
-import { changeEvents, pairUpdates } from './change-events.js';
-import type { MergeKind } from './check-options.js';
-import { type Classification, unchangedRows } from './classification.js';
-import { classifyCurrent } from './current-only.js';
-import { admitEvents, alignEvents, type Intake } from './events.js';
-import { logEvents } from './log-events.js';
-import type { Merge } from './merge.js';
-import { classifyMultiset } from './multiset.js';
-import { openMerge } from './open-merge.js';
-import { expressionScope } from './row-values.js';
-import { classifySequenced, leaveSequence } from './sequence/classify-sequenced.js';
-import { countOpenRows, matchTarget } from './target-match.js';
-import { classifyHistory } from './track-history.js';
+import { orderBatch } from './events/batch.js';
+import { changeColumnsOf } from './events/change-columns.js';
+import { changeEvents, pairUpdates } from './events/change-events.js';
+import type { MergeKind } from './spec/merge-spec.js';
+import { type Classification, unchangedRows } from './strategies/classification.js';
+import { classifyCurrent } from './strategies/current-only.js';
+import { admitEvents, alignEvents, type Intake } from './events/events.js';
+import { logEvents } from './events/log-events.js';
+import type { Merge } from './bind/merge.js';
+import { classifyMultiset } from './strategies/multiset.js';
+import { openMerge } from './bind/bind-merge.js';
+import { expressionScope } from './bind/row-values.js';
+import { classifySequenced, leaveSequence } from './strategies/sequence/classify-sequenced.js';
+import { countOpenRows, matchTarget } from './bind/target-match.js';
+import { classifyHistory } from './strategies/track-history.js';
 
 /** `resumes` says that a stored position keeps the source from repeating itself. */
 export async function planMerge(

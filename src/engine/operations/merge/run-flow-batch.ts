@@ -9,7 +9,7 @@ import { existingTable, type RowSupplier } from '../../commit/load-target.js';
 import { runWrite } from '../../commit/run-write.js';
 import { metadataPlan, type PlanScope, type WritePlan } from '../../commit/write-plan.js';
 import type { WriteResult } from '../../commit/write-result.js';
-import type { MergeKind } from './check-options.js';
+import type { MergeKind } from './spec/merge-spec.js';
 import type { FlowBatch, FlowFeed } from './flow-feed.js';
 import { planMerge } from './plan-merge.js';
 

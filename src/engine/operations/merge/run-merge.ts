@@ -4,7 +4,7 @@ import type { MergeRequest } from '../../requests/index.js';
 import { sourceSupplier } from '../../commit/load-target.js';
 import { runWrite } from '../../commit/run-write.js';
 import type { WriteResult } from '../../commit/write-result.js';
-import { checkMergeOptions, type MergeKind } from './check-options.js';
+import { checkMergeOptions, type MergeKind } from './spec/merge-spec.js';
 import { planMerge } from './plan-merge.js';
 
 export function runUpsert(ctx: EngineContext, job: JobRun, request: MergeRequest): Promise<WriteResult> {

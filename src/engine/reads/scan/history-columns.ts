@@ -5,7 +5,7 @@ import { typeName } from '../../../common/type-names.js';
 import type { TableMetadata } from '../../../formats/table.js';
 import type { HistoryColumnOptions } from '../../requests/index.js';
 import type { Dialect } from '../../sql/dialect.js';
-import { storedSettings } from '../../operations/merge/stored-settings.js';
+import { storedSettings } from './stored-settings.js';
 
 export interface HistoryNames {
   readonly effective: string;

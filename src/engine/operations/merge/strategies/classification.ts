@@ -1,9 +1,9 @@
-import type { Relation } from '../../sql/session.js';
-import { columnsOf, named } from '../../sql/columns.js';
-import type { StateUpdate } from '../../commit/lasting-state.js';
-import type { RowEdits } from '../../commit/row-edits.js';
-import { columnAt, type Merge, sameKey } from './merge.js';
-import type { TargetMatch } from './target-match.js';
+import type { Relation } from '../../../sql/session.js';
+import { columnsOf, named } from '../../../sql/columns.js';
+import type { StateUpdate } from '../../../commit/lasting-state.js';
+import type { RowEdits } from '../../../commit/row-edits.js';
+import { columnAt, type Merge, sameKey } from '../bind/merge.js';
+import type { TargetMatch } from '../bind/target-match.js';
 
 /** What one of the merge strategies makes of a batch. */
 export interface Classification {

@@ -1,11 +1,11 @@
-import { must } from '../../../common/errors.js';
-import { TIMESTAMP } from '../../../common/schema.js';
-import { allOf, columnsOf } from '../../sql/columns.js';
-import type { Batch } from './batch.js';
+import { must } from '../../../../common/errors.js';
+import { TIMESTAMP } from '../../../../common/schema.js';
+import { allOf, columnsOf } from '../../../sql/columns.js';
+import type { Batch } from '../events/batch.js';
 import { joinTarget, pairedColumns } from './classification.js';
-import { columnAt, isLive, keyList, type Merge, sameColumns } from './merge.js';
-import { asksDelete, asPeriod, keepsDeleted } from './row-values.js';
-import type { TargetMatch } from './target-match.js';
+import { columnAt, isLive, keyList, type Merge, sameColumns } from '../bind/merge.js';
+import { asksDelete, asPeriod, keepsDeleted } from '../bind/row-values.js';
+import type { TargetMatch } from '../bind/target-match.js';
 
 /**
  * How events that the table already holds are recognised. `exact` compares the tracked and ordering values

@@ -1,7 +1,7 @@
-import { refuseKeys } from '../../sql/sample-keys.js';
-import { isOpenEnd } from '../../reads/scan/history-columns.js';
-import { keyColumns, type Merge } from './merge.js';
-import { asPeriod } from './row-values.js';
+import { refuseKeys } from '../../../sql/sample-keys.js';
+import { isOpenEnd } from '../../../reads/scan/history-columns.js';
+import { keyColumns, type Merge } from '../bind/merge.js';
+import { asPeriod } from '../bind/row-values.js';
 
 /**
  * Without a current column, only its end tells a closed version from an open one, so no version may start or

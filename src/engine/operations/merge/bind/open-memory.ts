@@ -1,5 +1,5 @@
-import type { Field } from '../../../common/schema.js';
-import { KeyedMemory, type MemoryKey, memoryLayout } from '../memory/keyed-memory.js';
+import type { Field } from '../../../../common/schema.js';
+import { KeyedMemory, type MemoryKey, memoryLayout } from '../../memory/keyed-memory.js';
 import { columnAt, type Merge } from './merge.js';
 
 /** The table's memory under this job's keys. `fresh` says that none is stored yet, or that the job resets it. */

@@ -1,8 +1,8 @@
-import { columnsOf, named } from '../../../sql/columns.js';
-import { editColumns } from '../../../commit/row-edits.js';
+import { columnsOf, named } from '../../../../sql/columns.js';
+import { editColumns } from '../../../../commit/row-edits.js';
 import { pairedColumns } from '../classification.js';
-import { keyList, sameColumns, sameKey } from '../merge.js';
-import { assignedColumns, keepsDeleted, withValues } from '../row-values.js';
+import { keyList, sameColumns, sameKey } from '../../bind/merge.js';
+import { assignedColumns, keepsDeleted, withValues } from '../../bind/row-values.js';
 import { asSource, FROM_BATCH, type Replay } from './replay.js';
 import { inSequence, isTableFilled, ORIGIN, type Sequence, sequenceOrder } from './sequence.js';
 

@@ -1,12 +1,12 @@
-import { isPrimitive } from '../../../common/schema.js';
-import { keyFilter } from '../../reads/scan/key-pruning.js';
-import { columnsOf, named } from '../../sql/columns.js';
-import { countRows } from '../../sql/count-rows.js';
-import { editColumns, tallyEdits } from '../../commit/row-edits.js';
-import { currentFiles, gatherTarget, readTargetFiles } from '../../commit/target-files.js';
+import { isPrimitive } from '../../../../common/schema.js';
+import { keyFilter } from '../../../reads/scan/key-pruning.js';
+import { columnsOf, named } from '../../../sql/columns.js';
+import { countRows } from '../../../sql/count-rows.js';
+import { editColumns, tallyEdits } from '../../../commit/row-edits.js';
+import { currentFiles, gatherTarget, readTargetFiles } from '../../../commit/target-files.js';
 import type { Classification } from './classification.js';
-import { columnAt, type Events, type Merge, sameColumns } from './merge.js';
-import { givenColumns, incomingRow } from './row-values.js';
+import { columnAt, type Events, type Merge, sameColumns } from '../bind/merge.js';
+import { givenColumns, incomingRow } from '../bind/row-values.js';
 
 // Tables are mostly clustered by their first columns, and each further one costs a query.
 const PRUNING_COLUMNS = 3;

@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../../common/errors.js';
+import { must, VarveError } from '../../../../common/errors.js';
 import {
   BOOLEAN,
   containsKind,
@@ -12,22 +12,22 @@ import {
   sameName,
   STRING,
   TIMESTAMP,
-} from '../../../common/schema.js';
-import { requireDistinctNames } from '../../../common/type-names.js';
-import { compileExpression } from '../../sql/expressions/index.js';
-import type { MergeOptions } from '../../requests/index.js';
-import { castRows, conformRows } from '../../sources/conform-rows.js';
-import type { SourceRows } from '../../sources/source-rows.js';
-import { hasRows } from '../../sql/count-rows.js';
-import { beginLoad, type RowSupplier } from '../../commit/load-target.js';
-import type { PlanScope } from '../../commit/write-plan.js';
-import { DESCRIBING_COLUMNS } from './change-columns.js';
-import type { MergeKind } from './check-options.js';
-import { historyColumnsOf, type HistoryNames } from '../../reads/scan/history-columns.js';
-import { mergeSettings } from './merge-settings.js';
+} from '../../../../common/schema.js';
+import { requireDistinctNames } from '../../../../common/type-names.js';
+import { compileExpression } from '../../../sql/expressions/index.js';
+import type { MergeOptions } from '../../../requests/index.js';
+import { castRows, conformRows } from '../../../sources/conform-rows.js';
+import type { SourceRows } from '../../../sources/source-rows.js';
+import { hasRows } from '../../../sql/count-rows.js';
+import { beginLoad, type RowSupplier } from '../../../commit/load-target.js';
+import type { PlanScope } from '../../../commit/write-plan.js';
+import { DESCRIBING_COLUMNS } from '../events/change-columns.js';
+import type { MergeKind } from '../spec/merge-spec.js';
+import { historyColumnsOf, type HistoryNames } from '../../../reads/scan/history-columns.js';
+import { mergeSettings } from '../spec/merge-settings.js';
 import type { Merge } from './merge.js';
 import { assignedColumns } from './row-values.js';
-import { rememberedColumns } from './sequence/sequence.js';
+import { rememberedColumns } from '../strategies/sequence/sequence.js';
 
 function without(fields: readonly Field[], names: readonly (string | null)[]): Field[] {
   return fields.filter((column) => !names.some((name) => name !== null && sameName(name, column.name)));

@@ -1,19 +1,19 @@
-import { must } from '../../../common/errors.js';
-import type { DataFile } from '../../../formats/data-file.js';
-import { isRemote } from '../../../storage/location.js';
-import { keyFilter } from '../../reads/scan/key-pruning.js';
-import { countRows } from '../../sql/count-rows.js';
-import { refuseKeys } from '../../sql/sample-keys.js';
-import type { RowEdits } from '../../commit/row-edits.js';
-import { type RowFilter, rowFilter } from '../../commit/row-filter.js';
+import { must } from '../../../../common/errors.js';
+import type { DataFile } from '../../../../formats/data-file.js';
+import { isRemote } from '../../../../storage/location.js';
+import { keyFilter } from '../../../reads/scan/key-pruning.js';
+import { countRows } from '../../../sql/count-rows.js';
+import { refuseKeys } from '../../../sql/sample-keys.js';
+import type { RowEdits } from '../../../commit/row-edits.js';
+import { type RowFilter, rowFilter } from '../../../commit/row-filter.js';
 import {
   currentFiles,
   gatherTarget,
   readTargetFiles,
   scanRequest,
   type TargetFiles,
-} from '../../commit/target-files.js';
-import type { WritePlan } from '../../commit/write-plan.js';
+} from '../../../commit/target-files.js';
+import type { WritePlan } from '../../../commit/write-plan.js';
 import { columnAt, isLive, keyColumns, keyList, type Merge, sameKey } from './merge.js';
 
 /** The target's side of a merge. Both relations are as `gatherTarget` gives them. */

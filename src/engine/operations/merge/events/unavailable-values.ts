@@ -1,7 +1,7 @@
-import { anyOf, columnsOf, named } from '../../sql/columns.js';
-import { refuseKeys } from '../../sql/sample-keys.js';
-import { columnAt, type Events, isLive, keyColumns, keyList, type Merge, sameKey } from './merge.js';
-import { matchTarget } from './target-match.js';
+import { anyOf, columnsOf, named } from '../../../sql/columns.js';
+import { refuseKeys } from '../../../sql/sample-keys.js';
+import { columnAt, type Events, isLive, keyColumns, keyList, type Merge, sameKey } from '../bind/merge.js';
+import { matchTarget } from '../bind/target-match.js';
 
 /**
  * A connector leaves out large values that an update did not touch, and flags them `u<column>`. Each takes

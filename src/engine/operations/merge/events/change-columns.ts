@@ -1,5 +1,5 @@
-import { VarveError } from '../../../common/errors.js';
-import { field, type Field, indexOfColumn, LONG, STRING, TIMESTAMP } from '../../../common/schema.js';
+import { VarveError } from '../../../../common/errors.js';
+import { field, type Field, indexOfColumn, LONG, STRING, TIMESTAMP } from '../../../../common/schema.js';
 
 /** The columns by which a changelog or a change feed describes its rows. */
 export const DESCRIBING_COLUMNS: readonly Field[] = [

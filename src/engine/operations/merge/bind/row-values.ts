@@ -1,10 +1,10 @@
-import { must } from '../../../common/errors.js';
-import { BOOLEAN, indexOfColumn, STRING, TIMESTAMP } from '../../../common/schema.js';
-import { parseTimestamp } from '../../../common/time.js';
-import { compileAs, compilePredicate, rowHash, type Scope } from '../../sql/expressions/index.js';
-import { compileAssignments } from '../../commit/assignments.js';
-import { defaultRow } from '../../commit/column-rules.js';
-import { periodLiteral } from '../../reads/scan/history-columns.js';
+import { must } from '../../../../common/errors.js';
+import { BOOLEAN, indexOfColumn, STRING, TIMESTAMP } from '../../../../common/schema.js';
+import { parseTimestamp } from '../../../../common/time.js';
+import { compileAs, compilePredicate, rowHash, type Scope } from '../../../sql/expressions/index.js';
+import { compileAssignments } from '../../../commit/assignments.js';
+import { defaultRow } from '../../../commit/column-rules.js';
+import { periodLiteral } from '../../../reads/scan/history-columns.js';
 import { columnAt, type Merge } from './merge.js';
 
 // Rows are lists of SQL values, one for each column of the schema. A source row is given by the prefix of its columns.

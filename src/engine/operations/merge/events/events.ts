@@ -1,11 +1,11 @@
-import { VarveError } from '../../../common/errors.js';
-import { LONG, TIMESTAMP } from '../../../common/schema.js';
-import type { SourceRows } from '../../sources/source-rows.js';
-import { anyOf, columnsOf } from '../../sql/columns.js';
-import { sampleKeys } from '../../sql/sample-keys.js';
-import type { StateUpdate } from '../../commit/lasting-state.js';
-import { type Events, keyColumns, keyList, type Merge } from './merge.js';
-import { loadTime } from './row-values.js';
+import { VarveError } from '../../../../common/errors.js';
+import { LONG, TIMESTAMP } from '../../../../common/schema.js';
+import type { SourceRows } from '../../../sources/source-rows.js';
+import { anyOf, columnsOf } from '../../../sql/columns.js';
+import { sampleKeys } from '../../../sql/sample-keys.js';
+import type { StateUpdate } from '../../../commit/lasting-state.js';
+import { type Events, keyColumns, keyList, type Merge } from '../bind/merge.js';
+import { loadTime } from '../bind/row-values.js';
 
 export interface EventColumns {
   readonly delete?: string;

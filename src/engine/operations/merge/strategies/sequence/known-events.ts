@@ -1,12 +1,12 @@
-import { must } from '../../../../common/errors.js';
-import { LONG, TIMESTAMP } from '../../../../common/schema.js';
-import { allOf, anyOf, columnsOf, named, unionAll } from '../../../sql/columns.js';
-import { refuseKeys } from '../../../sql/sample-keys.js';
-import { nullRow } from '../../../commit/row-edits.js';
+import { must } from '../../../../../common/errors.js';
+import { LONG, TIMESTAMP } from '../../../../../common/schema.js';
+import { allOf, anyOf, columnsOf, named, unionAll } from '../../../../sql/columns.js';
+import { refuseKeys } from '../../../../sql/sample-keys.js';
+import { nullRow } from '../../../../commit/row-edits.js';
 import { versionOrder } from '../history-steps.js';
-import { type Events, isLive, keyColumns, keyList, sameColumns, sameKey } from '../merge.js';
+import { type Events, isLive, keyColumns, keyList, sameColumns, sameKey } from '../../bind/merge.js';
 import { refuseOpenEnds } from '../open-ends.js';
-import { asksDelete, asPeriod, assignedValues, incomingRow, withValues } from '../row-values.js';
+import { asksDelete, asPeriod, assignedValues, incomingRow, withValues } from '../../bind/row-values.js';
 import { memoryColumns, ORIGIN, placeColumns, type Sequence } from './sequence.js';
 
 interface EventValues {

@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../../../common/errors.js';
+import { must, VarveError } from '../../../../../common/errors.js';
 import {
   BOOLEAN,
   field,
@@ -7,14 +7,14 @@ import {
   LONG,
   sameName,
   TIMESTAMP,
-} from '../../../../common/schema.js';
-import type { Table } from '../../../../formats/table.js';
-import { compileExpression } from '../../../sql/expressions/index.js';
-import type { MergeOptions } from '../../../requests/index.js';
-import { columnsOf } from '../../../sql/columns.js';
-import { DELETE_FLAG, KeyedMemory } from '../../memory/keyed-memory.js';
-import { columnAt, keyList, type Merge } from '../merge.js';
-import { assignedColumns, expressionScope, keepsDeleted } from '../row-values.js';
+} from '../../../../../common/schema.js';
+import type { Table } from '../../../../../formats/table.js';
+import { compileExpression } from '../../../../sql/expressions/index.js';
+import type { MergeOptions } from '../../../../requests/index.js';
+import { columnsOf } from '../../../../sql/columns.js';
+import { DELETE_FLAG, KeyedMemory } from '../../../memory/keyed-memory.js';
+import { columnAt, keyList, type Merge } from '../../bind/merge.js';
+import { assignedColumns, expressionScope, keepsDeleted } from '../../bind/row-values.js';
 
 /**
  * A merge by `sequence_by`. A key's rows are a function of all its events, which are found in three places:

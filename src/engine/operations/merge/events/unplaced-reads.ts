@@ -1,9 +1,9 @@
-import { STRING } from '../../../common/schema.js';
-import { BY_TIME, UNPLACED_READ } from '../../sources/debezium/log-position.js';
-import { hasRows } from '../../sql/count-rows.js';
-import { refuseKeys } from '../../sql/sample-keys.js';
-import { isLive, keyColumns, keyList, type Merge, sameColumns, sameKey } from './merge.js';
-import { matchTarget } from './target-match.js';
+import { STRING } from '../../../../common/schema.js';
+import { BY_TIME, UNPLACED_READ } from '../../../sources/debezium/log-position.js';
+import { hasRows } from '../../../sql/count-rows.js';
+import { refuseKeys } from '../../../sql/sample-keys.js';
+import { isLive, keyColumns, keyList, type Merge, sameColumns, sameKey } from '../bind/merge.js';
+import { matchTarget } from '../bind/target-match.js';
 
 interface LogBatch {
   readonly events: string;

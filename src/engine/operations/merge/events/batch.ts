@@ -1,8 +1,8 @@
-import { must } from '../../../common/errors.js';
-import { requireColumn } from '../../../common/schema.js';
-import { countRows } from '../../sql/count-rows.js';
+import { must } from '../../../../common/errors.js';
+import { requireColumn } from '../../../../common/schema.js';
+import { countRows } from '../../../sql/count-rows.js';
 import { type Admitted, eventColumns } from './events.js';
-import { columnAt, type Events, keyList, type Merge, oldestFirst } from './merge.js';
+import { columnAt, type Events, keyList, type Merge, oldestFirst } from '../bind/merge.js';
 
 /** The events that count, each with `_n`: its place among its key's events, from 1. */
 export interface Batch extends Events {

@@ -1,10 +1,10 @@
-import { allOf, columnsOf, sameValue, unionAll } from '../../sql/columns.js';
-import { compilePredicate } from '../../sql/expressions/index.js';
-import { rowScope } from '../../commit/column-rules.js';
-import { editColumns, tallyEdits } from '../../commit/row-edits.js';
-import type { Batch } from './batch.js';
+import { allOf, columnsOf, sameValue, unionAll } from '../../../sql/columns.js';
+import { compilePredicate } from '../../../sql/expressions/index.js';
+import { rowScope } from '../../../commit/column-rules.js';
+import { editColumns, tallyEdits } from '../../../commit/row-edits.js';
+import type { Batch } from '../events/batch.js';
 import { type Classification, joinTarget, pairedColumns, settle } from './classification.js';
-import { columnAt, type Merge, sameColumns } from './merge.js';
+import { columnAt, type Merge, sameColumns } from '../bind/merge.js';
 import {
   asksDelete,
   assignedValues,
@@ -12,8 +12,8 @@ import {
   incomingRow,
   keepsDeleted,
   withValues,
-} from './row-values.js';
-import { refuseTwins, type TargetMatch } from './target-match.js';
+} from '../bind/row-values.js';
+import { refuseTwins, type TargetMatch } from '../bind/target-match.js';
 
 /** Each key has one row, which its newest event replaces or deletes. */
 export async function classifyCurrent(

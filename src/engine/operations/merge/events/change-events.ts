@@ -1,10 +1,10 @@
-import { VarveError } from '../../../common/errors.js';
-import type { SourceRows } from '../../sources/source-rows.js';
-import { hasRows } from '../../sql/count-rows.js';
-import { refuseKeys } from '../../sql/sample-keys.js';
+import { VarveError } from '../../../../common/errors.js';
+import type { SourceRows } from '../../../sources/source-rows.js';
+import { hasRows } from '../../../sql/count-rows.js';
+import { refuseKeys } from '../../../sql/sample-keys.js';
 import type { ChangeColumns } from './change-columns.js';
 import { alignEvents, eventColumns } from './events.js';
-import { type Events, keyColumns, keyList, type Merge, sameColumns } from './merge.js';
+import { type Events, keyColumns, keyList, type Merge, sameColumns } from '../bind/merge.js';
 
 const BEFORE = "_type IN ('update_before', 'update_preimage')";
 const AFTER = "_type IN ('update_after', 'update_postimage')";

@@ -1,5 +1,5 @@
-import { columnsOf, named } from '../../../sql/columns.js';
-import type { Merge } from '../merge.js';
+import { columnsOf, named } from '../../../../sql/columns.js';
+import type { Merge } from '../../bind/merge.js';
 import { ORIGIN } from './sequence.js';
 
 /** What a key's events come to. */

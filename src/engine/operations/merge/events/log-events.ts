@@ -1,13 +1,13 @@
-import { must, VarveError } from '../../../common/errors.js';
-import { field, STRING, TIMESTAMP } from '../../../common/schema.js';
-import type { SourceRows } from '../../sources/source-rows.js';
-import { columnsOf, named, unionAll } from '../../sql/columns.js';
-import { countRows } from '../../sql/count-rows.js';
-import { nullRow } from '../../commit/row-edits.js';
-import { currentFiles, readTargetFiles, scanRequest } from '../../commit/target-files.js';
+import { must, VarveError } from '../../../../common/errors.js';
+import { field, STRING, TIMESTAMP } from '../../../../common/schema.js';
+import type { SourceRows } from '../../../sources/source-rows.js';
+import { columnsOf, named, unionAll } from '../../../sql/columns.js';
+import { countRows } from '../../../sql/count-rows.js';
+import { nullRow } from '../../../commit/row-edits.js';
+import { currentFiles, readTargetFiles, scanRequest } from '../../../commit/target-files.js';
 import { admitEvents, alignEvents, eventColumns, type Intake } from './events.js';
-import { type Events, isLive, keyList, type Merge, sameKey } from './merge.js';
-import { openMemory } from './open-memory.js';
+import { type Events, isLive, keyList, type Merge, sameKey } from '../bind/merge.js';
+import { openMemory } from '../bind/open-memory.js';
 import { refuseLostReads } from './unplaced-reads.js';
 import { fillUnavailable } from './unavailable-values.js';
 

@@ -1,13 +1,13 @@
-import { must } from '../../../common/errors.js';
-import { type Field, isPrimitive } from '../../../common/schema.js';
-import type { Transaction } from '../../../formats/transaction.js';
-import type { MergeOptions } from '../../requests/index.js';
-import type { Session } from '../../sql/session.js';
-import { allOf, sameValue } from '../../sql/columns.js';
-import type { Dialect } from '../../sql/dialect.js';
-import type { KeyColumn } from '../../sql/sample-keys.js';
-import type { PlanScope } from '../../commit/write-plan.js';
-import { type HistoryColumns, isOpen } from '../../reads/scan/history-columns.js';
+import { must } from '../../../../common/errors.js';
+import { type Field, isPrimitive } from '../../../../common/schema.js';
+import type { Transaction } from '../../../../formats/transaction.js';
+import type { MergeOptions } from '../../../requests/index.js';
+import type { Session } from '../../../sql/session.js';
+import { allOf, sameValue } from '../../../sql/columns.js';
+import type { Dialect } from '../../../sql/dialect.js';
+import type { KeyColumn } from '../../../sql/sample-keys.js';
+import type { PlanScope } from '../../../commit/write-plan.js';
+import { type HistoryColumns, isOpen } from '../../../reads/scan/history-columns.js';
 
 /**
  * An upsert or apply with its names resolved. Columns are indexes into `columns`, which starts with the

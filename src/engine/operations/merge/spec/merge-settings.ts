@@ -1,9 +1,13 @@
-import { type Field, indexOfColumn } from '../../../common/schema.js';
-import type { Table } from '../../../formats/table.js';
-import type { MergeOptions } from '../../requests/index.js';
-import type { MergeKind } from './check-options.js';
-import { historyNames, type HistoryNames } from '../../reads/scan/history-columns.js';
-import { requireSameSettings, settingsProperties, storedSettings } from './stored-settings.js';
+import { type Field, indexOfColumn } from '../../../../common/schema.js';
+import type { Table } from '../../../../formats/table.js';
+import type { MergeOptions } from '../../../requests/index.js';
+import type { MergeKind } from './merge-spec.js';
+import { historyNames, type HistoryNames } from '../../../reads/scan/history-columns.js';
+import {
+  requireSameSettings,
+  settingsProperties,
+  storedSettings,
+} from '../../../reads/scan/stored-settings.js';
 
 const DEFAULT_HASH = 'row_hash';
 

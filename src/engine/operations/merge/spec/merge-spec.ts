@@ -1,9 +1,9 @@
-import { refuseRequest, VarveError } from '../../../common/errors.js';
-import { sameName } from '../../../common/schema.js';
-import { parseTimestamp } from '../../../common/time.js';
-import { checkExpression } from '../../sql/expressions/index.js';
-import type { MergeOptions } from '../../requests/index.js';
-import { parseOpenEnd } from '../../reads/scan/history-columns.js';
+import { refuseRequest, VarveError } from '../../../../common/errors.js';
+import { sameName } from '../../../../common/schema.js';
+import { parseTimestamp } from '../../../../common/time.js';
+import { checkExpression } from '../../../sql/expressions/index.js';
+import type { MergeOptions } from '../../../requests/index.js';
+import { parseOpenEnd } from '../../../reads/scan/history-columns.js';
 
 export type MergeKind = 'upsert' | 'apply';
 

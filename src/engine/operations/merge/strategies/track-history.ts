@@ -1,12 +1,12 @@
-import { must } from '../../../common/errors.js';
-import { TIMESTAMP } from '../../../common/schema.js';
-import { columnsOf, unionAll } from '../../sql/columns.js';
-import { refuseKeys } from '../../sql/sample-keys.js';
-import { editColumns, label, tallyEdits } from '../../commit/row-edits.js';
-import type { Batch } from './batch.js';
+import { must } from '../../../../common/errors.js';
+import { TIMESTAMP } from '../../../../common/schema.js';
+import { columnsOf, unionAll } from '../../../sql/columns.js';
+import { refuseKeys } from '../../../sql/sample-keys.js';
+import { editColumns, label, tallyEdits } from '../../../commit/row-edits.js';
+import type { Batch } from '../events/batch.js';
 import { type Classification, settle } from './classification.js';
 import { historySteps, labelEvents } from './history-steps.js';
-import { columnAt, keyColumns, type Merge } from './merge.js';
+import { columnAt, keyColumns, type Merge } from '../bind/merge.js';
 import { refuseOpenEnds } from './open-ends.js';
 import {
   asPeriod,
@@ -16,8 +16,8 @@ import {
   loadTime,
   periodValues,
   withValues,
-} from './row-values.js';
-import { refuseTwins, type TargetMatch } from './target-match.js';
+} from '../bind/row-values.js';
+import { refuseTwins, type TargetMatch } from '../bind/target-match.js';
 
 const BATCH_ANNOTATION = 'varve.batch';
 

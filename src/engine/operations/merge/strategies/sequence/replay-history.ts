@@ -1,11 +1,11 @@
-import { must } from '../../../../common/errors.js';
-import { TIMESTAMP } from '../../../../common/schema.js';
-import { allOf, columnsOf, named, unionAll } from '../../../sql/columns.js';
-import { editColumns, label } from '../../../commit/row-edits.js';
+import { must } from '../../../../../common/errors.js';
+import { TIMESTAMP } from '../../../../../common/schema.js';
+import { allOf, columnsOf, named, unionAll } from '../../../../sql/columns.js';
+import { editColumns, label } from '../../../../commit/row-edits.js';
 import { pairedColumns } from '../classification.js';
 import { labelOf, sameAsPrevious, versionOrder } from '../history-steps.js';
-import { columnAt, keyList, sameColumns, sameKey } from '../merge.js';
-import { assignedColumns, periodValues, withValues } from '../row-values.js';
+import { columnAt, keyList, sameColumns, sameKey } from '../../bind/merge.js';
+import { assignedColumns, periodValues, withValues } from '../../bind/row-values.js';
 import { asSource, FROM_BATCH, type Replay } from './replay.js';
 import { inSequence, ORIGIN, placeColumns, type Sequence } from './sequence.js';
 
