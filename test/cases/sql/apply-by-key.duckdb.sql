@@ -1,0 +1,201 @@
+CREATE TABLE scratch_1 AS
+SELECT c0, c1, c2, _tag AS _step, CASE WHEN CASE WHEN c3 IN ('insert', 'delete', 'update_preimage', 'update_postimage') THEN c3 ELSE CAST(error('varve-mark:corrupt_table:' || coalesce(CAST('A change file has a row with an unknown _change_type.' AS VARCHAR),
+    '') || ':varve-mark') AS VARCHAR) END IN ('delete', 'update_preimage') THEN -1 ELSE 1 END AS _sign
+FROM data_files r;
+
+CREATE TABLE scratch_2 AS
+SELECT DISTINCT a._hash
+FROM (
+  SELECT _hash
+  FROM (
+    SELECT *, hash(c0, c1, c2) AS _hash
+    FROM (
+      SELECT c0, c1, c2, _step, _sign
+      FROM scratch_1) s) h
+  WHERE _sign > 0) a
+SEMI JOIN (
+  SELECT _hash
+  FROM (
+    SELECT *, hash(c0, c1, c2) AS _hash
+    FROM (
+      SELECT c0, c1, c2, _step, _sign
+      FROM scratch_1) s) h
+  WHERE _sign < 0) r ON a._hash = r._hash;
+
+SELECT 1
+FROM scratch_2 probed LIMIT 1;
+
+CREATE TABLE scratch_3 AS
+SELECT _k0, _scope, count(CASE WHEN _sign < 0 THEN 1 END) AS _removed, count(CASE WHEN _sign > 0 THEN 1 END) AS _added
+FROM (
+  SELECT *, c0 AS _k0, 0 AS _scope
+  FROM (
+    SELECT c0, c1, c2, _step, _sign
+    FROM scratch_1) s) k
+GROUP BY _k0, _scope;
+
+SELECT count(*)
+FROM scratch_3
+WHERE _removed > 1 OR _added > 1;
+
+SELECT count(*), count(_k0), min(_k0), max(_k0)
+FROM scratch_3 _keys;
+
+CREATE TABLE scratch_4 AS
+SELECT *
+FROM (
+  SELECT c0 AS _k0
+  FROM data_files r) e
+SEMI JOIN scratch_3 t ON (e._k0 IS NOT DISTINCT FROM t._k0);
+
+SELECT DISTINCT _k0
+FROM (
+  SELECT _k0
+  FROM (
+    SELECT _k0, 0 AS _held, _added - _removed AS _net
+    FROM scratch_3
+    UNION ALL SELECT _k0, 1, 0
+    FROM scratch_4) k
+  GROUP BY _k0
+  HAVING sum(_held) > 1 OR sum(_held) - sum(_net) > 1) d ORDER BY 1 LIMIT 10;
+
+CREATE TABLE scratch_5 AS
+SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6, CAST(row_number() OVER (ORDER BY _step, _sign,
+    _k0 NULLS LAST) AS BIGINT) - 1 AS _row
+FROM (
+  SELECT f.c0 AS c0, f.c1 AS c1, f.c2 AS c2, f.c3 AS c3, f.c4 AS c4, f.c5 AS c5, f.c6 AS c6,
+      _step, _sign, _paired, _k0, _scope, _rank
+  FROM (
+    SELECT r.c0 AS c0, r.c1 AS c1, r.c2 AS c2, CASE WHEN _paired AND _sign < 0 THEN 'UPDATE_BEFORE' WHEN _paired THEN 'UPDATE_AFTER' WHEN _sign < 0 THEN 'DELETE' ELSE 'INSERT' END AS c3,
+        ordinal AS c4, label AS c5, committed_at AS c6, _step, _sign, _paired, _k0,
+        _scope, _rank
+    FROM (
+      SELECT r.*, r._rank <= least(t._removed, t._added) AS _paired
+      FROM (
+        SELECT *, 1 AS _rank
+        FROM (
+          SELECT *, c0 AS _k0, 0 AS _scope
+          FROM (
+            SELECT c0, c1, c2, _step, _sign
+            FROM scratch_1) s) k) r
+      JOIN scratch_3 t ON (r._k0 IS NOT DISTINCT FROM t._k0 AND r._scope IS NOT DISTINCT FROM t._scope)) r
+    JOIN (
+      SELECT CAST(split_part(entry, '|', 1) AS BIGINT) AS tag, split_part(entry, '|', 2) AS label,
+          CAST(split_part(entry, '|', 3) AS BIGINT) AS ordinal, CAST(split_part(entry, '|', 4) AS TIMESTAMPTZ) AS committed_at
+      FROM (
+        SELECT unnest(split(CAST('1|1|1|<time>' AS VARCHAR), ' ')) AS entry) e
+      WHERE entry <> '') s ON r._step = s.tag) f);
+
+SELECT c3, c4
+FROM scratch_5 s
+WHERE NOT coalesce(lower(c3) IN ('delete', 'update_before', 'update_preimage', 'insert', 'update_after', 'update_postimage'),
+    FALSE) OR c4 IS NULL LIMIT 1;
+
+SELECT sum(CASE WHEN NOT (c0 IS NULL) THEN n END), count(CASE WHEN NOT (c0 IS NULL) THEN 1 END),
+    sum(CASE WHEN (c0 IS NULL) THEN n END)
+FROM (
+  SELECT c0, count(*) AS n
+  FROM (
+    SELECT a.*, coalesce(_committed_at, CAST(make_timestamptz(CAST(<now> AS BIGINT)) AS TIMESTAMPTZ)) AS _at
+    FROM (
+      SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6,
+          _row, lower(c3) IN ('delete', 'update_before', 'update_preimage') AS _delete,
+          c4 AS _ordinal, c6 AS _committed_at, lower(c3) AS _type, c5 AS _snapshot
+      FROM scratch_5 s) a) s
+  GROUP BY c0) k;
+
+CREATE TABLE scratch_6 AS
+SELECT s.*, count(CASE WHEN TRUE THEN 1 END) OVER (PARTITION BY c0) AS _changes, count(CASE WHEN _type IN ('update_before',
+    'update_preimage') THEN 1 END) OVER (PARTITION BY c0) AS _befores, count(CASE WHEN _type IN ('update_after', 'update_postimage') THEN 1 END) OVER (PARTITION BY c0) AS _afters,
+    count(CASE WHEN TRUE THEN 1 END) OVER (PARTITION BY c0, _ordinal) AS _changes_here,
+    count(CASE WHEN _type IN ('update_after', 'update_postimage') THEN 1 END) OVER (PARTITION BY c0, _ordinal) AS _afters_here,
+    count(CASE WHEN NOT _delete THEN 1 END) OVER (PARTITION BY c0, _ordinal) AS _additions_here
+FROM (
+  SELECT a.*, coalesce(_committed_at, CAST(make_timestamptz(CAST(<now> AS BIGINT)) AS TIMESTAMPTZ)) AS _at
+  FROM (
+    SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6, _row,
+        lower(c3) IN ('delete', 'update_before', 'update_preimage') AS _delete, c4 AS _ordinal,
+        c6 AS _committed_at, lower(c3) AS _type, c5 AS _snapshot
+    FROM scratch_5 s) a) s;
+
+SELECT 1
+FROM (
+  SELECT _ordinal
+  FROM scratch_6 s
+  GROUP BY _ordinal
+  HAVING min(_snapshot) <> max(_snapshot)) probed LIMIT 1;
+
+SELECT DISTINCT c0
+FROM scratch_6 s
+WHERE _changes > 1 AND NOT (_changes = 2 AND _befores = 1 AND _afters = 1) ORDER BY 1 LIMIT 10;
+
+SELECT 1
+FROM (
+  SELECT *
+  FROM scratch_6 s
+  WHERE (_changes = 2 AND _befores = 1 AND _afters = 1) AND _type IN ('update_after', 'update_postimage') AND _changes_here = 1) a
+JOIN (
+  SELECT *
+  FROM scratch_6 s
+  WHERE (_changes = 2 AND _befores = 1 AND _afters = 1) AND _type IN ('update_before', 'update_preimage') AND _changes_here = 1) b ON ((a.c0 IS NOT DISTINCT FROM b.c0) AND (a.c1 IS NOT DISTINCT FROM b.c1) AND (a.c2 IS NOT DISTINCT FROM b.c2))
+WHERE a._ordinal < b._ordinal LIMIT 1;
+
+SELECT sum(CASE WHEN NOT (c0 IS NULL) THEN n END), count(CASE WHEN NOT (c0 IS NULL) THEN 1 END),
+    sum(CASE WHEN (c0 IS NULL) THEN n END)
+FROM (
+  SELECT c0, count(*) AS n
+  FROM (
+    SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
+    FROM scratch_6 s
+    WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) s
+  GROUP BY c0) k;
+
+SELECT count(*), count(c0), min(c0), max(c0)
+FROM (
+  SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
+  FROM scratch_6 s
+  WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) _keys;
+
+CREATE TABLE scratch_7 AS
+SELECT t.c0, t.c1, t.c2, t._file, t._pos, CAST(NULL AS BIGINT) AS _row_id
+FROM data_files t
+SEMI JOIN (
+  SELECT c0
+  FROM (
+    SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
+    FROM scratch_6 s
+    WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) s) s ON (t.c0 = s.c0);
+
+CREATE TABLE scratch_8 AS
+SELECT l._file AS _file, l._pos AS _pos, l._row_id AS _row_id, _label <> 'deleted' AS _add,
+    _label AS _set, t0 AS b0, t1 AS b1, t2 AS b2, s0 AS a0, s1 AS a1, s2 AS a2
+FROM (
+  SELECT p.*, CASE WHEN _delete THEN CASE WHEN _pos IS NULL OR FALSE THEN 'unchanged' ELSE 'deleted' END WHEN _pos IS NULL THEN 'new' WHEN ((s1 IS NOT DISTINCT FROM t1) AND (s2 IS NOT DISTINCT FROM t2)) THEN 'unchanged' ELSE 'updated' END AS _label
+  FROM (
+    SELECT s.c0 AS s0, s.c1 AS s1, s.c2 AS s2, s.c3 AS s3, s.c4 AS s4, s.c5 AS s5,
+        s.c6 AS s6, t.c0 AS t0, t.c1 AS t1, t.c2 AS t2, t._file, t._pos, t._row_id,
+        s._delete
+    FROM (
+      SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at, 1 AS _n
+      FROM (
+        SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
+        FROM scratch_6 s
+        WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) s) s
+    LEFT JOIN scratch_7 t ON (s.c0 = t.c0)) p) l
+WHERE _label <> 'unchanged';
+
+SELECT _file, _add, _set, count(*)
+FROM scratch_8 e
+GROUP BY 1, 2, 3;
+
+SELECT DISTINCT t.c0
+FROM (
+  SELECT c0
+  FROM scratch_7 t
+  WHERE TRUE
+  GROUP BY c0
+  HAVING count(*) > 1) t
+SEMI JOIN (
+  SELECT b0
+  FROM scratch_8 e
+  WHERE _pos IS NOT NULL) e ON (t.c0 = e.b0) ORDER BY 1 LIMIT 10;
