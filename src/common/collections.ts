@@ -21,7 +21,8 @@ export function totalSize(files: Iterable<{ readonly size: number }>): number {
 
 /**
  * Maps in order with at most `limit` calls under way. After a failure it starts no more, and waits for
- * those under way before it throws, so that the caller can clean up behind all of them.
+ * those under way before it throws, so that the caller can clean up behind all of them. `p-limit` and
+ * `p-map` either throw while calls still run, or start all the rest.
  */
 export async function mapConcurrently<T, R>(
   items: readonly T[],

@@ -1,6 +1,15 @@
 import { VarveError } from './errors.js';
 import { suggestion } from './suggestion.js';
-import type { Scalar } from './values.js';
+
+/**
+ * One value of a primitive type.
+ *
+ * - `bigint`: every integer type; decimals, unscaled; dates, in days; times and timestamps, in microseconds
+ * - `number`: float and double
+ * - `string`: string, and uuid in lower-case text
+ * - `Uint8Array`: binary and fixed
+ */
+export type Scalar = null | boolean | number | bigint | string | Uint8Array;
 
 export type SimpleKind =
   | 'boolean'

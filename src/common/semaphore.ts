@@ -3,7 +3,10 @@ interface Waiter {
   readonly admit: () => void;
 }
 
-/** Shares out a capacity in order of arrival, so that a heavy claim is never starved by light ones. */
+/**
+ * Shares out a capacity in order of arrival, so that a heavy claim is never starved by light ones. `p-limit` has no
+ * weights, and `async-mutex`, which has them, can't give up one wait: a cancelled job would keep its place.
+ */
 export class Semaphore {
   private readonly waiting = new Set<Waiter>();
   private free: number;

@@ -1,16 +1,8 @@
 import type { JsonValue } from './json.js';
-import type { PrimitiveType } from './schema.js';
+import type { PrimitiveType, Scalar } from './schema.js';
 import { formatDate, formatLocalTimestamp, formatTime, formatTimestamp } from './time.js';
 
-/**
- * One value of a primitive type.
- *
- * - `bigint`: every integer type; decimals, unscaled; dates, in days; times and timestamps, in microseconds
- * - `number`: float and double
- * - `string`: string, and uuid in lower-case text
- * - `Uint8Array`: binary and fixed
- */
-export type Scalar = null | boolean | number | bigint | string | Uint8Array;
+export type { Scalar };
 
 /** Orders two values of one type: strings by UTF-8 bytes, NaN above every other number. */
 export function compareScalars(left: NonNullable<Scalar>, right: NonNullable<Scalar>): number {

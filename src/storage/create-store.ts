@@ -1,7 +1,7 @@
-import { mapConcurrently } from '../common/collections.js';
+import { groupBy, mapConcurrently } from '../common/collections.js';
 import { LocalStore } from './local-store.js';
 import { LocationGuard } from './location-guard.js';
-import { isRemote } from './location.js';
+import { type Scheme, schemeOf } from './location.js';
 import type { ObjectStore } from './object-store.js';
 import type { S3Settings } from './s3/s3-client.js';
 import { S3Store } from './s3/s3-store.js';
@@ -16,14 +16,13 @@ export interface StoreSettings {
 
 const PARALLEL_CHECKS = 16;
 
-/** One store for local folders and S3, which checks every location before it touches it. */
+/** One store for every scheme, which checks each location before it touches it. */
 export function createStore({ allowed, s3 = {} }: StoreSettings): ObjectStore {
   const guard = new LocationGuard(allowed);
-  const local = new LocalStore();
-  const remote = new S3Store(s3);
+  const stores: Record<Scheme, ObjectStore> = { file: new LocalStore(), s3: new S3Store(s3) };
   const storeFor = async (location: string): Promise<ObjectStore> => {
     await guard.check(location);
-    return isRemote(location) ? remote : local;
+    return stores[schemeOf(location)];
   };
 
   return {
@@ -42,8 +41,7 @@ export function createStore({ allowed, s3 = {} }: StoreSettings): ObjectStore {
     },
     async delete(locations) {
       await mapConcurrently(locations, PARALLEL_CHECKS, (location) => guard.check(location));
-      await local.delete(locations.filter((location) => !isRemote(location)));
-      await remote.delete(locations.filter(isRemote));
+      for (const [scheme, alike] of groupBy(locations, schemeOf)) await stores[scheme].delete(alike);
     },
   };
 }

@@ -27,8 +27,15 @@ function withoutTrailingSlash(text: string): string {
   return text.slice(0, end);
 }
 
+export type Scheme = 'file' | 's3';
+
+/** Of a canonical location. */
+export function schemeOf(location: string): Scheme {
+  return location.startsWith('s3://') ? 's3' : 'file';
+}
+
 export function isRemote(location: string): boolean {
-  return location.startsWith('s3://');
+  return schemeOf(location) !== 'file';
 }
 
 export function joinLocation(folder: string, ...parts: readonly string[]): string {

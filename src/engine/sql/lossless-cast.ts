@@ -4,7 +4,8 @@ import { suggestion } from '../../common/suggestion.js';
 import { typeName } from '../../common/type-names.js';
 import { anyOf } from './columns.js';
 import type { Dialect } from './dialect.js';
-import { type Cast, castPrimitive } from './primitive-cast.js';
+import { castPrimitive } from './primitive-cast.js';
+import type { Cast } from './text-cast.js';
 
 /**
  * Casts `sql`, which appears several times in the result. Struct members match by name, ignoring case: a

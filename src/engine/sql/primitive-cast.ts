@@ -1,15 +1,8 @@
 import { BOOLEAN, DOUBLE, isFloating, isTemporal, type PrimitiveType, STRING } from '../../common/schema.js';
 import { sparkString } from './spark-string.js';
 import type { Dialect } from './dialect.js';
-import { castText } from './text-cast.js';
+import { type Cast, castText } from './text-cast.js';
 import { type ExactRange, exactRange, isNumeric } from './value-ranges.js';
-
-export interface Cast {
-  /** Meaningless where `lost` holds. It fails the query only when a map's keys become equal. */
-  readonly value: string;
-  /** True where a value would not survive, else false or null. Absent when every value does. */
-  readonly lost?: string;
-}
 
 const ZONELESS: PrimitiveType = { kind: 'timestamp_ntz' };
 

@@ -1,7 +1,13 @@
 import { DOUBLE, isFloating, type PrimitiveType, STRING } from '../../common/schema.js';
 import type { Dialect } from './dialect.js';
-import type { Cast } from './primitive-cast.js';
 import { BOOLEAN_WORDS, exactRange } from './value-ranges.js';
+
+export interface Cast {
+  /** Meaningless where `lost` holds. It fails the query only when a map's keys become equal. */
+  readonly value: string;
+  /** True where a value would not survive, else false or null. Absent when every value does. */
+  readonly lost?: string;
+}
 
 // Both engines' own casts take far more than these, and round or drop what they don't understand.
 const NUMBER = '[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,3})?';

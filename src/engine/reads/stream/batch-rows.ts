@@ -6,10 +6,14 @@ import { withAddedColumns } from '../scan/added-columns.js';
 import { checkedChangeType } from '../scan/change-types.js';
 import { commitList } from '../scan/commit-list.js';
 import { emptyRows } from '../scan/empty-rows.js';
-import type { Session } from '../../sql/session.js';
-import type { SourceRows } from '../../sources/source-rows.js';
+import type { Relation, Session } from '../../sql/session.js';
 import { columnsOf, named, unionAll } from '../../sql/columns.js';
 import type { BatchPlan, Piece } from './batch-plan.js';
+
+/** Besides `c0…`: `_row`, which rises in the stream's order, and the `_ordinal` and `_committed_at` of each row's commit. */
+export interface BatchRows extends Relation {
+  readonly byCommit: true;
+}
 
 export const FEED_COLUMNS = [
   field('_change_type', STRING, false),
@@ -26,7 +30,7 @@ export async function batchRows(
   table: Table,
   plan: BatchPlan,
   isFeed: boolean,
-): Promise<SourceRows> {
+): Promise<BatchRows> {
   const { dialect } = session;
   const { schema } = plan.metadata;
   const fields = isFeed ? withAddedColumns(schema, FEED_COLUMNS) : schema.map(detached);

@@ -3,9 +3,8 @@ import type { Table } from '../../../formats/table.js';
 import type { StreamRequest } from '../../requests/index.js';
 import { schemaFingerprint } from '../scan/fingerprint.js';
 import type { Session } from '../../sql/session.js';
-import type { SourceRows } from '../../sources/source-rows.js';
 import { type BatchPlan, planBatch } from './batch-plan.js';
-import { batchRows } from './batch-rows.js';
+import { type BatchRows, batchRows } from './batch-rows.js';
 import { decodeOffset, encodeOffset, isCaughtUp, lagOf } from './offset.js';
 import { requireOnHistory, startingPosition, streamHistoryGone } from './start.js';
 
@@ -18,8 +17,8 @@ export interface StreamOptions extends Omit<StreamRequest, 'table' | 'wait'> {
 }
 
 export interface StreamBatch {
-  /** With `byCommit`. The feed's fields end with `_change_type`, `_commit_version` and `_commit_timestamp`. */
-  readonly rows: SourceRows;
+  /** The feed's fields end with `_change_type`, `_commit_version` and `_commit_timestamp`. */
+  readonly rows: BatchRows;
   readonly rowCount: number;
   readonly nextOffset: string;
   readonly caughtUp: boolean;
@@ -49,7 +48,7 @@ export async function readStreamBatch(
   const start = offset?.position ?? (await startingPosition(table, options));
 
   let plan: BatchPlan;
-  let rows: SourceRows;
+  let rows: BatchRows;
   try {
     plan = await planBatch(session, table, mode, start, { rows: limit, files, wholeCommits });
     rows = await batchRows(session, table, plan, mode === 'read_change_feed');

@@ -17,11 +17,11 @@ import type { Lease } from '../../../storage/file-cache.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
 import { requireObject } from '../parquet/scan-plan.js';
 import { naturalField } from '../parquet/stored-schema.js';
-import type { LocalSession, Scan, ScanRequest, WriteRequest } from '../../sql/session.js';
+import type { Scan, ScanRequest, WriteRequest } from '../../sql/session.js';
 import type { Caller, Connections } from './connections.js';
 import { duckdbDialect } from './duckdb-dialect.js';
 import { duckDbProblem, isEngineError } from './duckdb-errors.js';
-import type { LocalFiles } from './local-files.js';
+import type { FileSession, LocalFiles } from './local-files.js';
 import { readPositions, readScalars } from './results.js';
 import { gather, scan } from './scan.js';
 import { writeFiles } from './write-files.js';
@@ -38,7 +38,7 @@ export interface SessionResources {
 let tablesNamed = 0;
 
 /** Each call takes its own connection, so calls may overlap and scratch tables are ordinary ones. */
-export class DuckDbSession implements LocalSession {
+export class DuckDbSession implements FileSession {
   readonly dialect = duckdbDialect;
   readonly distributed = false;
   readonly files: LocalFiles;
@@ -173,7 +173,6 @@ export class DuckDbSession implements LocalSession {
     return this.files.read(store, object, range, this.signal);
   }
 
-  /** Makes these ranges readable until the lease is released or the session closes. */
   lease(store: ObjectStore, object: ObjectInfo, ranges: readonly ByteRange[]): Promise<Lease> {
     return this.track(async () => {
       const lease = await this.files.lease(store, object, ranges, this.signal);

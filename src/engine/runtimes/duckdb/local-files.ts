@@ -2,7 +2,15 @@ import { FileCache, type Lease } from '../../../storage/file-cache.js';
 import { LocalStore } from '../../../storage/local-store.js';
 import { isWithin } from '../../../storage/location.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
+import type { LocalSession } from '../../sql/session.js';
 import { type Footer, readFooter } from '../parquet/footer.js';
+
+/** What scans and writes need of a session. */
+export interface FileSession extends LocalSession {
+  readonly files: LocalFiles;
+  /** Makes these ranges readable until the lease is released or the session closes. */
+  lease(store: ObjectStore, object: ObjectInfo, ranges: readonly ByteRange[]): Promise<Lease>;
+}
 
 /** Up to this size, one request for all of a file is cheaper than two for its footer and its columns. */
 const SMALL_FILE_BYTES = 256 << 10;

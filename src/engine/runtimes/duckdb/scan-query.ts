@@ -4,11 +4,10 @@ import { INT, type PrimitiveType } from '../../../common/schema.js';
 import type { Scalar } from '../../../common/values.js';
 import { emptyScan, scanColumns } from '../parquet/scan-columns.js';
 import { groupSlices, type PlannedSlice } from '../parquet/scan-plan.js';
-import type { ScanRequest } from '../../sql/session.js';
+import type { LocalSession, ScanRequest } from '../../sql/session.js';
 import { unionAll } from '../../sql/columns.js';
 import { duckdbDialect, quotePath } from './duckdb-dialect.js';
 import { duckdbProjection } from './duckdb-projection.js';
-import type { DuckDbSession } from './duckdb-session.js';
 import type { Read } from './scan-reads.js';
 import { appendRows, fromScalar } from './vectors.js';
 
@@ -24,7 +23,7 @@ export class ScanQuery {
   readonly tables: string[] = [];
 
   constructor(
-    private readonly session: DuckDbSession,
+    private readonly session: LocalSession,
     private readonly request: ScanRequest,
   ) {}
 
@@ -73,7 +72,7 @@ export class ScanQuery {
 }
 
 /** A scratch table of `file`, the slice's place in this list, and `pos`. */
-export function loadPositions(session: DuckDbSession, slices: readonly PlannedSlice[]): Promise<string> {
+export function loadPositions(session: LocalSession, slices: readonly PlannedSlice[]): Promise<string> {
   const count = sumOf(slices, ({ rows }) => rows.positions.length);
   const [files, positions] = [new Int32Array(count), new Float64Array(count)];
   let at = 0;
@@ -108,7 +107,7 @@ class PerFileValues {
     return `[${values.map((value) => duckdbDialect.literal(value, type)).join(', ')}][t.file_index::INTEGER + 1]`;
   }
 
-  async table(session: DuckDbSession): Promise<string | undefined> {
+  async table(session: LocalSession): Promise<string | undefined> {
     const [first] = this.columns;
     if (!first) return undefined;
     const declared = this.columns.map(({ type }, at) => `v${at} ${duckdbDialect.type(type)}`);

@@ -3,7 +3,7 @@ import { must } from '../../../common/errors.js';
 import type { Lease } from '../../../storage/file-cache.js';
 import { planScan } from '../parquet/scan-plan.js';
 import type { Scan, ScanRequest } from '../../sql/session.js';
-import type { DuckDbSession } from './duckdb-session.js';
+import type { FileSession } from './local-files.js';
 import { ScanQuery } from './scan-query.js';
 import { planReads, type Read } from './scan-reads.js';
 
@@ -15,7 +15,7 @@ const PARALLEL_LEASES = 24;
 /** One batch is read while the next is fetched, and other sessions need room too. */
 const BATCHES_PER_CACHE = 4;
 
-export async function scan(session: DuckDbSession, request: ScanRequest): Promise<Scan> {
+export async function scan(session: FileSession, request: ScanRequest): Promise<Scan> {
   const reads = await readsOf(session, request);
   const bytes = sumOf(reads, (read) => bytesToCache(session, read));
   const { cache } = session.files;
@@ -26,24 +26,24 @@ export async function scan(session: DuckDbSession, request: ScanRequest): Promis
 }
 
 export async function gather(
-  session: DuckDbSession,
+  session: FileSession,
   request: ScanRequest,
   select: (rows: string) => string,
 ): Promise<string> {
   return gatherReads(session, request, await readsOf(session, request), select);
 }
 
-async function readsOf(session: DuckDbSession, request: ScanRequest): Promise<Read[]> {
+async function readsOf(session: FileSession, request: ScanRequest): Promise<Read[]> {
   return planReads(
     await planScan(request, (object) => session.files.footer(request.store, object, session.signal)),
   );
 }
 
-function bytesToCache({ files }: DuckDbSession, { footer, ranges }: Read): number {
+function bytesToCache({ files }: FileSession, { footer, ranges }: Read): number {
   return files.isInPlace(footer.object) ? 0 : files.bytesToCache(footer.object, ranges());
 }
 
-async function open(session: DuckDbSession, request: ScanRequest, reads: readonly Read[]): Promise<OpenScan> {
+async function open(session: FileSession, request: ScanRequest, reads: readonly Read[]): Promise<OpenScan> {
   const leases: Lease[] = [];
   const release = (): void => leases.forEach((lease) => lease.release());
   try {
@@ -66,7 +66,7 @@ async function open(session: DuckDbSession, request: ScanRequest, reads: readonl
 }
 
 async function gatherReads(
-  session: DuckDbSession,
+  session: FileSession,
   request: ScanRequest,
   reads: readonly Read[],
   select: (rows: string) => string,
@@ -92,12 +92,12 @@ async function gatherReads(
   return must(table);
 }
 
-async function insert(session: DuckDbSession, table: string, query: string): Promise<string> {
+async function insert(session: FileSession, table: string, query: string): Promise<string> {
   await session.run(`INSERT INTO ${table} ${query}`);
   return table;
 }
 
-function inBatches(session: DuckDbSession, reads: readonly Read[]): Read[][] {
+function inBatches(session: FileSession, reads: readonly Read[]): Read[][] {
   const limit = session.files.cache.capacityBytes / BATCHES_PER_CACHE;
   const batches: Read[][] = [];
   let filled = 0;

@@ -17,7 +17,7 @@ import {
 import type { WriteRequest } from '../../sql/session.js';
 import { columnsOf, named } from '../../sql/columns.js';
 import { copyStatement } from './copy-statement.js';
-import type { DuckDbSession } from './duckdb-session.js';
+import type { FileSession } from './local-files.js';
 import { retypeFixedColumns } from './fixed-columns.js';
 import { transformSql } from './transform-sql.js';
 
@@ -32,7 +32,7 @@ const PARALLEL_UPLOADS = 8;
 /** A target this large asks for one file, which is also the only way to keep the exact order. */
 const UNLIMITED_FILE_BYTES = 2 ** 40;
 
-export async function writeFiles(session: DuckDbSession, request: WriteRequest): Promise<NewFile[]> {
+export async function writeFiles(session: FileSession, request: WriteRequest): Promise<NewFile[]> {
   const { targetFileBytes } = request.rules;
   const columns = writtenColumns(request);
   const compression = hasFixed(columns.map(({ field }) => field))
@@ -65,7 +65,7 @@ function hasFixed(fields: readonly Field[]): boolean {
 }
 
 async function writtenFiles(
-  session: DuckDbSession,
+  session: FileSession,
   statement: string,
 ): Promise<{ path: string; size: number }[]> {
   const result = await session.run(statement);
@@ -80,7 +80,7 @@ async function writtenFiles(
 }
 
 async function publish(
-  session: DuckDbSession,
+  session: FileSession,
   request: WriteRequest,
   written: readonly { readonly path: string; readonly size: number }[],
   partitionOf: (path: string) => readonly Scalar[],
@@ -108,7 +108,7 @@ async function publish(
   }
 }
 
-async function partitionRows(session: DuckDbSession, request: WriteRequest): Promise<Partitioned> {
+async function partitionRows(session: FileSession, request: WriteRequest): Promise<Partitioned> {
   const { rows, partition, partitionFields } = request;
   if (partition || partitionFields.length === 0)
     return { from: rows.from, partitions: [partition ?? []], tables: [] };

@@ -1,9 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { backOff } from '../../../common/back-off.js';
+import type { Session } from '../../sql/session.js';
 import { type ConnectChannel, isServiceError } from './connect-channel.js';
-import { decodeMessage, type ExecuteResponse, type Plan } from './connect-messages.js';
+import { type ConnectRelation, decodeMessage, type ExecuteResponse, type Plan } from './connect-messages.js';
 import { Execution, isConnectionFault, type SessionHandle } from './execution.js';
 import { sparkProblem } from './spark-errors.js';
+
+/** What scans and writes need of a session. */
+export interface PlanSession extends Session {
+  execute(plan: Plan): Promise<ExecuteResponse[]>;
+  /** A temporary view, which goes when the session closes. */
+  view(input: ConnectRelation): Promise<string>;
+}
 
 /** What decides results is set here, so that a cluster's own defaults change nothing. */
 const SETTINGS = {
@@ -42,7 +50,7 @@ const SETTINGS = {
   'spark.sql.adaptive.advisoryPartitionSizeInBytes': '256m',
 };
 
-const CONNECT_PAUSES_MS = [200, 1000, 2500];
+const CONNECT_ATTEMPTS = 6;
 
 /** A session on the server. All of a process's jobs share one, since a new one starts with cold caches. */
 export class ConnectSession {
@@ -55,8 +63,7 @@ export class ConnectSession {
   /** Makes the session, or proves that it still lives. False if the server has closed or forgotten it. */
   async configure(signal?: AbortSignal): Promise<boolean> {
     const pairs = Object.entries(SETTINGS).map(([key, value]) => ({ key, value }));
-    const pauses = [...CONNECT_PAUSES_MS];
-    for (;;) {
+    for (let attempt = 1; ; attempt++) {
       try {
         const request = { ...this.handle, operation: { set: { pairs } } };
         this.handle = { ...this.handle, ...(await this.channel.call('Config', request, 'ConfigResponse')) };
@@ -64,9 +71,9 @@ export class ConnectSession {
       } catch (error) {
         signal?.throwIfAborted();
         if (this.handle.serverSessionId && /INVALID_HANDLE\.SESSION/.test(String(error))) return false;
-        if (!isConnectionFault(error) || pauses.length === 0)
+        if (!isConnectionFault(error) || attempt === CONNECT_ATTEMPTS)
           throw sparkProblem(error, [], this.channel.address);
-        await sleep(pauses.shift());
+        await backOff(attempt, { firstMs: 200 });
       }
     }
   }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { backOff } from '../../../common/back-off.js';
 import { status } from '@grpc/grpc-js';
 import { type ConnectChannel, isServiceError } from './connect-channel.js';
 import { type ExecuteResponse, INTERRUPT_BY_OPERATION, type Plan } from './connect-messages.js';
@@ -12,7 +12,6 @@ export interface SessionHandle {
 }
 
 const REATTACH_FOR_MS = 60_000;
-const MAX_PAUSE_MS = 2000;
 const INTERRUPT_EVERY_MS = 250;
 const AWAIT_INTERRUPT_MS = 15_000;
 
@@ -67,6 +66,7 @@ export class Execution {
   private async follow(signal?: AbortSignal): Promise<void> {
     let sent = false;
     let lostAt: number | undefined;
+    let failures = 0;
     while (!this.responses.at(-1)?.complete) {
       const received = this.responses.length;
       try {
@@ -86,10 +86,11 @@ export class Execution {
           continue;
         }
         if (this.responses.length > received) lostAt = undefined;
+        failures = lostAt === undefined ? 1 : failures + 1;
         const lostFor = Date.now() - (lostAt ??= Date.now());
         if (!isConnectionFault(error) || lostFor > REATTACH_FOR_MS || this.abandoned.signal.aborted)
           throw error;
-        await sleep(Math.min(MAX_PAUSE_MS, 50 + lostFor));
+        await backOff(failures, { firstMs: 100 });
       }
     }
   }

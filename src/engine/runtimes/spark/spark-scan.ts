@@ -13,7 +13,7 @@ import { type ConnectRelation, sql } from './connect-messages.js';
 import { quoteIdentifier, quoteString, requireSparkColumns, sparkDialect } from './spark-dialect.js';
 import { hadoopPath, reportedPaths, requireVisibleToSpark } from './spark-paths.js';
 import { readType, sparkProjection } from './spark-projection.js';
-import type { SparkSession } from './spark-session.js';
+import type { PlanSession } from './connect-session.js';
 
 const PARALLEL_VIEWS = 4;
 const MAX_LISTED_POSITIONS = 1000;
@@ -29,7 +29,7 @@ export function parquetRelation(locations: readonly string[], schema: string): C
 }
 
 /** What may follow `FROM`. */
-export async function scanFrom(session: SparkSession, request: ScanRequest): Promise<string> {
+export async function scanFrom(session: PlanSession, request: ScanRequest): Promise<string> {
   requireSparkColumns(request.fields);
   const slices = await planScan(request, async (object) => {
     session.signal.throwIfAborted();
@@ -46,7 +46,7 @@ export async function scanFrom(session: SparkSession, request: ScanRequest): Pro
 }
 
 async function branch(
-  session: SparkSession,
+  session: PlanSession,
   request: ScanRequest,
   slices: readonly PlannedSlice[],
 ): Promise<string> {
@@ -116,7 +116,7 @@ function filesRelation(slices: readonly PlannedSlice[]): ConnectRelation {
 }
 
 /** Over `t.pos`, and `t.slice` when there are several. */
-async function rowFilter(session: SparkSession, slices: readonly PlannedSlice[]): Promise<string> {
+async function rowFilter(session: PlanSession, slices: readonly PlannedSlice[]): Promise<string> {
   const count = sumOf(slices, ({ rows }) => rows.positions.length);
   if (count === 0) return '';
   const only = slices[0]?.rows.kind === 'only';
@@ -140,7 +140,7 @@ function spelledPositions(slices: readonly PlannedSlice[]): string {
   return `(SELECT slice, CAST(pos AS BIGINT) AS pos FROM (${exploded}))`;
 }
 
-async function stagedPositions(session: SparkSession, slices: readonly PlannedSlice[]): Promise<string> {
+async function stagedPositions(session: PlanSession, slices: readonly PlannedSlice[]): Promise<string> {
   const local = await session.local();
   const table = await loadPositions(local, slices);
   const staged = await session.adopt(`SELECT file AS slice, pos FROM ${table}`, [

@@ -11,11 +11,11 @@ import { removeFolder } from '../../../storage/remove-folder.js';
 import type { DuckDbSession } from '../duckdb/duckdb-session.js';
 import { quoteIdentifier as quoteForDuckDb } from '../duckdb/duckdb-dialect.js';
 import { pacer } from '../duckdb/vectors.js';
-import type { Scan, ScanRequest, Session, WriteRequest } from '../../sql/session.js';
+import type { Scan, ScanRequest, WriteRequest } from '../../sql/session.js';
 import { named } from '../../sql/columns.js';
 import { batchesOf, columnReader } from './arrow-results.js';
 import { type ConnectRelation, type ExecuteResponse, type Plan, sql } from './connect-messages.js';
-import type { ConnectSession } from './connect-session.js';
+import type { ConnectSession, PlanSession } from './connect-session.js';
 import { quoteIdentifier, requireSparkColumns, sparkDialect } from './spark-dialect.js';
 import { parquetRelation, scanFrom } from './spark-scan.js';
 import { writeFiles } from './spark-write.js';
@@ -37,7 +37,7 @@ const STAGED_FILE_RULES = {
 let viewsNamed = 0;
 
 /** Scratch tables are temporary views over rows that the executors keep. */
-export class SparkSession implements Session {
+export class SparkSession implements PlanSession {
   readonly dialect = sparkDialect;
   readonly distributed = true;
   private readonly views = new Set<string>();

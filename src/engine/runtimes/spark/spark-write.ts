@@ -23,7 +23,7 @@ import { allOf, columnsOf, named } from '../../sql/columns.js';
 import { type ConnectRelation, SAVE_IF_ABSENT, sql } from './connect-messages.js';
 import { requireSparkColumns, sparkDialect } from './spark-dialect.js';
 import { hadoopPath } from './spark-paths.js';
-import type { SparkSession } from './spark-session.js';
+import type { PlanSession } from './connect-session.js';
 import { transformSql } from './spark-transforms.js';
 import { lacksIds, storedColumn, withAllIds } from './written-schema.js';
 
@@ -40,7 +40,7 @@ let writesNumbered = 0;
  * Spark names its files itself, so it writes to a folder of its own, from which the store moves them to their
  * places. That folder is not hidden, so a vacuum takes what a crash leaves there.
  */
-export async function writeFiles(session: SparkSession, request: WriteRequest): Promise<NewFile[]> {
+export async function writeFiles(session: PlanSession, request: WriteRequest): Promise<NewFile[]> {
   requireSparkColumns(request.rows.fields);
   const columns = writtenColumns(request);
   const { from, partitions } = await partitionRows(session, request);
@@ -86,7 +86,7 @@ function notShared(folder: string): VarveError {
 
 /** Gives the number of rows by Spark's own count. */
 async function runWrite(
-  session: SparkSession,
+  session: PlanSession,
   { orderBy, splitBy, rules }: WriteRequest,
   columns: readonly WrittenColumn[],
   { from, partitions }: Partitioned,
@@ -152,7 +152,7 @@ async function publish(
 }
 
 async function partitionRows(
-  session: SparkSession,
+  session: PlanSession,
   { rows, partition, partitionFields }: WriteRequest,
 ): Promise<Partitioned> {
   if (partition || partitionFields.length === 0) return { from: rows.from, partitions: [partition ?? []] };
