@@ -52,6 +52,8 @@ export interface Field {
   readonly mappedNames?: readonly string[];
   /** The value of rows in files that lack the field. */
   readonly initialDefault?: Scalar;
+  /** Always null, and left out of data files: Delta's `void`. */
+  readonly unstored?: boolean;
 }
 
 export const BOOLEAN: PrimitiveType = { kind: 'boolean' };

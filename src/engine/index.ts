@@ -3,7 +3,7 @@
 export { createEmptyTable } from './commit/create-table.js';
 export { openKeptRows } from './commit/kept-rows.js';
 export { UnansweredCommit } from './commit/commit-plan.js';
-export { settleOutcome } from './commit/own-commit.js';
+export { fenceOff, settleOutcome } from './commit/own-commit.js';
 export {
   type Counts,
   NO_COUNTS,

@@ -45,6 +45,8 @@ export interface WriteRules {
   readonly changeFiles: boolean;
   /** Whether data files hold the identity partition columns too. */
   readonly storesPartitionColumns: boolean;
+  /** Whether partition values are stored as text. */
+  readonly textPartitions: boolean;
   readonly compression: 'zstd' | 'snappy' | 'gzip' | 'uncompressed';
   readonly targetFileBytes: number;
   /** The table's own clustering or sort columns. */

@@ -78,7 +78,10 @@ function sizedTerm(kind: 'bucket' | 'truncate', inner: string, text: string): Pa
   return { column, transform: kind === 'bucket' ? { kind, count: size } : { kind, width: size } };
 }
 
-export function describePartitionField({ source, transform }: PartitionField): string {
+export function describePartitionField({
+  source,
+  transform,
+}: Pick<PartitionField, 'source' | 'transform'>): string {
   const column = source.join('.');
   if (transform.kind === 'identity') return column;
   if (transform.kind === 'bucket') return `bucket(${transform.count}, ${column})`;

@@ -1,4 +1,6 @@
-import { MERGE_ON_READ, tuples } from '../support/merges.js';
+import fc from 'fast-check';
+import { EXTREME_CASES, parquetOf, sendExtreme } from '../support/extreme-values.js';
+import { forAll, MERGE_ON_READ, tuples } from '../support/merges.js';
 import { schemaOf } from '../support/request-parts.js';
 
 export function rowJobsBehaviour(subject) {
@@ -91,6 +93,64 @@ export function rowJobsBehaviour(subject) {
     expect((await write([], 9007199254740993n)).committed).toBe(true);
     expect(await write([{ id: 2 }], 9007199254740992n)).toMatchObject({ committed: false, skipped: 'txn' });
     expect((await write([{ id: 3 }], 9007199254740994n)).committed).toBe(true);
+  });
+
+  it('refuses an extreme value, or reads it back equal', () =>
+    forAll(
+      subject,
+      fc.constantFrom(...EXTREME_CASES),
+      10,
+      async (extreme) => void (await sendExtreme(subject, extreme)),
+    ));
+
+  it('refuses a value that a column cannot hold, from a file or an expression', async () => {
+    const target = subject.table();
+    const source = { rows: [{ id: 1, until: '2024-01-01' }], schema: schemaOf({ id: 'int', until: 'date' }) };
+    await subject.job('write', { target, source, create: { partition_by: ['until'] } });
+    const { id: upload } = await subject.upload(await parquetOf("SELECT 1 AS id, 'infinity'::DATE AS until"));
+    const refusal = { code: 'invalid_value', column: 'until' };
+    expect(await subject.failure('write', { target, source: { upload }, dry_run: true })).toMatchObject(
+      refusal,
+    );
+    expect(
+      await subject.failure('update', { target, set: { until: 'date_add(until, 90000000)' } }),
+    ).toMatchObject(refusal);
+  });
+
+  it('warns of settings that have no effect, and refuses them when strict', async () => {
+    const body = { target: subject.table(), source: { rows: [{ id: 1, site: 'a' }] } };
+    const create = {
+      partition_by: ['site'],
+      table_properties: { 'varve.group_comits': 'true', owner: 'ana' },
+    };
+    expect(await subject.job('write', { ...body, dry_run: true, strict: true })).toMatchObject({
+      created: true,
+      warnings: [expect.stringContaining('would create')],
+    });
+    const idle = [expect.stringContaining('"varve.group_comits" is stored, but')];
+    expect(await subject.failure('write', { ...body, create, strict: true })).toMatchObject({
+      status: 422,
+      code: 'strict_violated',
+      warnings: idle,
+    });
+    expect(await subject.job('write', { ...body, create })).toMatchObject({ created: true, warnings: idle });
+    expect((await subject.job('write', { ...body, create, strict: true })).warnings).toEqual([]);
+    const other = { partition_by: ['id'], table_properties: { owner: 'bo' } };
+    expect((await subject.job('write', { ...body, create: other })).warnings).toEqual([
+      'create.partition_by is ["id"], but the table exists and has ["site"], which it keeps.',
+      'create.table_properties.owner is "bo", but the table exists and has "ana", which it keeps.',
+    ]);
+  });
+
+  it('warns when it skips a txn whose rows a restore took away', async () => {
+    const target = subject.table();
+    const write = (version) =>
+      subject.job('write', { target, source: { rows: [{ id: version }] }, txn: { app_id: 'feed', version } });
+    const first = await write(1);
+    await write(2);
+    await subject.job('restore', { target, at: first.snapshot_id });
+    expect(await write(1)).toMatchObject({ skipped: 'txn', engine: subject.engine, warnings: [] });
+    expect((await write(2)).warnings).toEqual([expect.stringContaining('send a version above 2')]);
   });
 
   it('makes the same empty table twice without harm, but not another in its place', async () => {

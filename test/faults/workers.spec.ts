@@ -71,6 +71,25 @@ it("takes over a dead worker's jobs, and a cancel then reports what the table ho
   }
 });
 
+it("keeps a dead worker's commit from landing after its job was reported cancelled", async () => {
+  const first = await startWorker(SHORT_LEASES);
+  const jobs = await Promise.all(
+    FORMATS.map(async (format) => {
+      const ledger = await openLedger(format);
+      const held = intercept(rig().proxy, commitTo(ledger.location));
+      return { ledger, id: await ledger.submit('update'), request: await held };
+    }),
+  );
+  await first.kill('SIGKILL');
+  for (const { id } of jobs) ok(await api.client.post(`/v1/jobs/${id}/cancel`));
+  await startWorker();
+  for (const { ledger, id, request } of jobs) {
+    expect(await ledger.ended(id)).toMatchObject({ status: 'cancelled' });
+    await request.deliver();
+    await ledger.verify();
+  }
+});
+
 it("takes over a frozen worker's jobs, which add and delete nothing when it thaws", async () => {
   const frozen = await startWorker(SHORT_LEASES);
   const [writing, committing, landed] = await Promise.all([dataFile, commitTo, commitTo].map(holdJobs));

@@ -37,7 +37,7 @@ export function jobRun(overrides = {}) {
     startedAt: nowMicros(),
     signal: new AbortController().signal,
     base: undefined,
-    rememberBase: async (base) => (job.base ??= base),
+    rememberBase: async (base) => void (job.base = base),
     log() {},
     warnings: new Set(),
     warn: (sentence) => job.warnings.add(sentence),

@@ -29,7 +29,7 @@ class JobResult {
   @Optional(is.flag, 'Whether the job made a commit.')
   committed?: boolean;
 
-  @Optional(is.flag, 'Whether it made the table.')
+  @Optional(is.flag, 'Whether it made the table; in a dry run, whether it would.')
   created?: boolean;
 
   @Optional(is.text, "The table's folder.")

@@ -55,6 +55,12 @@ export class TableReply {
 
   @Required(is.anyText, "The table's description.", { nullable: true })
   comment!: string | null;
+
+  @Optional(
+    is.arrayOf(is.text),
+    "When it is made: what was accepted, but probably isn't what the caller meant.",
+  )
+  warnings?: readonly string[];
 }
 
 export class ListedTable {

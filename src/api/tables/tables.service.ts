@@ -80,12 +80,12 @@ export class TablesService {
     if (!schema && option) throw invalidField(option, 'applies only to a new table, made from "schema".');
     const place = location === undefined ? undefined : canonicalLocation(location);
     const isNewName = place !== undefined && (await this.requireFreeName(name, place));
-    const { table, created } = schema
+    const { table, created, warnings } = schema
       ? await createEmptyTable(this.ctx, place ?? name, schema, options)
-      : { table: await this.ctx.tables.open(place ?? name), created: false };
+      : { table: await this.ctx.tables.open(place ?? name), created: false, warnings: [] };
     if (place !== undefined) await this.registrations.put(name, place);
     response.status(created || isNewName ? 201 : 200);
-    return describe(table);
+    return { ...describe(table), ...(warnings.length > 0 && { warnings }) };
   }
 
   async forget(name: string): Promise<void> {

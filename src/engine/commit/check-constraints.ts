@@ -3,18 +3,19 @@ import { childrenOf, type Field } from '../../common/schema.js';
 import type { Transaction } from '../../formats/transaction.js';
 import { compileAs, compilePredicate } from '../sql/expressions/index.js';
 import { sameValue } from '../sql/columns.js';
-import type { Dialect } from '../sql/dialect.js';
+import type { Dialect, Template } from '../sql/dialect.js';
 import { rowScope, ruleSql } from './column-rules.js';
 import type { RowEdits } from './row-edits.js';
+import { limitsOf } from './value-limits.js';
 import type { PlanScope, WritePlan } from './write-plan.js';
 
 interface Check {
-  readonly rule: string;
   /** True for a row that breaks it. */
   readonly broken: string;
+  readonly refusal: (rows: number) => VarveError;
 }
 
-/** Refuses a plan that breaks one of the table's own rules, before any file is written. */
+/** Refuses a plan that breaks one of the table's own rules, or brings a value that it can't hold, before any file is written. */
 export async function checkConstraints(scope: PlanScope, plan: WritePlan): Promise<void> {
   const { transaction } = plan;
   const removes =
@@ -37,61 +38,98 @@ export async function checkConstraints(scope: PlanScope, plan: WritePlan): Promi
   const [broken = []] = await scope.session.query(
     `SELECT ${counts.join(', ')} FROM ${edits.from} e WHERE _add`,
   );
-  for (const [index, { rule }] of checks.entries()) {
-    const rows = Number(broken[index]);
-    if (rows === 0) continue;
-    throw new VarveError(
+  for (const [index, { refusal }] of checks.entries()) {
+    if (Number(broken[index]) > 0) throw refusal(Number(broken[index]));
+  }
+}
+
+function ruleCheck(rule: string, broken: string): Check {
+  const refusal = (rows: number): VarveError =>
+    new VarveError(
       'constraint_violated',
       `${rows} ${rows === 1 ? 'row breaks' : 'rows break'} the table's rule ${rule}. Nothing was written.`,
       { context: { constraint: rule, rows } },
     );
-  }
+  return { broken, refusal };
 }
 
-function checksFor(scope: PlanScope, { metadata: { schema }, rules }: Transaction, edits: RowEdits): Check[] {
+function limitCheck(path: string, fault: string, broken: string): Check {
+  const refusal = (rows: number): VarveError =>
+    new VarveError(
+      'invalid_value',
+      `In ${rows} ${rows === 1 ? 'row' : 'rows'}, ${JSON.stringify(path)} has a value that ${fault}. Nothing was written. ` +
+        'Correct the value, or replace it with the source\'s "derive".',
+      { context: { column: path, rows } },
+    );
+  return { broken, refusal };
+}
+
+function checksFor(scope: PlanScope, transaction: Transaction, edits: RowEdits): Check[] {
+  const {
+    metadata: { schema },
+    rules,
+  } = transaction;
   const { dialect } = scope.session;
   const row = rowScope(scope, schema, 'a');
-  const checks = schema.flatMap((column, index) =>
-    nullChecks(dialect, column, column.name, (test) => test(`a${index}`)),
-  );
+  const checks = schema.flatMap((column, index) => fieldChecks(dialect, transaction, column, index));
   for (const { name, expression } of rules.constraints) {
     const rule = `${name} (${expression})`;
     const holds = ruleSql(scope, () => compilePredicate(expression, `The constraint ${name}`, row));
     // Unlike standard SQL, Delta takes a check that comes out null as broken.
-    checks.push({ rule, broken: `NOT coalesce(${holds}, FALSE)` });
+    checks.push(ruleCheck(rule, `NOT coalesce(${holds}, FALSE)`));
   }
   for (const [index, column] of schema.entries()) {
     const generation = rules.columns.get(column.name);
     if (generation?.kind !== 'generated' || !edits.supplied.has(index)) continue;
     const rule = `${column.name} GENERATED ALWAYS AS (${generation.expression})`;
     const expected = ruleSql(scope, () => compileAs(generation.expression, rule, row, column.type));
-    checks.push({ rule, broken: `NOT ${sameValue(dialect, `a${index}`, expected, column)}` });
+    checks.push(ruleCheck(rule, `NOT ${sameValue(dialect, `a${index}`, expected, column)}`));
   }
   return checks;
 }
 
-/** Turns a test of the field's value into a test of the row. */
-type Reach = (test: (value: string) => string) => string;
-
-function nullChecks(dialect: Dialect, column: Field, path: string, reach: Reach): Check[] {
-  const { type } = column;
-  const own = column.nullable
-    ? []
-    : [{ rule: `${path} NOT NULL`, broken: reach((value) => `${value} IS NULL`) }];
-  const within = (child: Field, value: string, test: (value: string) => string): string => {
-    if (type.kind === 'array') return dialect.anyElement(value, test);
-    if (type.kind === 'struct')
-      return `(${value} IS NOT NULL AND ${test(dialect.member(value, child.name))})`;
-    return dialect.anyElement(`map_${child === childrenOf(type)[0] ? 'keys' : 'values'}(${value})`, test);
-  };
-  const nested = childrenOf(type).flatMap((child, index) =>
-    // No engine can hold a null map key.
-    nullChecks(
-      dialect,
-      type.kind === 'map' && index === 0 ? { ...child, nullable: true } : child,
-      `${path}.${child.name}`,
-      (test) => reach((value) => within(child, value, test)),
+function fieldChecks(dialect: Dialect, transaction: Transaction, column: Field, index: number): Check[] {
+  // A value that another engine stored does not stop a change to the rest of its row.
+  const isNew = `(_pos IS NULL OR NOT ${sameValue(dialect, `a${index}`, `b${index}`, column)})`;
+  const top: Part = { field: column, path: column.name, reach: (test) => test(`a${index}`) };
+  return partsOf(dialect, top).flatMap(({ field, path, reach }) => [
+    ...(field.nullable
+      ? []
+      : [
+          ruleCheck(
+            `${path} NOT NULL`,
+            reach((value) => `${value} IS NULL`),
+          ),
+        ]),
+    ...limitsOf(dialect, transaction, path, field.type).map(({ fault, isPast }) =>
+      limitCheck(path, fault, `(${reach(isPast)} AND ${isNew})`),
     ),
-  );
-  return [...own, ...nested];
+  ]);
+}
+
+/** A column, or a field at any depth within one. */
+interface Part {
+  readonly field: Field;
+  readonly path: string;
+  /** Turns a test of the field's value into a test of the row. */
+  readonly reach: (test: Template) => string;
+}
+
+function partsOf(dialect: Dialect, part: Part): Part[] {
+  const { type } = part.field;
+  const nested = childrenOf(type).flatMap((child, index) => {
+    const isKey = type.kind === 'map' && index === 0;
+    const within = (value: string, test: Template): string => {
+      if (type.kind === 'array') return dialect.anyElement(value, test);
+      if (type.kind === 'map') return dialect.anyElement(`map_${isKey ? 'keys' : 'values'}(${value})`, test);
+      return `(${value} IS NOT NULL AND ${test(dialect.member(value, child.name))})`;
+    };
+    return partsOf(dialect, {
+      // No engine can hold a null map key.
+      field: isKey ? { ...child, nullable: true } : child,
+      path: `${part.path}.${child.name}`,
+      reach: (test) => part.reach((value) => within(value, test)),
+    });
+  });
+  return [part, ...nested];
 }

@@ -17,6 +17,7 @@ import { FileWriter } from './file-writer.js';
 import { stageState } from './lasting-state.js';
 import { type CommitReport, type CommitSearch, jobAnnotations } from './own-commit.js';
 import { recordChanges } from './record-changes.js';
+import { txnAnnotations } from './txn.js';
 import type { PlanScope, RowsPlan, WritePlan } from './write-plan.js';
 import type { Outcome, Stopwatch } from './write-result.js';
 import { compactFiles, markRows, type Progress, rewriteRows } from './write-rows.js';
@@ -61,6 +62,7 @@ export async function commitPlan(commit: Commit): Promise<Outcome | 'stale'> {
     const { change, report } = await watch.time('write_ms', () => stage(commit, writer));
     job.log('Wrote the files', { ...report.files, with_deleted_rows: change.deleteRows.length });
     job.signal.throwIfAborted();
+    await search.beforeSending();
     mayBeNamed = true;
     const landed = await watch.time('commit_ms', () => land(commit, change));
     if (!landed) {
@@ -95,6 +97,7 @@ async function stage(
     ...plan.annotations,
     ...data.annotations,
     ...state.annotations,
+    ...txnAnnotations(txn),
     ...jobAnnotations(job, report),
   };
   return { change: { ...data, operation: plan.operation, markers: state.markers, annotations }, report };
@@ -161,6 +164,7 @@ async function land({ scope, plan, search }: Commit, change: TableChange): Promi
     job.log('Another commit came first; the plan still holds', { snapshot_id: latest.current.info?.id });
     transaction = rebased;
     await backOff(rebases, { firstMs: 10, maxMs: 80 });
+    await search.beforeSending();
   }
   return undefined;
 }

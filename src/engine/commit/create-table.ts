@@ -1,21 +1,22 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { VarveError } from '../../common/errors.js';
-import type { Field } from '../../common/schema.js';
+import { type Field, sameName } from '../../common/schema.js';
 import { nowMicros } from '../../common/time.js';
 import { type ColumnDescription, describeSchema, parseSchema } from '../../common/type-names.js';
 import { requireTable } from '../../formats/table-directory.js';
-import type { Table, TableMetadata } from '../../formats/table.js';
+import { isCreationSetting, isIdleSetting } from '../../formats/properties.js';
+import type { FormatName, Table, TableMetadata } from '../../formats/table.js';
 import type { Transaction } from '../../formats/transaction.js';
-import { describePartitionField } from '../../formats/transforms.js';
+import { describePartitionField, parsePartitionTerm } from '../../formats/transforms.js';
 import type { EngineContext } from '../context/context.js';
-import { detachedRun } from '../context/job-run.js';
+import { detachedRun, type JobRun } from '../context/job-run.js';
 import type { CreateOptions } from '../requests/index.js';
 import { runWrite } from './run-write.js';
 import { metadataPlan, type PlanScope } from './write-plan.js';
 
-export function beginCreate(
-  { ctx, handle }: Pick<PlanScope, 'ctx' | 'handle'>,
+export async function beginCreate(
+  { ctx, job, handle }: Pick<PlanScope, 'ctx' | 'job' | 'handle'>,
   schema: readonly Field[],
   options: CreateOptions = {},
   properties: Readonly<Record<string, string>> = {},
@@ -33,7 +34,50 @@ export function beginCreate(
     properties: { ...options.table_properties, ...properties },
     comment: options.comment,
   };
-  return handle.create(definition, options.format);
+  const transaction = await handle.create(definition, options.format);
+  warnOfIdleSettings(job, transaction.format, options.table_properties);
+  return transaction;
+}
+
+export function warnOfIdleSettings(job: JobRun, format: FormatName, properties: object = {}): void {
+  for (const name of Object.keys(properties).filter((key) => isIdleSetting(format, key))) {
+    job.warn(
+      `The table property ${JSON.stringify(name)} is stored, but Varve does not act on it in ${format} tables.`,
+    );
+  }
+}
+
+/** `create` is for a missing target, so what it asks of one that exists is not done. */
+export function warnOfIgnoredCreate(job: JobRun, table: Table, options: CreateOptions = {}): void {
+  const { partitionFields, properties, comment } = table.current.metadata;
+  const compare = (option: string, asked: unknown, actual: unknown): void => {
+    const [wanted, found] = [JSON.stringify(asked), JSON.stringify(actual ?? null)];
+    if (asked === undefined || sameName(wanted, found)) return;
+    job.warn(`create.${option} is ${wanted}, but the table exists and has ${found}, which it keeps.`);
+  };
+  const partitionBy = partitionFields.map(describePartitionField);
+  compare('format', options.format, table.format);
+  compare(
+    'partition_by',
+    options.partition_by?.map((term) => spellingOf(term, partitionBy)),
+    partitionBy,
+  );
+  compare('comment', options.comment, comment);
+  for (const [name, value] of Object.entries(options.table_properties ?? {})) {
+    const stored = Object.entries(properties).find(([key]) => sameName(key, name));
+    if (!isCreationSetting(name)) compare(`table_properties.${name}`, value, stored?.[1]);
+  }
+}
+
+/** The term as the table would describe it: `days(ts)` is `day(ts)`. */
+function spellingOf(term: string, described: readonly string[]): string {
+  if (described.some((known) => sameName(known, term))) return term;
+  try {
+    const { column, transform } = parsePartitionTerm(term);
+    return describePartitionField({ source: [column], transform });
+  } catch {
+    return term;
+  }
 }
 
 export function requireColumnLimit({ limits }: EngineContext, columns: number): void {
@@ -50,10 +94,10 @@ export async function createEmptyTable(
   target: string,
   columns: readonly ColumnDescription[],
   options: CreateOptions,
-): Promise<{ table: Table; created: boolean }> {
+): Promise<{ table: Table; created: boolean; warnings: readonly string[] }> {
   const schema = parseSchema(columns);
   const job = detachedRun({ id: randomUUID(), startedAt: nowMicros() });
-  const { created } = await runWrite(ctx, job, { target }, async (scope) => {
+  const { created, warnings } = await runWrite(ctx, job, { target }, async (scope) => {
     const { table } = scope;
     const transaction = await beginCreate(scope, schema, {
       ...options,
@@ -66,7 +110,7 @@ export async function createEmptyTable(
       `${target} already exists with another format, schema, partitioning or properties. Choose another name.`,
     );
   });
-  return { table: await requireTable(await ctx.tables.resolve(target)), created };
+  return { table: await requireTable(await ctx.tables.resolve(target)), created, warnings };
 }
 
 function isAsDeclared(

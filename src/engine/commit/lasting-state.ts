@@ -187,8 +187,13 @@ async function isRewoundBehind(table: Table, manifest: Manifest, token: string):
     const [oldest] = await table.history({ limit: 1 });
     if (!oldest || oldest.ordinal <= ownOrdinal) return true;
   }
+  return isUndone(since, ownOrdinal);
+}
+
+/** Whether the restores among these commits, oldest first, leave the table as it was before that ordinal. */
+export function isUndone(commits: readonly SnapshotInfo[], ownOrdinal: number): boolean {
   let effective = Infinity;
-  for (const { ordinal, restoredOrdinal } of since.toReversed()) {
+  for (const { ordinal, restoredOrdinal } of commits.toReversed()) {
     if (restoredOrdinal !== undefined && ordinal <= effective && ordinal > ownOrdinal)
       effective = restoredOrdinal;
   }

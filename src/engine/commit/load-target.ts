@@ -9,7 +9,7 @@ import type { Session } from '../sql/session.js';
 import { type ReadOptions, readSource, sourceBytes } from '../sources/read-source.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import { named } from '../sql/columns.js';
-import { beginCreate, requireColumnLimit } from './create-table.js';
+import { beginCreate, requireColumnLimit, warnOfIgnoredCreate } from './create-table.js';
 import { nullRow } from './row-edits.js';
 import type { PlanScope } from './write-plan.js';
 
@@ -50,6 +50,7 @@ export async function beginLoad(
     return beginCreate(scope, columns.map(detached), options.create, properties);
   }
   const table = await existingTable(scope);
+  warnOfIgnoredCreate(scope.job, table, options.create);
   const { schema } = table.current.metadata;
   const extra = columns.filter(({ name }) => indexOfColumn(schema, name) < 0);
   if (extra.length === 0) return table.begin();

@@ -1,10 +1,13 @@
+import { isDeepStrictEqual } from 'node:util';
 import { hasCode, VarveError } from '../../common/errors.js';
 import type { SnapshotInfo, Table } from '../../formats/table.js';
+import { NO_CHANGE } from '../../formats/transaction.js';
 import type { EngineContext } from '../context/context.js';
 import type { JobBase, JobRun } from '../context/job-run.js';
 import { NO_COUNTS, NO_FILES, type WriteResult } from './write-result.js';
 
 const JOB_ID = 'varve.job-id';
+const FENCED_JOB = 'varve.fenced-job-id';
 const RESULT = 'varve.result';
 
 /** The part of a result that only the attempt which made the commit knows. */
@@ -21,23 +24,22 @@ function baseOf(table: Table | undefined): JobBase {
 
 /** Looks for a job's own commit, which an earlier attempt or an unanswered write may have made. */
 export class CommitSearch {
-  private constructor(
-    private readonly job: JobRun,
-    /** No commit of this job lies at or before here. */
-    private searched: JobBase,
-    /** Whether a write of this job may have been sent without its answer being known. */
-    private inDoubt: boolean,
-  ) {}
+  /** No commit of this job lies at or before here. */
+  private searched: JobBase;
+  /** Whether a write of this job may have been sent without its answer being known. */
+  private inDoubt: boolean;
 
-  static async begin(job: JobRun, table: Table | undefined): Promise<CommitSearch> {
-    if (job.base) return new CommitSearch(job, job.base, true);
-    const offered = baseOf(table);
-    const base = await job.rememberBase(offered);
-    return new CommitSearch(
-      job,
-      base,
-      base.table_id !== offered.table_id || base.snapshot?.id !== offered.snapshot?.id,
-    );
+  constructor(
+    private readonly job: JobRun,
+    table: Table | undefined,
+  ) {
+    this.searched = job.base ?? baseOf(table);
+    this.inDoubt = job.base !== undefined;
+  }
+
+  /** Each write is sent on the snapshot that was searched last. A worker that has lost the job is stopped here. */
+  beforeSending(): Promise<void> {
+    return this.job.rememberBase(this.searched);
   }
 
   get mayHaveSent(): boolean {
@@ -104,7 +106,24 @@ export async function settleOutcome(
   job: JobRun,
   target: string,
 ): Promise<WriteResult | undefined> {
-  if (!job.base) return undefined;
   const table = await (await ctx.tables.resolve(target)).find();
-  return (await CommitSearch.begin(job, table)).find(table);
+  return new CommitSearch(job, table).find(table);
+}
+
+/**
+ * Makes sure that a write which another worker sent on this base can no longer land. It may still be on its way, or
+ * its worker only frozen. It needs the place after its base, so an empty commit takes that place if nothing has.
+ */
+export async function fenceOff(
+  ctx: EngineContext,
+  job: JobRun,
+  target: string,
+  base: JobBase,
+): Promise<void> {
+  const table = await (await ctx.tables.resolve(target)).find();
+  if (!isDeepStrictEqual(baseOf(table), base)) return;
+  if (!table)
+    throw new VarveError('outcome_unknown', 'Its commit would create the table, and may yet arrive.');
+  const outcome = await (await table.begin()).commit({ ...NO_CHANGE, annotations: { [FENCED_JOB]: job.id } });
+  if (outcome.kind === 'unknown') throw outcome.cause;
 }

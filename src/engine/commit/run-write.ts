@@ -23,6 +23,7 @@ import { commitPlan } from './commit-plan.js';
 import { requireNoWarnings, trippedGuard } from './guards.js';
 import { keepRows } from './kept-rows.js';
 import { CommitSearch } from './own-commit.js';
+import { isTxnApplied } from './txn.js';
 import { changesFiles, type Planner, type PlanScope, type WritePlan } from './write-plan.js';
 import { NO_COUNTS, NO_FILES, type Outcome, Stopwatch, type WriteResult } from './write-result.js';
 
@@ -49,7 +50,7 @@ export async function runWrite(
   const watch = new Stopwatch();
   const handle = await ctx.tables.resolve(options.target);
   let table = await handle.find();
-  const search = options.dry_run ? undefined : await CommitSearch.begin(job, table);
+  const search = options.dry_run ? undefined : new CommitSearch(job, table);
   const write: Write = { options, planner, watch, search, engines: new EngineChooser(ctx, options.engine) };
   for (let plans = 1; plans <= MAX_PLANS; plans++) {
     const outcome = (await search?.find(table)) ?? (await attempt(write, { ctx, job, handle, table }));
@@ -68,7 +69,8 @@ export async function runWrite(
 async function attempt(write: Write, target: Target): Promise<Outcome | 'stale'> {
   const { job, handle, table } = target;
   job.signal.throwIfAborted();
-  if (await isTxnApplied(table, write.options)) return { ...uncommitted(write, target), skipped: 'txn' };
+  const { txn } = write.options;
+  if (txn && (await isTxnApplied(job, table, txn))) return { ...uncommitted(write, target), skipped: 'txn' };
   let workload: SessionOptions['workload'] = 'job';
   for (;;) {
     try {
@@ -122,7 +124,11 @@ async function carryOut(write: Write, scope: PlanScope, drafted: WritePlan): Pro
     counts,
     files: { ...NO_FILES, ...scanned },
   };
-  if (!search) return { ...planned, dry_run: true };
+  if (!search) {
+    // Not through `job.warn`: `strict` must judge a dry run as it would the job itself.
+    const creation = table ? [] : [`${scope.handle.reference} does not exist, so the job would create it.`];
+    return { ...planned, created: !table, warnings: [...planned.warnings, ...creation], dry_run: true };
+  }
   if (table && !changesFiles(plan) && !plan.state?.length && !options.txn) {
     job.log('Nothing changed, so there is no commit');
     return planned;
@@ -154,18 +160,6 @@ function uncommitted({ options, engines }: Write, { table, handle, job }: Target
     files: NO_FILES,
     warnings: [...job.warnings],
   };
-}
-
-async function isTxnApplied(table: Table | undefined, { txn }: WriteOptions): Promise<boolean> {
-  if (!txn) return false;
-  if (txn.app_id.startsWith('varve.')) {
-    throw new VarveError(
-      'invalid_request',
-      'txn.app_id must not start with "varve.", which Varve keeps for itself.',
-    );
-  }
-  const stored = await table?.marker(txn.app_id);
-  return stored !== undefined && BigInt(txn.version) <= stored;
 }
 
 /** Another process may commit, and then vacuum the files or the state that this plan was reading. */

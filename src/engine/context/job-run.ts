@@ -1,7 +1,7 @@
 import type { JsonObject } from '../../common/json.js';
 import type { Micros } from '../../common/time.js';
 
-/** Where the target stood before a job first tried to commit. Its own commit, if any, lies after this. */
+/** The snapshot on which a job last sent a commit. Its own commit, if any, lies after this. */
 export interface JobBase {
   /** Null when the table did not exist. */
   readonly table_id: string | null;
@@ -18,8 +18,8 @@ export interface JobRun {
   readonly signal: AbortSignal;
   /** What an earlier attempt gave to `rememberBase`. */
   readonly base: JobBase | undefined;
-  /** Stores the base durably unless one is stored already, perhaps by a rival attempt, and gives the stored one. */
-  rememberBase(base: JobBase): Promise<JobBase>;
+  /** Stores the base durably. Throws if the job has gone to another worker. */
+  rememberBase(base: JobBase): Promise<void>;
   /** One step, with its counts. Kept in the job's logs when it is `verbose`. */
   log(message: string, details?: JsonObject): void;
   /** Something was accepted that probably isn't what the caller meant. Plans run again, so a repeat is dropped. */
@@ -40,7 +40,7 @@ export function detachedRun(
     log: () => undefined,
     ...run,
     base: undefined,
-    rememberBase: (base) => Promise.resolve(base),
+    rememberBase: () => Promise.resolve(),
     warn: (sentence) => {
       warnings.add(sentence);
       run.warn?.(sentence);

@@ -57,13 +57,17 @@ export function toDataFile(place: TablePlace, add: AddAction, layout: Layout): D
   const toLong = (value: number | null | undefined): bigint | null =>
     typeof value === 'number' ? BigInt(value) : null;
   const bounds = new Map<string, ColumnBounds>();
+  let partition: Scalar[] | undefined;
   const file: DataFile = {
     ...toChangeFile(place, add, layout),
     size: add.size,
     recordCount: recordCountOf(add),
     deletes: deletesOf(place, add),
     writeOrder: add.modificationTime ?? 0,
-    partition: layout.partitionColumns.map((column) => constantOf(add, column, layout) ?? null),
+    // Parsed on demand, so that a restore can take away a file whose values can't be read.
+    get partition() {
+      return (partition ??= layout.partitionColumns.map((column) => constantOf(add, column, layout) ?? null));
+    },
     lineage: { firstRowId: toLong(add.baseRowId), version: toLong(add.defaultRowCommitVersion) },
     bounds(column) {
       const key = `${typeName(column.type)} ${physicalNameOf(column)}`;

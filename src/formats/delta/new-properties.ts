@@ -76,6 +76,12 @@ export function checkedProperties(given: Properties): Properties {
   );
 }
 
+export function isDeltaProperty(name: string): boolean {
+  const lower = name.toLowerCase();
+  const isPrefixed = lower.startsWith(CONSTRAINT_PREFIX) || lower.startsWith(FEATURE_PREFIX);
+  return isPrefixed || [...CHECKS.keys()].some((known) => sameName(known, name));
+}
+
 function canonicalKey(key: string): string {
   const lower = key.toLowerCase();
   if (lower.startsWith(CONSTRAINT_PREFIX)) return lower;

@@ -51,6 +51,12 @@ export function newLayout({ schema, partitionBy, properties: given, comment }: T
       createdTime: Date.now(),
     },
   });
+  if (empty.features.has('clustering') && partitionColumns.length > 0) {
+    throw new VarveError(
+      'invalid_request',
+      `A Delta table cannot have both clustering and partitions. Leave out partition_by, or ${FEATURE_PREFIX}clustering.`,
+    );
+  }
   const { protocol, metaData } = withColumns(empty, schema);
   return layoutOf({ protocol, metaData: { ...metaData, partitionColumns } });
 }

@@ -71,7 +71,8 @@ export function partitionValue(values: StringMap, column: Field): Scalar | undef
   throw new VarveError(
     'schema_mismatch',
     `A file has the partition value ${JSON.stringify(text)} for the column ${JSON.stringify(column.name)}, which ` +
-      `is not a ${typeName(column.type)}. If the schema was overwritten, read only one side of that commit.`,
+      `is not a ${typeName(column.type)}. If the schema was overwritten, read only one side of that commit. ` +
+      'Otherwise, restore a snapshot from before the file came.',
   );
 }
 

@@ -97,6 +97,7 @@ export function toField(stored: StoredField, mode: MappingMode): Field {
   return {
     ...field(stored.name, toType(stored.type, stored.name, mode), stored.nullable !== false),
     ...(typeof metadata.comment === 'string' && { comment: metadata.comment }),
+    ...(stored.type === 'void' && { unstored: true }),
     ...(mode !== 'none' && mappingOf(stored, mode)),
   };
 }

@@ -1,5 +1,5 @@
 import { isJsonObject } from '../../common/json.js';
-import { containsKind, type DataType } from '../../common/schema.js';
+import { containsKind, type DataType, sameName } from '../../common/schema.js';
 import { parseTypeName } from '../../common/type-names.js';
 import type { ColumnRule, WriteRules } from '../transaction.js';
 import { damagedLog } from './actions.js';
@@ -14,6 +14,7 @@ import { CONSTRAINT_PREFIX, isOn, parseByteSize, PROPERTY } from './settings.js'
 
 type Constraint = WriteRules['constraints'][number];
 
+const UNIFORM = 'delta.universalFormat.enabledFormats';
 const DEFAULT_FILE_BYTES = 128 * 2 ** 20;
 const CODECS: ReadonlyMap<string, WriteRules['compression']> = new Map([
   ['snappy', 'snappy'],
@@ -22,17 +23,35 @@ const CODECS: ReadonlyMap<string, WriteRules['compression']> = new Map([
   ['none', 'uncompressed'],
 ]);
 
+/** Settings under which each commit must also update metadata for readers of another format. */
+const DERIVED_METADATA = [
+  ...[1, 2, 3].map((version) => ({
+    property: `delta.enableIcebergCompatV${version}`,
+    whenSet: /^true$/i,
+    feature: `icebergCompatV${version}`,
+    copy: 'Iceberg metadata',
+  })),
+  { property: UNIFORM, whenSet: /iceberg/i, feature: 'Iceberg UniForm', copy: 'Iceberg metadata' },
+  { property: UNIFORM, whenSet: /hudi/i, feature: 'Hudi UniForm', copy: 'Hudi metadata' },
+  {
+    property: 'delta.compatibility.symlinkFormatManifest.enabled',
+    whenSet: /^true$/i,
+    feature: 'symlinkFormatManifest',
+    copy: 'symlink manifests',
+  },
+];
+
 /** Refuses, by name, a table whose protocol or metadata demands what Varve does not do. */
 export function requireWritableLayout({ protocol, properties, storedFields }: Layout): void {
   requireWritable(protocol);
-  for (const version of [1, 2, 3]) {
-    const property = `delta.enableIcebergCompatV${version}`;
-    if (isOn(properties, property)) {
-      throw unsupportedFeature(
-        `icebergCompatV${version}`,
-        `Varve cannot write a table with icebergCompatV${version} on: its Iceberg metadata would go stale. Turn ${property} off, or use another engine.`,
-      );
-    }
+  for (const { property, whenSet, feature, copy } of DERIVED_METADATA) {
+    if (!Object.entries(properties).some(([key, value]) => sameName(key, property) && whenSet.test(value)))
+      continue;
+    throw unsupportedFeature(
+      feature,
+      `Varve cannot write a table with ${feature} on: its ${copy} would go stale. ` +
+        `Remove ${property} (an alter job's unset_properties does), or use another engine.`,
+    );
   }
   const refuse = (feature: string, column: StoredField | undefined): void => {
     if (!column) return;
@@ -46,8 +65,8 @@ export function requireWritableLayout({ protocol, properties, storedFields }: La
     allFields(storedFields).find(({ metadata }) => metadata?.__COLLATIONS !== undefined),
   );
   refuse(
-    'void',
-    storedFields.find(({ type }) => usesType(type, 'void')),
+    'void inside a struct, array or map',
+    storedFields.find(({ type }) => type !== 'void' && usesType(type, 'void')),
   );
 }
 
@@ -66,6 +85,7 @@ export function writeRulesOf(layout: Layout, header: Header): WriteRules {
     changeFiles: isActive(layout, 'changeDataFeed', PROPERTY.changeFeed),
     storesPartitionColumns:
       features.has('materializePartitionColumns') || isOn(properties, PROPERTY.partitionColumnsInFiles),
+    textPartitions: true,
     compression: CODECS.get(properties[PROPERTY.codec]?.toLowerCase() ?? '') ?? 'zstd',
     targetFileBytes: parseByteSize(properties[PROPERTY.targetFileSize] ?? '') ?? DEFAULT_FILE_BYTES,
     clusterBy: clusteringColumns(header, layout.metadata.schema).flatMap(([column, nested]) =>
@@ -100,8 +120,15 @@ function constraintsOf({ properties, storedFields, partitionColumns }: Layout): 
       name: `partition value of ${name} is not empty (Delta would read it back as null)`,
       expression: `${quoted([name])} IS NULL OR length(${quoted([name])}) > 0`,
     }));
+  const voids = storedFields
+    .filter(({ type }) => type === 'void')
+    .map(({ name }) => ({
+      name: `${name} has the type void until an alter job's widen_columns gives it another`,
+      expression: `${quoted([name])} IS NULL`,
+    }));
   return [
     ...checks,
+    ...voids,
     ...allFields(storedFields).flatMap(invariantOf),
     ...lengthLimits(storedFields, []),
     ...nonEmpty,

@@ -76,14 +76,12 @@ export class JobLeases {
     );
   }
 
-  /** The first base stays. */
-  async rememberBase({ id, lease }: Claim, base: JobBase): Promise<JobBase> {
-    const [row] = await this.database.query<{ base: string }>(
-      'UPDATE varve.jobs SET base = coalesce(base, $3) WHERE id = $1 AND lease = $2 RETURNING base',
+  async rememberBase({ id, lease }: Claim, base: JobBase): Promise<void> {
+    const held = await this.database.query(
+      'UPDATE varve.jobs SET base = $3 WHERE id = $1 AND lease = $2 RETURNING id',
       [id, lease, JSON.stringify(base)],
     );
-    if (!row) throw new Handover('Another worker has taken the job over.');
-    return JSON.parse(row.base) as JobBase;
+    if (held.length === 0) throw new Handover('Another worker has taken the job over.');
   }
 
   /** With `release`, any worker may take the job at once. */

@@ -5,7 +5,7 @@ import { hasCode, messageOf, VarveError } from '../../common/errors.js';
 import type { JsonObject } from '../../common/json.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
-import { ENGINE, type EngineContext, settleOutcome, UnansweredCommit } from '../../engine/index.js';
+import { ENGINE, type EngineContext, fenceOff, settleOutcome, UnansweredCommit } from '../../engine/index.js';
 import { cancellation, failedWith, type JobOptions, type Outcome } from '../job.js';
 import { JobStore } from '../job-store.js';
 import { Metrics } from '../metrics.js';
@@ -133,7 +133,9 @@ export class JobRunner {
   private async giveUp(job: RunningJob, error: VarveError): Promise<Outcome> {
     if (job.base === undefined || job.attempts === 1) return failedWith(error);
     try {
-      const result = await settleOutcome(this.ctx, job, job.claim.target);
+      const { target } = job.claim;
+      if (job.inheritedBase) await fenceOff(this.ctx, job, target, job.inheritedBase);
+      const result = await settleOutcome(this.ctx, job, target);
       return result ? succeededWith(job, result) : failedWith(error);
     } catch (cause) {
       if (error instanceof UnansweredCommit) return failedWith(error);

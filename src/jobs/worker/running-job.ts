@@ -12,6 +12,8 @@ const MAX_LOG_LINES = 1000;
 export class RunningJob implements JobRun {
   readonly id: string;
   readonly startedAt: Micros;
+  /** The base of a commit that an earlier worker sent, or was about to. */
+  readonly inheritedBase: JobBase | undefined;
   base: JobBase | undefined;
   attempts: number;
   verbose = false;
@@ -30,13 +32,16 @@ export class RunningJob implements JobRun {
   ) {
     this.id = claim.id;
     this.startedAt = millisToMicros(claim.started_at.getTime());
-    this.base = claim.base === null ? undefined : (JSON.parse(claim.base) as JobBase);
+    this.inheritedBase = claim.base === null ? undefined : (JSON.parse(claim.base) as JobBase);
+    this.base = this.inheritedBase;
     this.attempts = claim.attempts;
     this.fraction = claim.progress;
   }
 
-  readonly rememberBase = async (base: JobBase): Promise<JobBase> =>
-    (this.base = await this.leases.rememberBase(this.claim, base));
+  readonly rememberBase = async (base: JobBase): Promise<void> => {
+    await this.leases.rememberBase(this.claim, base);
+    this.base = base;
+  };
 
   readonly log = (message: string, details?: JsonObject): void => {
     if (this.verbose) this.note(message, details);

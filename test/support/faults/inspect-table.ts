@@ -9,7 +9,7 @@ export interface StoredCommit {
 }
 
 /**
- * A table's commits, oldest first, read past the proxy and with empty caches. Throws unless every snapshot opens
+ * A table's commits but its fences, oldest first, read past the proxy and with empty caches. Throws unless every snapshot opens
  * and all its data files and deletes are still there.
  */
 export async function inspectTable(location: string, minio?: S3Access): Promise<StoredCommit[]> {
@@ -34,7 +34,9 @@ export async function inspectTable(location: string, minio?: S3Access): Promise<
         deletesRead.add(file.deletes.id);
       }
     }
-    return history.map((info) => ({ snapshotId: info.id, jobId: info.annotations['varve.job-id'] }));
+    return history
+      .filter((info) => !info.annotations['varve.fenced-job-id'])
+      .map((info) => ({ snapshotId: info.id, jobId: info.annotations['varve.job-id'] }));
   } finally {
     await stop();
   }

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import { mapConcurrently } from '../../../common/collections.js';
-import { VarveError } from '../../../common/errors.js';
+import { mapConcurrently, sumOf } from '../../../common/collections.js';
+import { hasCode, VarveError } from '../../../common/errors.js';
 import { asNullable, detached } from '../../../common/schema.js';
 import type { DataFile } from '../../../formats/data-file.js';
 import type { FileChange, Snapshot, Table, TableMetadata } from '../../../formats/table.js';
+import { MissingObject } from '../../../storage/object-store.js';
 import { cancelEqualRows } from '../../reads/changelog/cancel.js';
 import { readSignedRows } from '../../reads/changelog/signed-rows.js';
 import type { Step } from '../../reads/changelog/steps.js';
@@ -25,9 +26,18 @@ import { withUpkeepLock } from './upkeep-lock.js';
 interface Side {
   readonly count: number;
   readonly rows: () => Promise<Relation> | Relation;
+  /** The count is the table's word, and there are no rows to show. */
+  readonly unread?: true;
 }
 
 const CHECKS_AT_ONCE = 16;
+const UNREADABLE = [
+  'schema_mismatch',
+  'invalid_value',
+  'corrupt_table',
+  'history_unavailable',
+  'unsupported_feature',
+] as const;
 
 export async function runRestore(
   ctx: EngineContext,
@@ -56,13 +66,18 @@ async function planRestore(scope: PlanScope, at: string): Promise<WritePlan> {
   const reshaped =
     table.format === 'delta' && !isDeepStrictEqual(shapeOf(wanted.metadata), shapeOf(table.current.metadata));
   const comparable = !reshaped || driftBetween(wanted.metadata, table.current.metadata).kind !== 'retyped';
-  const [added, removed] = await (comparable
-    ? netRows(scope.session, table, { kind: 'diff', info, changes })
-    : allRows(scope.session, table, wanted));
+  const [added, removed] = await (
+    comparable
+      ? netRows(scope.session, table, { kind: 'diff', info, changes })
+      : allRows(scope.session, table, wanted)
+  ).catch((error: unknown) => {
+    if (!isUnreadable(error)) throw error;
+    return rowsPastDamage(scope, table, wanted, changes, error);
+  });
 
   // Without a change there is a commit only to carry a `txn`.
-  if (!reshaped && added.count + removed.count === 0)
-    return { ...metadataPlan(transaction), dependsOn: () => true };
+  const same = !reshaped && !removed.unread && added.count + removed.count === 0;
+  if (same) return { ...metadataPlan(transaction), dependsOn: () => true };
   return {
     kind: 'restore',
     transaction,
@@ -134,4 +149,31 @@ async function allRows(session: Session, { store, current }: Table, wanted: Snap
     };
   };
   return [await side(wanted), await side(current)];
+}
+
+function isUnreadable(error: unknown): error is VarveError {
+  return error instanceof MissingObject || UNREADABLE.some((code) => hasCode(error, code));
+}
+
+/** A restore is the way out of a commit that can't be read, so only the files that come back have to be sound. */
+async function rowsPastDamage(
+  { session, job }: PlanScope,
+  { store, current }: Table,
+  { metadata: { schema: fields, matching } }: Snapshot,
+  changes: readonly FileChange[],
+  cause: VarveError,
+): Promise<[Side, Side]> {
+  const returning = changes.flatMap(({ after }) => after ?? []);
+  const slices = await liveSlices(session, store, matching, returning);
+  const rows = await session.scan({ store, fields, matching, slices });
+  const count = await countRows(session, rows.from);
+  job.warn(`The rows that go could not be read, so the counts are of whole files. ${cause.message}`);
+  return [
+    { count, rows: () => rows },
+    {
+      count: sumOf(changes, ({ before }) => before?.recordCount ?? 0),
+      rows: () => noRows(session, current.metadata.schema),
+      unread: true,
+    },
+  ];
 }

@@ -35,7 +35,7 @@ export function writtenColumns({ rows, rules, partitionFields }: WriteRequest): 
     );
   const columns = rows.fields
     .map((field, index) => ({ field, index }))
-    .filter(({ field }) => !inMetadataOnly(field));
+    .filter(({ field }) => !field.unstored && !inMetadataOnly(field));
   if (columns.length > 0) return columns;
   throw new VarveError(
     'unsupported_feature',

@@ -34,6 +34,7 @@ export function writeRules(json: MetadataJson, schema: readonly Field[]): WriteR
     columns: writeDefaults(json, schema),
     changeFiles: false,
     storesPartitionColumns: true,
+    textPartitions: false,
     compression: COMPRESSIONS.find((known) => known === codec) ?? 'zstd',
     targetFileBytes: numberProperty(properties, 'write.target-file-size-bytes', TARGET_FILE_BYTES),
     clusterBy: sortColumns(json, schema),

@@ -1,0 +1,30 @@
+import { isDeltaProperty } from './delta/new-properties.js';
+import type { FormatName } from './table.js';
+
+/** Names under these are meant as settings. All others are the user's own labels. */
+const SETTING = /^(delta|varve|write|read|commit|history|gc|schema)\.|^format-version$/i;
+
+const ON_BOTH_FORMATS = [
+  /^delta\.enableChangeDataFeed$/,
+  /^varve\.(business_keys|sequence_by|change_tracking_mode|default_expiry_value)$/,
+  /^varve\.(hash|effective|expiry|current|version)_col$/,
+];
+
+const ON_ICEBERG = [
+  /^(format-version|gc\.enabled|schema\.name-mapping\.default)$/,
+  /^write\.((merge|update|delete)\.mode|target-file-size-bytes|parquet\.compression-codec)$/,
+  /^write\.metadata\.(compression-codec|delete-after-commit\.enabled|previous-versions-max|metrics\..+)$/,
+  /^commit\.(manifest-merge\.enabled|manifest\.min-count-to-merge)$/,
+  /^history\.expire\.(max-snapshot-age-ms|min-snapshots-to-keep)$/,
+];
+
+/** Whether the property looks like a setting, but is only stored. */
+export function isIdleSetting(format: FormatName, name: string): boolean {
+  if (!SETTING.test(name) || ON_BOTH_FORMATS.some((known) => known.test(name))) return false;
+  return format === 'delta' ? !isDeltaProperty(name) : !ON_ICEBERG.some((known) => known.test(name));
+}
+
+/** Whether the property only shapes a new table, and is not kept among its properties. */
+export function isCreationSetting(name: string): boolean {
+  return /^(format-version|delta\.feature\..+|delta\.min(Reader|Writer)Version)$/i.test(name);
+}
