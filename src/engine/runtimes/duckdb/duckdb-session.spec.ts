@@ -5,7 +5,7 @@ import { sessionBehaviour } from '../../../../test/support/session-suite.js';
 import { columns, RULES, sessionTools } from '../../../../test/support/session-tools.js';
 import { field, LONG } from '../../../common/schema.js';
 import { createStore } from '../../../storage/create-store.js';
-import { editFooter, structsAt } from '../parquet/thrift-tree.js';
+import { decodeFileMetaData, encodeFooter } from '../parquet/metadata.js';
 import { DuckDbEngine } from './duckdb-engine.js';
 
 const MIB = 2 ** 20;
@@ -141,10 +141,10 @@ describe('a DuckDB session', () => {
     const { location } = await copied('SELECT [1, 2] AS l');
     const bytes = await readFile(location);
     const start = bytes.length - 8 - bytes.readUInt32LE(bytes.length - 8);
-    const tail = editFooter(bytes.subarray(start), (metadata) => {
-      structsAt(metadata, 2)[2].set(4, { type: 8, value: Buffer.from('\x05array') });
-    });
-    await writeFile(location, Buffer.concat([bytes.subarray(0, start), tail]));
+    const metadata = decodeFileMetaData(bytes.subarray(start));
+    expect(encodeFooter(metadata)).toEqual(bytes.subarray(start));
+    metadata.schema[2].name = 'array';
+    await writeFile(location, Buffer.concat([bytes.subarray(0, start), encodeFooter(metadata)]));
     expect(await read([{ location }], columns({ l: 'array<struct<element:long>>' }))).toEqual([
       { l: [{ element: 1n }, { element: 2n }] },
     ]);

@@ -4,8 +4,7 @@ import { must } from '../../../common/errors.js';
 import { containsKind, type Field } from '../../../common/schema.js';
 import type { Scalar } from '../../../common/values.js';
 import type { NewFile } from '../../../formats/data-file.js';
-import { LocalStore } from '../../../storage/local-store.js';
-import { readFileMetaData } from '../parquet/footer.js';
+import { readLocalMetaData } from '../parquet/footer.js';
 import { summarize } from '../parquet/statistics.js';
 import {
   inWrittenOrder,
@@ -91,9 +90,7 @@ async function publish(
     return await mapConcurrently(written, PARALLEL_UPLOADS, async ({ path, size: copied }) => {
       session.signal.throwIfAborted();
       const size = hasFixed(fields) ? await retypeFixedColumns(path, copied, fields) : copied;
-      const { metadata } = await readFileMetaData({ location: path, size }, (range) =>
-        new LocalStore().read(path, range),
-      );
+      const { metadata } = await readLocalMetaData(path, size);
       const partition = partitionOf(path);
       const location = newFileLocation(request, partition);
       await request.store.authorize(location);

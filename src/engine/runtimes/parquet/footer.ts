@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { messageOf, VarveError } from '../../../common/errors.js';
+import { LocalStore } from '../../../storage/local-store.js';
 import type { ByteRange, ObjectInfo } from '../../../storage/object-store.js';
 import { markJulianColumns } from './legacy-calendar.js';
 import { storedColumns, type StoredField } from './stored-schema.js';
@@ -10,7 +11,8 @@ import {
   decodeFileMetaData,
   Encoding,
   type FileMetaData,
-} from './thrift.js';
+  MAGIC,
+} from './metadata.js';
 
 /** A physical schema. Files with equal `key`s can be read as one. */
 export interface Layout {
@@ -92,7 +94,7 @@ export async function readFileMetaData(
     const message = `${location} is encrypted, which Varve can't read. Write it without Parquet encryption.`;
     throw new VarveError('unsupported_feature', message, { context: { feature: 'Parquet encryption' } });
   }
-  if (magic !== 'PAR1' || tail.length <= TRAILER_BYTES)
+  if (magic !== MAGIC || tail.length <= TRAILER_BYTES)
     throw notParquet(location, 'it does not end as one does');
   const length = tail.readUInt32LE(tail.length - TRAILER_BYTES) + TRAILER_BYTES;
   if (length > Math.min(size, MAX_FOOTER_BYTES)) throw notParquet(location, 'its footer is too long');
@@ -105,51 +107,55 @@ export async function readFileMetaData(
   }
 }
 
+/** For a file that an engine has just written on this machine. */
+export function readLocalMetaData(path: string, size: number): ReturnType<typeof readFileMetaData> {
+  return readFileMetaData({ location: path, size }, (range) => new LocalStore().read(path, range));
+}
+
 function layoutOf(metadata: FileMetaData): Layout {
-  const columns = markJulianColumns(storedColumns(metadata.field_2), metadata);
+  const columns = markJulianColumns(storedColumns(metadata.schema), metadata);
   // Readers also tell apart what the columns don't show, such as the units of times.
-  const annotations = metadata.field_2.map((element) => [element.field_1, element.field_6, element.field_10]);
+  const annotations = metadata.schema.map((element) => [
+    element.type,
+    element.converted_type,
+    element.logicalType,
+  ]);
   const key = JSON.stringify([columns, annotations]);
   const layout = layouts.get(key) ?? { key, columns };
   layouts.set(key, layout);
   return layout;
 }
 
-function rarityOf({ field_2: schema, field_4: rowGroups }: FileMetaData): string | undefined {
+function rarityOf({ schema, row_groups }: FileMetaData): string | undefined {
   const uses = (test: (chunk: ColumnMetaData) => boolean): boolean =>
-    rowGroups.some(({ field_1: chunks }) => chunks.some(({ field_3: chunk }) => test(chunk)));
-  if (schema.some(({ field_10: logical }) => logical?.field_15)) return 'float16';
-  if (uses(({ field_2: encodings = [] }) => encodings.includes(Encoding.byteStreamSplit)))
-    return 'BYTE_STREAM_SPLIT';
-  return Object.entries(Codec).find(([, number]) => uses(({ field_4: codec }) => codec === number))?.[0];
+    row_groups.some(({ columns }) => columns.some(({ meta_data }) => test(meta_data)));
+  if (schema.some(({ logicalType }) => logicalType?.FLOAT16)) return 'float16';
+  if (uses(({ encodings }) => encodings.includes(Encoding.byteStreamSplit))) return 'BYTE_STREAM_SPLIT';
+  return (['lzo', 'brotli'] as const).find((name) => uses(({ codec }) => codec === Codec[name]));
 }
 
 function rowGroupsOf(metadata: FileMetaData, footerStart: number): RowGroup[] {
   let nextRow = 0;
-  return metadata.field_4.map(({ field_1: chunks, field_3: rows }) => {
-    const firstRow = nextRow;
-    nextRow += Number(rows);
-    return {
-      firstRow,
-      rowCount: Number(rows),
-      chunks: chunks.map((chunk) => chunkRange(chunk.field_3, footerStart)),
-      indexes: chunks.map((chunk) => indexesOf(chunk, footerStart)),
-    };
-  });
+  return metadata.row_groups.map(({ columns, num_rows }) => ({
+    firstRow: (nextRow += num_rows) - num_rows,
+    rowCount: num_rows,
+    chunks: columns.map((chunk) => chunkRange(chunk.meta_data, footerStart)),
+    indexes: columns.map((chunk) => indexesOf(chunk, footerStart)),
+  }));
 }
 
 /** Writers put a zero for the offset of a page that they don't have. */
-export function chunkRange(chunk: ColumnMetaData, footerStart: number): ByteRange {
-  const [dictionary = 0n, data] = [chunk.field_11, chunk.field_9];
-  const start = dictionary > 0n && (dictionary < data || data === 0n) ? dictionary : data;
-  return within(footerStart, start, Number(chunk.field_7));
+export function chunkRange(chunk: ColumnMetaData, footerStart = Infinity): ByteRange {
+  const { dictionary_page_offset: dictionary = 0, data_page_offset: data } = chunk;
+  const start = dictionary > 0 && (dictionary < data || data === 0) ? dictionary : data;
+  return within(footerStart, start, chunk.total_compressed_size);
 }
 
 function indexesOf(chunk: ColumnChunk, footerStart: number): readonly ByteRange[] {
   const places = [
-    [chunk.field_3.field_14, chunk.field_3.field_15],
-    [chunk.field_4, chunk.field_5],
-    [chunk.field_6, chunk.field_7],
+    [chunk.meta_data.bloom_filter_offset, chunk.meta_data.bloom_filter_length],
+    [chunk.offset_index_offset, chunk.offset_index_length],
+    [chunk.column_index_offset, chunk.column_index_length],
   ] as const;
   const ranges = places.flatMap(([start, length = Infinity]) =>
     start ? [within(footerStart, start, length)] : [],
@@ -157,7 +163,7 @@ function indexesOf(chunk: ColumnChunk, footerStart: number): readonly ByteRange[
   return ranges.length > 0 ? ranges : NO_RANGES;
 }
 
-function within(limit: number, start: bigint, length: number): ByteRange {
-  if (start < 0n || length < 0) throw new Error('a column chunk lies outside the file');
-  return { start: Math.min(Number(start), limit), end: Math.min(Number(start) + length, limit) };
+function within(limit: number, start: number, length: number): ByteRange {
+  if (start < 0 || length < 0) throw new Error('a column chunk lies outside the file');
+  return { start: Math.min(start, limit), end: Math.min(start + length, limit) };
 }

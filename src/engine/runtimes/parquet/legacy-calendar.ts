@@ -1,16 +1,15 @@
 import { isTemporal } from '../../../common/schema.js';
 import type { StoredField, StoredType } from './stored-schema.js';
-import type { FileMetaData } from './thrift.js';
+import type { FileMetaData } from './metadata.js';
 
 /**
  * Spark 2, and later versions in their LEGACY mode, count days before 15 October 1582 in the Julian calendar,
  * and say so in the footer. Taken as they are, 0001-01-01 would read as 0000-12-30.
  */
 export function markJulianColumns(columns: StoredField[], metadata: FileMetaData): StoredField[] {
-  const text = (bytes: Uint8Array | undefined): string => Buffer.from(bytes ?? []).toString();
-  const entry = (key: string) =>
-    metadata.field_5?.find((pair) => text(pair.field_1) === `org.apache.spark.${key}`);
-  const version = Number.parseFloat(text(entry('version')?.field_2));
+  const entry = (name: string) =>
+    metadata.key_value_metadata?.find(({ key }) => key === `org.apache.spark.${name}`);
+  const version = Number.parseFloat(String(entry('version')?.value));
   const dates = version < 3 || entry('legacyDateTime') !== undefined;
   const int96 = version < 3.1 || entry('legacyINT96') !== undefined;
 

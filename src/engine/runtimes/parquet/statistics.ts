@@ -10,7 +10,7 @@ import {
 } from '../../../common/schema.js';
 import { compareScalars, type Scalar } from '../../../common/values.js';
 import type { LeafStatistics, NewFile } from '../../../formats/data-file.js';
-import { type ColumnMetaData, type FileMetaData, Physical } from './thrift.js';
+import { type ColumnMetaData, type FileMetaData, Physical } from './metadata.js';
 
 type Bound = NonNullable<Scalar>;
 
@@ -19,14 +19,14 @@ export function summarize(
   metadata: FileMetaData,
   fields: readonly Field[],
 ): Pick<NewFile, 'recordCount' | 'statistics'> {
-  const groups = metadata.field_4.filter((group) => group.field_3 > 0n);
+  const groups = metadata.row_groups.filter((group) => group.num_rows > 0);
   return {
-    recordCount: sumOf(groups, (group) => Number(group.field_3)),
+    recordCount: sumOf(groups, (group) => group.num_rows),
     statistics: leavesOf(fields).map(({ path, type }, leaf) =>
       leafStatistics(
         path,
         type,
-        groups.map((group) => must(group.field_1[leaf]).field_3),
+        groups.map((group) => must(group.columns[leaf]).meta_data),
       ),
     ),
   };
@@ -48,22 +48,22 @@ function leafStatistics(
   type: PrimitiveType,
   chunks: readonly ColumnMetaData[],
 ): LeafStatistics {
-  const filled = chunks.filter((chunk) => chunk.field_12?.field_3 !== chunk.field_5);
-  const lows = filled.map((chunk) => decodeBound(chunk.field_12?.field_6, chunk.field_1, type));
-  const highs = filled.map((chunk) => decodeBound(chunk.field_12?.field_5, chunk.field_1, type));
+  const filled = chunks.filter((chunk) => chunk.statistics?.null_count !== chunk.num_values);
+  const lows = filled.map((chunk) => decodeBound(chunk.statistics?.min_value, chunk.type, type));
+  const highs = filled.map((chunk) => decodeBound(chunk.statistics?.max_value, chunk.type, type));
   const min = everyKnown(lows)?.sort(compareScalars).at(0);
   const max = everyKnown(highs)?.sort(compareScalars).at(-1);
-  const nullCount = total(chunks.map((chunk) => chunk.field_12?.field_3));
+  const nullCount = total(chunks.map((chunk) => chunk.statistics?.null_count));
   // Without a count: DuckDB leaves out the bounds of a chunk that holds NaN, and Spark puts NaN in them.
   const nans = filled.map((chunk, at) => {
     const bounded = lows[at] !== undefined && highs[at] !== undefined;
-    return chunk.field_12?.field_9 ?? (bounded ? 0n : undefined);
+    return chunk.statistics?.nan_count ?? (bounded ? 0 : undefined);
   });
   const nanCount = isFloating(type) ? total(nans) : undefined;
   return {
     path,
-    valueCount: sumOf(chunks, (chunk) => Number(chunk.field_5)),
-    byteSize: sumOf(chunks, (chunk) => Number(chunk.field_7)),
+    valueCount: sumOf(chunks, (chunk) => chunk.num_values),
+    byteSize: sumOf(chunks, (chunk) => chunk.total_compressed_size),
     // Writers don't agree on the sign of a zero bound, and some readers order -0 before 0.
     ...(min !== undefined && { min: min === 0 ? -0 : min }),
     ...(max !== undefined && { max: max === 0 ? 0 : max }),
@@ -77,18 +77,13 @@ function everyKnown<T>(values: readonly (T | undefined)[]): T[] | undefined {
   return known.length === values.length ? known : undefined;
 }
 
-function total(counts: readonly (bigint | undefined)[]): number | undefined {
+function total(counts: readonly (number | undefined)[]): number | undefined {
   const known = everyKnown(counts);
   return known && sumOf(known, Number);
 }
 
-function decodeBound(
-  encoded: Uint8Array | undefined,
-  physical: number,
-  type: PrimitiveType,
-): Bound | undefined {
-  if (!encoded) return undefined;
-  const bytes = Buffer.from(encoded);
+function decodeBound(bytes: Buffer | undefined, physical: number, type: PrimitiveType): Bound | undefined {
+  if (!bytes) return undefined;
   switch (physical) {
     case Physical.boolean:
       return bytes[0] !== 0;
@@ -115,6 +110,6 @@ function decodeBytes(bytes: Buffer, type: PrimitiveType): Bound | undefined {
     case 'uuid':
       return bytes.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
     default:
-      return bytes;
+      return Buffer.from(bytes);
   }
 }

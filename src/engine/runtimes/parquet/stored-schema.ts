@@ -1,6 +1,6 @@
 import { must, VarveError } from '../../../common/errors.js';
 import { type DataType, type Field, field, type PrimitiveType } from '../../../common/schema.js';
-import { Converted, Physical, Repetition, type SchemaElement } from './thrift.js';
+import { Converted, Physical, Repetition, type SchemaElement } from './metadata.js';
 
 /** `plain` says that engines read the column as exactly `type`, with no conversion. */
 export interface StoredLeaf {
@@ -50,20 +50,20 @@ export function storedColumns(elements: readonly SchemaElement[]): StoredField[]
     const element = elements[at++];
     if (!element || depth > MAX_DEPTH) throw new Error('its schema is cut short or nests too deep');
     const children: Node[] = [];
-    while (children.length < (element.field_5 ?? 0)) children.push(next(depth + 1));
-    const own = children.length === 0 && element.field_1 !== undefined ? 1 : 0;
+    while (children.length < (element.num_children ?? 0)) children.push(next(depth + 1));
+    const own = children.length === 0 && element.type !== undefined ? 1 : 0;
     const leafCount = children.reduce((total, child) => total + child.leafCount, own);
-    return { name: Buffer.from(element.field_4).toString(), element, children, leafCount };
+    return { name: element.name, element, children, leafCount };
   };
   return next(0).children.map(storedField);
 }
 
 function isRepeated(node: Node): boolean {
-  return node.element.field_3 === Repetition.repeated;
+  return node.element.repetition_type === Repetition.repeated;
 }
 
 function single(node: Node, type = storedType(node)): StoredField {
-  return { name: node.name, id: node.element.field_9, type, leafCount: node.leafCount };
+  return { name: node.name, id: node.element.field_id, type, leafCount: node.leafCount };
 }
 
 /** A repeated field outside a list or map is itself a list. */
@@ -72,15 +72,15 @@ function storedField(node: Node): StoredField {
 }
 
 function storedType(node: Node): StoredType {
-  const { field_6: converted, field_10: logical } = node.element;
+  const { converted_type: converted, logicalType: logical } = node.element;
   const [inner] = node.children;
   if (!inner) return leafType(node.element);
-  if (logical?.field_16) return { kind: 'foreign', description: 'variant' };
+  if (logical?.VARIANT) return { kind: 'foreign', description: 'variant' };
   if (node.children.length === 1 && isRepeated(inner)) {
-    if (logical?.field_3 || converted === Converted.list)
+    if (logical?.LIST || converted === Converted.list)
       return { kind: 'array', element: listElement(node, inner) };
     const [key, value] = inner.children;
-    const isMap = logical?.field_2 || converted === Converted.map || converted === Converted.mapKeyValue;
+    const isMap = logical?.MAP || converted === Converted.map || converted === Converted.mapKeyValue;
     if (isMap && key && value) return { kind: 'map', key: storedField(key), value: storedField(value) };
     if (isMap) return { kind: 'foreign', description: 'a map without values' };
   }
@@ -103,15 +103,15 @@ function leaf(type: PrimitiveType, encoding: StoredLeaf['encoding'] = 'plain'): 
 }
 
 function leafType(element: SchemaElement): StoredType {
-  const { field_6: converted, field_10: logical } = element;
-  if (logical?.field_11) return { kind: 'null' };
-  if (logical?.field_5 || converted === Converted.decimal) {
-    const precision = logical?.field_5?.field_2 ?? element.field_8 ?? 0;
-    const scale = logical?.field_5?.field_1 ?? element.field_7 ?? 0;
+  const { converted_type: converted, logicalType: logical } = element;
+  if (logical?.UNKNOWN) return { kind: 'null' };
+  if (logical?.DECIMAL || converted === Converted.decimal) {
+    const precision = logical?.DECIMAL?.precision ?? element.precision ?? 0;
+    const scale = logical?.DECIMAL?.scale ?? element.scale ?? 0;
     if (precision > 38) return { kind: 'foreign', description: `decimal(${precision},${scale})` };
     return leaf({ kind: 'decimal', precision, scale });
   }
-  switch (element.field_1) {
+  switch (element.type) {
     case Physical.boolean:
       return leaf({ kind: 'boolean' });
     case Physical.int32:
@@ -131,47 +131,52 @@ function leafType(element: SchemaElement): StoredType {
   }
 }
 
-function temporalType({ field_6: converted, field_10: logical }: SchemaElement): StoredLeaf | undefined {
-  if (logical?.field_6 || converted === Converted.date) return leaf({ kind: 'date' });
-  if (logical?.field_7 || converted === Converted.timeMillis || converted === Converted.timeMicros) {
-    const plain = logical?.field_7?.field_1 === false && logical.field_7.field_2.field_2;
+function temporalType({
+  converted_type: converted,
+  logicalType: logical,
+}: SchemaElement): StoredLeaf | undefined {
+  if (logical?.DATE || converted === Converted.date) return leaf({ kind: 'date' });
+  if (logical?.TIME || converted === Converted.timeMillis || converted === Converted.timeMicros) {
+    const plain = logical?.TIME?.isAdjustedToUTC === false && logical.TIME.unit.MICROS;
     return leaf({ kind: 'time' }, plain ? 'plain' : 'other');
   }
-  if (logical?.field_8) {
-    const { field_1: adjusted, field_2: unit } = logical.field_8;
-    const encoding = unit.field_2 ? 'plain' : unit.field_3 ? 'nanos' : 'other';
-    return leaf({ kind: adjusted ? 'timestamp' : 'timestamp_ntz' }, encoding);
+  if (logical?.TIMESTAMP) {
+    const { isAdjustedToUTC, unit } = logical.TIMESTAMP;
+    const encoding = unit.MICROS ? 'plain' : unit.NANOS ? 'nanos' : 'other';
+    return leaf({ kind: isAdjustedToUTC ? 'timestamp' : 'timestamp_ntz' }, encoding);
   }
   const legacy = converted === Converted.timestampMillis || converted === Converted.timestampMicros;
   return legacy ? leaf({ kind: 'timestamp' }, 'other') : undefined;
 }
 
 function integerType({
-  field_1: physical,
-  field_6: converted = -1,
-  field_10: logical,
+  type: physical,
+  converted_type: converted = -1,
+  logicalType: logical,
 }: SchemaElement): StoredLeaf {
   const annotated = converted >= Converted.uint8 && converted <= Converted.int64;
   const plainBits = physical === Physical.int32 ? 32 : 64;
   const bits =
-    logical?.field_10?.field_1 ?? (annotated ? 8 << ((converted - Converted.uint8) % 4) : plainBits);
-  const signed = logical?.field_10?.field_2 ?? !(annotated && converted < Converted.int8);
+    logical?.INTEGER?.bitWidth ?? (annotated ? 8 << ((converted - Converted.uint8) % 4) : plainBits);
+  const signed = logical?.INTEGER?.isSigned ?? !(annotated && converted < Converted.int8);
   const kind = ({ 8: 'byte', 16: 'short', 32: 'int', 64: 'long' } as const)[signed ? bits : bits * 2];
   return leaf(kind ? { kind } : { kind: 'decimal', precision: 20, scale: 0 }, signed ? 'plain' : 'other');
 }
 
 function bytesType(element: SchemaElement): StoredType {
-  const { field_6: converted, field_10: logical } = element;
-  if (logical?.field_1 || converted === Converted.utf8) return leaf({ kind: 'string' });
-  if (logical?.field_4 || logical?.field_12 || converted === Converted.enum || converted === Converted.json) {
+  const { converted_type: converted, logicalType: logical } = element;
+  if (logical?.STRING || converted === Converted.utf8) return leaf({ kind: 'string' });
+  if (logical?.ENUM || logical?.JSON || converted === Converted.enum || converted === Converted.json) {
     return leaf({ kind: 'string' }, 'other');
   }
-  if (logical?.field_14) return leaf({ kind: 'uuid' });
-  if (logical?.field_15) return leaf({ kind: 'float' }, 'other');
-  if (logical?.field_17 || logical?.field_18) return { kind: 'foreign', description: 'geometry' };
+  if (logical?.UUID) return leaf({ kind: 'uuid' });
+  if (logical?.FLOAT16) return leaf({ kind: 'float' }, 'other');
+  if (logical?.GEOMETRY || logical?.GEOGRAPHY) return { kind: 'foreign', description: 'geometry' };
   if (converted === Converted.interval) return { kind: 'foreign', description: 'interval' };
   return leaf(
-    element.field_1 === Physical.fixed ? { kind: 'fixed', length: element.field_2 ?? 0 } : { kind: 'binary' },
+    element.type === Physical.fixed
+      ? { kind: 'fixed', length: element.type_length ?? 0 }
+      : { kind: 'binary' },
   );
 }
 

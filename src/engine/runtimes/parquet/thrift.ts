@@ -1,106 +1,197 @@
-import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
+// Thrift's compact protocol (thrift/doc/specs/thrift-compact-protocol.md), in which Parquet's metadata is written.
+// A struct is declared once, and is then read and written under its fields' names:
+//
+//   const KeyValue = struct({ key: required(1, text), value: optional(2, text) });
+//
+// Fields that are not declared are kept as bytes, so an edited footer loses nothing. hyparquet can't write, and its
+// view of a footer turns decimal bounds into doubles.
 
-// The parts of parquet.thrift that Varve reads, by field number. hyparquet's own view of a footer turns
-// decimal bounds into doubles and binary bounds into text, so only its decoder is used.
+const Wire = {
+  stop: 0,
+  true: 1,
+  false: 2,
+  i8: 3,
+  i16: 4,
+  i32: 5,
+  i64: 6,
+  double: 7,
+  binary: 8,
+  list: 9,
+  set: 10,
+  struct: 12,
+};
+const MAX_SHORT_FORM = 15;
+const UNDECLARED = Symbol('undeclared fields');
 
-export const Physical = { boolean: 0, int32: 1, int64: 2, int96: 3, float: 4, double: 5, bytes: 6, fixed: 7 };
-export const Repetition = { required: 0, repeated: 2 };
-export const Codec = { lzo: 3, brotli: 4 };
-export const Encoding = { byteStreamSplit: 9 };
-export const Converted = {
-  utf8: 0,
-  map: 1,
-  mapKeyValue: 2,
-  list: 3,
-  enum: 4,
-  decimal: 5,
-  date: 6,
-  timeMillis: 7,
-  timeMicros: 8,
-  timestampMillis: 9,
-  timestampMicros: 10,
-  uint8: 11,
-  int8: 15,
-  int64: 18,
-  json: 19,
-  interval: 21,
+export class ThriftReader {
+  constructor(
+    readonly bytes: Buffer,
+    public offset = 0,
+  ) {}
+
+  byte(): number {
+    return this.bytes.readUInt8(this.offset++);
+  }
+
+  varint(): number {
+    let value = 0;
+    for (let scale = 1, byte = 128; byte > 127; scale *= 128) {
+      byte = this.byte();
+      value += (byte & 127) * scale;
+    }
+    return value;
+  }
+
+  take(length: number): Buffer {
+    if (this.offset + length > this.bytes.length) throw new Error('its metadata is cut short');
+    return this.bytes.subarray(this.offset, (this.offset += length));
+  }
+}
+
+/** `wire` is the type in a field's header, which is all that a boolean field has. */
+export interface Codec<T> {
+  readonly wire: number;
+  read(reader: ThriftReader, wire: number): T;
+  write(value: T): Buffer[];
+}
+
+export type Decoded<C> = C extends Codec<infer T> ? T : never;
+
+function varint(value: number): Buffer {
+  const bytes: number[] = [];
+  for (; value > 127; value = Math.floor(value / 128)) bytes.push((value % 128) | 128);
+  return Buffer.from([...bytes, value]);
+}
+
+/** Parquet's integers are counts and offsets, far below 2^53. */
+function zigzag(wire: number): Codec<number> {
+  return {
+    wire,
+    read(reader) {
+      const value = reader.varint();
+      return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
+    },
+    write: (value) => [varint(value < 0 ? -2 * value - 1 : 2 * value)],
+  };
+}
+
+export const [i32, i64] = [zigzag(Wire.i32), zigzag(Wire.i64)];
+export const i8: Codec<number> = {
+  wire: Wire.i8,
+  read: (reader) => reader.byte(),
+  write: (value) => [Buffer.of(value)],
+};
+export const bool: Codec<boolean> = {
+  wire: Wire.true,
+  read: (_, wire) => wire === Wire.true,
+  write: () => [],
+};
+export const binary: Codec<Buffer> = {
+  wire: Wire.binary,
+  read: (reader) => reader.take(reader.varint()),
+  write: (value) => [varint(value.length), value],
+};
+export const text: Codec<string> = {
+  wire: Wire.binary,
+  read: (reader) => reader.take(reader.varint()).toString(),
+  write: (value) => binary.write(Buffer.from(value)),
 };
 
-interface TimeType {
-  /** isAdjustedToUTC */ readonly field_1: boolean;
-  /** unit: millis, micros or nanos */
-  readonly field_2: { readonly field_1?: object; readonly field_2?: object; readonly field_3?: object };
+export function list<T>(item: Codec<T>): Codec<T[]> {
+  return {
+    wire: Wire.list,
+    read(reader) {
+      const header = reader.byte();
+      const items: T[] = [];
+      const length = header >> 4 === MAX_SHORT_FORM ? reader.varint() : header >> 4;
+      // In a list, a boolean takes a byte.
+      while (items.length < length) items.push(item.read(reader, Math.max(header & 15, Wire.i8)));
+      return items;
+    },
+    write: (items) => [
+      Buffer.of((Math.min(items.length, MAX_SHORT_FORM) << 4) | item.wire),
+      ...(items.length < MAX_SHORT_FORM ? [] : [varint(items.length)]),
+      ...items.flatMap((value) => item.write(value)),
+    ],
+  };
 }
 
-interface LogicalType {
-  /** string */ readonly field_1?: object;
-  /** map */ readonly field_2?: object;
-  /** list */ readonly field_3?: object;
-  /** enum */ readonly field_4?: object;
-  /** decimal: scale, precision */ readonly field_5?: { readonly field_1: number; readonly field_2: number };
-  /** date */ readonly field_6?: object;
-  /** time */ readonly field_7?: TimeType;
-  /** timestamp */ readonly field_8?: TimeType;
-  /** integer: bits, signed */ readonly field_10?: { readonly field_1: number; readonly field_2: boolean };
-  /** unknown */ readonly field_11?: object;
-  /** json */ readonly field_12?: object;
-  /** uuid */ readonly field_14?: object;
-  /** float16 */ readonly field_15?: object;
-  /** variant */ readonly field_16?: object;
-  /** geometry */ readonly field_17?: object;
-  /** geography */ readonly field_18?: object;
+/** Any value, as the bytes that it was. */
+const opaque: Codec<Buffer> = {
+  wire: Wire.stop,
+  read(reader, wire) {
+    const start = reader.offset;
+    if (wire === Wire.struct) emptyStruct.read(reader, wire);
+    else if (wire === Wire.list || wire === Wire.set) list(opaque).read(reader, wire);
+    else if (wire === Wire.binary) binary.read(reader, wire);
+    else if (wire === Wire.i8 || wire === Wire.double) reader.take(wire === Wire.i8 ? 1 : 8);
+    else if (wire > Wire.false) reader.varint();
+    return reader.bytes.subarray(start, reader.offset);
+  },
+  write: (value) => [value],
+};
+
+interface Member<T> {
+  readonly id: number;
+  readonly codec: Codec<T>;
+  readonly isRequired: boolean;
 }
 
-export interface SchemaElement {
-  /** type */ readonly field_1?: number;
-  /** type_length */ readonly field_2?: number;
-  /** repetition_type */ readonly field_3?: number;
-  /** name */ readonly field_4: Uint8Array;
-  /** num_children */ readonly field_5?: number;
-  /** converted_type */ readonly field_6?: number;
-  /** scale */ readonly field_7?: number;
-  /** precision */ readonly field_8?: number;
-  /** field_id */ readonly field_9?: number;
-  /** logicalType */ readonly field_10?: LogicalType;
+export function required<T>(id: number, codec: Codec<T>): Member<T> & { isRequired: true } {
+  return { id, codec, isRequired: true };
 }
 
-export interface Statistics {
-  /** null_count */ readonly field_3?: bigint;
-  /** max_value */ readonly field_5?: Uint8Array;
-  /** min_value */ readonly field_6?: Uint8Array;
-  /** nan_count */ readonly field_9?: bigint;
+export function optional<T>(id: number, codec: Codec<T>): Member<T> & { isRequired: false } {
+  return { id, codec, isRequired: false };
 }
 
-export interface ColumnMetaData {
-  /** type */ readonly field_1: number;
-  /** encodings */ readonly field_2?: readonly number[];
-  /** codec */ readonly field_4?: number;
-  /** num_values */ readonly field_5: bigint;
-  /** total_compressed_size */ readonly field_7: bigint;
-  /** data_page_offset */ readonly field_9: bigint;
-  /** dictionary_page_offset */ readonly field_11?: bigint;
-  /** statistics */ readonly field_12?: Statistics;
-  /** bloom_filter_offset */ readonly field_14?: bigint;
-  /** bloom_filter_length */ readonly field_15?: number;
+type Members = Record<string, Member<unknown>>;
+type Struct<M extends Members> = {
+  [K in keyof M as M[K]['isRequired'] extends true ? K : never]: Decoded<M[K]['codec']>;
+} & { [K in keyof M as M[K]['isRequired'] extends true ? never : K]?: Decoded<M[K]['codec']> };
+type WireField = readonly [id: number, wire: number, content: Buffer[]];
+type Fields = Record<string, unknown> & { [UNDECLARED]?: WireField[] };
+
+export function struct<M extends Members>(members: M): Codec<Struct<M>> {
+  const declared = Object.entries(members).map(([name, member]) => ({ name, ...member }));
+  const byId = new Map(declared.map((member) => [member.id, member]));
+  const needed = declared.filter(({ isRequired }) => isRequired);
+  return {
+    wire: Wire.struct,
+    read(reader) {
+      const fields: Fields = {};
+      for (let id = 0, header = reader.byte(); header !== Wire.stop; header = reader.byte()) {
+        id = header >> 4 ? id + (header >> 4) : i32.read(reader, Wire.i16);
+        const [member, wire] = [byId.get(id), header & 15];
+        // Thrift's own readers also pass over a field of another type, and some writers count on it.
+        if (member?.codec.wire === (wire === Wire.false ? Wire.true : wire))
+          fields[member.name] = member.codec.read(reader, wire);
+        else (fields[UNDECLARED] ??= []).push([id, wire, [opaque.read(reader, wire)]]);
+      }
+      const missing = needed.find(({ name }) => fields[name] === undefined);
+      if (missing) throw new Error(`its metadata lacks ${missing.name}`);
+      return fields as Struct<M>;
+    },
+    write(fields: Fields) {
+      const given = declared.flatMap(({ name, id, codec }): WireField[] => {
+        const value = fields[name];
+        return value === undefined
+          ? []
+          : [[id, value === false ? Wire.false : codec.wire, codec.write(value)]];
+      });
+      return [Buffer.concat(structBytes([...given, ...(fields[UNDECLARED] ?? [])]))];
+    },
+  };
 }
 
-export interface ColumnChunk {
-  /** meta_data */ readonly field_3: ColumnMetaData;
-  /** offset_index_offset */ readonly field_4?: bigint;
-  /** offset_index_length */ readonly field_5?: number;
-  /** column_index_offset */ readonly field_6?: bigint;
-  /** column_index_length */ readonly field_7?: number;
+function structBytes(fields: WireField[]): Buffer[] {
+  fields.sort(([left], [right]) => left - right);
+  const written = fields.flatMap(([id, wire, content], at) => {
+    const step = id - (fields[at - 1]?.[0] ?? 0);
+    const isShort = step > 0 && step <= MAX_SHORT_FORM;
+    return [...(isShort ? [Buffer.of((step << 4) | wire)] : [Buffer.of(wire), ...i32.write(id)]), ...content];
+  });
+  return [...written, Buffer.of(Wire.stop)];
 }
 
-export interface FileMetaData {
-  /** schema */ readonly field_2: readonly SchemaElement[];
-  /** row_groups: columns, num_rows */
-  readonly field_4: readonly { readonly field_1: readonly ColumnChunk[]; readonly field_3: bigint }[];
-  /** key_value_metadata */
-  readonly field_5?: readonly { readonly field_1: Uint8Array; readonly field_2?: Uint8Array }[];
-}
-
-export function decodeFileMetaData(bytes: Uint8Array): FileMetaData {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-  return deserializeTCompactProtocol({ view, offset: 0 }) as unknown as FileMetaData;
-}
+export const emptyStruct = struct({});

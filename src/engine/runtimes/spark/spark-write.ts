@@ -25,7 +25,7 @@ import { requireSparkColumns, sparkDialect } from './spark-dialect.js';
 import { hadoopPath } from './spark-paths.js';
 import type { PlanSession } from './connect-session.js';
 import { transformSql } from './spark-transforms.js';
-import { lacksIds, storedColumn, withAllIds } from './written-schema.js';
+import { footerWithAllIds, storedColumn } from './written-schema.js';
 
 /** With several partitions, the column `_partition` holds each row's index in `partitions`. */
 interface Partitioned {
@@ -141,9 +141,7 @@ async function publish(
   const { metadata, range } = await readFileMetaData(object, (wanted) => store.read(object.location, wanted));
   const summary = summarize(metadata, fields);
   if (summary.recordCount === 0) return [];
-  const content = lacksIds(metadata, fields)
-    ? withAllIds(await store.read(object.location, range), fields)
-    : undefined;
+  const content = footerWithAllIds(metadata, fields);
   const location = newFileLocation(request, partition);
   await store.authorize(location);
   begun.push(location);

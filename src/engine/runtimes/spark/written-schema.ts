@@ -1,12 +1,7 @@
-import { must } from '../../../common/errors.js';
 import { childrenOf, type DataType, type Field } from '../../../common/schema.js';
-import { editFooter, setInteger, structsAt } from '../parquet/thrift-tree.js';
-import type { FileMetaData } from '../parquet/thrift.js';
+import { encodeFooter, type FileMetaData } from '../parquet/metadata.js';
 import { storedName } from '../parquet/write-plan.js';
 import { type ConnectType, type Expression, sql } from './connect-messages.js';
-
-const SCHEMA = 2;
-const FIELD_ID = 9;
 
 /** The physical name, and the metadata that Spark writes as the field id. */
 function labelOf(field: Field): { readonly name: string; readonly metadata: string } {
@@ -45,25 +40,22 @@ function connectType(type: DataType): ConnectType {
   }
 }
 
-/** Spark's schemas have no place for the id of a list's element, or of a map's key or value. */
-export function lacksIds(metadata: FileMetaData, fields: readonly Field[]): boolean {
-  return fields
-    .flatMap(idsInOrder)
-    .some((id, at) => id !== undefined && id !== metadata.field_2[at + 1]?.field_9);
-}
-
 /** In the order of a footer's schema, where a list or map has one more level, without an id. */
 function idsInOrder({ id, type }: Field): (number | undefined)[] {
   const repeated = type.kind === 'array' || type.kind === 'map' ? [undefined] : [];
   return [id, ...repeated, ...childrenOf(type).flatMap(idsInOrder)];
 }
 
-/** The end of a file from its footer on, with every id set. No data page moves. */
-export function withAllIds(tail: Buffer, fields: readonly Field[]): Buffer {
-  return editFooter(tail, (metadata) => {
-    const [, ...elements] = structsAt(metadata, SCHEMA);
-    fields.flatMap(idsInOrder).forEach((id, at) => {
-      if (id !== undefined) setInteger(must(elements[at]), FIELD_ID, id);
-    });
-  });
+/**
+ * Spark's schemas have no place for the id of a list's element, or of a map's key or value. Gives the end of the
+ * file from its footer on with every id set, unless it has them all. No data page moves.
+ */
+export function footerWithAllIds(metadata: FileMetaData, fields: readonly Field[]): Buffer | undefined {
+  const ids = [undefined, ...fields.flatMap(idsInOrder)];
+  const schema = metadata.schema.map((element, at) => ({
+    ...element,
+    field_id: ids[at] ?? element.field_id,
+  }));
+  const hasAll = schema.every(({ field_id }, at) => field_id === metadata.schema[at]?.field_id);
+  return hasAll ? undefined : encodeFooter({ ...metadata, schema });
 }
