@@ -1,4 +1,4 @@
-import { readdir, readFile } from 'node:fs/promises';
+import { readdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { newTable } from '../support/histories.js';
 import { onEveryFormat } from '../support/subject.js';
@@ -47,6 +47,18 @@ onEveryFormat((subject) => {
       'already exists',
     );
     expect(await readFile(location, 'utf8')).toBe(written);
+  });
+
+  test('of jobs that name one file at once, one writes it and the others fail', async () => {
+    const location = join(folder, 'raced.csv');
+    const outcomes = await Promise.allSettled(
+      [1, 2, 1, 2].map((id) => subject.job('changelog', job({ location }, { where: `id = ${id}` }))),
+    );
+    const winners = outcomes.flatMap(({ status }, at) => (status === 'fulfilled' ? [(at % 2) + 1] : []));
+    expect(winners).toHaveLength(1);
+    expect((await readFile(location, 'utf8')).split('\n')[1]).toMatch(new RegExp(`^${winners[0]},`));
+    await rm(location);
+    await subject.job('changelog', job({ location }));
   });
 
   test("a table's folders, Varve's own and those not allowed are refused", async () => {

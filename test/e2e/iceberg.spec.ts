@@ -64,9 +64,10 @@ it('a start time with no end runs to the head', async () => {
   expect(changes(await subject.changelog(target, { from }))).toEqual(['1 INSERT 2', '2 INSERT 3']);
 });
 
-it('after a rollback, abandoned snapshots never appear and cannot be started from', async () => {
+it('after a rollback, abandoned snapshots never appear and cannot start or end a changelog', async () => {
   const { target, snapshots } = await tableOf(1, 2);
   const { next_offset: offset } = await subject.stream(target);
+  const { timestamp } = (await subject.snapshots(target)).at(-1);
   await rollBack(target, snapshots[0]);
   const head = await upsert(target, [{ id: 3, v: 'a' }]);
   expect((await subject.snapshots(target)).map((snapshot) => snapshot.snapshot_id)).toEqual([
@@ -79,6 +80,9 @@ it('after a rollback, abandoned snapshots never appear and cannot be started fro
   ]);
   for (const read of [
     () => subject.changelog(target, { from: snapshots[1] }),
+    () => subject.changelog(target, { to: snapshots[1] }),
+    () => subject.changelog(target, { to: timestamp }),
+    () => subject.changelog(target, { from: snapshots[0], to: timestamp }),
     () => subject.stream(target, { offset }),
   ]) {
     expect(await subject.refusal(read())).toMatchObject({ status: 422, code: 'not_an_ancestor' });

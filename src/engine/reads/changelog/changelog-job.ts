@@ -19,7 +19,7 @@ import type { EngineName } from '../../sql/dialect.js';
 import { jobFolder } from '../../context/warehouse-layout.js';
 import { type Changelog, computeRange, resolveRange } from './changelog.js';
 import { endsOf } from './open-changelog.js';
-import { claimFile, type OutputTarget, outputTarget } from './output-target.js';
+import { type OutputTarget, outputTarget, storeNewFile } from './output-target.js';
 import { type Attribution, planRange, type Range } from './range.js';
 import { type ChangeCounts, countChanges } from './summary.js';
 
@@ -139,10 +139,9 @@ async function writeOutput(
     if (files.length > 0) return files.map((file) => file.location);
   }
   const file = isFile ? must(location) : `${stem}.${format}`;
-  await exportSavedRows(ctx, job, format, async (path) => {
-    if (isFile) await claimFile(ctx, job.id, file);
-    await ctx.store.moveIn(path, file, job.signal);
-  });
+  await exportSavedRows(ctx, job, format, (path) =>
+    isFile ? storeNewFile(ctx, job, path, file) : ctx.store.moveIn(path, file, job.signal),
+  );
   return [file];
 }
 

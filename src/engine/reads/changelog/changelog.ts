@@ -1,5 +1,5 @@
-import { hasCode } from '../../../common/errors.js';
-import { type Micros, nowMicros } from '../../../common/time.js';
+import { hasCode, VarveError } from '../../../common/errors.js';
+import { type Micros, formatTimestamp, nowMicros, parseTimestamp } from '../../../common/time.js';
 import type { Snapshot, SnapshotInfo, SnapshotKey, Table } from '../../../formats/table.js';
 import { MissingObject } from '../../../storage/object-store.js';
 import type { ChangelogOptions } from '../../requests/index.js';
@@ -51,7 +51,7 @@ export async function resolveRange(
 ): Promise<Range> {
   let end = pinnedEnd;
   try {
-    end ??= await snapshotAt(table, options.to);
+    end ??= await endAt(table, options.to);
     const from =
       options.after ?? (options.from === undefined ? undefined : await table.resolve(String(options.from)));
     return { from, end, net: (options.collapse ?? 'net') === 'net' };
@@ -60,6 +60,23 @@ export async function resolveRange(
     const [option, reference] = end ? ['from', options.from] : ['to', options.to];
     throw await historyGone(table, `The snapshot that ${option}=${reference} names has expired.`, end);
   }
+}
+
+/** A changelog may end on a branch or at a tag, but not at a snapshot that a rollback abandoned. */
+async function endAt(table: Table, to: ChangelogOptions['to']): Promise<Snapshot> {
+  const end = await snapshotAt(table, to);
+  const [info, head] = [end.info, table.current.info];
+  if (!info || !head || (await table.isAncestor(info, head)) !== false) return end;
+  const wasCurrent =
+    String(to) === info.id
+      ? (await table.resolve(formatTimestamp(info.timestamp)).catch(() => undefined))?.id === info.id
+      : parseTimestamp(String(to)) !== undefined;
+  if (!wasCurrent) return end;
+  throw new VarveError(
+    'not_an_ancestor',
+    `to=${to} names snapshot ${info.id}, which was rolled back, so its changes are not part of the table's history. ` +
+      "End at one in the table's list of snapshots.",
+  );
 }
 
 export async function computeRange(

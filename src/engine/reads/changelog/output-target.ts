@@ -2,6 +2,8 @@ import { hasCode, VarveError } from '../../../common/errors.js';
 import { baseName, canonicalLocation, isWithin, joinLocation, parentOf } from '../../../storage/location.js';
 import { type ObjectStore, readIfPresent } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
+import type { JobRun } from '../../context/job-run.js';
+import { fingerprint } from '../scan/fingerprint.js';
 import type { ChangelogJobRequest, OutputFormat } from '../../requests/index.js';
 import { jobFolder, OWN_FOLDER } from '../../context/warehouse-layout.js';
 
@@ -44,17 +46,38 @@ export async function outputTarget(
   return { format: output.format ?? implied ?? 'parquet', location, isFile: implied !== undefined };
 }
 
-/** A file that is already there may be replaced only by a later attempt of the job that claimed it. */
-export async function claimFile(
+/**
+ * Stores the file unless the location is taken. A lock that holds the job's id keeps other jobs out between the look
+ * and the write, and a claim in the job's folder lets a later attempt replace what an earlier one stored.
+ */
+export async function storeNewFile(
   { store, warehouse }: EngineContext,
-  jobId: string,
+  job: JobRun,
+  path: string,
   location: string,
 ): Promise<void> {
-  const claim = joinLocation(jobFolder(warehouse, jobId), 'output-claim');
-  if (await readIfPresent(store, claim)) return;
-  if ((await store.stat(location)) ?? (await store.list(location)).length > 0)
-    throw refusal(location, 'already exists');
-  await store.write(claim, location);
+  const lock = joinLocation(warehouse, OWN_FOLDER, 'outputs', fingerprint(location));
+  const claim = joinLocation(jobFolder(warehouse, job.id), 'output-claim');
+  while (!(await store.create(lock, job.id))) {
+    const holder = (await readIfPresent(store, lock))?.toString();
+    if (holder === undefined) continue;
+    // A job that died with the lock holds it until it runs again, or is deleted.
+    if ((await store.list(jobFolder(warehouse, holder), { recursive: true })).length > 0)
+      throw refusal(location, `already exists, or is being written by job ${holder}`);
+    await store.delete([lock]);
+  }
+  try {
+    if (!(await store.stat(claim))) {
+      if ((await store.stat(location)) ?? (await store.list(location)).length > 0)
+        throw refusal(location, 'already exists');
+      await store.write(claim, location);
+    }
+    await store.moveIn(path, location, job.signal);
+  } finally {
+    // Without a file there is nothing to claim, and another job may take the location.
+    if (!(await store.stat(location))) await store.delete([claim]);
+    await store.delete([lock]);
+  }
 }
 
 async function enclosingTable(store: ObjectStore, start: string): Promise<string | undefined> {

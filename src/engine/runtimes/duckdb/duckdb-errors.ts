@@ -1,13 +1,14 @@
 import { messageOf, VarveError } from '../../../common/errors.js';
 import { diskFull } from '../../../storage/disk-errors.js';
 import { MissingObject } from '../../../storage/object-store.js';
-import { notParquet } from '../parquet/footer.js';
+import { beyondVarve, notParquet } from '../parquet/footer.js';
 import { raisedError } from '../../sql/raise.js';
 
 const MISSING_FILE =
   /^IO Error: (?:No files found that match the pattern|Cannot open file) "(.*)"(?:$|: No such file)/;
 const DAMAGED_FILE =
   /^Invalid Error: |TProtocolException|TTransportException|magic bytes|Failed to read (?:Parquet )?file|Parquet file|decompress|Out of buffer|Invalid string encoding|too small to be a Parquet|Could not read (?:all|enough) bytes|Page size mismatch|corrupt/i;
+const UNSUPPORTED = /only supported|unsupported|not supported|not (?:yet )?implemented/i;
 const VALUE_ERROR = /^(?:Conversion|Out of Range|Decimal) Error: /;
 
 /**
@@ -35,9 +36,12 @@ export function duckDbProblem(cause: unknown, locations: ReadonlyMap<string, str
   if (missing !== undefined) return new MissingObject(locations.get(missing) ?? missing);
   if (VALUE_ERROR.test(message))
     return new VarveError('invalid_value', message.replace(VALUE_ERROR, ''), { cause });
-  if (DAMAGED_FILE.test(message) && !/^(?:Binder|Parser|Catalog) Error/.test(message)) {
+  const isOfFile =
+    DAMAGED_FILE.test(message) || /^Not implemented Error: .*(?:encoding|codec|parquet)/i.test(message);
+  if (isOfFile && !/^(?:Binder|Parser|Catalog) Error/.test(message)) {
     const named = [...locations].find(([path]) => full.includes(path) || locations.size === 1);
-    return notParquet(named?.[1] ?? 'A data file', named ? message.replaceAll(...named) : message);
+    const problem = UNSUPPORTED.test(message) ? beyondVarve : notParquet;
+    return problem(named?.[1] ?? 'A data file', named ? message.replaceAll(...named) : message);
   }
   return new VarveError('internal', `The engine failed: ${message}`, { cause });
 }

@@ -5,7 +5,7 @@ import { sessionBehaviour } from '../../../../test/support/session-suite.js';
 import { columns, RULES, sessionTools } from '../../../../test/support/session-tools.js';
 import { field, LONG } from '../../../common/schema.js';
 import { createStore } from '../../../storage/create-store.js';
-import { decodeFileMetaData, encodeFooter } from '../parquet/metadata.js';
+import { Codec, decodeFileMetaData, encodeFooter, Encoding } from '../parquet/metadata.js';
 import { DuckDbEngine } from './duckdb-engine.js';
 
 const MIB = 2 ** 20;
@@ -90,6 +90,24 @@ describe('a DuckDB session', () => {
         code: 'corrupt_table',
       });
     }
+  });
+
+  it.each([
+    ['an LZO chunk', (chunk) => (chunk.codec = Codec.lzo)],
+    ['a decimal in BYTE_STREAM_SPLIT', undefined],
+  ])('does not call a file with %s corrupt', async (_, edit) => {
+    const { location } = await copied('SELECT 1.5::DECIMAL(30,1) AS d', ', COMPRESSION uncompressed');
+    const bytes = await readFile(location);
+    const start = bytes.length - 8 - bytes.readUInt32LE(bytes.length - 8);
+    const metadata = decodeFileMetaData(bytes.subarray(start));
+    // A single value is laid out alike in PLAIN and split streams, so only the page header's encoding changes.
+    if (edit) edit(metadata.row_groups[0].columns[0].meta_data);
+    else bytes[bytes.indexOf(Buffer.of(0x2c, 0x15, 0x02, 0x15, 0x00)) + 4] = 2 * Encoding.byteStreamSplit;
+    await writeFile(location, Buffer.concat([bytes.subarray(0, start), encodeFooter(metadata)]));
+    await expect(read([{ location }], columns({ d: 'decimal(30,1)' }))).rejects.toMatchObject({
+      code: 'unsupported_feature',
+      message: expect.stringContaining(location),
+    });
   });
 
   it('sees a file that was replaced in place', async () => {

@@ -60,6 +60,13 @@ export function notParquet(location: string, cause: unknown): VarveError {
   return new VarveError('corrupt_table', message, { cause, context: { location } });
 }
 
+/** For a sound file, which uses a part of Parquet that the engine lacks. */
+export function beyondVarve(location: string, complaint: string): VarveError {
+  const feature = complaint.replace(/^[\w ]+ Error: |\.$/g, '');
+  const message = `${location} uses a part of Parquet that Varve can't read: ${feature}. Write it again with its writer's default encodings and codec.`;
+  return new VarveError('unsupported_feature', message, { context: { location, feature } });
+}
+
 /** Parsed once for each version of a file. */
 export async function readFooter(object: ObjectInfo, read: ReadRange): Promise<Footer> {
   const key = `${object.etag} ${object.size} ${object.location}`;
