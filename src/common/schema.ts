@@ -96,6 +96,23 @@ export function containsKind(type: DataType, kind: DataType['kind']): boolean {
   return type.kind === kind || childrenOf(type).some((child) => containsKind(child.type, kind));
 }
 
+/** `known`, with the struct members that only `found` has, at any depth. They go last, and may be null. */
+export function extendedBy(known: DataType, found: DataType): DataType {
+  if (known.kind !== found.kind) return known;
+  const others = childrenOf(found);
+  const extended = mapChildren(known, (child) => {
+    const other =
+      others[known.kind === 'struct' ? indexOfColumn(others, child.name) : childrenOf(known).indexOf(child)];
+    return other ? { ...child, type: extendedBy(child.type, other.type) } : child;
+  });
+  if (extended.kind !== 'struct') return extended;
+  const added = others.filter(({ name }) => indexOfColumn(extended.fields, name) < 0);
+  return {
+    kind: 'struct',
+    fields: [...extended.fields, ...added.map((member) => asNullable(detached(member)))],
+  };
+}
+
 /** The field without the ids and physical names that tie it to one table. */
 export function detached({ name, type, nullable, comment }: Field): Field {
   return { name, type: mapChildren(type, detached), nullable, ...(comment !== undefined && { comment }) };

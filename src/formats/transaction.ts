@@ -3,7 +3,7 @@ import type { Field } from '../common/schema.js';
 import type { Scalar } from '../common/values.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import type { DataFile, NewFile } from './data-file.js';
-import type { FormatName, Snapshot, SnapshotInfo, TableMetadata } from './table.js';
+import type { FormatName, Snapshot, SnapshotInfo, TableMetadata } from './snapshot.js';
 
 export interface TableDefinition {
   readonly schema: readonly Field[];

@@ -7,7 +7,7 @@ import { SETTINGS, type Settings } from '../config/settings.js';
 import { ENGINE, type EngineContext, expireUploads, jobFolder } from '../engine/index.js';
 import { Database } from './database/database.js';
 import { JobStore } from './job-store.js';
-import { WEBHOOK_QUEUE } from './queue/boss.js';
+import { WEBHOOK_QUEUE } from './database/boss.js';
 import { Repeater } from './repeater.js';
 
 const MINUTE_MS = 60_000;

@@ -9,7 +9,7 @@ import { EmbeddedDatabase } from './database/embedded-database.js';
 import { migrate } from './database/migrations.js';
 import { PostgresDatabase } from './database/postgres-database.js';
 import { Metrics } from './metrics.js';
-import { startBoss } from './queue/boss.js';
+import { startBoss } from './database/boss.js';
 import { Registrations } from './registrations.js';
 
 async function openDatabase({ databaseUrl, stateDir }: Settings, logger: Logger): Promise<Database> {

@@ -1,7 +1,7 @@
 import { pino } from 'pino';
 import { migrate } from '../../src/jobs/database/migrations.js';
 import { PostgresDatabase } from '../../src/jobs/database/postgres-database.js';
-import { JOB_QUEUE, startBoss } from '../../src/jobs/queue/boss.js';
+import { JOB_QUEUE, startBoss } from '../../src/jobs/database/boss.js';
 import { ok, tablePath } from '../support/client.js';
 import { eventually } from '../support/eventually.js';
 import { startMinio } from '../support/servers/minio.js';

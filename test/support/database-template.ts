@@ -10,7 +10,7 @@ const CACHE = join(ROOT, 'node_modules/.cache/varve');
 async function buildTemplate(template: string): Promise<void> {
   const { EmbeddedDatabase } = await import('../../src/jobs/database/embedded-database.js');
   const { migrate } = await import('../../src/jobs/database/migrations.js');
-  const { startBoss } = await import('../../src/jobs/queue/boss.js');
+  const { startBoss } = await import('../../src/jobs/database/boss.js');
   await mkdir(CACHE, { recursive: true });
   const stateDir = await mkdtemp(join(CACHE, 'building-'));
   const database = await EmbeddedDatabase.open(stateDir);

@@ -1,9 +1,15 @@
 import { type Field, INT, LONG, STRING } from '../../common/schema.js';
-import type { Session } from '../sql/session.js';
+import type { DataFile } from '../../formats/data-file.js';
+import type { FileSlice, Session } from '../sql/session.js';
 import { named } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
-import type { TargetFiles } from './target-files.js';
 import type { RowSetName } from './write-result.js';
+
+/** The target's files that a plan reads, each with the slice of its live rows. */
+export interface TargetFiles {
+  readonly files: readonly DataFile[];
+  readonly slices: readonly FileSlice[];
+}
 
 /** `missing` is a delete that no source row asked for. */
 export type EditLabel = RowSetName | 'missing';

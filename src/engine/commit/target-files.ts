@@ -5,13 +5,10 @@ import type { Transaction } from '../../formats/transaction.js';
 import { liveSlices } from '../reads/scan/live-rows.js';
 import type { FileSlice, Relation, ScanRequest, Session } from '../sql/session.js';
 import { columnsOf } from '../sql/columns.js';
+import type { TargetFiles } from './row-edits.js';
 import type { PlanScope } from './write-plan.js';
 
-/** The target's files that a plan reads, each with the slice of its live rows. */
-export interface TargetFiles {
-  readonly files: readonly DataFile[];
-  readonly slices: readonly FileSlice[];
-}
+export type { TargetFiles };
 
 export const NO_TARGET_FILES: TargetFiles = { files: [], slices: [] };
 

@@ -6,7 +6,7 @@ import type { JobOptions, LogLine, Outcome } from '../job.js';
 import { type JobRow, JobStore } from '../job-store.js';
 import { Metrics } from '../metrics.js';
 import { eventsToReport } from '../webhooks/webhook-rules.js';
-import { JOB_QUEUE, WEBHOOK_QUEUE, within } from './boss.js';
+import { JOB_QUEUE, WEBHOOK_QUEUE, within } from '../database/boss.js';
 
 export interface Ending {
   readonly id: string;

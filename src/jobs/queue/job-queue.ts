@@ -7,7 +7,7 @@ import type { TableHandle } from '../../formats/table-directory.js';
 import { Database, type Sql } from '../database/database.js';
 import { cancellation, failedWith, type Job, type JobKind, type JobOptions } from '../job.js';
 import { type JobRow, JobStore, toJob } from '../job-store.js';
-import { JOB_QUEUE, within } from './boss.js';
+import { JOB_QUEUE, within } from '../database/boss.js';
 import { InlineRows } from './inline-rows.js';
 import { JobEndings } from './job-endings.js';
 

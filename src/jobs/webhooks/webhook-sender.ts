@@ -9,7 +9,7 @@ import { Database } from '../database/database.js';
 import type { NotifyEvent } from '../job.js';
 import { JobStore } from '../job-store.js';
 import { Metrics } from '../metrics.js';
-import { WEBHOOK_QUEUE } from '../queue/boss.js';
+import { WEBHOOK_QUEUE } from '../database/boss.js';
 import { Repeater } from '../repeater.js';
 import { allowedWebhookUrl } from './webhook-rules.js';
 

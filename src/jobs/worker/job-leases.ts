@@ -6,7 +6,7 @@ import type { JobBase } from '../../engine/index.js';
 import { Database, type Sql } from '../database/database.js';
 import type { LogLine } from '../job.js';
 import { type JobRow, JobStore } from '../job-store.js';
-import { JOB_QUEUE, within } from '../queue/boss.js';
+import { JOB_QUEUE, within } from '../database/boss.js';
 
 /** A job that this worker holds. Every write is conditional on `lease`, so a worker that lost it changes nothing. */
 export interface Claim extends JobRow {

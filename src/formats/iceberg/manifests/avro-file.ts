@@ -11,7 +11,8 @@ import snappy from 'snappyjs';
 import { messageOf, VarveError } from '../../../common/errors.js';
 import { asBuffer } from '../binary-values.js';
 import { corrupt, unsupported } from '../errors.js';
-import { type AvroSchema, compileSchema } from './avro-schema.js';
+import { compileSchema } from './avro-schema.js';
+import type { AvroSchema } from './manifest-schemas.js';
 
 const MAGIC = Buffer.from('Obj\x01', 'latin1');
 const SYNC_BYTES = 16;

@@ -1,24 +1,14 @@
 import avro from 'avsc';
 import { LRUCache } from 'lru-cache';
 import { littleEndianLong } from '../binary-values.js';
-import { EXACT_LONG_IDS, idByName, PARTITION_ID, SPEC_NAMES } from './manifest-schemas.js';
-
-export interface AvroField {
-  readonly name: string;
-  readonly type: AvroSchema;
-  readonly 'field-id'?: number;
-  readonly default?: null;
-}
-
-export type AvroSchema =
-  | string
-  | AvroSchema[]
-  | {
-      readonly type: string;
-      readonly fields?: readonly AvroField[];
-      readonly items?: AvroSchema;
-      readonly [attribute: string]: unknown;
-    };
+import {
+  type AvroField,
+  type AvroSchema,
+  EXACT_LONG_IDS,
+  idByName,
+  PARTITION_ID,
+  SPEC_NAMES,
+} from './manifest-schemas.js';
 
 const EXACT_LONG = avro.types.LongType.__with({
   fromBuffer: (bytes: Buffer) => bytes.readBigInt64LE(),

@@ -1,5 +1,21 @@
 import type { FormatVersion } from '../metadata/metadata.js';
-import type { AvroField, AvroSchema } from './avro-schema.js';
+
+export interface AvroField {
+  readonly name: string;
+  readonly type: AvroSchema;
+  readonly 'field-id'?: number;
+  readonly default?: null;
+}
+
+export type AvroSchema =
+  | string
+  | AvroSchema[]
+  | {
+      readonly type: string;
+      readonly fields?: readonly AvroField[];
+      readonly items?: AvroSchema;
+      readonly [attribute: string]: unknown;
+    };
 
 export const PARTITION_ID = 102;
 

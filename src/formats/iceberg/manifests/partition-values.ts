@@ -3,8 +3,8 @@ import { compareScalars, type Scalar } from '../../../common/values.js';
 import { decodeValue, encodeValue, twosComplement } from '../binary-values.js';
 import { unwritable } from '../errors.js';
 import type { Spec, SpecField } from '../metadata/table-layout.js';
-import { type AvroField, type AvroSchema, partitionMember } from './avro-schema.js';
-import { optional } from './manifest-schemas.js';
+import { partitionMember } from './avro-schema.js';
+import { type AvroField, type AvroSchema, optional } from './manifest-schemas.js';
 import type { PartitionSummary } from './manifest.js';
 
 export type PartitionRecord = Readonly<Record<string, Scalar | undefined>>;

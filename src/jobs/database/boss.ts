@@ -1,5 +1,5 @@
 import { type Db, PgBoss } from 'pg-boss';
-import type { Database, Sql } from '../database/database.js';
+import type { Database, Sql } from './database.js';
 
 /**
  * Decides only which job is next: an entry has its job's id and no data, and is deleted when the job ends.
