@@ -19,7 +19,7 @@ export { runAudit } from './operations/audit/audit.js';
 export { runDelete } from './operations/edit/delete-job.js';
 export { runUpdate } from './operations/edit/update-job.js';
 export { runWriteJob } from './operations/edit/write-job.js';
-export { checkMergeOptions } from './operations/merge/spec/merge-spec.js';
+export { resolveMerge } from './operations/merge/spec/merge-spec.js';
 export { runApply, runUpsert } from './operations/merge/run-merge.js';
 export { runOptimize } from './operations/upkeep/optimize.js';
 export { runPurge } from './operations/upkeep/purge.js';

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { checkMergeOptions, type MergeRequest } from '../../engine/index.js';
+import { type MergeRequest, resolveMerge } from '../../engine/index.js';
 import { invalidFields } from '../dto/validate.js';
 import type { JobReply } from '../jobs/job.dto.js';
 import { JobSubmissions } from '../jobs/job-submissions.js';
@@ -28,7 +28,7 @@ export class UpsertService {
   }
 
   private submit(kind: 'upsert' | 'apply', request: MergeRequest, response: Response): Promise<JobReply> {
-    const check = (): void => checkMergeOptions(kind, request);
+    const check = (): void => void resolveMerge(kind, request);
     return this.submissions.submit({ kind, table: request.target, request, check }, response);
   }
 }

@@ -3,7 +3,7 @@ import { parseTimestamp } from '../../common/time.js';
 import { parseSchema } from '../../common/type-names.js';
 import { requireEngine } from '../context/choose-engine.js';
 import type { EngineContext } from '../context/context.js';
-import { checkMergeOptions } from '../operations/merge/spec/merge-spec.js';
+import { resolveMerge } from '../operations/merge/spec/merge-spec.js';
 import { checkSource } from '../sources/read-source.js';
 import { declaredKind, deletesByTarget, mergeOptionsOf } from './flow-options.js';
 import type { Flow, FlowSource, Pipeline } from '../requests/index.js';
@@ -55,7 +55,7 @@ function checkOptions(ctx: EngineContext, pipeline: Pipeline, flow: Flow): void 
       'With target.x in delete_when, a history flow must take one commit at a time. Read a stream from a starting_version.',
     );
   }
-  if (kind !== 'append') return checkMergeOptions(kind, options);
+  if (kind !== 'append') return void resolveMerge(kind, options);
   const stray = Object.keys(flow).find((option) => !APPEND_OPTIONS.includes(option));
   if (stray) refuseRequest(`${stray} needs business_keys. Without keys, a flow appends.`);
 }

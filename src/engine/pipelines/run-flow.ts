@@ -4,7 +4,7 @@ import type { FlowBatch, FlowFeed, FlowScope } from '../operations/merge/flow-fe
 import { runFlowBatch } from '../operations/merge/run-flow-batch.js';
 import type { WriteResult } from '../commit/write-result.js';
 import { FileReader } from './file-reader.js';
-import { declaredKind, type FlowKind, kindFor, mergeOptionsOf } from './flow-options.js';
+import { declaredKind, kindFor, mergeOptionsOf } from './flow-options.js';
 import type { Flow, Pipeline } from '../requests/index.js';
 import { type FlowPosition, type FlowReader, positionIn, stateKeyOf, stateOf } from './position.js';
 import { TableReader } from './table-reader.js';
@@ -25,33 +25,23 @@ export function isFinished(flow: Flow, position: FlowPosition | undefined): bool
   return flow.once === true && position?.finished === true;
 }
 
-/** Ends a plan whose rows need another kind of write. */
-class OtherKind extends Error {}
-
 class Feed implements FlowFeed {
-  kind: FlowKind;
   caughtUp = false;
 
   constructor(
     readonly stateKey: string,
     private readonly flow: Flow,
     private readonly reader: FlowReader,
-  ) {
-    this.kind = declaredKind(flow);
-  }
+  ) {}
 
   async next(scope: FlowScope): Promise<FlowBatch | undefined> {
     const position = positionIn(scope.state);
     const step = isFinished(this.flow, position) ? undefined : await this.reader.next(scope, position);
     if (!step) return undefined;
-    const kind = kindFor(this.flow, step.rows);
-    if (kind !== this.kind) {
-      this.kind = kind;
-      throw new OtherKind();
-    }
     this.caughtUp = step.caughtUp;
     const finished = this.flow.once === true && step.caughtUp;
     return {
+      kind: kindFor(this.flow, step.rows),
       // Without a target, even no rows are needed: their columns make the table that holds the position.
       rows: step.isEmpty && scope.target ? undefined : step.rows,
       write: async (folder, store) => stateOf({ ...(await step.advance(folder, store)), finished }),
@@ -69,11 +59,7 @@ export async function* runFlow(
   const feed = new Feed(stateKeyOf(pipeline, flow), flow, openReader(ctx, job, pipeline, flow));
   const options = mergeOptionsOf(pipeline, flow);
   for (;;) {
-    const batch = await runFlowBatch(ctx, job, feed.kind, options, feed).catch((error: unknown) => {
-      if (error instanceof OtherKind) return error;
-      throw error;
-    });
-    if (batch instanceof OtherKind) continue;
+    const batch = await runFlowBatch(ctx, job, declaredKind(flow), options, feed);
     if (batch) yield { ...batch, last: feed.caughtUp };
     if (!batch || feed.caughtUp) return;
   }

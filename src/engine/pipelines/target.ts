@@ -9,7 +9,7 @@ import type { EngineContext } from '../context/context.js';
 import { planWrite } from '../operations/edit/write-job.js';
 import { detachedRun, type JobRun } from '../context/job-run.js';
 import { mergeSettings } from '../operations/merge/spec/merge-settings.js';
-import { historyFields } from '../operations/merge/bind/bind-merge.js';
+import { resolveMerge } from '../operations/merge/spec/merge-spec.js';
 import { MEMORY_KEYS } from '../operations/memory/keyed-memory.js';
 import { readState, stateKeyFolder, stateKeys } from '../commit/lasting-state.js';
 import { beginCreate } from '../commit/create-table.js';
@@ -32,8 +32,8 @@ function layoutOf(
   const flow = pipeline.flows.find(keysOf);
   const kind = flow && declaredKind(flow);
   if (!flow || !kind || kind === 'append') return { schema: [...declared], properties: {} };
-  const settings = mergeSettings(kind, mergeOptionsOf(pipeline, flow), undefined);
-  const own = [...(flow.hash_col ? [field(flow.hash_col, STRING)] : []), ...historyFields(settings.history)];
+  const settings = mergeSettings(resolveMerge(kind, mergeOptionsOf(pipeline, flow)), undefined);
+  const own = [...(flow.hash_col ? [field(flow.hash_col, STRING)] : []), ...settings.periods];
   const schema = [...declared, ...own.filter(({ name }) => indexOfColumn(declared, name) < 0)];
   return { schema, properties: settings.properties(settings.hashColumn([])) };
 }

@@ -32,3 +32,22 @@ export function sameValue(
 export function unionAll(queries: readonly string[]): string {
   return queries.join(' UNION ALL ');
 }
+
+/** A select list that declares a relation's computed columns: `{_open: 'x IS NULL'}` is `x IS NULL AS _open`. */
+export function declared(columns: Readonly<Record<string, string>>): string {
+  return Object.entries(columns)
+    .map(([name, value]) => `${value} AS ${name}`)
+    .join(', ');
+}
+
+/** A query in named steps, each of which may read those before it. It goes in parentheses after `FROM`. */
+export function inSteps(steps: Readonly<Record<string, string>>, result: string): string {
+  const queries = Object.entries(steps).map(([name, query]) => `${name} AS (${query})`);
+  return `WITH ${queries.join(', ')} ${result}`;
+}
+
+/** The first row of each partition, with all of `from`'s columns. `order` is an `ORDER BY` list. */
+export function firstOfEach(from: string, partition: string, order: string): string {
+  return `SELECT * FROM (SELECT candidate.*, row_number() OVER (PARTITION BY ${partition} ORDER BY ${order}) AS _age
+    FROM ${from} candidate) ranked WHERE _age = 1`;
+}

@@ -91,18 +91,19 @@ FROM scratch_5 s
 WHERE NOT coalesce(lower(c3) IN ('delete', 'update_before', 'update_preimage', 'insert', 'update_after', 'update_postimage'),
     FALSE) OR c4 IS NULL LIMIT 1;
 
-SELECT sum(CASE WHEN NOT (c0 IS NULL) THEN n END), count(CASE WHEN NOT (c0 IS NULL) THEN 1 END),
-    sum(CASE WHEN (c0 IS NULL) THEN n END)
+SELECT sum(CASE WHEN NOT (c0 IS NULL) THEN _rows END), count(CASE WHEN NOT (c0 IS NULL) THEN 1 END),
+    sum(CASE WHEN (c0 IS NULL) THEN _rows END)
 FROM (
-  SELECT c0, count(*) AS n
+  SELECT c0, count(*) AS _rows
   FROM (
-    SELECT a.*, coalesce(_committed_at, CAST(timestamp_micros(<now>L) AS TIMESTAMP)) AS _at
-    FROM (
+    WITH aligned AS (
       SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6,
           _row, lower(c3) IN ('delete', 'update_before', 'update_preimage') AS _delete,
           c4 AS _ordinal, c6 AS _committed_at, lower(c3) AS _type, c5 AS _snapshot
-      FROM scratch_5 s) a) s
-  GROUP BY c0) k;
+      FROM scratch_5 given)
+    SELECT *, coalesce(_committed_at, CAST(timestamp_micros(<now>L) AS TIMESTAMP)) AS _at
+    FROM aligned) event
+  GROUP BY c0) by_key;
 
 CREATE TABLE scratch_6 AS
 SELECT s.*, count(CASE WHEN TRUE THEN 1 END) OVER (PARTITION BY c0) AS _changes, count(CASE WHEN _type IN ('update_before',
@@ -111,12 +112,13 @@ SELECT s.*, count(CASE WHEN TRUE THEN 1 END) OVER (PARTITION BY c0) AS _changes,
     count(CASE WHEN _type IN ('update_after', 'update_postimage') THEN 1 END) OVER (PARTITION BY c0, _ordinal) AS _afters_here,
     count(CASE WHEN NOT _delete THEN 1 END) OVER (PARTITION BY c0, _ordinal) AS _additions_here
 FROM (
-  SELECT a.*, coalesce(_committed_at, CAST(timestamp_micros(<now>L) AS TIMESTAMP)) AS _at
-  FROM (
+  WITH aligned AS (
     SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6, _row,
         lower(c3) IN ('delete', 'update_before', 'update_preimage') AS _delete, c4 AS _ordinal,
         c6 AS _committed_at, lower(c3) AS _type, c5 AS _snapshot
-    FROM scratch_5 s) a) s;
+    FROM scratch_5 given)
+  SELECT *, coalesce(_committed_at, CAST(timestamp_micros(<now>L) AS TIMESTAMP)) AS _at
+  FROM aligned) s;
 
 SELECT 1
 FROM (
@@ -140,15 +142,15 @@ JOIN (
   WHERE (_changes = 2 AND _befores = 1 AND _afters = 1) AND _type IN ('update_before', 'update_preimage') AND _changes_here = 1) b ON ((a.c0 IS NOT DISTINCT FROM b.c0) AND (a.c1 IS NOT DISTINCT FROM b.c1) AND (a.c2 IS NOT DISTINCT FROM b.c2))
 WHERE a._ordinal < b._ordinal LIMIT 1;
 
-SELECT sum(CASE WHEN NOT (c0 IS NULL) THEN n END), count(CASE WHEN NOT (c0 IS NULL) THEN 1 END),
-    sum(CASE WHEN (c0 IS NULL) THEN n END)
+SELECT sum(CASE WHEN NOT (c0 IS NULL) THEN _rows END), count(CASE WHEN NOT (c0 IS NULL) THEN 1 END),
+    sum(CASE WHEN (c0 IS NULL) THEN _rows END)
 FROM (
-  SELECT c0, count(*) AS n
+  SELECT c0, count(*) AS _rows
   FROM (
     SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
     FROM scratch_6 s
-    WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) s
-  GROUP BY c0) k;
+    WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) event
+  GROUP BY c0) by_key;
 
 SELECT count(*), count(c0), min(c0), max(c0)
 FROM (
@@ -164,38 +166,41 @@ SEMI JOIN (
   FROM (
     SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
     FROM scratch_6 s
-    WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) s) s ON (t.c0 = s.c0);
+    WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) event) wanted ON (t.c0 = wanted.c0);
 
 CREATE TABLE scratch_8 AS
-SELECT l._file AS _file, l._pos AS _pos, l._row_id AS _row_id, _label <> 'deleted' AS _add,
-    _label AS _set, t0 AS b0, t1 AS b1, t2 AS b2, s0 AS a0, s1 AS a1, s2 AS a2
+SELECT labelled._file AS _file, labelled._pos AS _pos, labelled._row_id AS _row_id,
+    _label <> 'deleted' AS _add, _label AS _set, target_0 AS b0, target_1 AS b1, target_2 AS b2,
+    source_0 AS a0, source_1 AS a1, source_2 AS a2
 FROM (
-  SELECT p.*, CASE WHEN _delete THEN CASE WHEN _pos IS NULL OR FALSE THEN 'unchanged' ELSE 'deleted' END WHEN _pos IS NULL THEN 'new' WHEN ((s1 IS NOT DISTINCT FROM t1) AND (s2 IS NOT DISTINCT FROM t2)) THEN 'unchanged' ELSE 'updated' END AS _label
-  FROM (
-    SELECT s.c0 AS s0, s.c1 AS s1, s.c2 AS s2, s.c3 AS s3, s.c4 AS s4, s.c5 AS s5,
-        s.c6 AS s6, t.c0 AS t0, t.c1 AS t1, t.c2 AS t2, t._file, t._pos, t._row_id,
-        s._delete
+  WITH paired AS (
+    SELECT event.c0 AS source_0, event.c1 AS source_1, event.c2 AS source_2, event.c3 AS source_3,
+        event.c4 AS source_4, event.c5 AS source_5, event.c6 AS source_6, stored.c0 AS target_0,
+        stored.c1 AS target_1, stored.c2 AS target_2, stored._file, stored._pos, stored._row_id,
+        event._delete
     FROM (
-      SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at, 1 AS _n
+      SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at, 1 AS _place
       FROM (
         SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
         FROM scratch_6 s
-        WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) s) s
-    LEFT JOIN scratch_7 t ON (s.c0 = t.c0)) p) l
+        WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) event) event
+    LEFT JOIN scratch_7 stored ON (event.c0 = stored.c0))
+  SELECT *, CASE WHEN NOT (_pos IS NOT NULL) THEN CASE WHEN _delete THEN 'unchanged' ELSE 'new' END WHEN _delete THEN 'deleted' WHEN ((source_1 IS NOT DISTINCT FROM target_1) AND (source_2 IS NOT DISTINCT FROM target_2)) THEN 'unchanged' ELSE 'updated' END AS _label
+  FROM paired) labelled
 WHERE _label <> 'unchanged';
 
 SELECT _file, _add, _set, count(*)
 FROM scratch_8 e
 GROUP BY 1, 2, 3;
 
-SELECT DISTINCT t.c0
+SELECT DISTINCT doubled.c0
 FROM (
   SELECT c0
-  FROM scratch_7 t
+  FROM scratch_7 stored
   WHERE TRUE
   GROUP BY c0
-  HAVING count(*) > 1) t
+  HAVING count(*) > 1) doubled
 SEMI JOIN (
   SELECT b0
-  FROM scratch_8 e
-  WHERE _pos IS NOT NULL) e ON (t.c0 = e.b0) ORDER BY 1 LIMIT 10;
+  FROM scratch_8 edit
+  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.b0) ORDER BY 1 LIMIT 10;

@@ -92,24 +92,26 @@ WHERE NOT coalesce(lower(c3) IN ('delete', 'update_before', 'update_preimage', '
     FALSE) OR c4 IS NULL LIMIT 1;
 
 CREATE TABLE scratch_6 AS
-SELECT r.*, greatest(max(_from_here) OVER (PARTITION BY c0, c1, c2), 0) AS _kept
-FROM (
-  SELECT s.*, sum(CASE WHEN _delete THEN -1 ELSE 1 END) OVER (PARTITION BY c0, c1, c2) AS _net,
+WITH summed AS (
+  SELECT *, sum(CASE WHEN _delete THEN -1 ELSE 1 END) OVER (PARTITION BY c0, c1, c2) AS _net,
       sum(CASE WHEN _delete THEN -1 ELSE 1 END) OVER (PARTITION BY c0, c1, c2 ORDER BY _ordinal DESC, _delete, _row DESC ROWS UNBOUNDED PRECEDING) AS _from_here,
       row_number() OVER (PARTITION BY c0, c1, c2, _delete ORDER BY _row) AS _copy
   FROM (
-    SELECT a.*, coalesce(_committed_at, CAST(timestamp_micros(<now>L) AS TIMESTAMP)) AS _at
-    FROM (
+    WITH aligned AS (
       SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6,
           _row, lower(c3) IN ('delete', 'update_before', 'update_preimage') AS _delete,
           c4 AS _ordinal, c6 AS _committed_at, lower(c3) AS _type, c5 AS _snapshot
-      FROM scratch_5 s) a) s) r;
+      FROM scratch_5 given)
+    SELECT *, coalesce(_committed_at, CAST(timestamp_micros(<now>L) AS TIMESTAMP)) AS _at
+    FROM aligned) event)
+SELECT *, greatest(max(_from_here) OVER (PARTITION BY c0, c1, c2), 0) AS _kept
+FROM summed;
 
 SELECT count(*), count(c0), min(c0), max(c0), count(c1), min(c1), max(c1), count(c2),
     min(c2), max(c2)
 FROM (
   SELECT *
-  FROM scratch_6 s
+  FROM scratch_6 event
   WHERE _delete AND _copy = 1) _keys;
 
 CREATE TABLE scratch_7 AS
@@ -117,40 +119,40 @@ SELECT t.c0, t.c1, t.c2, t._file, t._pos, CAST(NULL AS LONG) AS _row_id
 FROM data_files t
 SEMI JOIN (
   SELECT *
-  FROM scratch_6 s
-  WHERE _delete AND _copy = 1) s ON ((t.c0 IS NOT DISTINCT FROM s.c0) AND (t.c1 IS NOT DISTINCT FROM s.c1) AND (t.c2 IS NOT DISTINCT FROM s.c2));
+  FROM scratch_6 event
+  WHERE _delete AND _copy = 1) event ON ((t.c0 IS NOT DISTINCT FROM event.c0) AND (t.c1 IS NOT DISTINCT FROM event.c1) AND (t.c2 IS NOT DISTINCT FROM event.c2));
 
 CREATE TABLE scratch_8 AS
-SELECT s.c0 AS s0, s.c1 AS s1, s.c2 AS s2, s.c3 AS s3, s.c4 AS s4, s.c5 AS s5, s.c6 AS s6,
-    s._delete, s._copy <= CASE WHEN s._delete THEN -greatest(s._net, s._kept - coalesce(t._held, 0)) ELSE greatest(s._net,
-    s._kept - coalesce(t._held, 0)) END AS _counts
-FROM scratch_6 s
+SELECT event.c0 AS source_0, event.c1 AS source_1, event.c2 AS source_2, event.c3 AS source_3,
+    event.c4 AS source_4, event.c5 AS source_5, event.c6 AS source_6, event._delete,
+    event._copy <= CASE WHEN event._delete THEN -greatest(event._net, event._kept - coalesce(stored._held, 0)) ELSE greatest(event._net,
+    event._kept - coalesce(stored._held, 0)) END AS _counts
+FROM scratch_6 event
 LEFT JOIN (
   SELECT *
   FROM (
-    SELECT t.*, count(*) OVER (PARTITION BY c0, c1, c2) AS _held, row_number() OVER (PARTITION BY c0, c1, c2 ORDER BY _file,
+    SELECT *, count(*) OVER (PARTITION BY c0, c1, c2) AS _held, row_number() OVER (PARTITION BY c0, c1, c2 ORDER BY _file,
         _pos) AS _copy
-    FROM scratch_7 t) h
-  WHERE _copy = 1) t ON ((t.c0 IS NOT DISTINCT FROM s.c0) AND (t.c1 IS NOT DISTINCT FROM s.c1) AND (t.c2 IS NOT DISTINCT FROM s.c2));
+    FROM scratch_7 stored) held
+  WHERE _copy = 1) stored ON ((stored.c0 IS NOT DISTINCT FROM event.c0) AND (stored.c1 IS NOT DISTINCT FROM event.c1) AND (stored.c2 IS NOT DISTINCT FROM event.c2));
 
 CREATE TABLE scratch_9 AS
 SELECT CAST(NULL AS INT) AS _file, CAST(NULL AS LONG) AS _pos, CAST(NULL AS LONG) AS _row_id,
     TRUE AS _add, 'new' AS _set, CAST(NULL AS LONG) AS b0, CAST(NULL AS STRING) AS b1,
-    CAST(NULL AS TIMESTAMP) AS b2, s0 AS a0, s1 AS a1, s2 AS a2
-FROM scratch_8 j
+    CAST(NULL AS TIMESTAMP) AS b2, source_0 AS a0, source_1 AS a1, source_2 AS a2
+FROM scratch_8 judged
 WHERE _counts AND NOT _delete
-UNION ALL SELECT t._file AS _file, t._pos AS _pos, t._row_id AS _row_id, FALSE AS _add,
-    'deleted' AS _set, t.c0 AS b0, t.c1 AS b1, t.c2 AS b2, CAST(NULL AS LONG) AS a0,
-    CAST(NULL AS STRING) AS a1, CAST(NULL AS TIMESTAMP) AS a2
+UNION ALL SELECT stored._file AS _file, stored._pos AS _pos, stored._row_id AS _row_id,
+    FALSE AS _add, 'deleted' AS _set, stored.c0 AS b0, stored.c1 AS b1, stored.c2 AS b2,
+    CAST(NULL AS LONG) AS a0, CAST(NULL AS STRING) AS a1, CAST(NULL AS TIMESTAMP) AS a2
 FROM (
-  SELECT t.*, count(*) OVER (PARTITION BY c0, c1, c2) AS _held, row_number() OVER (PARTITION BY c0, c1, c2 ORDER BY _file,
-      _pos) AS _copy
-  FROM scratch_7 t) t
+  SELECT *, count(*) OVER (PARTITION BY c0, c1, c2) AS _held, row_number() OVER (PARTITION BY c0, c1, c2 ORDER BY _file, _pos) AS _copy
+  FROM scratch_7 stored) stored
 JOIN (
   SELECT *
-  FROM scratch_6 s
-  WHERE _delete AND _copy = 1) s ON ((t.c0 IS NOT DISTINCT FROM s.c0) AND (t.c1 IS NOT DISTINCT FROM s.c1) AND (t.c2 IS NOT DISTINCT FROM s.c2))
-WHERE t._copy <= -greatest(s._net, s._kept - coalesce(t._held, 0));
+  FROM scratch_6 event
+  WHERE _delete AND _copy = 1) event ON ((stored.c0 IS NOT DISTINCT FROM event.c0) AND (stored.c1 IS NOT DISTINCT FROM event.c1) AND (stored.c2 IS NOT DISTINCT FROM event.c2))
+WHERE stored._copy <= -greatest(event._net, event._kept - coalesce(stored._held, 0));
 
 SELECT _file, _add, _set, count(*)
 FROM scratch_9 e

@@ -1,7 +1,7 @@
 import { sumOf } from '../../../common/collections.js';
 import { must, VarveError } from '../../../common/errors.js';
 import type { JsonValue } from '../../../common/json.js';
-import { asNullable, type Field, indexOfColumn } from '../../../common/schema.js';
+import { asNullable, field, type Field, indexOfColumn } from '../../../common/schema.js';
 import { type ColumnDescription, describeSchema, parseSchema, typeName } from '../../../common/type-names.js';
 import { type DataFile, type NewFile, UNKNOWN_BOUNDS } from '../../../formats/data-file.js';
 import type { Table } from '../../../formats/table.js';
@@ -89,12 +89,6 @@ export class KeyedMemory {
     if (!state) return undefined;
     const { segments, ...layout } = state.value as unknown as Stored;
     return new KeyedMemory(scope, transaction, key, layout, segments);
-  }
-
-  /** The extra columns of a table's memory, if it has one. */
-  static async extraFields(table: Table | undefined, key: MemoryKey): Promise<Field[]> {
-    const state = await readState(table, key);
-    return state ? parseSchema((state.value as unknown as Stored).extra) : [];
   }
 
   get fields(): Field[] {
@@ -274,4 +268,22 @@ export class KeyedMemory {
 
 export function memoryLayout(keys: readonly Field[], extra: readonly Field[]): MemoryLayout {
   return { keys: keys.map(({ name }) => name), extra: describeSchema(extra), note: null };
+}
+
+/** The name of the extra column that remembers one of the columns of `sequence_by`. */
+export function sequenceName(column: string): string {
+  return `_varve_sequence_${column.replace(/\W/g, '_')}`;
+}
+
+/** Those of these columns that the table remembers a sequence by, in the types that it has for them. */
+export async function rememberedSequence(
+  table: Table | undefined,
+  names: readonly string[],
+): Promise<Field[]> {
+  const state = names.length > 0 ? await readState(table, 'sequence') : undefined;
+  const extra = state ? parseSchema((state.value as unknown as Stored).extra) : [];
+  return names.flatMap((name) => {
+    const column = extra[indexOfColumn(extra, sequenceName(name))];
+    return column ? [field(name, column.type)] : [];
+  });
 }

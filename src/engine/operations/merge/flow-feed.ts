@@ -3,6 +3,7 @@ import type { Table } from '../../../formats/table.js';
 import type { Session } from '../../sql/session.js';
 import type { SourceRows } from '../../sources/source-rows.js';
 import type { StateContent, StateUpdate } from '../../commit/lasting-state.js';
+import type { MergeKind } from './spec/merge-spec.js';
 
 export interface FlowScope {
   readonly session: Session;
@@ -16,6 +17,8 @@ export interface FlowScope {
 }
 
 export interface FlowBatch {
+  /** Files, or a table's rows, may turn out to be changes. */
+  readonly kind: MergeKind | 'append';
   /** Undefined when only the position moves. */
   readonly rows: SourceRows | undefined;
   /** The position after this batch. */

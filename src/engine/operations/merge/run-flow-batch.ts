@@ -3,18 +3,14 @@ import { planWrite } from '../edit/write-job.js';
 import type { EngineContext } from '../../context/context.js';
 import { detachedRun, type JobRun } from '../../context/job-run.js';
 import type { MergeOptions } from '../../requests/index.js';
-import type { SourceRows } from '../../sources/source-rows.js';
 import { readState } from '../../commit/lasting-state.js';
-import { existingTable, type RowSupplier } from '../../commit/load-target.js';
 import { runWrite } from '../../commit/run-write.js';
 import { metadataPlan, type PlanScope, type WritePlan } from '../../commit/write-plan.js';
 import type { WriteResult } from '../../commit/write-result.js';
-import type { MergeKind } from './spec/merge-spec.js';
+import { sourceGuide } from './bind/bind-merge.js';
+import { type MergeKind, resolveMerge } from './spec/merge-spec.js';
 import type { FlowBatch, FlowFeed } from './flow-feed.js';
-import { planMerge } from './plan-merge.js';
-
-/** Leaves a planner whose source has turned out to have no rows to give. */
-class NoRows extends Error {}
+import { planMerge } from './run-merge.js';
 
 /** Each batch is a commit of its own. The flow's position, not the job's id, keeps it from landing twice. */
 function batchRun(job: JobRun): JobRun {
@@ -35,28 +31,29 @@ export async function runFlowBatch(
   options: MergeOptions,
   feed: FlowFeed,
 ): Promise<WriteResult | undefined> {
+  const spec = kind === 'append' ? undefined : resolveMerge(kind, options);
   const result = await runWrite(ctx, batchRun(job), options, async (scope) => {
-    const state = await readState(scope.table, feed.stateKey);
-    let batch: FlowBatch | undefined;
-    const supply: RowSupplier = async (guide): Promise<SourceRows> => {
-      const { session, table: target } = scope;
-      batch = await feed.next({ session, target, state, guide, willRead: (bytes) => scope.willRead(bytes) });
-      if (!batch?.rows) throw new NoRows();
-      return batch.rows;
-    };
-    const planning =
-      kind === 'append' ? planWrite(scope, options, supply) : planMerge(scope, kind, options, supply, true);
-    const plan = await planning.catch((error: unknown) => {
-      if (!(error instanceof NoRows)) throw error;
-      return batch && scope.table && positionOnly(scope);
+    const { session, table: target } = scope;
+    const batch = await feed.next({
+      session,
+      target,
+      state: await readState(target, feed.stateKey),
+      guide: spec ? await sourceGuide(scope, spec) : (target?.current.metadata.schema ?? []),
+      willRead: (bytes) => scope.willRead(bytes),
     });
-    return (
-      plan && batch && { ...plan, state: [...(plan.state ?? []), { key: feed.stateKey, write: batch.write }] }
-    );
+    if (!batch) return undefined;
+    const plan = await planBatch(scope, options, batch);
+    return plan && { ...plan, state: [...(plan.state ?? []), { key: feed.stateKey, write: batch.write }] };
   });
   return result.committed || result.dry_run ? result : undefined;
 }
 
-async function positionOnly(scope: PlanScope): Promise<WritePlan> {
-  return metadataPlan(await (await existingTable(scope)).begin());
+async function planBatch(
+  scope: PlanScope,
+  options: MergeOptions,
+  { kind, rows }: FlowBatch,
+): Promise<WritePlan | undefined> {
+  if (!rows) return scope.table && metadataPlan(await scope.table.begin());
+  if (kind === 'append') return planWrite(scope, options, () => Promise.resolve(rows));
+  return planMerge(scope, resolveMerge(kind, options), rows, 'flow');
 }

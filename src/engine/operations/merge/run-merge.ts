@@ -1,55 +1,163 @@
+// Upsert and apply. Rows pass through once, and each phase is a call that gives its result to the next:
+//
+// 1. Resolve the options and their defaults (spec/).
+// 2. Read and shape the source, in the target's types (sources/).
+// 3. Bind the options' names to columns, and find the target's rows of the source's keys (bind/).
+// 4. Make the rows into events, in each key's order (events/).
+// 5. Classify the events by a strategy, which gives the rows that go and come (strategies/).
+// 6. Hand that plan to the commit loop (commit/).
+
+import { VarveError } from '../../../common/errors.js';
+import { sourceSupplier } from '../../commit/load-target.js';
+import { changedCounts } from '../../commit/row-edits.js';
+import { runWrite } from '../../commit/run-write.js';
+import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
+import type { WriteResult } from '../../commit/write-result.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { MergeRequest } from '../../requests/index.js';
-import { sourceSupplier } from '../../commit/load-target.js';
-import { runWrite } from '../../commit/run-write.js';
-import type { WriteResult } from '../../commit/write-result.js';
-import { checkMergeOptions, type MergeKind } from './spec/merge-spec.js';
-import { planMerge } from './plan-merge.js';
+import type { SourceRows } from '../../sources/source-rows.js';
+import { columnsOf } from '../../sql/columns.js';
+import { compilePredicate } from '../../sql/expressions/index.js';
+import { bindMerge, sourceGuide } from './bind/bind-merge.js';
+import type { Merge } from './bind/merge.js';
+import { expressionScope } from './bind/row-values.js';
+import { countOpenRows, matchTarget } from './bind/target-match.js';
+import { changeColumnsOf } from './events/change-columns.js';
+import { changeEvents, pairUpdates } from './events/change-events.js';
+import { admitEvents, alignEvents, type Intake, orderBatch } from './events/events.js';
+import { logEvents } from './events/log-events.js';
+import { type MergeKind, type MergeSpec, resolveMerge } from './spec/merge-spec.js';
+import { type Classification, unchangedRows } from './strategies/classification.js';
+import { classifyCurrent } from './strategies/current-only.js';
+import { classifyMultiset } from './strategies/multiset.js';
+import { classifySequenced, leaveSequence } from './strategies/sequence/classify-sequenced.js';
+import { classifyHistory } from './strategies/track-history.js';
 
-export function runUpsert(ctx: EngineContext, job: JobRun, request: MergeRequest): Promise<WriteResult> {
-  return runMerge(ctx, job, 'upsert', request);
-}
-
-export function runApply(ctx: EngineContext, job: JobRun, request: MergeRequest): Promise<WriteResult> {
-  return runMerge(ctx, job, 'apply', request);
-}
-
-async function runMerge(
-  ctx: EngineContext,
-  job: JobRun,
-  kind: MergeKind,
-  request: MergeRequest,
-): Promise<WriteResult> {
-  checkMergeOptions(kind, request);
-  // An empty file must not close a whole table.
-  const guards = {
-    ...request.guards,
-    min_source_rows: request.guards?.min_source_rows ?? (request.delete_missing ? 1 : 0),
+function runMerge(kind: MergeKind) {
+  return async (ctx: EngineContext, job: JobRun, request: MergeRequest): Promise<WriteResult> => {
+    const spec = resolveMerge(kind, request);
+    const reading = { events: kind === 'apply', keys: request.business_keys, except: spec.unread };
+    return runWrite(ctx, job, spec, async (scope) => {
+      const rows = await sourceSupplier(scope, request.source, reading)(await sourceGuide(scope, spec));
+      return planMerge(scope, spec, rows, 'job');
+    });
   };
-  return runWrite(ctx, job, { ...request, guards }, (scope) =>
-    planMerge(
-      scope,
-      kind,
-      request,
-      sourceSupplier(scope, request.source, {
-        events: kind === 'apply',
-        keys: request.business_keys,
-        except: unreadColumns(request),
-      }),
-    ),
+}
+
+export const runUpsert = runMerge('upsert');
+export const runApply = runMerge('apply');
+
+/** A flow's stored position keeps its source from repeating itself; a job may be sent again. */
+export type Sender = 'job' | 'flow';
+
+/** `rows` were read with the types of `sourceGuide`. */
+export async function planMerge(
+  scope: PlanScope,
+  spec: MergeSpec,
+  rows: SourceRows,
+  sender: Sender,
+): Promise<WritePlan> {
+  const { merge, source } = await bindMerge(scope, spec, rows);
+  if (merge.keys.length === 0) return planKeyless(merge, source);
+
+  if (sender === 'flow') requireNamedTarget(merge);
+  const intake = await takeIn(merge, source);
+  const { admitted, sourceRows, dropped } = intake;
+  scope.job.log('Read the source', { source_rows: sourceRows, keys: admitted.keys, dropped });
+  const classified = await classify(merge, intake, sender);
+  const duplicates = intake.repeats + admitted.rows - classified.considered;
+  return {
+    ...toPlan(merge, classified, { source_rows: sourceRows, dropped, duplicates }),
+    state: [...intake.state, ...(classified.state ?? [])],
+    ...(intake.readsWholeTarget && { dependsOn: () => true }),
+  };
+}
+
+/** A flow must know from its declaration whether a commit's rows depend on what the one before it left. */
+function requireNamedTarget(merge: Merge): void {
+  const { delete_when } = merge.options;
+  if (delete_when === undefined) return;
+  const scope = expressionScope(merge, 'source_', columnsOf(merge.schema, 'target_'));
+  const { references } = compilePredicate(delete_when, 'delete_when', scope);
+  const plain = references.find(({ qualifier, index }) => !qualifier && index >= merge.sourceColumns.length);
+  if (!plain) return;
+  const name = scope.relations[0]?.fields[plain.index]?.name;
+  throw new VarveError(
+    'invalid_expression',
+    `delete_when names ${JSON.stringify(name)}, which the source lacks. In a flow, write target.${name} for the stored row's value.`,
   );
 }
 
-/** The excepted columns that no other option can be naming. They are never parsed, so they cannot fail the job. */
-function unreadColumns(request: MergeRequest): string[] {
-  const { order_by, dedupe_keys, sequence_by, tracked_columns, delete_when, load_ts_expr } = request;
-  const assigned = [request.on_insert_set, request.on_delete_set].flatMap((values) =>
-    Object.values(values ?? {}),
+async function planKeyless(merge: Merge, source: SourceRows): Promise<WritePlan> {
+  if (source.debezium)
+    throw new VarveError('invalid_request', 'Debezium events need "keys": a delete may carry nothing else.');
+  if (merge.supplied.length === 0)
+    throw new VarveError('schema_mismatch', 'The source has no data columns to apply.');
+  const classified = await classifyMultiset(
+    merge,
+    await changeEvents(merge, source, changeColumnsOf(source.fields)),
   );
-  const mentions = [order_by, dedupe_keys, sequence_by, tracked_columns, delete_when, load_ts_expr, assigned];
-  const text = mentions.flat().join(' ').toLowerCase().replaceAll('`', '');
-  return (request.except_columns ?? []).filter(
-    (name) => !text.includes(name.toLowerCase().replaceAll('`', '')),
-  );
+  return toPlan(merge, classified, { source_rows: classified.considered, dropped: 0, duplicates: 0 });
+}
+
+async function takeIn(merge: Merge, source: SourceRows): Promise<Intake> {
+  if (source.debezium) return logEvents(merge, source);
+  const changes = merge.options.kind === 'apply' ? changeColumnsOf(source.fields) : undefined;
+  const events = changes
+    ? await changeEvents(merge, source, changes)
+    : source.byCommit
+      ? alignEvents(merge, source, 'commits', { ordinal: '_ordinal', committedAt: '_committed_at' })
+      : alignEvents(merge, source, 'rows', {});
+  const all = await admitEvents(merge, events);
+  const pairs = changes && all.rows > all.keys;
+  return {
+    admitted: pairs ? await admitEvents(merge, await pairUpdates(merge, all.events, changes)) : all,
+    sourceRows: all.rows + all.dropped,
+    dropped: all.dropped,
+    repeats: 0,
+    state: [],
+  };
+}
+
+async function classify(merge: Merge, { admitted, keys }: Intake, sender: Sender): Promise<Classification> {
+  const match = await matchTarget(merge, keys ?? admitted.events.from);
+  merge.scope.job.log('Matched the target', match.scanned);
+  if (merge.sequenceBy.length > 0) return classifySequenced(merge, admitted, match);
+  const state = await leaveSequence(merge);
+  const batch = await orderBatch(merge, admitted);
+  const mayRepeat = sender === 'job' && batch.origin !== 'log';
+  const classified = merge.history
+    ? await classifyHistory(merge, batch, match, { mayRepeat })
+    : await classifyCurrent(merge, batch, match);
+  return { ...classified, state };
+}
+
+function toPlan(
+  merge: Merge,
+  { edits, match, considered, unchanged, annotations }: Classification,
+  counts: { source_rows: number; dropped: number; duplicates: number },
+): WritePlan {
+  const { labels } = edits;
+  const { source_rows, ...leftOut } = counts;
+  const { deleted, ...written } = changedCounts(edits);
+  return {
+    kind: 'rows',
+    transaction: merge.transaction,
+    operation: 'merge',
+    edits,
+    annotations,
+    scanned: match.scanned,
+    dependsOn: match.dependsOn,
+    counts: {
+      source_rows,
+      ...written,
+      unchanged: considered - labels.new - labels.updated - labels.deleted,
+      deleted,
+      ...leftOut,
+    },
+    countOpenRows:
+      merge.history || merge.options.scope !== undefined ? () => countOpenRows(merge) : undefined,
+    review: { unchanged: () => unchangedRows(merge, unchanged) },
+  };
 }

@@ -61,6 +61,11 @@ export function compileSurely(text: string, option: string, scope: Scope, known:
   return cast(compiler.site(option), compiler.compile(knownPart(checkedTree(origin), isKnown)), BOOLEAN).sql;
 }
 
+/** Every part of every name in it: the columns that it may read, with qualifiers and members. */
+export function namesUsed(text: string, option: string): string[] {
+  return namesIn(checkedTree({ text, option })).flat();
+}
+
 /** Whether it has a `target.x`. */
 export function namesTarget(text: string, option: string): boolean {
   return namesIn(checkedTree({ text, option })).some(isOfTarget);

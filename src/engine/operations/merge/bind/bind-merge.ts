@@ -1,174 +1,171 @@
 import { must, VarveError } from '../../../../common/errors.js';
 import {
-  BOOLEAN,
   containsKind,
   detached,
   field,
   type Field,
   indexOfColumn,
   isPrimitive,
-  LONG,
   requireColumn,
-  sameName,
   STRING,
-  TIMESTAMP,
 } from '../../../../common/schema.js';
 import { requireDistinctNames } from '../../../../common/type-names.js';
-import { compileExpression } from '../../../sql/expressions/index.js';
-import type { MergeOptions } from '../../../requests/index.js';
+import type { Transaction } from '../../../../formats/transaction.js';
+import { beginLoad } from '../../../commit/load-target.js';
+import type { PlanScope } from '../../../commit/write-plan.js';
+import { historyColumnsOf } from '../../../reads/scan/history-columns.js';
 import { castRows, conformRows } from '../../../sources/conform-rows.js';
 import type { SourceRows } from '../../../sources/source-rows.js';
 import { hasRows } from '../../../sql/count-rows.js';
-import { beginLoad, type RowSupplier } from '../../../commit/load-target.js';
-import type { PlanScope } from '../../../commit/write-plan.js';
+import { compileExpression } from '../../../sql/expressions/index.js';
+import { rememberedSequence } from '../../memory/keyed-memory.js';
 import { DESCRIBING_COLUMNS } from '../events/change-columns.js';
-import type { MergeKind } from '../spec/merge-spec.js';
-import { historyColumnsOf, type HistoryNames } from '../../../reads/scan/history-columns.js';
-import { mergeSettings } from '../spec/merge-settings.js';
-import type { Merge } from './merge.js';
-import { assignedColumns } from './row-values.js';
-import { rememberedColumns } from '../strategies/sequence/sequence.js';
+import { mergeSettings, type MergeSettings } from '../spec/merge-settings.js';
+import { ASSIGNMENTS, isAmong, type MergeSpec } from '../spec/merge-spec.js';
+import { assignedColumns, columnAt, historyIndexes, type Merge } from './merge.js';
 
-function without(fields: readonly Field[], names: readonly (string | null)[]): Field[] {
-  return fields.filter((column) => !names.some((name) => name !== null && sameName(name, column.name)));
+/** The types in which the source's columns should be read. */
+export async function sourceGuide({ table }: PlanScope, spec: MergeSpec): Promise<Field[]> {
+  const leftOut = leftOutBy(spec);
+  const periods = mergeSettings(spec, table).periods.map(({ name }) => name);
+  // The schema cannot guide these, and each batch would otherwise infer a type of its own.
+  const unstored = spec.reset_state ? [] : spec.sequence_by.filter((name) => isAmong(name, leftOut));
+  return [
+    ...without(table?.current.metadata.schema ?? [], [...leftOut, ...periods]),
+    ...(await rememberedSequence(table, unstored)),
+    ...describingColumns(spec),
+  ];
 }
 
-/** Reads the source, makes or widens the target to fit it, and resolves every column that the options name. */
-export async function openMerge(
+/** Makes or widens the target to fit the source, and finds every column that the options name. */
+export async function bindMerge(
   scope: PlanScope,
-  kind: MergeKind,
-  asked: MergeOptions,
-  supply: RowSupplier,
+  asked: MergeSpec,
+  read: SourceRows,
 ): Promise<{ merge: Merge; source: SourceRows }> {
-  const { session, table } = scope;
-  let options = asked;
-  const settings = mergeSettings(kind, options, table);
-  const periods = historyFields(settings.history);
-  const described = kind === 'apply' ? DESCRIBING_COLUMNS : [];
-  const leftOut = [
-    ...(options.except_columns ?? []),
-    ...Object.keys(options.on_insert_set ?? {}),
-    ...described.map(({ name }) => name),
-  ];
-  const existing = table?.current.metadata.schema ?? [];
-  const guide = [
-    ...without(existing, [...leftOut, ...periods.map(({ name }) => name)]),
-    ...(await rememberedColumns(table, options, leftOut)),
-  ];
-
-  let given = await supply([...guide, ...described]);
-  if (table && (await givesNoValues(scope, given, options))) {
-    options = { ...options, delete_when: undefined, order_by: undefined, dedupe_keys: undefined };
-  }
-  if (given.fields.length === 0 && table) {
-    const standIns = [...standInColumns(guide, existing, options), ...described];
-    given = await castRows(session, given, standIns.map(detached), []);
-  }
-  const hashName = settings.hashColumn(given.fields);
-  const stored = without(given.fields, [...leftOut, hashName]);
-  refuseHistoryNames(stored, periods);
-  if (given.fields.length > 0) {
-    for (const name of options.business_keys ?? [])
-      requireColumn(given.fields, name, 'business_keys', 'the source');
-  }
-
-  const own =
-    table || given.fields.length === 0
-      ? []
-      : [...(hashName === null ? [] : [field(hashName, STRING)]), ...periods];
-  requireDistinctNames(own);
-  const assigned = assignedFields(scope, options, given.fields, [...existing, ...stored, ...own]);
-  const transaction = await beginLoad(
-    scope,
-    options,
-    [...stored, ...assigned, ...own],
-    settings.properties(hashName),
-  );
+  const settings = mergeSettings(asked, scope.table);
+  const { spec, rows } = await standInForEmpty(scope, asked, read);
+  const hashName = settings.hashColumn(rows.fields);
+  const leftOut = [...leftOutBy(spec), hashName];
+  const stored = without(rows.fields, leftOut);
+  const transaction = await beginTarget(scope, spec, settings, { given: rows.fields, stored });
   const { schema } = transaction.metadata;
-  const source = await conformRows(session, given, without(schema, [...leftOut, hashName]));
+  const source = await conformRows(scope.session, rows, [
+    ...without(schema, leftOut),
+    ...describingColumns(spec),
+  ]);
 
   const columns = [...schema];
   const sourceColumns = source.fields.map((column) =>
-    stored.some(({ name }) => name === column.name)
-      ? indexOfColumn(schema, column.name)
-      : columns.push(column) - 1,
+    isAmong(column.name, leftOut) ? columns.push(column) - 1 : indexOfColumn(schema, column.name),
   );
-  const find = (option: keyof MergeOptions, names: readonly string[] = []): number[] =>
-    names.map((name) => must(sourceColumns[requireColumn(source.fields, name, option, 'the source')]));
+  const find = (option: 'business_keys' | 'tracked_columns' | 'order_by' | 'dedupe_keys' | 'sequence_by') =>
+    (spec[option] ?? []).map((name) =>
+      must(sourceColumns[requireColumn(source.fields, name, option, 'the source')]),
+    );
   const supplied = sourceColumns.filter((index) => index < schema.length);
-  const keys = [...new Set(find('business_keys', options.business_keys))];
-  const sequenceBy = find('sequence_by', options.sequence_by);
+  const keys = [...new Set(find('business_keys'))];
+  const sequenceBy = find('sequence_by');
+  const untracked = [...keys, ...sequenceBy];
   const merge: Merge = {
     scope,
-    session,
-    dialect: session.dialect,
+    session: scope.session,
+    dialect: scope.session.dialect,
     transaction,
-    options,
+    options: spec,
     schema,
     columns,
     sourceColumns,
     supplied,
     keys,
-    tracked: options.tracked_columns
-      ? find('tracked_columns', options.tracked_columns)
-      : supplied.filter((index) => !keys.includes(index) && !sequenceBy.includes(index)),
-    orderBy: find('order_by', options.order_by),
+    tracked: spec.tracked_columns
+      ? find('tracked_columns')
+      : supplied.filter((index) => !untracked.includes(index)),
+    orderBy: find('order_by'),
+    dedupeBy: sequenceBy.length > 0 ? [] : find('dedupe_keys'),
     sequenceBy,
     hash: hashColumn(schema, hashName),
-    history: settings.history && historyColumnsOf(transaction.metadata, options, 'write'),
+    history: settings.periods.length > 0 ? historyColumnsOf(transaction.metadata, spec, 'write') : undefined,
   };
   checkColumns(merge);
   return { merge, source };
 }
 
-/** Without values, the source's own columns have no types for the options about its rows to be checked by. */
-async function givesNoValues(
-  { session }: PlanScope,
-  source: SourceRows,
-  options: MergeOptions,
-): Promise<boolean> {
-  if (source.fields.length === 0) return true;
-  return options.delete_when !== undefined && !(await hasRows(session, source.from));
+function without(fields: readonly Field[], names: readonly (string | null)[]): Field[] {
+  return fields.filter(({ name }) => !isAmong(name, names));
 }
 
-export function historyFields(names: HistoryNames | undefined): Field[] {
-  if (!names) return [];
+function describingColumns({ kind }: MergeSpec): readonly Field[] {
+  return kind === 'apply' ? DESCRIBING_COLUMNS : [];
+}
+
+/** The source's columns that are not stored. */
+function leftOutBy(spec: MergeSpec): string[] {
   return [
-    field(names.effective, TIMESTAMP),
-    field(names.expiry, TIMESTAMP),
-    ...(names.current === null ? [] : [field(names.current, BOOLEAN)]),
-    ...(names.version === null ? [] : [field(names.version, LONG)]),
+    ...spec.except_columns,
+    ...Object.keys(spec.on_insert_set ?? {}),
+    ...describingColumns(spec).map(({ name }) => name),
   ];
 }
 
 /**
- * A source that shows no columns is taken to have the target's, and any other that an option names.
- * It may still have rows, such as a truncate event.
+ * A source that shows no columns is taken to have the target's, and any other that an option names; it may still
+ * have rows, such as a truncate event. Without values, columns have no types to check the options about rows by.
  */
-function standInColumns(guide: readonly Field[], existing: readonly Field[], options: MergeOptions): Field[] {
-  const { except_columns = [], sequence_by = [] } = options;
-  const columns = [...guide];
-  for (const name of [...except_columns, ...sequence_by]) {
+async function standInForEmpty(
+  scope: PlanScope,
+  spec: MergeSpec,
+  rows: SourceRows,
+): Promise<{ spec: MergeSpec; rows: SourceRows }> {
+  const { session, table } = scope;
+  if (!table) return { spec, rows };
+  const unchecked = { ...spec, delete_when: undefined, order_by: [], dedupe_keys: [] };
+  if (rows.fields.length > 0)
+    return {
+      spec: spec.delete_when === undefined || (await hasRows(session, rows.from)) ? spec : unchecked,
+      rows,
+    };
+
+  const { schema } = table.current.metadata;
+  const columns = await sourceGuide(scope, spec);
+  for (const name of [...spec.except_columns, ...spec.sequence_by]) {
     if (indexOfColumn(columns, name) < 0)
-      columns.push(existing[indexOfColumn(existing, name)] ?? field(name, STRING));
+      columns.push(schema[indexOfColumn(schema, name)] ?? field(name, STRING));
   }
-  return columns;
+  return { spec: unchecked, rows: await castRows(session, rows, columns.map(detached), []) };
 }
 
-function refuseHistoryNames(stored: readonly Field[], periods: readonly Field[]): void {
-  const clash = periods.find(({ name }) => indexOfColumn(stored, name) >= 0);
-  if (!clash) return;
-  throw new VarveError(
-    'schema_mismatch',
-    `The source has a column ${JSON.stringify(clash.name)}, which is one of the table's history columns. ` +
-      'Put it in except_columns, or give the history column another name.',
-  );
+/** Starts the commit on a target with the stored and assigned columns and, if it is new, the merge's own. */
+function beginTarget(
+  scope: PlanScope,
+  spec: MergeSpec,
+  settings: MergeSettings,
+  { given, stored }: Record<'given' | 'stored', readonly Field[]>,
+): Promise<Transaction> {
+  const clash = settings.periods.find(({ name }) => indexOfColumn(stored, name) >= 0);
+  if (clash) {
+    throw new VarveError(
+      'schema_mismatch',
+      `The source has a column ${JSON.stringify(clash.name)}, which is one of the table's history columns. ` +
+        'Put it in except_columns, or give the history column another name.',
+    );
+  }
+  if (given.length > 0)
+    for (const name of spec.business_keys) requireColumn(given, name, 'business_keys', 'the source');
+
+  const hashName = settings.hashColumn(given);
+  const hash = hashName === null ? [] : [field(hashName, STRING)];
+  const own = scope.table || given.length === 0 ? [] : [...hash, ...settings.periods];
+  requireDistinctNames(own);
+  const existing = scope.table?.current.metadata.schema ?? [];
+  const assigned = assignedFields(scope, spec, given, [...existing, ...stored, ...own]);
+  return beginLoad(scope, spec, [...stored, ...assigned, ...own], settings.properties(hashName));
 }
 
 /** The columns that only `on_insert_set` and `on_delete_set` name, typed by their expressions. */
 function assignedFields(
-  { session, now }: PlanScope,
-  options: MergeOptions,
+  { session: { dialect }, now }: PlanScope,
+  spec: MergeSpec,
   source: readonly Field[],
   row: readonly Field[],
 ): Field[] {
@@ -183,15 +180,10 @@ function assignedFields(
     relation('source', source),
     relation('target', row),
   ];
-  for (const option of ['on_insert_set', 'on_delete_set'] as const) {
-    for (const [name, text] of Object.entries(options[option] ?? {})) {
+  for (const option of ASSIGNMENTS) {
+    for (const [name, text] of Object.entries(spec[option] ?? {})) {
       if (indexOfColumn([...row, ...added], name) >= 0) continue;
-      const { type } = compileExpression(text, `${option}.${name}`, {
-        dialect: session.dialect,
-        now,
-        relations,
-      });
-      added.push(field(name, type));
+      added.push(field(name, compileExpression(text, `${option}.${name}`, { dialect, now, relations }).type));
     }
   }
   return added;
@@ -208,30 +200,28 @@ function hashColumn(schema: readonly Field[], name: string | null): number | und
 }
 
 function checkColumns(merge: Merge): void {
-  const { columns, schema, keys, tracked, sequenceBy, history } = merge;
-  const refuse = (
-    indexes: readonly number[],
-    wrong: (column: Field, index: number) => boolean,
-    why: string,
-  ): void => {
-    const index = indexes.find((candidate) => wrong(must(columns[candidate]), candidate));
+  const { schema, keys, tracked, sequenceBy } = merge;
+  const refuse = (index: number | undefined, why: string): void => {
     if (index !== undefined)
-      throw new VarveError('schema_mismatch', `The column ${JSON.stringify(columns[index]?.name)} ${why}.`);
+      throw new VarveError(
+        'schema_mismatch',
+        `The column ${JSON.stringify(columnAt(merge, index).name)} ${why}.`,
+      );
   };
   refuse(
-    [...keys, ...tracked],
-    (_, index) => index >= schema.length,
+    [...keys, ...tracked].find((index) => index >= schema.length),
     'is left out of the table, so it cannot be a key or be tracked',
   );
   refuse(
-    [...assignedColumns(merge, 'on_insert_set'), ...assignedColumns(merge, 'on_delete_set')],
-    (_, index) => [history?.effective, history?.expiry, history?.current, history?.version].includes(index),
+    assignedColumns(merge, ...ASSIGNMENTS).find((index) => historyIndexes(merge).includes(index)),
     'is kept by the history, so on_insert_set and on_delete_set cannot set it',
   );
-  refuse(keys, ({ type }) => containsKind(type, 'map'), 'holds a map, so it cannot be a key');
   refuse(
-    sequenceBy,
-    ({ type }) => !isPrimitive(type),
+    keys.find((index) => containsKind(columnAt(merge, index).type, 'map')),
+    'holds a map, so it cannot be a key',
+  );
+  refuse(
+    sequenceBy.find((index) => !isPrimitive(columnAt(merge, index).type)),
     'is nested, so it cannot be a sequence; name several plain columns',
   );
 }

@@ -1,24 +1,25 @@
 import { must } from '../../../../common/errors.js';
-import { type Field, isPrimitive } from '../../../../common/schema.js';
+import { type Field, indexOfColumn, isPrimitive } from '../../../../common/schema.js';
 import type { Transaction } from '../../../../formats/transaction.js';
-import type { MergeOptions } from '../../../requests/index.js';
 import type { Session } from '../../../sql/session.js';
 import { allOf, sameValue } from '../../../sql/columns.js';
 import type { Dialect } from '../../../sql/dialect.js';
 import type { KeyColumn } from '../../../sql/sample-keys.js';
 import type { PlanScope } from '../../../commit/write-plan.js';
 import { type HistoryColumns, isOpen } from '../../../reads/scan/history-columns.js';
+import type { ASSIGNMENTS, MergeSpec } from '../spec/merge-spec.js';
 
 /**
  * An upsert or apply with its names resolved. Columns are indexes into `columns`, which starts with the
- * target's schema, so that `s.c3` of a source row and `t.c3` of a target row are the same column.
+ * target's schema, so that `c3` is the same column in a source row and in a target row. Side by side, they are
+ * `source_3` and `target_3`. Functions take a row by the prefix of its columns, such as `c` or `source_`.
  */
 export interface Merge {
   readonly scope: PlanScope;
   readonly session: Session;
   readonly dialect: Dialect;
   readonly transaction: Transaction;
-  readonly options: MergeOptions;
+  readonly options: MergeSpec;
   readonly schema: readonly Field[];
   /** The schema, then the source's columns that are not stored. */
   readonly columns: readonly Field[];
@@ -29,6 +30,7 @@ export interface Merge {
   readonly keys: readonly number[];
   readonly tracked: readonly number[];
   readonly orderBy: readonly number[];
+  readonly dedupeBy: readonly number[];
   readonly sequenceBy: readonly number[];
   readonly hash: number | undefined;
   readonly history: HistoryColumns | undefined;
@@ -82,9 +84,42 @@ export function isLive({ dialect, schema, history }: Merge, prefix: string): str
   return history ? isOpen(dialect, schema, history, prefix) : 'TRUE';
 }
 
-/** Sort terms, oldest first, with nulls oldest. */
-export function oldestFirst(merge: Merge, columns: readonly number[], prefix = 'c'): string[] {
-  return columns.map(
-    (index) => `${merge.dialect.comparable(`${prefix}${index}`, columnAt(merge, index).type)} NULLS FIRST`,
-  );
+/** The columns' values in a form that can be grouped and sorted. */
+export function comparables(merge: Merge, columns: readonly number[], prefix = 'c'): string[] {
+  return columns.map((index) => merge.dialect.comparable(`${prefix}${index}`, columnAt(merge, index).type));
+}
+
+export function historyIndexes({ history }: Merge): number[] {
+  const indexes = [history?.effective, history?.expiry, history?.current, history?.version];
+  return indexes.filter((index) => index !== undefined);
+}
+
+export function assignedColumns({ options, schema }: Merge, ...by: (typeof ASSIGNMENTS)[number][]): number[] {
+  return by
+    .flatMap((option) => Object.keys(options[option] ?? {}))
+    .map((name) => indexOfColumn(schema, name));
+}
+
+export function keepsDeleted(merge: Merge): boolean {
+  return assignedColumns(merge, 'on_delete_set').length > 0;
+}
+
+/** Columns that the table fills in itself, and that so stay with the row and not with the event. */
+export function tableFilledColumns({ transaction, schema, supplied }: Merge): number[] {
+  return schema.flatMap(({ name }, index) => {
+    const kind = transaction.rules.columns.get(name)?.kind;
+    return !supplied.includes(index) && (kind === 'identity' || kind === 'generated') ? [index] : [];
+  });
+}
+
+/** The target's columns that neither the source nor anything else gives a value. */
+export function unsuppliedColumns(merge: Merge): number[] {
+  const covered = new Set([
+    ...merge.supplied,
+    ...assignedColumns(merge, 'on_insert_set', 'on_delete_set'),
+    ...historyIndexes(merge),
+    ...tableFilledColumns(merge),
+    merge.hash,
+  ]);
+  return [...merge.schema.keys()].filter((index) => !covered.has(index));
 }

@@ -3,7 +3,8 @@ import { BOOLEAN, indexOfColumn, STRING, TIMESTAMP } from '../../../../common/sc
 import { parseTimestamp } from '../../../../common/time.js';
 import { compileAs, compilePredicate, rowHash, type Scope } from '../../../sql/expressions/index.js';
 import { compileAssignments } from '../../../commit/assignments.js';
-import { defaultRow } from '../../../commit/column-rules.js';
+import { allOf, sameValue } from '../../../sql/columns.js';
+import { defaultRow, rowScope } from '../../../commit/column-rules.js';
 import { periodLiteral } from '../../../reads/scan/history-columns.js';
 import { columnAt, type Merge } from './merge.js';
 
@@ -63,16 +64,22 @@ export function loadTime(merge: Merge, source: string | undefined): string {
   return source === undefined && references.length > 0 ? now : sql;
 }
 
+/** The row with some or all of its values replaced, in the rows for which `when` holds. */
 export function withValues(
   row: readonly string[],
-  values: ReadonlyMap<number, string>,
+  values: ReadonlyMap<number, string> | string[],
   when = 'TRUE',
 ): string[] {
   return row.map((old, index) => {
-    const value = values.get(index);
+    const value = Array.isArray(values) ? values[index] : values.get(index);
     if (value === undefined || when === 'FALSE') return old;
     return when === 'TRUE' ? value : `CASE WHEN ${when} THEN ${value} ELSE ${old} END`;
   });
+}
+
+/** These columns of the row with this prefix, for `withValues`. */
+export function valuesFrom(prefix: string, columns: readonly number[]): Map<number, string> {
+  return new Map(columns.map((index) => [index, `${prefix}${index}`]));
 }
 
 export function assignedValues(
@@ -89,15 +96,17 @@ export function assignedValues(
   );
 }
 
-export function assignedColumns(
-  { options, schema }: Merge,
-  option: 'on_insert_set' | 'on_delete_set',
-): number[] {
-  return Object.keys(options[option] ?? {}).map((name) => indexOfColumn(schema, name));
-}
-
-export function keepsDeleted(merge: Merge): boolean {
-  return assignedColumns(merge, 'on_delete_set').length > 0;
+/** Whether marking the row as deleted would be no news: it has those values already, or lies outside `scope`. */
+export function isMarked(merge: Merge, marks: ReadonlyMap<number, string>, prefix: string): string {
+  if (marks.size === 0) return 'FALSE';
+  const same = allOf(
+    [...marks].map(([index, value]) =>
+      sameValue(merge.dialect, `${prefix}${index}`, value, columnAt(merge, index)),
+    ),
+  );
+  const { scope } = merge.options;
+  if (scope === undefined) return same;
+  return `(${same} OR NOT coalesce(${compilePredicate(scope, 'scope', rowScope(merge.scope, merge.schema, prefix)).sql}, FALSE))`;
 }
 
 function hashOf(merge: Merge, source: string): string {
@@ -148,9 +157,4 @@ export function periodValues(
     values.set(version, `CAST(${period.version} AS ${dialect.type(columnAt(merge, version).type)})`);
   }
   return values;
-}
-
-/** The columns whose values the job gives, as `RowEdits` counts them. */
-export function givenColumns(merge: Merge): Set<number> {
-  return new Set([...merge.supplied, ...assignedColumns(merge, 'on_insert_set')]);
 }

@@ -3,8 +3,6 @@ import type { DataFile } from '../../../../formats/data-file.js';
 import { isRemote } from '../../../../storage/location.js';
 import { keyFilter } from '../../../reads/scan/key-pruning.js';
 import { countRows } from '../../../sql/count-rows.js';
-import { refuseKeys } from '../../../sql/sample-keys.js';
-import type { RowEdits } from '../../../commit/row-edits.js';
 import { type RowFilter, rowFilter } from '../../../commit/row-filter.js';
 import {
   currentFiles,
@@ -40,9 +38,9 @@ export async function matchTarget(merge: Merge, keys: string): Promise<TargetMat
     mayHoldKey(file) || (within !== undefined && within.match(file) !== 'none');
 
   const candidates = await readTargetFiles(scope, transaction, all.filter(dependsOn));
-  const sourceKeys = `(SELECT ${keyList(merge)} FROM ${keys} s) s ON ${sameKey(merge, 't.c', 's.c')}`;
+  const sourceKeys = `(SELECT ${keyList(merge)} FROM ${keys} event) wanted ON ${sameKey(merge, 't.c', 'wanted.c')}`;
   const worthProbing = !within && candidates.files.length > 1 && isRemote(transaction.location);
-  const target = worthProbing ? await filesWithKeys(merge, candidates, keys) : candidates;
+  const target = worthProbing ? await filesWithKeys(merge, candidates, sourceKeys) : candidates;
   return {
     target,
     dependsOn,
@@ -63,7 +61,7 @@ export async function matchTarget(merge: Merge, keys: string): Promise<TargetMat
 async function filesWithKeys(
   merge: Merge,
   { files, slices }: TargetFiles,
-  keys: string,
+  sourceKeys: string,
 ): Promise<TargetFiles> {
   const { session } = merge;
   const request = {
@@ -75,37 +73,15 @@ async function filesWithKeys(
   const hits = await session.gather(
     request,
     (rows) =>
-      `SELECT DISTINCT _file FROM (SELECT ${aligned}, _file FROM ${rows} r) t
-       SEMI JOIN (SELECT ${keyList(merge)} FROM ${keys} s) s ON ${sameKey(merge, 't.c', 's.c')}`,
+      `SELECT DISTINCT _file FROM (SELECT ${aligned}, _file FROM ${rows} scanned) t SEMI JOIN ${sourceKeys}`,
   );
-  const indexes = (await session.query(`SELECT DISTINCT _file FROM ${hits} h ORDER BY 1`)).map(([index]) =>
+  const indexes = (await session.query(`SELECT DISTINCT _file FROM ${hits} hit ORDER BY 1`)).map(([index]) =>
     Number(index),
   );
   return {
     files: indexes.map((index) => must(files[index])),
     slices: indexes.map((index) => must(slices[index])),
   };
-}
-
-/** Two live rows for one key are left alone, unless the job changes that key. */
-export async function refuseTwins(
-  merge: Merge,
-  { matched, missing }: TargetMatch,
-  edits: RowEdits,
-): Promise<void> {
-  if (edits.removalsByFile.size === 0) return;
-  const key = keyList(merge);
-  const rows = missing ? `(SELECT * FROM ${matched} m UNION ALL SELECT * FROM ${missing} m)` : matched;
-  await refuseKeys(
-    merge.session,
-    `(SELECT ${key} FROM ${rows} t WHERE ${isLive(merge, 'c')} GROUP BY ${key} HAVING count(*) > 1) t
-     SEMI JOIN (SELECT ${keyList(merge, 'b')} FROM ${edits.from} e WHERE _pos IS NOT NULL) e ON ${sameKey(merge, 't.c', 'e.b')}`,
-    keyColumns(merge, 't.c'),
-    'duplicate_target_keys',
-    (example) =>
-      `The target has more than one live row for the key ${example}, so it is unclear which to change. ` +
-      'Remove the extra rows, or name keys that are unique.',
-  );
 }
 
 /** The target's open rows within `scope`, of which guards take shares. */

@@ -1,41 +1,36 @@
-import { type Field, indexOfColumn } from '../../../../common/schema.js';
+import { BOOLEAN, field, type Field, indexOfColumn, LONG, TIMESTAMP } from '../../../../common/schema.js';
 import type { Table } from '../../../../formats/table.js';
-import type { MergeOptions } from '../../../requests/index.js';
-import type { MergeKind } from './merge-spec.js';
 import { historyNames, type HistoryNames } from '../../../reads/scan/history-columns.js';
 import {
   requireSameSettings,
   settingsProperties,
   storedSettings,
 } from '../../../reads/scan/stored-settings.js';
+import type { MergeSpec } from './merge-spec.js';
 
 const DEFAULT_HASH = 'row_hash';
 
 /** The request's settings, checked against the table's and completed from them. */
 export interface MergeSettings {
-  readonly history: HistoryNames | undefined;
+  /** The history columns as a new table gets them. None without history. */
+  readonly periods: readonly Field[];
   /** Null for none. */
   hashColumn(source: readonly Field[]): string | null;
   /** What a table that this job makes will keep. */
   properties(hashColumn: string | null): Record<string, string>;
 }
 
-export function mergeSettings(
-  kind: MergeKind,
-  options: MergeOptions,
-  table: Table | undefined,
-): MergeSettings {
+export function mergeSettings(spec: MergeSpec, table: Table | undefined): MergeSettings {
   const metadata = table?.current.metadata;
   const stored = storedSettings(metadata?.properties ?? {});
-  const mode = options.change_tracking_mode ?? 'current_only';
-  const identity = { change_tracking_mode: mode, business_keys: options.business_keys ?? [] };
-  const { hash_col, sequence_by = [] } = options;
-  const history = mode === 'track_history' ? historyNames(options, stored) : undefined;
-  requireSameSettings({ ...(history && options), ...identity, hash_col, sequence_by }, stored);
-  const mirrors = kind === 'apply' && !history;
+  const { change_tracking_mode, business_keys, hash_col, sequence_by } = spec;
+  const identity = { change_tracking_mode, business_keys };
+  const history = change_tracking_mode === 'track_history' ? historyNames(spec, stored) : undefined;
+  requireSameSettings({ ...(history && spec), ...identity, hash_col, sequence_by }, stored);
+  const mirrors = spec.kind === 'apply' && !history;
 
   return {
-    history,
+    periods: history ? historyFields(history) : [],
     hashColumn: (source) => {
       if (hash_col !== undefined) return hash_col;
       if (stored.hash_col !== undefined) return stored.hash_col;
@@ -49,15 +44,24 @@ export function mergeSettings(
       return settingsProperties({
         ...identity,
         hash_col: hashColumn,
-        sequence_by: options.sequence_by,
+        ...(sequence_by.length > 0 && { sequence_by }),
         ...(history && {
           effective_col: history.effective,
           expiry_col: history.expiry,
           current_col: history.current,
           version_col: history.version,
-          default_expiry_value: options.default_expiry_value ?? null,
+          default_expiry_value: spec.default_expiry_value ?? null,
         }),
       });
     },
   };
+}
+
+function historyFields(names: HistoryNames): Field[] {
+  return [
+    field(names.effective, TIMESTAMP),
+    field(names.expiry, TIMESTAMP),
+    ...(names.current === null ? [] : [field(names.current, BOOLEAN)]),
+    ...(names.version === null ? [] : [field(names.version, LONG)]),
+  ];
 }

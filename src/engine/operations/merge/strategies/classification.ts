@@ -1,8 +1,24 @@
-import type { Relation } from '../../../sql/session.js';
-import { columnsOf, named } from '../../../sql/columns.js';
+// What the strategies share. Each pairs an event with what its key held before it, labels it by `labelOf`, and
+// turns the labelled events into edits.
+
+import { must } from '../../../../common/errors.js';
 import type { StateUpdate } from '../../../commit/lasting-state.js';
-import type { RowEdits } from '../../../commit/row-edits.js';
-import { columnAt, type Merge, sameKey } from '../bind/merge.js';
+import { type RowEdits, tallyEdits } from '../../../commit/row-edits.js';
+import { isOpenEnd } from '../../../reads/scan/history-columns.js';
+import { allOf, columnsOf, named } from '../../../sql/columns.js';
+import { refuseKeys } from '../../../sql/sample-keys.js';
+import type { Relation } from '../../../sql/session.js';
+import {
+  assignedColumns,
+  columnAt,
+  comparables,
+  isLive,
+  keyColumns,
+  keyList,
+  type Merge,
+  sameKey,
+} from '../bind/merge.js';
+import { asPeriod } from '../bind/row-values.js';
 import type { TargetMatch } from '../bind/target-match.js';
 
 /** What one of the merge strategies makes of a batch. */
@@ -11,23 +27,58 @@ export interface Classification {
   readonly match: Pick<TargetMatch, 'scanned' | 'dependsOn'>;
   /** How many events were classified: the new, updated, deleted and unchanged ones. */
   readonly considered: number;
-  /** The unchanged events, with columns `s0…`. */
+  /** The unchanged events, with columns `source_0…`. */
   readonly unchanged: string;
   readonly state?: readonly StateUpdate[];
   readonly annotations?: Readonly<Record<string, string>>;
 }
 
-/** An event `s` beside a target row `t`, as `s0…`, `t0…` and the target row's place. */
-export function pairedColumns(merge: Merge): string {
-  const source = named(columnsOf(merge.columns, 's.c'), 's');
-  return [...source, ...named(columnsOf(merge.schema, 't.c'), 't'), 't._file', 't._pos', 't._row_id'].join(
-    ', ',
-  );
+/** The one rule by which an event is new, updated, unchanged or deleted. Each condition is SQL that is never null. */
+export function labelOf({
+  wasLive,
+  deletes = '_delete',
+  same,
+}: {
+  wasLive: string;
+  deletes?: string;
+  same: string;
+}): string {
+  return `CASE WHEN NOT (${wasLive}) THEN CASE WHEN ${deletes} THEN 'unchanged' ELSE 'new' END
+    WHEN ${deletes} THEN 'deleted' WHEN ${same} THEN 'unchanged' ELSE 'updated' END`;
+}
+
+/** Whether a row has the values of the row before it. `window` is what goes inside `OVER ()`. */
+export function sameAsPrevious(
+  merge: Merge,
+  columns: readonly number[],
+  prefix: string,
+  window: string,
+): string {
+  const values = comparables(merge, columns, prefix);
+  return allOf(values.map((value) => `${value} IS NOT DISTINCT FROM lag(${value}) OVER (${window})`));
+}
+
+/** The row `event` as `source_0…` beside the row `stored` as `target_0…`, and the stored row's place. */
+export function pairedColumns(merge: Merge, eventFields = merge.columns): string {
+  return [
+    ...named(columnsOf(eventFields, 'event.c'), 'source_'),
+    ...named(columnsOf(merge.schema, 'stored.c'), 'target_'),
+    'stored._file, stored._pos, stored._row_id',
+  ].join(', ');
 }
 
 /** With nothing to match, a join would only cost the source its order. */
 export function joinTarget(merge: Merge, match: TargetMatch, rows = match.matched): string {
-  return `LEFT JOIN ${rows} t ON ${match.target.files.length === 0 ? 'FALSE' : sameKey(merge, 's.c', 't.c')}`;
+  return `LEFT JOIN ${rows} stored ON ${match.target.files.length === 0 ? 'FALSE' : sameKey(merge, 'event.c', 'stored.c')}`;
+}
+
+/** An `ORDER BY` list for the stored versions of one key. */
+export function versionOrder(merge: Merge, first: 'oldest' | 'newest'): string {
+  const { effective, expiry, version } = must(merge.history);
+  const columns = [...(version === undefined ? [] : [version]), effective, expiry];
+  return [isLive(merge, 'c'), ...columns.map((index) => `c${index}`)]
+    .map((value) => `${value} ${first === 'oldest' ? 'NULLS FIRST' : 'DESC NULLS LAST'}`)
+    .join(', ');
 }
 
 /** Unchanged rows are shown as the source gave them. */
@@ -35,7 +86,7 @@ export function unchangedRows(merge: Merge, from: string): Relation {
   const columns = merge.supplied.toSorted((left, right) => left - right);
   return {
     fields: columns.map((index) => ({ ...columnAt(merge, index), nullable: true })),
-    from: `(SELECT ${named(columns.map((index) => `s${index}`)).join(', ')} FROM ${from} u)`,
+    from: `(SELECT ${named(columns.map((index) => `source_${index}`)).join(', ')} FROM ${from} unchanged)`,
   };
 }
 
@@ -43,8 +94,61 @@ export function unchangedRows(merge: Merge, from: string): Relation {
  * Stores a step's result, since later steps read it more than once. A first load is left to stream from its
  * source instead, however large it is, unless its values could differ from one reading to the next.
  */
-export async function settle(merge: Merge, match: TargetMatch, query: string): Promise<string> {
+export async function materializeUnlessFirstLoad(
+  merge: Merge,
+  match: TargetMatch,
+  query: string,
+): Promise<string> {
   const streams =
     match.target.files.length === 0 && !merge.options.on_insert_set && !merge.options.delete_when;
   return streams ? `(${query})` : merge.session.materialize(query);
+}
+
+/** Counts the edits in `from`. Two live rows for one key are left alone, unless the job changes that key. */
+export async function finishEdits(
+  merge: Merge,
+  { target, matched, missing }: Pick<TargetMatch, 'target' | 'matched' | 'missing'>,
+  from: string,
+): Promise<RowEdits> {
+  const supplied = new Set([...merge.supplied, ...assignedColumns(merge, 'on_insert_set')]);
+  const edits = await tallyEdits(merge.session, { from, target, supplied });
+  if (edits.removalsByFile.size === 0 || merge.keys.length === 0) return edits;
+  const key = keyList(merge);
+  const rows = missing
+    ? `(SELECT * FROM ${matched} stored UNION ALL SELECT * FROM ${missing} stored)`
+    : matched;
+  await refuseKeys(
+    merge.session,
+    `(SELECT ${key} FROM ${rows} stored WHERE ${isLive(merge, 'c')} GROUP BY ${key} HAVING count(*) > 1) doubled
+     SEMI JOIN (SELECT ${keyList(merge, 'b')} FROM ${from} edit WHERE _pos IS NOT NULL) edit ON ${sameKey(merge, 'doubled.c', 'edit.b')}`,
+    keyColumns(merge, 'doubled.c'),
+    'duplicate_target_keys',
+    (example) =>
+      `The target has more than one live row for the key ${example}, so it is unclear which to change. ` +
+      'Remove the extra rows, or name keys that are unique.',
+  );
+  return edits;
+}
+
+/**
+ * Without a current column, only its end tells a closed version from an open one, so no version may start or
+ * end at a time that open rows have as their end. `rows` has the key columns under `prefix`.
+ */
+export async function refuseOpenEnds(
+  merge: Merge,
+  rows: string,
+  prefix: string,
+  time: string,
+): Promise<void> {
+  const { history, dialect, schema } = merge;
+  if (!history || history.current !== undefined) return;
+  await refuseKeys(
+    merge.session,
+    `${rows} dated WHERE ${isOpenEnd(dialect, schema, history, asPeriod(merge, history.expiry, time))}`,
+    keyColumns(merge, prefix),
+    'invalid_value',
+    (key) =>
+      `The change to the key ${key} is dated in the year 9999 or at default_expiry_value. A version that ended ` +
+      'then would still read as open. Give the change another time.',
+  );
 }

@@ -1,84 +1,78 @@
-import { allOf, columnsOf, sameValue, unionAll } from '../../../sql/columns.js';
-import { compilePredicate } from '../../../sql/expressions/index.js';
-import { rowScope } from '../../../commit/column-rules.js';
-import { editColumns, tallyEdits } from '../../../commit/row-edits.js';
-import type { Batch } from '../events/batch.js';
-import { type Classification, joinTarget, pairedColumns, settle } from './classification.js';
-import { columnAt, type Merge, sameColumns } from '../bind/merge.js';
-import {
-  asksDelete,
-  assignedValues,
-  givenColumns,
-  incomingRow,
-  keepsDeleted,
-  withValues,
-} from '../bind/row-values.js';
-import { refuseTwins, type TargetMatch } from '../bind/target-match.js';
+// SCD type 1: each key has one row, which its newest event replaces or deletes.
+//
+// 1. Pair each event with its key's row, and label it.
+// 2. Each event that is not unchanged is an edit, and so is each row that a full snapshot lacks.
+//
+// On the rows (1, a) and (2, b), the events (1, a), (2, c) and (3, d) are unchanged, updated and new.
 
-/** Each key has one row, which its newest event replaces or deletes. */
+import { editColumns } from '../../../commit/row-edits.js';
+import { columnsOf, inSteps, unionAll } from '../../../sql/columns.js';
+import { keepsDeleted, type Merge, sameColumns } from '../bind/merge.js';
+import { asksDelete, assignedValues, incomingRow, isMarked, withValues } from '../bind/row-values.js';
+import type { TargetMatch } from '../bind/target-match.js';
+import type { Batch } from '../events/events.js';
+import {
+  type Classification,
+  finishEdits,
+  joinTarget,
+  labelOf,
+  materializeUnlessFirstLoad,
+  pairedColumns,
+} from './classification.js';
+
 export async function classifyCurrent(
   merge: Merge,
   batch: Batch,
   match: TargetMatch,
 ): Promise<Classification> {
-  const { session, schema } = merge;
-  const old = columnsOf(schema, 't');
-  const marks = assignedValues(merge, 'on_delete_set', 's', old);
-  const deletes = asksDelete(merge, '_delete', 's', old);
-  const labelled = `(SELECT p.*, CASE
-      WHEN ${deletes} THEN CASE WHEN _pos IS NULL OR ${isMarked(merge, marks, 't')} THEN 'unchanged' ELSE 'deleted' END
-      WHEN _pos IS NULL THEN 'new'
-      WHEN ${sameColumns(merge, merge.tracked, 's', 't')} THEN 'unchanged'
-      ELSE 'updated' END AS _label
-    FROM (SELECT ${pairedColumns(merge)}, s._delete FROM ${batch.from} s ${joinTarget(merge, match)}) p)`;
+  const { schema } = merge;
+  const old = columnsOf(schema, 'target_');
+  const marks = assignedValues(merge, 'on_delete_set', 'source_', old);
+  const deletes = asksDelete(merge, '_delete', 'source_', old);
+  const label = labelOf({
+    wasLive:
+      marks.size === 0
+        ? '_pos IS NOT NULL'
+        : `_pos IS NOT NULL AND CASE WHEN ${deletes} THEN NOT ${isMarked(merge, marks, 'target_')} ELSE TRUE END`,
+    deletes,
+    same: sameColumns(merge, merge.tracked, 'source_', 'target_'),
+  });
+  const paired = `SELECT ${pairedColumns(merge)}, event._delete FROM ${batch.from} event ${joinTarget(merge, match)}`;
+  const labelled = `(${inSteps({ paired }, `SELECT *, ${label} AS _label FROM paired`)}) labelled`;
 
-  const incoming = incomingRow(merge, 's', { prefix: 't', exists: '_pos IS NOT NULL' });
-  const written = withValues(incoming, assignedValues(merge, 'on_insert_set', 's', incoming), '_pos IS NULL');
-  const marked = new Map(withValues(old, marks).entries());
+  const incoming = incomingRow(merge, 'source_', { prefix: 'target_', exists: '_pos IS NOT NULL' });
+  const written = withValues(
+    incoming,
+    assignedValues(merge, 'on_insert_set', 'source_', incoming),
+    '_pos IS NULL',
+  );
   const columns = editColumns(merge.dialect, schema, {
     label: '_label',
-    removes: 'l',
+    removes: 'labelled',
     before: old,
     ...(keepsDeleted(merge)
-      ? { after: withValues(written, marked, "_label = 'deleted'") }
+      ? { after: withValues(written, withValues(old, marks), "_label = 'deleted'") }
       : { after: written, adds: "_label <> 'deleted'" }),
   });
-  const queries = [`SELECT ${columns} FROM ${labelled} l WHERE _label <> 'unchanged'`];
+  const queries = [`SELECT ${columns} FROM ${labelled} WHERE _label <> 'unchanged'`];
   if (match.missing) queries.push(missingEdits(merge, match.missing));
-
-  const from = await settle(merge, match, unionAll(queries));
-  const edits = await tallyEdits(session, { from, target: match.target, supplied: givenColumns(merge) });
-  await refuseTwins(merge, match, edits);
   return {
-    edits,
+    edits: await finishEdits(merge, match, await materializeUnlessFirstLoad(merge, match, unionAll(queries))),
     match,
     considered: batch.rows,
-    unchanged: `(SELECT * FROM ${labelled} l WHERE _label = 'unchanged')`,
+    unchanged: `(SELECT * FROM ${labelled} WHERE _label = 'unchanged')`,
   };
 }
 
-/** Whether marking the row as deleted would be no news: it has those values already, or lies outside `scope`. */
-function isMarked(merge: Merge, marks: ReadonlyMap<number, string>, prefix: string): string {
-  if (marks.size === 0) return 'FALSE';
-  const same = allOf(
-    [...marks].map(([index, value]) =>
-      sameValue(merge.dialect, `${prefix}${index}`, value, columnAt(merge, index)),
-    ),
-  );
-  const { scope } = merge.options;
-  if (scope === undefined) return same;
-  return `(${same} OR NOT coalesce(${compilePredicate(scope, 'scope', rowScope(merge.scope, merge.schema, prefix)).sql}, FALSE))`;
-}
-
 function missingEdits(merge: Merge, missing: string): string {
-  const old = columnsOf(merge.schema, 't.c');
+  const old = columnsOf(merge.schema, 'stored.c');
   const marks = assignedValues(merge, 'on_delete_set', undefined, old);
   const after = marks.size > 0 ? withValues(old, marks) : undefined;
   const columns = editColumns(merge.dialect, merge.schema, {
     label: "'missing'",
-    removes: 't',
+    removes: 'stored',
     before: old,
     after,
   });
-  return `SELECT ${columns} FROM ${missing} t WHERE NOT ${isMarked(merge, marks, 't.c')}`;
+  return `SELECT ${columns} FROM ${missing} stored WHERE NOT ${isMarked(merge, marks, 'stored.c')}`;
 }

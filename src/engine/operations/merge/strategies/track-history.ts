@@ -1,77 +1,71 @@
+// SCD type 2, for events that come in order. A stored version is only ever closed.
+//
+// 1. Label each event against the one before it, the first against its key's last version (history-steps.ts).
+// 2. Each event that changes something is a step, which lasts until the key's next one.
+// 3. A key's first step closes its open version, and each step that is no delete adds a version.
+//
+// With a open since 1, the events a at 2, b at 3 and a delete at 4 close a at 3, and add b for [3, 4).
+
 import { must } from '../../../../common/errors.js';
 import { TIMESTAMP } from '../../../../common/schema.js';
+import { editColumns, label } from '../../../commit/row-edits.js';
 import { columnsOf, unionAll } from '../../../sql/columns.js';
 import { refuseKeys } from '../../../sql/sample-keys.js';
-import { editColumns, label, tallyEdits } from '../../../commit/row-edits.js';
-import type { Batch } from '../events/batch.js';
-import { type Classification, settle } from './classification.js';
-import { historySteps, labelEvents } from './history-steps.js';
-import { columnAt, keyColumns, type Merge } from '../bind/merge.js';
-import { refuseOpenEnds } from './open-ends.js';
+import { comparables, keyColumns, type Merge } from '../bind/merge.js';
 import {
   asPeriod,
   assignedValues,
-  givenColumns,
   incomingRow,
   loadTime,
   periodValues,
   withValues,
 } from '../bind/row-values.js';
-import { refuseTwins, type TargetMatch } from '../bind/target-match.js';
+import type { TargetMatch } from '../bind/target-match.js';
+import type { Batch } from '../events/events.js';
+import {
+  type Classification,
+  finishEdits,
+  materializeUnlessFirstLoad,
+  refuseOpenEnds,
+} from './classification.js';
+import { historySteps, labelEvents } from './history-steps.js';
 
 const BATCH_ANNOTATION = 'varve.batch';
 
-/**
- * Each changing event closes its key's open version and, unless it deletes, opens the next.
- * `resumes` says that a stored position already keeps the source from repeating itself.
- */
+/** `mayRepeat` says that no stored position keeps the source from sending events again. */
 export async function classifyHistory(
   merge: Merge,
   batch: Batch,
   match: TargetMatch,
-  resumes: boolean,
+  { mayRepeat }: { mayRepeat: boolean },
 ): Promise<Classification> {
   // An event that made no version leaves nothing to compare its ordering values with. So the commit keeps a
   // fingerprint of its batch, and the same batch again need only match in the tracked values.
-  const fingerprint = resumes || batch.single ? undefined : await fingerprintOf(merge, batch);
+  const fingerprint = mayRepeat && !batch.single ? await fingerprintOf(merge, batch) : undefined;
   const isLastBatch = fingerprint === merge.scope.table?.current.info?.annotations[BATCH_ANNOTATION];
-  const labelled = labelEvents(merge, batch, match, resumes ? 'none' : isLastBatch ? 'tracked' : 'exact');
+  const labelled = labelEvents(merge, batch, match, !mayRepeat ? 'none' : isLastBatch ? 'tracked' : 'exact');
 
   // A pipeline or a log cannot go back for an earlier time, and sources' clocks do step back.
-  const steps = await settle(
-    merge,
-    match,
-    historySteps(merge, labelled, batch.single, resumes && batch.dated),
-  );
+  const stepping = { single: batch.single, clampsTime: !mayRepeat && batch.dated };
+  const steps = await materializeUnlessFirstLoad(merge, match, historySteps(merge, labelled, stepping));
   await refuseEarlyTimes(merge, steps, match.missing);
-  await refuseOpenEnds(merge, steps, 's', '_start');
+  await refuseOpenEnds(merge, steps, 'source_', '_start');
   if (match.missing) await refuseOpenEnds(merge, match.missing, 'c', loadTime(merge, undefined));
 
-  const queries = [closingEdits(merge, steps), ...versionEdits(merge, steps, batch.single)];
+  const queries = [closingEdits(merge, steps), ...versionEdits(merge, steps, batch)];
   if (match.missing) queries.push(missingEdits(merge, match.missing));
-  const from = await settle(merge, match, unionAll(queries));
-  const edits = await tallyEdits(merge.session, {
-    from,
-    target: match.target,
-    supplied: givenColumns(merge),
-  });
-  await refuseTwins(merge, match, edits);
   return {
-    edits,
+    edits: await finishEdits(merge, match, await materializeUnlessFirstLoad(merge, match, unionAll(queries))),
     match,
     considered: batch.rows,
-    unchanged: `(SELECT * FROM ${labelled} l WHERE _label = 'unchanged')`,
+    unchanged: `(SELECT * FROM ${labelled} labelled WHERE _label = 'unchanged')`,
     annotations: fingerprint === undefined ? {} : { [BATCH_ANNOTATION]: fingerprint },
   };
 }
 
 async function fingerprintOf(merge: Merge, batch: Batch): Promise<string> {
-  const values = merge.sourceColumns.map((index) =>
-    merge.dialect.comparable(`c${index}`, columnAt(merge, index).type),
-  );
-  const [row = []] = await merge.session.query(
-    `SELECT bit_xor(${merge.dialect.hash([...values, '_n'])}) FROM ${batch.from} s`,
-  );
+  const hash = merge.dialect.hash([...comparables(merge, merge.sourceColumns), '_place']);
+  const [row = []] = await merge.session.query(`SELECT bit_xor(${hash}) FROM ${batch.from} event`);
   return `${batch.rows}:${String(row[0])}`;
 }
 
@@ -81,11 +75,11 @@ async function refuseEarlyTimes(merge: Merge, steps: string, missing: string | u
   const keys = (prefix: string): string =>
     merge.keys.map((index) => `${prefix}${index} AS c${index}`).join(', ');
   const early = [
-    `SELECT ${keys('s')} FROM ${steps} s WHERE _start IS NULL OR ${asStart('_start')} < ${asStart('_earliest')}`,
+    `SELECT ${keys('source_')} FROM ${steps} step WHERE _start IS NULL OR ${asStart('_start')} < ${asStart('_earliest')}`,
   ];
   if (missing) {
     const time = asStart(loadTime(merge, undefined));
-    early.push(`SELECT ${keys('c')} FROM ${missing} t WHERE ${time} IS NULL OR ${time} < c${effective}`);
+    early.push(`SELECT ${keys('c')} FROM ${missing} stored WHERE ${time} IS NULL OR ${time} < c${effective}`);
   }
   await refuseKeys(
     merge.session,
@@ -99,50 +93,53 @@ async function refuseEarlyTimes(merge: Merge, steps: string, missing: string | u
 }
 
 function closingEdits(merge: Merge, steps: string): string {
-  const old = columnsOf(merge.schema, 't');
-  const marked = withValues(old, assignedValues(merge, 'on_delete_set', 's', old), '_delete');
+  const old = columnsOf(merge.schema, 'target_');
+  const marked = withValues(old, assignedValues(merge, 'on_delete_set', 'source_', old), '_delete');
   const columns = editColumns(merge.dialect, merge.schema, {
     label: "CASE WHEN _delete THEN 'deleted' END",
-    removes: 's',
+    removes: 'step',
     before: old,
     after: withValues(marked, periodValues(merge, { end: '_start' })),
   });
-  return `SELECT ${columns} FROM ${steps} s WHERE _first AND _open`;
+  return `SELECT ${columns} FROM ${steps} step WHERE _first AND _open`;
 }
 
-function versionEdits(merge: Merge, steps: string, single: boolean): string[] {
+function versionEdits(merge: Merge, steps: string, { single }: Batch): string[] {
   const { dialect, schema } = merge;
-  const incoming = incomingRow(merge, 's', { prefix: 't', exists: '_open AND NOT _follows_delete' });
+  const incoming = incomingRow(merge, 'source_', {
+    prefix: 'target_',
+    exists: '_open AND NOT _follows_delete',
+  });
   const dated = withValues(
     incoming,
     periodValues(merge, { start: '_start', end: '_end', version: '_version' }),
   );
-  const inserted = withValues(dated, assignedValues(merge, 'on_insert_set', 's', dated));
-  const after = withValues(inserted, assignedValues(merge, 'on_delete_set', 'n', inserted), '_ends_deleted');
+  const inserted = withValues(dated, assignedValues(merge, 'on_insert_set', 'source_', dated));
+  const after = withValues(
+    inserted,
+    assignedValues(merge, 'on_delete_set', 'next_', inserted),
+    '_ends_deleted',
+  );
   const madeInBatch = withValues(
-    incomingRow(merge, 'p', { prefix: 't', exists: '_open' }),
+    incomingRow(merge, 'previous_', { prefix: 'target_', exists: '_open' }),
     periodValues(merge, {
       start: '_earliest',
       end: dialect.literal(null, TIMESTAMP),
       version: '_version - CASE WHEN _delete THEN 0 ELSE 1 END',
     }),
   );
-  const before = withValues(
-    columnsOf(schema, 't'),
-    new Map(madeInBatch.entries()),
-    single ? 'FALSE' : 'NOT _first',
-  );
+  const before = withValues(columnsOf(schema, 'target_'), madeInBatch, single ? 'FALSE' : 'NOT _first');
 
-  const versions = `SELECT ${editColumns(dialect, schema, { label: '_label', before, after })} FROM ${steps} s WHERE NOT _delete`;
+  const versions = `SELECT ${editColumns(dialect, schema, { label: '_label', before, after })} FROM ${steps} step WHERE NOT _delete`;
   if (single) return [versions];
   // A version that the batch itself ends is written closed; its delete is only there to be counted and reviewed.
   const deletes = editColumns(dialect, schema, { label: label(dialect, 'deleted'), before });
-  return [versions, `SELECT ${deletes} FROM ${steps} s WHERE _delete AND NOT _first`];
+  return [versions, `SELECT ${deletes} FROM ${steps} step WHERE _delete AND NOT _first`];
 }
 
 function missingEdits(merge: Merge, missing: string): string {
-  const old = columnsOf(merge.schema, 't.c');
+  const old = columnsOf(merge.schema, 'stored.c');
   const marked = withValues(old, assignedValues(merge, 'on_delete_set', undefined, old));
   const after = withValues(marked, periodValues(merge, { end: loadTime(merge, undefined) }));
-  return `SELECT ${editColumns(merge.dialect, merge.schema, { label: "'missing'", removes: 't', before: old, after })} FROM ${missing} t`;
+  return `SELECT ${editColumns(merge.dialect, merge.schema, { label: "'missing'", removes: 'stored', before: old, after })} FROM ${missing} stored`;
 }

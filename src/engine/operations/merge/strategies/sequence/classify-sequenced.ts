@@ -1,15 +1,22 @@
+// With `sequence_by`, each of the batch's keys is worked out again from all its events, so that their order of
+// arrival never counts.
+//
+// 1. Gather the key's events from the batch, the target's rows and the table's memory (known-events.ts).
+// 2. Replay them in sequence, and write only where the target differs (replay-current.ts, replay-history.ts).
+// 3. Remember the events that no row stands for, such as deletes.
+//
+// The events a at 1 and a at 5 are one version, and the second is remembered. A late b at 3 then makes three.
+
 import { VarveError } from '../../../../../common/errors.js';
-import { columnsOf, named } from '../../../../sql/columns.js';
+import { columnsOf, firstOfEach, named } from '../../../../sql/columns.js';
 import { countRows } from '../../../../sql/count-rows.js';
 import { hasState, readState, stateLost, type StateUpdate } from '../../../../commit/lasting-state.js';
-import { tallyEdits } from '../../../../commit/row-edits.js';
-import type { Classification } from '../classification.js';
+import { type Classification, finishEdits } from '../classification.js';
 import type { Admitted } from '../../events/events.js';
 import { keyList, type Merge } from '../../bind/merge.js';
 import { openMemory } from '../../bind/open-memory.js';
-import { givenColumns } from '../../bind/row-values.js';
 import { storedSettings } from '../../../../reads/scan/stored-settings.js';
-import { refuseTwins, type TargetMatch } from '../../bind/target-match.js';
+import type { TargetMatch } from '../../bind/target-match.js';
 import { knownEvents } from './known-events.js';
 import { replayCurrent } from './replay-current.js';
 import { replayHistory } from './replay-history.js';
@@ -17,7 +24,6 @@ import { memoryColumns, memoryFields, type Sequence, sequenceOf } from './sequen
 
 const STATE_KEY = 'sequence';
 
-/** Works each of the batch's keys out again from all its events, so that their order of arrival never counts. */
 export async function classifySequenced(
   merge: Merge,
   { events }: Admitted,
@@ -34,15 +40,10 @@ export async function classifySequenced(
 
   const known = await knownEvents(sequence, events, match.matched, await memory.recall(events.from));
   const replay = await (merge.history ? replayHistory : replayCurrent)(sequence, known, match.matched);
-  const edits = await tallyEdits(session, {
-    from: await session.materialize(replay.edits),
-    target: match.target,
-    supplied: givenColumns(merge),
-  });
-  await refuseTwins(merge, match, edits);
+  const edits = await finishEdits(merge, match, await session.materialize(replay.edits));
 
   const stored = named([...columnsOf(merge.schema), ...memoryColumns(sequence)]).join(', ');
-  const toRemember = await session.materialize(`SELECT ${stored} FROM ${replay.toRemember} r`);
+  const toRemember = await session.materialize(`SELECT ${stored} FROM ${replay.toRemember} event`);
   const count = await countRows(session, toRemember);
   // Even an empty memory is stored with the first rows, so that losing it later can be told from never having had one.
   const begins =
@@ -64,7 +65,7 @@ function highestOnly({ merge, fields }: Sequence, rows: string): string {
   const first = merge.schema.length;
   const place = [...fields.keys(), fields.length].map((at) => `c${first + at} DESC NULLS LAST`).join(', ');
   const deletes = `c${first + fields.length + 1}`;
-  return `(SELECT * FROM (SELECT r.*, row_number() OVER (PARTITION BY ${keyList(merge)}, ${deletes} ORDER BY ${place}) AS _age FROM ${rows} r) r WHERE _age = 1)`;
+  return `(${firstOfEach(rows, `${keyList(merge)}, ${deletes}`, place)})`;
 }
 
 /** A job without a sequence would change rows behind the memory's back, so it must empty the memory first. */

@@ -3,10 +3,16 @@ import { LONG, TIMESTAMP } from '../../../../../common/schema.js';
 import { allOf, anyOf, columnsOf, named, unionAll } from '../../../../sql/columns.js';
 import { refuseKeys } from '../../../../sql/sample-keys.js';
 import { nullRow } from '../../../../commit/row-edits.js';
-import { versionOrder } from '../history-steps.js';
 import { type Events, isLive, keyColumns, keyList, sameColumns, sameKey } from '../../bind/merge.js';
-import { refuseOpenEnds } from '../open-ends.js';
-import { asksDelete, asPeriod, assignedValues, incomingRow, withValues } from '../../bind/row-values.js';
+import { refuseOpenEnds, versionOrder } from '../classification.js';
+import {
+  asksDelete,
+  asPeriod,
+  assignedValues,
+  incomingRow,
+  valuesFrom,
+  withValues,
+} from '../../bind/row-values.js';
 import { memoryColumns, ORIGIN, placeColumns, type Sequence } from './sequence.js';
 
 interface EventValues {
@@ -22,7 +28,7 @@ function eventList({ merge: { dialect }, fields }: Sequence, event: EventValues)
   const sequence = fields.map(({ type }, at) => `CAST(${must(event.sequence[at])} AS ${dialect.type(type)})`);
   return [
     ...named(event.row),
-    ...named(sequence, 'q'),
+    ...named(sequence, 'sequence_'),
     `CAST(${event.tie} AS ${dialect.type(LONG)}) AS _tie`,
     `${event.deletes} AS _delete`,
     `CAST(${event.at} AS ${dialect.type(TIMESTAMP)}) AS _at`,
@@ -42,10 +48,10 @@ export async function knownEvents(
 ): Promise<string> {
   const { merge } = sequence;
   const { session } = merge;
-  const keys = keyColumns(merge, 's.c');
+  const keys = keyColumns(merge, 'event.c');
   await refuseKeys(
     session,
-    `${batch} s WHERE ${anyOf(merge.sequenceBy.map((index) => `c${index} IS NULL`))}`,
+    `${batch} event WHERE ${anyOf(merge.sequenceBy.map((index) => `c${index} IS NULL`))}`,
     keys,
     'invalid_value',
     (key) => `A row of the key ${key} has a null in sequence_by, so its place is unknown.`,
@@ -53,28 +59,28 @@ export async function knownEvents(
 
   const memory = memoryEvents(sequence, remembered);
   const queries = [
-    batchEvents(sequence, batch, origin === 'changes' || origin === 'log'),
-    `SELECT * FROM ${memory} m`,
+    batchEvents(sequence, batch, origin),
+    `SELECT * FROM ${memory} remembered`,
     ...rowEvents(sequence, rows, memory),
   ];
   const place = placeColumns(sequence);
   const known = await session.materialize(
-    `SELECT e.*, row_number() OVER (PARTITION BY ${keyList(merge)}, ${place.join(', ')} ORDER BY _origin) AS _copy FROM (${unionAll(queries)}) e`,
+    `SELECT *, row_number() OVER (PARTITION BY ${keyList(merge)}, ${place.join(', ')} ORDER BY _origin) AS _copy FROM (${unionAll(queries)}) event`,
   );
   await refuseOpenEnds(
     merge,
-    `(SELECT * FROM ${known} k WHERE _origin = ${ORIGIN.batch} AND _at IS NOT NULL)`,
+    `(SELECT * FROM ${known} event WHERE _origin = ${ORIGIN.batch} AND _at IS NOT NULL)`,
     'c',
     '_at',
   );
   const samePlace = allOf([
-    sameKey(merge, 's.c', 'k.c'),
-    ...place.map((column) => `s.${column} = k.${column}`),
+    sameKey(merge, 'event.c', 'first_copy.c'),
+    ...place.map((column) => `event.${column} = first_copy.${column}`),
   ]);
   await refuseKeys(
     session,
-    `${known} s JOIN ${known} k ON ${samePlace} WHERE s._origin = ${ORIGIN.batch} AND s._copy > 1 AND k._copy = 1
-       AND (s._delete <> k._delete OR NOT (s._delete OR ${sameColumns(merge, merge.supplied, 's.c', 'k.c')}))`,
+    `${known} event JOIN ${known} first_copy ON ${samePlace} WHERE event._origin = ${ORIGIN.batch} AND event._copy > 1 AND first_copy._copy = 1
+       AND (event._delete <> first_copy._delete OR NOT (event._delete OR ${sameColumns(merge, merge.supplied, 'event.c', 'first_copy.c')}))`,
     keys,
     'invalid_value',
     (key) =>
@@ -84,38 +90,33 @@ export async function knownEvents(
 }
 
 /** Assignments are worked out on arrival and kept with the event, so they never depend on what came before. */
-function batchEvents(sequence: Sequence, batch: string, isChanges: boolean): string {
+function batchEvents(sequence: Sequence, batch: string, origin: Events['origin']): string {
   const { merge } = sequence;
+  const hasRemovals = origin === 'changes' || origin === 'log';
   const incoming = incomingRow(merge, 'c');
   const inserted = withValues(incoming, assignedValues(merge, 'on_insert_set', 'c'));
-  const keysOnly = withValues(
-    nullRow(merge.dialect, merge.schema),
-    new Map(merge.keys.map((index) => [index, `c${index}`])),
-  );
+  const keysOnly = withValues(nullRow(merge.dialect, merge.schema), valuesFrom('c', merge.keys));
   const deleted = withValues(keysOnly, assignedValues(merge, 'on_delete_set', 'c'));
   const values = merge.sequenceBy.map((index) => `c${index}`);
+  const time = `CAST(${must(values[0])} AS ${merge.dialect.type(TIMESTAMP)})`;
+  // A removal keeps the time of its commit, for the case that its sequence turns out to be only its row's.
+  const ownTime = hasRemovals ? `CASE WHEN _delete THEN greatest(${time}, _at) ELSE ${time} END` : time;
   const columns = eventList(sequence, {
-    row: withValues(inserted, new Map(deleted.entries()), '_deletes'),
+    row: withValues(inserted, deleted, '_deletes'),
     sequence: values,
     // A removal shows the row that it removes, sequence and all.
-    tie: isChanges ? 'CASE WHEN _delete THEN 1 ELSE 0 END' : '0',
+    tie: hasRemovals ? 'CASE WHEN _delete THEN 1 ELSE 0 END' : '0',
     deletes: '_deletes',
-    at: sequence.temporal ? timeOf(sequence, must(values[0]), isChanges) : '_at',
+    at: sequence.temporal ? ownTime : '_at',
     origin: 'batch',
   });
-  return `SELECT ${columns} FROM (SELECT s.*, ${asksDelete(merge, '_delete', 'c')} AS _deletes FROM ${batch} s) s`;
-}
-
-/** A removal keeps the time of its commit, for the case that its sequence turns out to be only its row's. */
-function timeOf({ merge: { dialect } }: Sequence, value: string, isChanges: boolean): string {
-  const time = `CAST(${value} AS ${dialect.type(TIMESTAMP)})`;
-  return isChanges ? `CASE WHEN _delete THEN greatest(${time}, _at) ELSE ${time} END` : time;
+  return `SELECT ${columns} FROM (SELECT *, ${asksDelete(merge, '_delete', 'c')} AS _deletes FROM ${batch} event) event`;
 }
 
 function memoryEvents(sequence: Sequence, remembered: string): string {
   const { schema } = sequence.merge;
   const extra = memoryColumns(sequence).map((name, at) => `c${schema.length + at} AS ${name}`);
-  return `(SELECT ${[...columnsOf(schema), ...extra].join(', ')}, ${ORIGIN.memory} AS _origin FROM ${remembered} r)`;
+  return `(SELECT ${[...columnsOf(schema), ...extra].join(', ')}, ${ORIGIN.memory} AS _origin FROM ${remembered} remembered)`;
 }
 
 /**
@@ -133,29 +134,29 @@ function rowEvents(sequence: Sequence, rows: string, memory: string): string[] {
       ? `coalesce(${held}, CAST(${start} AS ${dialect.type(type)}))`
       : held;
   });
-  const order = history ? versionOrder(merge, 'ASC') : '_file, _pos';
-  const placed = `(SELECT t.*, ${named(values, 'v').join(', ')},
+  const order = history ? versionOrder(merge, 'oldest') : '_file, _pos';
+  const placed = `(SELECT *, ${named(values, 'held_').join(', ')},
       2 * (row_number() OVER (PARTITION BY ${keyList(merge)}, ${values.join(', ')} ORDER BY ${order}) - 1) AS _rank,
       lead(${start}) OVER (PARTITION BY ${keyList(merge)} ORDER BY ${order}) AS _next_start
-    FROM ${rows} t)`;
+    FROM ${rows} stored)`;
 
   const sameTime =
     history && temporal
-      ? ` AND t.c${history.effective} = ${asPeriod(merge, history.effective, 'm._at')}`
+      ? ` AND stored.c${history.effective} = ${asPeriod(merge, history.effective, 'remembered._at')}`
       : '';
   const unexplained = sequence.remembersAll
-    ? `(SELECT * FROM ${placed} t ANTI JOIN (SELECT * FROM ${memory} m WHERE NOT _delete) m ON ${sameColumns(merge, sequence.identifying, 't.c', 'm.c')}${sameTime})`
+    ? `(SELECT * FROM ${placed} stored ANTI JOIN (SELECT * FROM ${memory} remembered WHERE NOT _delete) remembered ON ${sameColumns(merge, sequence.identifying, 'stored.c', 'remembered.c')}${sameTime})`
     : placed;
-  const own = { row: columnsOf(schema), sequence: columnsOf(values, 'v') };
   const events = eventList(sequence, {
-    ...own,
+    row: columnsOf(schema),
+    sequence: columnsOf(values, 'held_'),
     tie: '_rank',
     deletes: 'FALSE',
-    at: temporal ? 'v0' : start,
+    at: temporal ? 'held_0' : start,
     origin: 'row',
   });
   return [
-    `SELECT ${events} FROM ${unexplained} t`,
+    `SELECT ${events} FROM ${unexplained} stored`,
     ...(history ? [gapEvents(sequence, placed, memory)] : []),
   ];
 }
@@ -165,17 +166,18 @@ function gapEvents(sequence: Sequence, placed: string, memory: string): string {
   const { merge, fields, temporal } = sequence;
   const end = `c${must(merge.history).expiry}`;
   const endAsSequence = `CAST(${end} AS ${merge.dialect.type(must(fields[0]).type)})`;
-  const atEnd = temporal ? `${endAsSequence} > v0` : 'FALSE';
+  const atEnd = temporal ? `${endAsSequence} > held_0` : 'FALSE';
   const columns = eventList(sequence, {
-    row: columnsOf(merge.schema, 't.c'),
+    row: columnsOf(merge.schema, 'stored.c'),
     sequence: fields.map(
-      (_, at) => `CASE WHEN ${atEnd} THEN ${temporal && at === 0 ? endAsSequence : 'NULL'} ELSE v${at} END`,
+      (_, at) =>
+        `CASE WHEN ${atEnd} THEN ${temporal && at === 0 ? endAsSequence : 'NULL'} ELSE held_${at} END`,
     ),
     tie: `CASE WHEN ${atEnd} THEN -1 ELSE _rank + 1 END`,
     deletes: 'TRUE',
     at: end,
     origin: 'inferred',
   });
-  return `SELECT ${columns} FROM ${placed} t ANTI JOIN (SELECT ${keyList(merge)} FROM ${memory} m WHERE _delete) m ON ${sameKey(merge, 't.c', 'm.c')}
-    WHERE NOT ${isLive(merge, 't.c')} AND (_next_start IS NULL OR _next_start > ${end})`;
+  return `SELECT ${columns} FROM ${placed} stored ANTI JOIN (SELECT ${keyList(merge)} FROM ${memory} remembered WHERE _delete) remembered ON ${sameKey(merge, 'stored.c', 'remembered.c')}
+    WHERE NOT ${isLive(merge, 'stored.c')} AND (_next_start IS NULL OR _next_start > ${end})`;
 }

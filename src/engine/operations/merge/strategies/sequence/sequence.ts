@@ -1,25 +1,20 @@
 import { must, VarveError } from '../../../../../common/errors.js';
+import { BOOLEAN, field, type Field, isTemporal, LONG, TIMESTAMP } from '../../../../../common/schema.js';
+import { columnsOf, named } from '../../../../sql/columns.js';
+import { namesTarget } from '../../../../sql/expressions/index.js';
+import { DELETE_FLAG, sequenceName } from '../../../memory/keyed-memory.js';
 import {
-  BOOLEAN,
-  field,
-  type Field,
-  isTemporal,
-  LONG,
-  sameName,
-  TIMESTAMP,
-} from '../../../../../common/schema.js';
-import type { Table } from '../../../../../formats/table.js';
-import { compileExpression } from '../../../../sql/expressions/index.js';
-import type { MergeOptions } from '../../../../requests/index.js';
-import { columnsOf } from '../../../../sql/columns.js';
-import { DELETE_FLAG, KeyedMemory } from '../../../memory/keyed-memory.js';
-import { columnAt, keyList, type Merge } from '../../bind/merge.js';
-import { assignedColumns, expressionScope, keepsDeleted } from '../../bind/row-values.js';
+  assignedColumns,
+  columnAt,
+  keepsDeleted,
+  keyList,
+  type Merge,
+  unsuppliedColumns,
+} from '../../bind/merge.js';
 
 /**
- * A merge by `sequence_by`. A key's rows are a function of all its events, which are found in three places:
- * the batch, the target's rows and the table's memory. All are brought to one form: `c0…` as in the table,
- * `q0…` (the sequence), `_tie`, `_delete`, `_at` and `_origin`.
+ * A merge by `sequence_by`. Its events, wherever they are found, have one form: `c0…` as in the table,
+ * `sequence_0…`, `_tie` (which orders events at one sequence), `_delete`, `_at` and `_origin`.
  */
 export interface Sequence {
   readonly merge: Merge;
@@ -32,41 +27,30 @@ export interface Sequence {
   readonly identifying: readonly number[];
 }
 
+/** What a key's events come to. */
+export interface Replay {
+  /** A query of `RowEdits` rows. */
+  readonly edits: string;
+  /** The events that must be added to memory. */
+  readonly toRemember: string;
+  /** The batch's events that are not superseded within it. */
+  readonly considered: string;
+  /** Those of them that changed nothing, as `source_0…`. */
+  readonly unchanged: string;
+}
+
 /** Of one event's copies, the one with the lowest origin counts. */
 export const ORIGIN = { row: 0, memory: 1, inferred: 2, batch: 3 } as const;
+export const FROM_BATCH = `_origin = ${ORIGIN.batch}`;
 
 const INTEGERS = ['byte', 'short', 'int'];
-
-function memoryName(column: string): string {
-  return `_varve_sequence_${column.replace(/\W/g, '_')}`;
-}
-
-/**
- * The sequence columns among `leftOut`, in the types that the table remembers them in. Its schema cannot
- * guide the reading of these, and each batch would otherwise infer a type of its own.
- */
-export async function rememberedColumns(
-  table: Table | undefined,
-  { sequence_by = [], reset_state }: MergeOptions,
-  leftOut: readonly string[],
-): Promise<Field[]> {
-  const isLeftOut = (name: string): boolean => leftOut.some((other) => sameName(other, name));
-  if (reset_state || !sequence_by.some(isLeftOut)) return [];
-  const remembered = await KeyedMemory.extraFields(table, 'sequence');
-  return sequence_by.flatMap((name, at) => {
-    const column = remembered[at];
-    return column && isLeftOut(name) && sameName(column.name, memoryName(name))
-      ? [field(name, column.type)]
-      : [];
-  });
-}
 
 export function sequenceOf(merge: Merge): Sequence {
   requireAllColumns(merge);
   refuseTargetReferences(merge);
   const fields = merge.sequenceBy.map((index) => {
     const { name, type } = columnAt(merge, index);
-    return field(memoryName(name), INTEGERS.includes(type.kind) ? LONG : type);
+    return field(sequenceName(name), INTEGERS.includes(type.kind) ? LONG : type);
   });
   const marked = assignedColumns(merge, 'on_delete_set');
   return {
@@ -90,52 +74,39 @@ export function memoryColumns(sequence: Sequence): string[] {
 
 /** What places an event among its key's. */
 export function placeColumns({ fields }: Sequence): string[] {
-  return [...columnsOf(fields, 'q'), '_tie'];
+  return [...columnsOf(fields, 'sequence_'), '_tie'];
 }
 
-export function sequenceOrder(sequence: Sequence, direction: 'ASC' | 'DESC' = 'ASC'): string {
-  const nulls = direction === 'ASC' ? 'NULLS FIRST' : 'NULLS LAST';
+export function sequenceOrder(sequence: Sequence, first: 'oldest' | 'newest'): string {
+  const direction = first === 'oldest' ? 'NULLS FIRST' : 'DESC NULLS LAST';
   return placeColumns(sequence)
-    .map((column) => `${column} ${direction} ${nulls}`)
+    .map((column) => `${column} ${direction}`)
     .join(', ');
 }
 
-export function inSequence(sequence: Sequence, direction: 'ASC' | 'DESC' = 'ASC'): string {
-  return `PARTITION BY ${keyList(sequence.merge)} ORDER BY ${sequenceOrder(sequence, direction)}`;
+export function inSequence(sequence: Sequence, first: 'oldest' | 'newest' = 'oldest'): string {
+  return `PARTITION BY ${keyList(sequence.merge)} ORDER BY ${sequenceOrder(sequence, first)}`;
 }
 
-/** Columns that the table fills in itself, and that so stay with the row and not with the event. */
-export function isTableFilled({ transaction, schema, supplied }: Merge, index: number): boolean {
-  const kind = transaction.rules.columns.get(must(schema[index]).name)?.kind;
-  return !supplied.includes(index) && (kind === 'identity' || kind === 'generated');
+export function asSource(merge: Merge): string {
+  return named(columnsOf(merge.schema), 'source_').join(', ');
 }
 
 function requireAllColumns(merge: Merge): void {
-  const { effective, expiry, current, version } = merge.history ?? {};
-  const covered = new Set([
-    ...merge.supplied,
-    ...assignedColumns(merge, 'on_insert_set'),
-    ...assignedColumns(merge, 'on_delete_set'),
-    ...[merge.hash, effective, expiry, current, version],
-  ]);
-  const lacking = merge.schema.filter((_, index) => !covered.has(index) && !isTableFilled(merge, index));
+  const lacking = unsuppliedColumns(merge).map((index) => JSON.stringify(columnAt(merge, index).name));
   if (lacking.length === 0) return;
   throw new VarveError(
     'schema_mismatch',
-    `With sequence_by each event must be a whole row, but the source lacks ${lacking.map(({ name }) => JSON.stringify(name)).join(', ')}: ` +
+    `With sequence_by each event must be a whole row, but the source lacks ${lacking.join(', ')}: ` +
       'what such a column kept would depend on the order of arrival.',
   );
 }
 
-function refuseTargetReferences(merge: Merge): void {
-  const { delete_when, on_insert_set = {}, on_delete_set = {} } = merge.options;
-  const scope = expressionScope(merge, 's', columnsOf(merge.schema, 't'));
+function refuseTargetReferences({ options }: Merge): void {
+  const { delete_when, on_insert_set = {}, on_delete_set = {} } = options;
   const texts = { delete_when: [delete_when ?? []].flat(), on_insert_set, on_delete_set };
   for (const [option, expressions] of Object.entries(texts)) {
-    const references = Object.values(expressions).flatMap(
-      (text) => compileExpression(text, option, scope).references,
-    );
-    if (!references.some(({ qualifier }) => qualifier === 'target')) continue;
+    if (!Object.values(expressions).some((text) => namesTarget(text, option))) continue;
     throw new VarveError(
       'invalid_request',
       `sequence_by cannot be combined with target.x in ${option}: what the target holds depends on the order of arrival.`,
