@@ -28,7 +28,7 @@ async function buildTemplate(template: string): Promise<void> {
 export async function seedStateFolder(stateDir: string): Promise<void> {
   if (existsSync(join(stateDir, 'database'))) return;
   const hash = createHash('sha256');
-  for (const file of ['package-lock.json', 'src/jobs/database/migrations.ts', 'src/jobs/queue/boss.ts']) {
+  for (const file of ['package-lock.json', 'src/jobs/database/migrations.ts', 'src/jobs/database/boss.ts']) {
     hash.update(await readFile(join(ROOT, file)));
   }
   const template = join(CACHE, `database-${hash.digest('hex').slice(0, 16)}`);
