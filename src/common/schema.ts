@@ -128,6 +128,10 @@ export function sameName(left: string, right: string): boolean {
   return left.toLowerCase() === right.toLowerCase();
 }
 
+export function isAmong(name: string, names: readonly (string | null)[] = []): boolean {
+  return names.some((other) => other !== null && sameName(other, name));
+}
+
 /** An exact match wins; otherwise case is ignored. -1 when there is none. */
 export function indexOfColumn(fields: readonly Field[], name: string): number {
   const exact = fields.findIndex((candidate) => candidate.name === name);

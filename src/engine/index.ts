@@ -26,6 +26,7 @@ export { runPurge } from './operations/upkeep/purge.js';
 export { runRestore } from './operations/upkeep/restore.js';
 export { requireSafeRetention, runVacuum } from './operations/upkeep/vacuum.js';
 export { checkPipeline, inFlow } from './pipelines/check-pipeline.js';
+export { openReader } from './pipelines/readers.js';
 export { runFlow } from './pipelines/run-flow.js';
 export { flowStandings } from './pipelines/standing.js';
 export { createDeclaredTarget, resetFlows } from './pipelines/target.js';

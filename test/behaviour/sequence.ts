@@ -164,6 +164,7 @@ export function sequenceBehaviour(subject) {
         updated: 1,
         unchanged: 1,
         deleted: 0,
+        filtered: 0,
         dropped: 0,
         duplicates: 1,
       });

@@ -1,4 +1,10 @@
 import { applyBehaviour } from '../behaviour/apply.js';
+import { debeziumBehaviour } from '../behaviour/debezium.js';
+import { shapingBehaviour } from '../behaviour/shaping.js';
 import { onEveryFormat } from '../support/subject.js';
 
-onEveryFormat(applyBehaviour);
+onEveryFormat((subject) => {
+  applyBehaviour(subject);
+  describe('Debezium', () => debeziumBehaviour(subject));
+  describe('shaping', () => shapingBehaviour(subject));
+});

@@ -24,8 +24,8 @@ export function useSourceReader(settings = {}) {
       const rows = await readSource(engine.ctx, session, source, { guide, now: 0n, ...options });
       const types = Object.fromEntries(rows.fields.map(({ name, type }) => [name, typeName(type)]));
       if (rows.fields.length === 0) return { types, rows: [] };
-      const { debezium } = rows;
-      const order = debezium ? '_position, _row' : '_row';
+      const debezium = rows.changes;
+      const order = debezium ? '_ordinal, _row' : '_row';
       const extra = ['_op', '_committed_at', ...(debezium?.unavailable ?? []).map((index) => `u${index}`)];
       return {
         types,

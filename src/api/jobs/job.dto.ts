@@ -43,7 +43,7 @@ class JobResult {
 
   @Optional(
     is.anyObject,
-    'For a write: `source_rows`, `new`, `updated`, `unchanged`, `deleted`, `dropped`, `duplicates`.',
+    'For a write: `source_rows`, `new`, `updated`, `unchanged`, `deleted`, `filtered`, `dropped`, `duplicates`.',
   )
   counts?: object;
 

@@ -32,11 +32,11 @@ export async function trippedGuard(
       { context: { guard, counts } },
     );
 
-  const usableRows = counts.source_rows - counts.dropped;
+  const usableRows = counts.source_rows - counts.filtered - counts.dropped;
   if (usableRows < (guards.min_source_rows ?? 0)) {
     return tripped(
       'min_source_rows',
-      `The source has ${rowsOf(usableRows)}${counts.dropped > 0 ? ' with a key' : ''} and min_source_rows is ${guards.min_source_rows}`,
+      `The source has ${rowsOf(usableRows)}${counts.dropped > 0 ? ' with a key' : ''}${counts.filtered > 0 ? ' after "where"' : ''} and min_source_rows is ${guards.min_source_rows}`,
     );
   }
   const openRows = lazy(() => countOpenRows(scope, plan));

@@ -19,12 +19,19 @@ export type RowSupplier = (guide: readonly Field[]) => Promise<SourceRows>;
 export function sourceSupplier(
   scope: PlanScope,
   source: Source,
-  options: Pick<ReadOptions, 'events' | 'keys' | 'except'> = {},
+  options: Pick<ReadOptions, 'events' | 'keys' | 'except' | 'mentions'> = {},
 ): RowSupplier {
   const { ctx, job, session, now } = scope;
   return async (guide) => {
     await scope.willRead(() => sourceBytes(ctx, source));
-    return readSource(ctx, session, source, { ...options, guide, now, log: (message) => job.log(message) });
+    return readSource(ctx, session, source, {
+      ...options,
+      guide,
+      now,
+      makesTarget: !scope.table,
+      log: (message) => job.log(message),
+      warn: (sentence) => job.warn(sentence),
+    });
   };
 }
 

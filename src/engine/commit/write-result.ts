@@ -1,10 +1,13 @@
 import type { FormatName } from '../../formats/table.js';
+import type { SourceRows } from '../sources/source-rows.js';
 import type { EngineName } from '../sql/dialect.js';
 
 export const ROW_SETS = ['new', 'updated', 'unchanged', 'deleted'] as const;
 export type RowSetName = (typeof ROW_SETS)[number];
 
-export type Counts = Readonly<Record<RowSetName | 'source_rows' | 'dropped' | 'duplicates', number>>;
+export type Counts = Readonly<
+  Record<RowSetName | 'source_rows' | 'filtered' | 'dropped' | 'duplicates', number>
+>;
 
 export const NO_COUNTS: Counts = {
   source_rows: 0,
@@ -12,9 +15,18 @@ export const NO_COUNTS: Counts = {
   updated: 0,
   unchanged: 0,
   deleted: 0,
+  filtered: 0,
   dropped: 0,
   duplicates: 0,
 };
+
+/** `rows` reached the planner. Those that `where` removed were in the source too. */
+export function sourceCounts(
+  { filtered }: SourceRows,
+  rows: number,
+): Pick<Counts, 'source_rows' | 'filtered'> {
+  return { source_rows: rows + (filtered?.removed ?? 0), filtered: filtered?.failed ?? 0 };
+}
 
 export type FileCounts = Readonly<Record<'scanned' | 'skipped' | 'added' | 'removed', number>>;
 

@@ -8,7 +8,7 @@ import { checkSource } from '../sources/read-source.js';
 import { declaredKind, deletesByTarget, mergeOptionsOf } from './flow-options.js';
 import type { Flow, FlowSource, Pipeline } from '../requests/index.js';
 
-const FILE_OPTIONS = ['format', 'schema', 'csv', 'max_files'] as const;
+const FILE_OPTIONS = ['format', 'schema', 'csv', 'folder_columns', 'order', 'max_files'] as const;
 const APPEND_OPTIONS = [
   'name',
   'source',
@@ -18,6 +18,7 @@ const APPEND_OPTIONS = [
   'create_if_not_exists',
   'allow_schema_evolution',
   'except_columns',
+  'strict',
 ];
 
 async function checkFlowSource(ctx: EngineContext, source: FlowSource, targetKey: string): Promise<void> {

@@ -1,12 +1,12 @@
+import { LRUCache } from 'lru-cache';
 import { lazy, totalSize } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
+import { stringifyJson } from '../../common/json.js';
 import { LONG, TIMESTAMP } from '../../common/schema.js';
 import type { Table } from '../../formats/table.js';
 import { canonicalLocation, isWithin } from '../../storage/location.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
-import type { JobRun } from '../context/job-run.js';
-import type { FlowScope } from '../operations/merge/flow-feed.js';
 import { globBase } from '../sources/files/list-files.js';
 import { listSourceFiles, readFiles } from '../sources/read-source.js';
 import { ROWS_PER_FILE } from '../sources/row-numbers.js';
@@ -16,20 +16,30 @@ import type { Dialect } from '../sql/dialect.js';
 import { FileColumns } from './file-columns.js';
 import { declaredKind, goesOneByOne } from './flow-options.js';
 import type { Flow } from '../requests/index.js';
-import { type FlowPosition, type FlowReader, type Segment, sourceChanged, type Step } from './position.js';
+import {
+  type FlowPosition,
+  type FlowReader,
+  type FlowScope,
+  type Segment,
+  sourceChanged,
+  type Step,
+} from './position.js';
 import { SeenFiles } from './seen-files.js';
 
 const DEFAULT_MAX_FILES = 200;
 
+/** Before there is a target to note them in, files that gave no rows would start a run at every tick. */
+const withoutRows = new LRUCache<string, true>({ max: 10_000 });
+
 /** Each file counts as a commit, so that the outcome does not depend on which files share a batch. */
 function fileByFile(dialect: Dialect, rows: SourceRows): SourceRows {
-  if (rows.debezium) return rows;
+  if (rows.changes) return rows;
   const ordinal = `CAST(_row - _row % ${ROWS_PER_FILE} AS ${dialect.type(LONG)})`;
   const from = `(SELECT s.*, ${ordinal} AS _ordinal, ${dialect.literal(null, TIMESTAMP)} AS _committed_at FROM ${rows.from} s)`;
   return { ...rows, from, byCommit: true };
 }
 
-/** Reads each file that matches a glob once, oldest first. It lists them once. */
+/** Reads each file that matches a glob once, in the flow's order. It lists them once. */
 export class FileReader implements FlowReader {
   private readonly glob: string;
   private readonly seen: SeenFiles;
@@ -37,14 +47,14 @@ export class FileReader implements FlowReader {
   private readonly listing = lazy(async () => {
     const files = await listSourceFiles(this.ctx, this.glob);
     // An empty file may be one that is about to be written.
-    return files
-      .filter(({ size }) => size > 0)
-      .sort((left, right) => Number(left.modifiedAt - right.modifiedAt));
+    const byName = files.filter(({ size }) => size > 0);
+    return this.flow.source.order === 'name'
+      ? byName
+      : byName.sort((left, right) => Number(left.modifiedAt - right.modifiedAt));
   });
 
   constructor(
     private readonly ctx: EngineContext,
-    private readonly job: Pick<JobRun, 'startedAt' | 'log'>,
     private readonly flow: Flow,
     glob: string,
     stateKey: string,
@@ -54,7 +64,8 @@ export class FileReader implements FlowReader {
   }
 
   async lag(target: Table | undefined, position: FlowPosition | undefined): Promise<number> {
-    return (await this.unread(target, this.segmentsOf(position))).length;
+    const unread = await this.unread(target, this.segmentsOf(position));
+    return target || !unread.every((file) => withoutRows.has(this.identityOf(file))) ? unread.length : 0;
   }
 
   async next(scope: FlowScope, position: FlowPosition | undefined): Promise<Step | undefined> {
@@ -67,6 +78,7 @@ export class FileReader implements FlowReader {
     let taken = files.length;
     // A header alone would make a table whose columns are all text.
     while (!scope.target && !(await hasRows(scope.session, rows.from))) {
+      for (const file of files) withoutRows.set(this.identityOf(file), true);
       if (taken === unread.length) return undefined;
       ({ files, rows } = await this.read(scope, unread.slice(taken, taken + most)));
       taken += files.length;
@@ -89,22 +101,22 @@ export class FileReader implements FlowReader {
     scope: FlowScope,
     offered: readonly ObjectInfo[],
   ): Promise<{ files: readonly ObjectInfo[]; rows: SourceRows }> {
-    const { ctx, flow, job, columns } = this;
+    const { ctx, flow, columns } = this;
     const merges = declaredKind(flow) !== 'append';
-    const files = columns.mergeable(offered, scope.guide);
+    const files = columns.mergeable(offered, scope.reading.guide);
     await scope.willRead(() => totalSize(files));
     const rows = await readFiles(ctx, scope.session, files, {
       ...flow.source,
-      guide: scope.guide,
-      now: job.startedAt,
-      events: merges,
-      keys: flow.business_keys,
-      except: merges ? [] : flow.except_columns,
-      log: (message) => job.log(message),
+      ...scope.reading,
       ...(merges && { onColumns: columns.listenerFor(files) }),
     });
-    if (columns.mergeable(files, scope.guide).length < files.length) return this.read(scope, files);
+    if (columns.mergeable(files, scope.reading.guide).length < files.length) return this.read(scope, files);
     return { files, rows: merges && files.length > 1 ? fileByFile(scope.session.dialect, rows) : rows };
+  }
+
+  /** Whether a file has rows also depends on how the flow reads it. */
+  private identityOf({ location, size, modifiedAt }: ObjectInfo): string {
+    return stringifyJson([location, size, modifiedAt, this.flow.source]);
   }
 
   private segmentsOf(position: FlowPosition | undefined): readonly Segment[] {

@@ -1,13 +1,26 @@
-import { type Field, indexOfColumn } from '../../common/schema.js';
+import { Shaping } from '../sources/shaping/shaping.js';
 import { namesTarget } from '../sql/expressions/index.js';
 import type { MergeKind } from '../operations/merge/spec/merge-spec.js';
 import type { Flow, MergeOptions, Pipeline } from '../requests/index.js';
-import type { SourceRows } from '../sources/source-rows.js';
 
 export type FlowKind = MergeKind | 'append';
 
 export function keysOf({ business_keys, source }: Flow): readonly string[] | undefined {
-  return business_keys ?? source.changelog?.identifier_columns;
+  const shaping = new Shaping(source);
+  return business_keys ?? source.changelog?.identifier_columns?.map((name) => shaping.renamed(name));
+}
+
+/** The source's columns that the flow's keys are made from. A key that names none is left for the reader to refuse. */
+export function sourceKeysOf(
+  flow: Flow,
+  columns: readonly { readonly name: string }[],
+): string[] | undefined {
+  const shaping = new Shaping(flow.source);
+  const keys = keysOf(flow)?.flatMap((key) => {
+    const inputs = columns.map(({ name }) => name).filter((name) => shaping.feeds(name, [key]));
+    return inputs.length > 0 || shaping.isDerived(key) ? inputs : [key];
+  });
+  return keys && [...new Set(keys)];
 }
 
 function readsChanges({ source }: Flow): boolean {
@@ -28,17 +41,6 @@ export function deletesByTarget({ delete_when }: Flow): boolean {
 export function goesOneByOne(flow: Flow): boolean {
   const marksRows = flow.on_delete_set && flow.change_tracking_mode !== 'track_history' && !flow.sequence_by;
   return flow.delete_missing === true || Boolean(marksRows) || deletesByTarget(flow);
-}
-
-function describesChanges(fields: readonly Field[]): boolean {
-  const has = (name: string): boolean => indexOfColumn(fields, name) >= 0;
-  return has('_change_type') && (has('_change_ordinal') || has('_commit_version'));
-}
-
-/** Files, or a table's rows, may turn out to be changes. A flow with keys then applies them. */
-export function kindFor(flow: Flow, rows: SourceRows): FlowKind {
-  const kind = declaredKind(flow);
-  return kind === 'upsert' && (rows.debezium || describesChanges(rows.fields)) ? 'apply' : kind;
 }
 
 /** A flow as the options of a job. */

@@ -1,7 +1,8 @@
 import { VarveError } from '../../common/errors.js';
 import type { Table } from '../../formats/table.js';
 import type { ObjectStore } from '../../storage/object-store.js';
-import type { FlowScope } from '../operations/merge/flow-feed.js';
+import type { ReadOptions } from '../sources/read-source.js';
+import type { Session } from '../sql/session.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import type { StateContent } from '../commit/lasting-state.js';
 import type { Flow, Pipeline } from '../requests/index.js';
@@ -32,6 +33,15 @@ export type FilesPosition = {
 /** How far a flow has come, and in which source. It is stored with the target, in the commit of each batch. */
 export type FlowPosition = (TablePosition | FilesPosition) & { readonly finished?: boolean };
 
+export interface FlowScope {
+  readonly session: Session;
+  readonly target: Table | undefined;
+  /** What the flow's write asks of its source. */
+  readonly reading: ReadOptions & { readonly maxColumns: number };
+  /** Call before reading, so that `engine: auto` can choose. */
+  willRead(bytes: () => Promise<number> | number): Promise<void>;
+}
+
 export interface Step {
   readonly rows: SourceRows;
   /** Known to hold no rows. */
@@ -40,6 +50,8 @@ export interface Step {
   readonly caughtUp: boolean;
   /** Writes what the next position needs into the flow's state folder. */
   advance(folder: string, store: ObjectStore): Promise<FlowPosition>;
+  /** Called once the batch and that position are in the target. */
+  committed?(): void;
 }
 
 /** One run's view of a flow's source. Both calls refuse a position in another source. */

@@ -1,66 +1,111 @@
-import type { EngineContext } from '../context/context.js';
-import type { JobRun } from '../context/job-run.js';
-import type { FlowBatch, FlowFeed, FlowScope } from '../operations/merge/flow-feed.js';
-import { runFlowBatch } from '../operations/merge/run-flow-batch.js';
+import { randomUUID } from 'node:crypto';
+import { readState, type StateUpdate } from '../commit/lasting-state.js';
+import { runWrite } from '../commit/run-write.js';
+import { metadataPlan, type PlanScope, type WritePlan } from '../commit/write-plan.js';
 import type { WriteResult } from '../commit/write-result.js';
-import { FileReader } from './file-reader.js';
-import { declaredKind, kindFor, mergeOptionsOf } from './flow-options.js';
-import type { Flow, Pipeline } from '../requests/index.js';
-import { type FlowPosition, type FlowReader, positionIn, stateKeyOf, stateOf } from './position.js';
-import { TableReader } from './table-reader.js';
+import type { EngineContext } from '../context/context.js';
+import { detachedRun, type JobRun } from '../context/job-run.js';
+import { planWrite } from '../operations/edit/write-job.js';
+import { sourceGuide } from '../operations/merge/bind/bind-merge.js';
+import { planMerge, readingFor } from '../operations/merge/run-merge.js';
+import { resolveMerge } from '../operations/merge/spec/merge-spec.js';
+import type { Flow, MergeOptions, Pipeline } from '../requests/index.js';
+import { declaredKind, mergeOptionsOf } from './flow-options.js';
+import {
+  type FlowPosition,
+  type FlowReader,
+  type FlowScope,
+  positionIn,
+  stateKeyOf,
+  stateOf,
+  type Step,
+} from './position.js';
 
-export function openReader(
-  ctx: EngineContext,
-  job: Pick<JobRun, 'startedAt' | 'log'>,
-  pipeline: Pipeline,
-  flow: Flow,
-): FlowReader {
-  const { files } = flow.source;
-  return files === undefined
-    ? new TableReader(ctx, job, flow)
-    : new FileReader(ctx, job, flow, files, stateKeyOf(pipeline, flow));
+export interface LandedBatch extends WriteResult {
+  /** The flow has caught up. */
+  readonly last: boolean;
 }
 
 export function isFinished(flow: Flow, position: FlowPosition | undefined): boolean {
   return flow.once === true && position?.finished === true;
 }
 
-class Feed implements FlowFeed {
-  caughtUp = false;
-
-  constructor(
-    readonly stateKey: string,
-    private readonly flow: Flow,
-    private readonly reader: FlowReader,
-  ) {}
-
-  async next(scope: FlowScope): Promise<FlowBatch | undefined> {
-    const position = positionIn(scope.state);
-    const step = isFinished(this.flow, position) ? undefined : await this.reader.next(scope, position);
-    if (!step) return undefined;
-    this.caughtUp = step.caughtUp;
-    const finished = this.flow.once === true && step.caughtUp;
-    return {
-      kind: kindFor(this.flow, step.rows),
-      // Without a target, even no rows are needed: their columns make the table that holds the position.
-      rows: step.isEmpty && scope.target ? undefined : step.rows,
-      write: async (folder, store) => stateOf({ ...(await step.advance(folder, store)), finished }),
-    };
-  }
-}
-
-/** Lands what the flow's source has now, and yields each batch once it is committed. */
+/** Lands what the reader has now, each batch in one commit with its position, and yields it once it is committed. */
 export async function* runFlow(
   ctx: EngineContext,
   job: JobRun,
   pipeline: Pipeline,
   flow: Flow,
-): AsyncGenerator<WriteResult & { readonly last: boolean }> {
-  const feed = new Feed(stateKeyOf(pipeline, flow), flow, openReader(ctx, job, pipeline, flow));
+  reader: Pick<FlowReader, 'next'>,
+): AsyncGenerator<LandedBatch> {
   const options = mergeOptionsOf(pipeline, flow);
+  const key = stateKeyOf(pipeline, flow);
   for (;;) {
-    const batch = await runFlowBatch(ctx, job, declaredKind(flow), options, feed);
-    if (batch) yield { ...batch, last: feed.caughtUp };
-    if (!batch || feed.caughtUp) return;
+    let step: Step | undefined;
+    // After a conflict the plan runs again, on the newer position.
+    const result = await runWrite(ctx, batchRun(job), options, async (scope) => {
+      const position = positionIn(await readState(scope.table, key));
+      const next = isFinished(flow, position)
+        ? undefined
+        : await reader.next(await flowScope(scope, flow, options), position);
+      step = next;
+      const plan = next && (await planBatch(scope, flow, options, next));
+      if (!plan) return undefined;
+      const finished = flow.once === true && next.caughtUp;
+      const write: StateUpdate['write'] = async (folder, store) =>
+        stateOf({ ...(await next.advance(folder, store)), finished });
+      return { ...plan, state: [...(plan.state ?? []), { key, write }] };
+    });
+    if (!step || !(result.committed || result.dry_run)) return;
+    if (result.committed) step.committed?.();
+    yield { ...result, last: step.caughtUp };
+    if (step.caughtUp) return;
   }
+}
+
+/** Each batch is a commit of its own. The flow's position, not the job's id, keeps it from landing twice. */
+function batchRun(job: JobRun): JobRun {
+  return detachedRun({
+    id: `${job.id}/${randomUUID()}`,
+    startedAt: job.startedAt,
+    signal: job.signal,
+    log: (message, details) => job.log(message, details),
+    warn: (sentence) => job.warn(sentence),
+  });
+}
+
+async function flowScope(scope: PlanScope, flow: Flow, options: MergeOptions): Promise<FlowScope> {
+  const { ctx, job, session, table: target, now } = scope;
+  const kind = declaredKind(flow);
+  const spec = kind === 'append' ? undefined : resolveMerge(kind, options);
+  const asked = spec
+    ? { ...readingFor(spec, { events: true }), guide: await sourceGuide(scope, spec) }
+    : { except: flow.except_columns, guide: target?.current.metadata.schema ?? [] };
+  return {
+    session,
+    target,
+    reading: {
+      ...asked,
+      ...ctx.limits,
+      now,
+      log: (message) => job.log(message),
+      warn: (sentence) => job.warn(sentence),
+    },
+    willRead: (bytes) => scope.willRead(bytes),
+  };
+}
+
+async function planBatch(
+  scope: PlanScope,
+  flow: Flow,
+  options: MergeOptions,
+  { rows, isEmpty }: Step,
+): Promise<WritePlan | undefined> {
+  // Without a target, even no rows are needed: their columns make the table that holds the position.
+  if (isEmpty && scope.table) return metadataPlan(await scope.table.begin());
+  if (!scope.table && rows.fields.length === 0) return undefined;
+  const kind = declaredKind(flow);
+  if (kind === 'append') return planWrite(scope, options, () => Promise.resolve(rows));
+  // Files, or a table's rows, may turn out to be changes.
+  return planMerge(scope, resolveMerge(rows.changes ? 'apply' : kind, options), rows, 'flow');
 }

@@ -1,12 +1,12 @@
 import { lazy, mapConcurrently, sumOf } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
-import { nowMicros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
 import type { EngineContext } from '../context/context.js';
 import { readState } from '../commit/lasting-state.js';
 import type { Flow, Pipeline } from '../requests/index.js';
 import { type FlowPosition, positionIn, stateKeyOf } from './position.js';
-import { isFinished, openReader } from './run-flow.js';
+import { openReader } from './readers.js';
+import { isFinished } from './run-flow.js';
 
 const PARALLEL_FLOWS = 4;
 
@@ -36,7 +36,7 @@ async function flowStanding(
     const target = await findTarget();
     position = positionIn(await readState(target, stateKeyOf(pipeline, flow)));
     const finished = isFinished(flow, position);
-    const reader = openReader(ctx, { startedAt: nowMicros(), log: () => undefined }, pipeline, flow);
+    const reader = openReader(ctx, pipeline, flow);
     return {
       flow,
       position: shown(position),

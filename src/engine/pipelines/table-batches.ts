@@ -6,28 +6,25 @@ import {
   indexOfColumn,
   LONG,
   requireColumn,
-  sameName,
   STRING,
 } from '../../common/schema.js';
-import type { Micros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
 import { tallyKeys } from '../reads/changelog/identifiers.js';
 import { verifyRemovals } from '../reads/changelog/verify-unique.js';
-import type { FlowScope } from '../operations/merge/flow-feed.js';
 import { signOf } from '../reads/scan/change-types.js';
 import { schemaFingerprint } from '../reads/scan/fingerprint.js';
 import type { Session } from '../sql/session.js';
-import { ColumnRules } from '../sources/column-rules.js';
-import { conformRows } from '../sources/conform-rows.js';
+import { type Reading, readShaped } from '../sources/shaping/read-shaped.js';
+import { applyRules } from '../sources/conform-rows.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import { readChangelogRows, readTableRows } from '../sources/table-rows.js';
-import { refuse } from '../sources/values/cell.js';
 import { allOf, named } from '../sql/columns.js';
 import { FEED_COLUMNS } from '../reads/stream/batch-rows.js';
 import { decodeOffset, encodeOffset } from '../reads/stream/offset.js';
 import { after, requireOnHistory } from '../reads/stream/start.js';
 import { readStreamBatch } from '../reads/stream/stream-batch.js';
-import { declaredKind, goesOneByOne, keysOf } from './flow-options.js';
+import { declaredKind, goesOneByOne, sourceKeysOf } from './flow-options.js';
+import type { FlowScope } from './position.js';
 import type { ChangelogSource, Flow, StreamSource } from '../requests/index.js';
 
 const DEFAULT_MAX_FILES = 1000;
@@ -39,7 +36,6 @@ export interface TableBatchRequest {
   readonly table: Table;
   /** Undefined for the flow's first batch. */
   readonly offset: string | undefined;
-  readonly now: Micros;
 }
 
 export interface TableBatch {
@@ -59,24 +55,20 @@ export async function streamBatch(request: TableBatchRequest, source: StreamSour
     // Half a commit could hold a key's removal without its new row.
     wholeCommits: !appends,
   });
-  const keys = keysOf(flow);
+  const keys = sourceKeysOf(flow, rows.fields);
   if (keys && source.mode === 'read_change_feed' && rowCount > 0 && to !== null)
     await verifyFeedRemovals(scope.session, table, to, rows, keys, flow.null_key_policy === 'match');
-  const leftOut = appends ? (flow.except_columns ?? []) : [];
-  const kept = [...rows.fields.entries()].filter(
-    ([, { name }]) => !leftOut.some((other) => sameName(other, name)),
-  );
-  const columns = [...named(kept.map(([index]) => `c${index}`)), '_row', '_ordinal', '_committed_at'];
-  const loosened = {
-    ...rows,
-    fields: kept.map(([, column]) => asNullable(detached(column))),
-    from: `(SELECT ${columns.join(', ')} FROM ${rows.from} s)`,
-  };
-  return {
-    rows: await conformRows(scope.session, loosened, scope.guide),
-    isEmpty: rowCount === 0,
-    nextOffset,
-  };
+  const shaped = await readShaped(scope.session, flow.source, scope.reading, ({ session, rules }) => {
+    const kept = [...rows.fields.entries()].filter(([, { name }]) => !rules.excludes(name));
+    const columns = [...named(kept.map(([index]) => `c${index}`)), '_row', '_ordinal', '_committed_at'];
+    const fields = kept.map(([, column]) => asNullable(detached(column)));
+    return applyRules(
+      session,
+      { ...rows, fields, from: `(SELECT ${columns.join(', ')} FROM ${rows.from} streamed)` },
+      rules,
+    );
+  });
+  return { rows: shaped, isEmpty: rowCount === 0, nextOffset };
 }
 
 async function verifyFeedRemovals(
@@ -103,14 +95,12 @@ async function verifyFeedRemovals(
 }
 
 /** What a net changelog from the table's beginning comes to, without reading its history. */
-async function currentRowsAsInserts(
-  { scope, table }: TableBatchRequest,
-  rules: ColumnRules,
-): Promise<SourceRows> {
-  const { dialect } = scope.session;
-  const { fields, from } = await readTableRows(scope.session, table, undefined, rules);
+async function currentRowsAsInserts(reading: Reading, table: Table): Promise<SourceRows> {
+  const { dialect } = reading.session;
+  const { fields, from, filtered } = await readTableRows(reading, table, undefined);
   const [type, ordinal] = [dialect.literal('INSERT', STRING), dialect.literal(0n, LONG)];
   return {
+    filtered,
     fields: [...fields, field('_change_type', STRING), field('_change_ordinal', LONG)],
     from: `(SELECT s.*, ${type} AS c${fields.length}, ${ordinal} AS c${fields.length + 1} FROM ${from} s)`,
   };
@@ -121,7 +111,7 @@ export async function changelogBatch(
   request: TableBatchRequest,
   source: ChangelogSource,
 ): Promise<TableBatch> {
-  const { scope, flow, table, offset, now } = request;
+  const { scope, flow, table, offset } = request;
   const position = offset === undefined ? undefined : decodeOffset(table, offset).position;
   if (position) await requireOnHistory(table, position);
   const start =
@@ -131,28 +121,22 @@ export async function changelogBatch(
     keepsHistory && start ? await table.history({ after: start.ordinal, limit: MAX_HISTORY_COMMITS }) : [];
   const end = ahead.length === MAX_HISTORY_COMMITS ? ahead.at(-1) : undefined;
 
-  const rules = new ColumnRules({
-    guide: scope.guide,
-    maxColumns: Infinity,
-    declared: [],
-    except: [],
-    doubt: refuse,
-    note: () => undefined,
-  });
   const options = {
-    identifier_columns: source.identifier_columns ?? keysOf(flow),
+    identifier_columns: source.identifier_columns ?? sourceKeysOf(flow, table.current.metadata.schema),
     verify_unique: source.verify_unique,
     verifyRemovals: keepsHistory,
     collapse: keepsHistory ? ('none' as const) : ('net' as const),
     after: start,
     to: end?.id,
-    now,
+    now: scope.reading.now,
   };
   const schema = schemaFingerprint((end ? await table.snapshot(end) : table.current).metadata.schema);
   return {
-    rows: await (start || keepsHistory
-      ? readChangelogRows(scope.session, table, options, rules)
-      : currentRowsAsInserts(request, rules)),
+    rows: await readShaped(scope.session, flow.source, scope.reading, (reading) =>
+      start || keepsHistory
+        ? readChangelogRows(reading.session, table, options, reading.rules)
+        : currentRowsAsInserts(reading, table),
+    ),
     isEmpty: false,
     nextOffset: encodeOffset(table, { position: after(end ?? table.current.info), schema }),
   };

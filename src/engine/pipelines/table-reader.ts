@@ -4,15 +4,13 @@ import { indexOfColumn } from '../../common/schema.js';
 import type { SnapshotKey, Table } from '../../formats/table.js';
 import { surviving } from '../reads/changelog/oldest-usable.js';
 import type { EngineContext } from '../context/context.js';
-import type { JobRun } from '../context/job-run.js';
-import type { FlowScope } from '../operations/merge/flow-feed.js';
 import { unlessGone } from '../reads/scan/file-presence.js';
 import { schemaFingerprint } from '../reads/scan/fingerprint.js';
 import { renamedBetween } from '../reads/scan/schema-drift.js';
 import { decodeOffset, isCaughtUp, type Offset, offsetLag } from '../reads/stream/offset.js';
 import { declaredKind } from './flow-options.js';
 import type { Flow } from '../requests/index.js';
-import { type FlowPosition, type FlowReader, sourceChanged, type Step } from './position.js';
+import { type FlowPosition, type FlowReader, type FlowScope, sourceChanged, type Step } from './position.js';
 import { changelogBatch, streamBatch, type TableBatch, type TableBatchRequest } from './table-batches.js';
 
 const SIZED_COMMITS = 200;
@@ -70,7 +68,6 @@ export class TableReader implements FlowReader {
 
   constructor(
     private readonly ctx: EngineContext,
-    private readonly job: Pick<JobRun, 'startedAt'>,
     private readonly flow: Flow,
   ) {
     const { stream, changelog } = flow.source;
@@ -99,7 +96,6 @@ export class TableReader implements FlowReader {
       flow: this.flow,
       table,
       offset,
-      now: this.job.startedAt,
     });
     const next = decodeOffset(table, nextOffset).position;
     const landed = next.kind === 'after' ? next.snapshot : undefined;

@@ -161,6 +161,7 @@ function textMap(expected: string, accepts: FieldType['accepts'], nullText?: str
 }
 
 export const properties = textMap('an object whose values are text', anyText.accepts);
+export const renames = textMap('an object that maps names to new names', isText);
 export const assignments = textMap('an object that maps columns to SQL expressions', isText, 'NULL');
 
 export const anyObject: FieldType = {

@@ -11,3 +11,4 @@ export * from './source.js';
 export * from './table-terms.js';
 export * from './upkeep.js';
 export * from './writes.js';
+export * from './shaping.js';

@@ -71,6 +71,12 @@ export class FlowSource extends Without(Source, 'rows', 'upload', 'table', 'chan
 
   @Optional(is.integer(1), 'With `files`: the most in a batch. Default: 200.')
   readonly max_files?: number;
+
+  @Optional(
+    is.choice(['modified', 'name']),
+    'With `files`: the order in which new ones land. Default: `modified`.',
+  )
+  readonly order?: 'modified' | 'name';
 }
 
 @ApiSchema({ name: 'FlowDto' })

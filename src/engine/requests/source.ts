@@ -3,6 +3,7 @@ import type { JsonObject } from '../../common/json.js';
 import { Optional } from './field.js';
 import * as is from './field-types.js';
 import { ChangelogRequest } from './reads.js';
+import { ShapingOptions } from './shaping.js';
 import { Column, type SnapshotReference } from './table-terms.js';
 
 export type FileFormat = 'parquet' | 'csv' | 'ndjson' | 'json' | 'arrow';
@@ -34,7 +35,7 @@ export class CsvOptions {
 }
 
 @ApiSchema({ name: 'SourceDto' })
-export class Source {
+export class Source extends ShapingOptions {
   @Optional(
     is.sourceRows,
     'Inline rows. A source has exactly one of `rows`, `upload`, `files`, `table` and `changelog`.',

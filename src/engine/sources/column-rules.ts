@@ -16,13 +16,18 @@ export class ColumnRules {
   /** The target's columns. */
   readonly guide: readonly Field[];
   readonly onColumns: ColumnsListener | undefined;
-  private readonly except: ReadonlySet<string>;
+  /** Whether a column need not be read. */
+  readonly excludes: (name: string) => boolean;
+  /** Whether files may lack a column of the source's `schema`, since it is there for an expression. */
+  readonly mayLack: (name: string) => boolean;
+  /** The name under which the guide has a column's values. Undefined when shaping replaces them. */
+  private readonly storedName: (name: string) => string | undefined;
 
   constructor(
-    options: Pick<ColumnRules, 'maxColumns' | 'doubt' | 'note' | 'declared' | 'guide'> & {
-      except: readonly string[];
-      onColumns?: ColumnsListener | undefined;
-    },
+    options: Pick<ColumnRules, 'maxColumns' | 'doubt' | 'note' | 'declared' | 'guide'> &
+      Partial<Pick<ColumnRules, 'excludes' | 'mayLack' | 'onColumns'>> & {
+        storedName?: (name: string) => string | undefined;
+      },
   ) {
     this.maxColumns = options.maxColumns;
     this.doubt = options.doubt;
@@ -30,16 +35,21 @@ export class ColumnRules {
     this.declared = options.declared;
     this.guide = options.guide;
     this.onColumns = options.onColumns;
-    this.except = new Set(options.except.map((name) => name.toLowerCase()));
+    this.excludes = options.excludes ?? (() => false);
+    this.mayLack = options.mayLack ?? (() => false);
+    this.storedName = options.storedName ?? ((name) => name);
   }
 
-  excludes(name: string): boolean {
-    return this.except.has(name.toLowerCase());
+  /** The guide's column for one of the source's, under the source's name. */
+  guideFor(name: string): Field | undefined {
+    const stored = this.storedName(name);
+    const known = stored === undefined ? undefined : findField(this.guide, stored);
+    return known && { ...known, name };
   }
 
   /** The type to read a column as, where the request or the target gives one. */
   typeOf(name: string): DataType | undefined {
-    const known = findField(this.declared, name) ?? findField(this.guide, name);
+    const known = findField(this.declared, name) ?? this.guideFor(name);
     return known && detached(known).type;
   }
 

@@ -36,13 +36,14 @@ export function conformRows(
 export async function applyRules(
   session: Session,
   rows: SourceRows,
-  { declared, guide }: ColumnRules,
+  rules: ColumnRules,
   fileNames: readonly string[] = [],
 ): Promise<SourceRows> {
   const fields = rows.fields.map((column) => ({
-    ...(findField(declared, column.name) ?? column),
+    ...(findField(rules.declared, column.name) ?? column),
     name: column.name,
   }));
+  const guide = fields.flatMap(({ name }) => rules.guideFor(name) ?? []);
   return conformRows(session, await castRows(session, rows, fields, fileNames), guide, fileNames);
 }
 

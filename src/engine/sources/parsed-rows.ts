@@ -10,7 +10,7 @@ export interface SqlColumn {
 }
 
 /** A source whose columns and types are settled, and whose values are not yet converted. */
-export interface ParsedRows extends Pick<SourceRows, 'debezium'> {
+export interface ParsedRows extends Pick<SourceRows, 'changes'> {
   readonly fields: readonly Field[];
   readonly count: number;
   /** Bookkeeping columns, other than `_row`. */
@@ -40,6 +40,6 @@ export async function loadRows(session: Session, parsed: ParsedRows): Promise<So
   return {
     fields: parsed.fields.map((column) => ({ ...column, nullable: true })),
     from: await session.adopt(`SELECT * FROM ${table}`, columns),
-    ...(parsed.debezium && { debezium: parsed.debezium }),
+    ...(parsed.changes && { changes: parsed.changes }),
   };
 }

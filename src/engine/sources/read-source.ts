@@ -1,42 +1,26 @@
 import { lazy, totalSize } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
-import type { Field } from '../../common/schema.js';
-import type { Micros } from '../../common/time.js';
 import { parseSchema } from '../../common/type-names.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
 import { snapshotAt } from '../reads/scan/pin.js';
 import type { SnapshotReference, Source } from '../requests/index.js';
 import type { Session } from '../sql/session.js';
-import { ColumnRules, type ColumnsListener } from './column-rules.js';
 import { applyRules } from './conform-rows.js';
 import { globBase, listFiles } from './files/list-files.js';
 import { readSourceFiles } from './files/read-files.js';
 import { inlineRecords } from './json/json-rows.js';
-import { type EventOptions, parseRecords } from './json/parse-records.js';
+import { parseRecords } from './json/parse-records.js';
 import { loadRows } from './parsed-rows.js';
+import { type Reading, type ReadOptions, readShaped, type UnshapedRows } from './shaping/read-shaped.js';
+import { Shaping } from './shaping/shaping.js';
 import { formOf } from './source-form.js';
 import type { SourceRows } from './source-rows.js';
 import { readChangelogRows, readTableRows } from './table-rows.js';
 import { describeUpload, openUpload } from './uploads.js';
-import { refuse } from './values/cell.js';
 
 export { conformRows } from './conform-rows.js';
-
-export interface ReadOptions {
-  /** Columns with these names, ignoring case, come cast to these types. Others keep or infer their own. */
-  readonly guide: readonly Field[];
-  readonly now: Micros;
-  /** Decode Debezium's envelopes, if that is what the source holds. */
-  readonly events?: boolean;
-  /** With `events`: the target's keys, which an update may change. */
-  readonly keys?: readonly string[] | undefined;
-  /** Columns to leave out, before any cast. */
-  readonly except?: readonly string[];
-  /** Told of what was passed over, such as a CSV file's title. */
-  readonly log?: (message: string) => void;
-  readonly onColumns?: ColumnsListener;
-}
+export type { ReadOptions };
 
 /** What every form of source offers. A new form is a line in `source-form.ts` and a case in `readerOf`. */
 interface SourceReader {
@@ -44,7 +28,7 @@ interface SourceReader {
   check(): Promise<unknown>;
   /** About how much reading it takes, for choosing an engine. */
   bytes(): Promise<number>;
-  read(session: Session, rules: ColumnRules, options: ReadOptions): Promise<SourceRows>;
+  read(reading: Reading): Promise<UnshapedRows>;
 }
 
 function readerOf(ctx: EngineContext, request: Source): SourceReader {
@@ -59,14 +43,14 @@ function readerOf(ctx: EngineContext, request: Source): SourceReader {
     case 'table':
       return {
         ...tableChecks(ctx, source.table, source.at),
-        read: async (session, rules) =>
-          readTableRows(session, (await ctx.tables.open(source.table)).seenAt(source.at), source.at, rules),
+        read: async (reading) =>
+          readTableRows(reading, (await ctx.tables.open(source.table)).seenAt(source.at), source.at),
       };
     case 'changelog': {
       const { changelog } = source;
       return {
         ...tableChecks(ctx, changelog.table, changelog.to),
-        async read(session, rules, { now }) {
+        async read({ session, rules, now }) {
           const table = (await ctx.tables.open(changelog.table)).seenAt(changelog.to);
           return readChangelogRows(session, table, { ...changelog, now }, rules);
         },
@@ -75,45 +59,26 @@ function readerOf(ctx: EngineContext, request: Source): SourceReader {
   }
 }
 
-/** The source's rows, with its own column order and spelling. No rows and no schema give no fields. */
+/** The source's rows, shaped, with its own column order and spelling. No rows and no schema give no fields. */
 export async function readSource(
   ctx: EngineContext,
   session: Session,
   source: Source,
   options: ReadOptions,
 ): Promise<SourceRows> {
-  return readWith(ctx, session, readerOf(ctx, source), source, options);
+  const reader = readerOf(ctx, source);
+  return readShaped(session, source, { ...options, ...ctx.limits }, (reading) => reader.read(reading));
 }
 
-/** As `readSource`, for files that the caller has listed and put in order. */
+/** As `readSource`, for those of the source's files that the caller has listed and put in order. */
 export function readFiles(
   ctx: EngineContext,
   session: Session,
   files: readonly ObjectInfo[],
-  options: ReadOptions & Pick<Source, 'format' | 'schema' | 'csv'>,
+  options: ReadOptions & Omit<Source, 'changelog'>,
 ): Promise<SourceRows> {
   const reader = files.length > 0 ? listedReader(ctx, options, files) : inlineReader(options, []);
-  return readWith(ctx, session, reader, options, options);
-}
-
-function readWith(
-  ctx: EngineContext,
-  session: Session,
-  reader: Pick<SourceReader, 'read'>,
-  source: Source,
-  options: ReadOptions,
-): Promise<SourceRows> {
-  const { guide, except = [], log, onColumns } = options;
-  const rules = new ColumnRules({
-    maxColumns: ctx.limits.maxColumns,
-    declared: parseSchema(source.schema ?? []),
-    guide,
-    except,
-    onColumns,
-    doubt: refuse,
-    note: (message) => log?.(message),
-  });
-  return reader.read(session, rules, options);
+  return readShaped(session, options, { ...options, ...ctx.limits }, (reading) => reader.read(reading));
 }
 
 /** In name order. No match gives none. */
@@ -128,20 +93,17 @@ export async function sourceBytes(ctx: EngineContext, source: Source): Promise<n
 export async function checkSource(ctx: EngineContext, source: Source): Promise<void> {
   const reader = readerOf(ctx, source);
   parseSchema(source.schema ?? []);
+  new Shaping(source);
   await reader.check();
-}
-
-function eventOptions({ events, now, keys }: ReadOptions): EventOptions | undefined {
-  return events ? { now, keys } : undefined;
 }
 
 function inlineReader({ schema }: Source, rows: NonNullable<Source['rows']>): SourceReader {
   return {
     check: () => Promise.resolve(),
     bytes: () => Promise.resolve(0),
-    async read(session, rules, options) {
+    async read({ session, rules, events }) {
       const parsed = await parseRecords(inlineRecords(rows), rules, {
-        events: eventOptions(options),
+        events,
         closed: schema !== undefined,
       });
       return applyRules(session, await loadRows(session, parsed), rules);
@@ -153,13 +115,14 @@ function uploadReader(ctx: EngineContext, source: Source, id: string): SourceRea
   return {
     check: () => describeUpload(ctx, id),
     bytes: async () => (await describeUpload(ctx, id)).bytes,
-    async read(session, rules, options) {
+    async read({ session, rules, events }) {
       const { object, format } = await openUpload(ctx, id);
-      return readSourceFiles(ctx, session, [{ object, name: 'the upload' }], rules, {
+      const rows = await readSourceFiles(ctx, session, [{ object, name: 'the upload' }], rules, {
         ...source,
         format: source.format ?? format,
-        events: eventOptions(options),
+        events,
       });
+      return { ...rows, files: { paths: [id] } };
     },
   };
 }
@@ -169,9 +132,9 @@ function globReader(ctx: EngineContext, source: Source, glob: string): SourceRea
   return {
     check: () => ctx.store.authorize(globBase(glob)),
     bytes: async () => totalSize(await listing()),
-    async read(session, rules, options) {
+    async read(reading) {
       const files = await listing();
-      if (files.length > 0) return listedReader(ctx, source, files).read(session, rules, options);
+      if (files.length > 0) return listedReader(ctx, source, files).read(reading);
       throw new VarveError(
         'source_not_found',
         `No file matches ${JSON.stringify(glob)}. Check the location. Names that start with "." or "_" are passed over.`,
@@ -187,8 +150,10 @@ function listedReader(
 ): Pick<SourceReader, 'read'> {
   const named = files.map((object) => ({ object, name: object.location }));
   return {
-    read: (session, rules, options) =>
-      readSourceFiles(ctx, session, named, rules, { ...source, events: eventOptions(options) }),
+    read: async ({ session, rules, events }) => ({
+      ...(await readSourceFiles(ctx, session, named, rules, { ...source, events })),
+      files: { paths: named.map(({ name }) => name), base: source.files && globBase(source.files) },
+    }),
   };
 }
 

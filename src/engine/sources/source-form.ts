@@ -6,7 +6,7 @@ import { checkCsvOptions } from './csv/csv-options.js';
 const FORMS = {
   rows: ['schema'],
   upload: ['schema', 'format', 'csv'],
-  files: ['schema', 'format', 'csv'],
+  files: ['schema', 'format', 'csv', 'folder_columns'],
   table: ['at'],
   changelog: [],
 } as const satisfies Partial<Record<keyof Source, readonly (keyof Source)[]>>;

@@ -1,15 +1,19 @@
-import { detached, type Field, mapChildren } from '../../common/schema.js';
+import { detached, type Field, mapChildren, sameName } from '../../common/schema.js';
 import type { Micros } from '../../common/time.js';
+import { typeName } from '../../common/type-names.js';
+import type { DataFile } from '../../formats/data-file.js';
 import type { Table } from '../../formats/table.js';
 import { computeChangelog } from '../reads/changelog/changelog.js';
 import type { ChangelogOptions, SnapshotReference } from '../requests/index.js';
-import { liveSlices } from '../reads/scan/live-rows.js';
+import { countLiveRows, liveSlices } from '../reads/scan/live-rows.js';
 import { snapshotAt } from '../reads/scan/pin.js';
 import type { Session } from '../sql/session.js';
 import { named } from '../sql/columns.js';
-import type { ColumnRules } from './column-rules.js';
+import { fileMatcher, namesUsed } from '../sql/expressions/index.js';
+import { type ColumnRules, findField } from './column-rules.js';
 import { applyRules } from './conform-rows.js';
 import { scanRows } from './files/parquet-rows.js';
+import type { Reading } from './shaping/read-shaped.js';
 import type { SourceRows } from './source-rows.js';
 
 /** Another table's NOT NULL is its own rule, and no reason to make a new target refuse nulls. */
@@ -22,24 +26,47 @@ function loosened(column: Field): Field {
   };
 }
 
+/** Statistics can speak for `where` only if it reads the table's columns as they are. */
+function filteredFiles(
+  { session: { dialect }, rules, shaping, now }: Reading,
+  schema: readonly Field[],
+): (file: DataFile) => boolean {
+  const { where } = shaping.options;
+  const isUnchanged = (name: string): boolean => {
+    const column = findField(schema, name);
+    return (
+      column !== undefined &&
+      sameName(shaping.renamed(column.name), name) &&
+      !shaping.isDerived(name) &&
+      typeName(rules.typeOf(name) ?? column.type) === typeName(column.type)
+    );
+  };
+  if (where === undefined || !namesUsed(where, 'where').every(isUnchanged)) return () => false;
+  const match = fileMatcher(where, schema, { dialect, now });
+  return (file) => match(file) === 'none';
+}
+
 export async function readTableRows(
-  session: Session,
+  reading: Reading,
   table: Table,
   at: SnapshotReference | undefined,
-  rules: ColumnRules,
 ): Promise<SourceRows> {
+  const { session, rules } = reading;
   const snapshot = await snapshotAt(table, at);
   const { schema, matching } = snapshot.metadata;
-  const files = [...(await snapshot.files())].sort((left, right) =>
-    left.location < right.location ? -1 : 1,
-  );
+  const all = await snapshot.files();
+  const isFilteredOut = filteredFiles(reading, schema);
+  const files = all
+    .filter((file) => !isFilteredOut(file))
+    .sort((left, right) => (left.location < right.location ? -1 : 1));
+  const skipped = await countLiveRows(session, table.store, matching, all.filter(isFilteredOut));
   const live = await liveSlices(session, table.store, matching, files);
   const fields = schema.filter(({ name }) => !rules.excludes(name));
   const slices = live.map((slice, tag) => ({ ...slice, tag }));
   const { from } = await scanRows(session, { store: table.store, slices, fields, matching });
   return applyRules(
     session,
-    { fields: fields.map(loosened), from },
+    { fields: fields.map(loosened), from, filtered: { failed: skipped, removed: skipped } },
     rules,
     files.map(({ location }) => location),
   );

@@ -26,7 +26,7 @@ export async function uniteRows(
 ): Promise<SourceRows> {
   const [only, other] = parts;
   if (only && !other) return only;
-  if (parts.some((part) => part.debezium)) {
+  if (parts.some((part) => part.changes)) {
     throw new VarveError(
       'invalid_value',
       'The files mix Debezium events with plain rows. Load the two kinds apart.',

@@ -10,6 +10,7 @@ import {
   inFlow,
   type JobRun,
   NO_COUNTS,
+  openReader,
   runFlow,
   type WriteResult,
 } from '../../engine/index.js';
@@ -93,7 +94,8 @@ export class PipelineRuns {
     try {
       if (await this.mustStop(request, stored)) return run;
       await createDeclaredTarget(this.ctx, stored.declaration);
-      for await (const batch of runFlow(this.ctx, job, stored.declaration, flow)) {
+      const reader = openReader(this.ctx, stored.declaration, flow);
+      for await (const batch of runFlow(this.ctx, job, stored.declaration, flow, reader)) {
         run.batches++;
         run.counts = addCounts(run.counts, batch.counts);
         run.engine = batch.engine;

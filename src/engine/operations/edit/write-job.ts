@@ -10,7 +10,7 @@ import { editColumns, label, tallyEdits } from '../../commit/row-edits.js';
 import { runWrite } from '../../commit/run-write.js';
 import { currentFiles, NO_TARGET_FILES } from '../../commit/target-files.js';
 import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
-import { NO_COUNTS, type WriteResult } from '../../commit/write-result.js';
+import { NO_COUNTS, sourceCounts, type WriteResult } from '../../commit/write-result.js';
 
 export function runWriteJob(ctx: EngineContext, job: JobRun, request: WriteJobRequest): Promise<WriteResult> {
   return runWrite(ctx, job, request, (scope) =>
@@ -41,7 +41,7 @@ export async function planWrite(
     supplied,
     sourceOrder: '_row',
   });
-  const counts = { ...NO_COUNTS, source_rows: edits.labels.new, new: edits.labels.new };
+  const counts = { ...NO_COUNTS, ...sourceCounts(rows, edits.labels.new), new: edits.labels.new };
   if (options.mode !== 'overwrite') return { kind: 'rows', transaction, operation: 'append', edits, counts };
 
   const removeFiles = await currentFiles(scope);

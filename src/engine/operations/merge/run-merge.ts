@@ -12,21 +12,21 @@ import { sourceSupplier } from '../../commit/load-target.js';
 import { changedCounts } from '../../commit/row-edits.js';
 import { runWrite } from '../../commit/run-write.js';
 import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
-import type { WriteResult } from '../../commit/write-result.js';
+import { sourceCounts, type WriteResult } from '../../commit/write-result.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { MergeRequest } from '../../requests/index.js';
-import type { SourceRows } from '../../sources/source-rows.js';
+import type { ReadOptions } from '../../sources/read-source.js';
+import { isSequential, type SourceRows } from '../../sources/source-rows.js';
 import { columnsOf } from '../../sql/columns.js';
 import { compilePredicate } from '../../sql/expressions/index.js';
 import { bindMerge, sourceGuide } from './bind/bind-merge.js';
 import type { Merge } from './bind/merge.js';
 import { expressionScope } from './bind/row-values.js';
 import { countOpenRows, matchTarget } from './bind/target-match.js';
-import { changeColumnsOf } from './events/change-columns.js';
-import { changeEvents, pairUpdates } from './events/change-events.js';
+import { changeEvents, takeInCommits } from './events/change-events.js';
 import { admitEvents, alignEvents, type Intake, orderBatch } from './events/events.js';
-import { logEvents } from './events/log-events.js';
+import { takeInLog } from './events/log-events.js';
 import { type MergeKind, type MergeSpec, resolveMerge } from './spec/merge-spec.js';
 import { type Classification, unchangedRows } from './strategies/classification.js';
 import { classifyCurrent } from './strategies/current-only.js';
@@ -37,12 +37,23 @@ import { classifyHistory } from './strategies/track-history.js';
 function runMerge(kind: MergeKind) {
   return async (ctx: EngineContext, job: JobRun, request: MergeRequest): Promise<WriteResult> => {
     const spec = resolveMerge(kind, request);
-    const reading = { events: kind === 'apply', keys: request.business_keys, except: spec.unread };
     return runWrite(ctx, job, spec, async (scope) => {
-      const rows = await sourceSupplier(scope, request.source, reading)(await sourceGuide(scope, spec));
+      const rows = await sourceSupplier(
+        scope,
+        request.source,
+        readingFor(spec, { events: kind === 'apply' }),
+      )(await sourceGuide(scope, spec));
       return planMerge(scope, spec, rows, 'job');
     });
   };
+}
+
+/** What a merge asks of its source, beside the types of `sourceGuide`. */
+export function readingFor(
+  spec: MergeSpec,
+  { events }: { events: boolean },
+): Pick<ReadOptions, 'events' | 'keys' | 'except' | 'mentions'> {
+  return { events, keys: spec.business_keys, except: spec.unread, mentions: spec.mentions };
 }
 
 export const runUpsert = runMerge('upsert');
@@ -58,6 +69,13 @@ export async function planMerge(
   rows: SourceRows,
   sender: Sender,
 ): Promise<WritePlan> {
+  if (spec.kind === 'apply' && !rows.changes && rows.fields.length > 0) {
+    throw new VarveError(
+      'schema_mismatch',
+      'The source of an apply must be a changelog (_change_type and _change_ordinal), a Delta change feed ' +
+        '(_change_type and _commit_version) or Debezium events (op, before, after, source). For plain rows, use upsert.',
+    );
+  }
   const { merge, source } = await bindMerge(scope, spec, rows);
   if (merge.keys.length === 0) return planKeyless(merge, source);
 
@@ -68,7 +86,7 @@ export async function planMerge(
   const classified = await classify(merge, intake, sender);
   const duplicates = intake.repeats + admitted.rows - classified.considered;
   return {
-    ...toPlan(merge, classified, { source_rows: sourceRows, dropped, duplicates }),
+    ...toPlan(merge, source, classified, { source_rows: sourceRows, dropped, duplicates }),
     state: [...intake.state, ...(classified.state ?? [])],
     ...(intake.readsWholeTarget && { dependsOn: () => true }),
   };
@@ -90,31 +108,29 @@ function requireNamedTarget(merge: Merge): void {
 }
 
 async function planKeyless(merge: Merge, source: SourceRows): Promise<WritePlan> {
-  if (source.debezium)
+  const { changes } = source;
+  if (changes && isSequential(changes))
     throw new VarveError('invalid_request', 'Debezium events need "keys": a delete may carry nothing else.');
   if (merge.supplied.length === 0)
     throw new VarveError('schema_mismatch', 'The source has no data columns to apply.');
   const classified = await classifyMultiset(
     merge,
-    await changeEvents(merge, source, changeColumnsOf(source.fields)),
+    changes ? changeEvents(merge, source, changes) : alignEvents(merge, source, 'changes', {}),
   );
-  return toPlan(merge, classified, { source_rows: classified.considered, dropped: 0, duplicates: 0 });
+  return toPlan(merge, source, classified, { source_rows: classified.considered, dropped: 0, duplicates: 0 });
 }
 
 async function takeIn(merge: Merge, source: SourceRows): Promise<Intake> {
-  if (source.debezium) return logEvents(merge, source);
-  const changes = merge.options.kind === 'apply' ? changeColumnsOf(source.fields) : undefined;
-  const events = changes
-    ? await changeEvents(merge, source, changes)
-    : source.byCommit
-      ? alignEvents(merge, source, 'commits', { ordinal: '_ordinal', committedAt: '_committed_at' })
-      : alignEvents(merge, source, 'rows', {});
-  const all = await admitEvents(merge, events);
-  const pairs = changes && all.rows > all.keys;
+  const { changes } = source;
+  if (changes) return (isSequential(changes) ? takeInLog : takeInCommits)(merge, source, changes);
+  const events = source.byCommit
+    ? alignEvents(merge, source, 'commits', { ordinal: '_ordinal', committedAt: '_committed_at' })
+    : alignEvents(merge, source, 'rows', {});
+  const admitted = await admitEvents(merge, events);
   return {
-    admitted: pairs ? await admitEvents(merge, await pairUpdates(merge, all.events, changes)) : all,
-    sourceRows: all.rows + all.dropped,
-    dropped: all.dropped,
+    admitted,
+    sourceRows: admitted.rows + admitted.dropped,
+    dropped: admitted.dropped,
     repeats: 0,
     state: [],
   };
@@ -135,6 +151,7 @@ async function classify(merge: Merge, { admitted, keys }: Intake, sender: Sender
 
 function toPlan(
   merge: Merge,
+  source: SourceRows,
   { edits, match, considered, unchanged, annotations }: Classification,
   counts: { source_rows: number; dropped: number; duplicates: number },
 ): WritePlan {
@@ -150,7 +167,7 @@ function toPlan(
     scanned: match.scanned,
     dependsOn: match.dependsOn,
     counts: {
-      source_rows,
+      ...sourceCounts(source, source_rows),
       ...written,
       unchanged: considered - labels.new - labels.updated - labels.deleted,
       deleted,

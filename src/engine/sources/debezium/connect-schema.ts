@@ -11,7 +11,14 @@ import {
   TIMESTAMP,
 } from '../../../common/schema.js';
 import { isList } from '../values/from-json.js';
-import { decodeDays, decodeDecimal, decodeTime, decodeVariableDecimal, UNIT } from './encodings.js';
+import {
+  decodeDate,
+  decodeDecimal,
+  decodeTime,
+  decodeTimestamp,
+  decodeVariableDecimal,
+  UNIT,
+} from './encodings.js';
 import { membersOf } from './envelope.js';
 
 interface Logical {
@@ -24,15 +31,15 @@ const ZONELESS: DataType = { kind: 'timestamp_ntz' };
 const DECIMAL = 'org.apache.kafka.connect.data.Decimal';
 const MAX_DEPTH = 32;
 
-const days: Logical = { type: DATE, decode: decodeDays };
-const timestamp = (unit: bigint): Logical => ({
-  type: ZONELESS,
-  decode: (value) => decodeTime(value, unit, 'timestamp'),
+const days: Logical = { type: DATE, decode: decodeDate };
+const timestamp = (unit: bigint, type: DataType = ZONELESS): Logical => ({
+  type,
+  decode: (value) => decodeTimestamp(value, unit),
 });
 // Delta has no type for a time of day.
 const time = (unit: bigint): Logical => ({
   type: STRING,
-  decode: (value) => decodeTime(value, unit, 'time'),
+  decode: (value) => decodeTime(value, unit),
 });
 
 const LOGICAL = new Map<JsonValue | undefined, Logical>([
@@ -43,10 +50,10 @@ const LOGICAL = new Map<JsonValue | undefined, Logical>([
   ['io.debezium.time.Timestamp', timestamp(UNIT.millis)],
   ['io.debezium.time.MicroTimestamp', timestamp(UNIT.micros)],
   ['io.debezium.time.NanoTimestamp', timestamp(UNIT.nanos)],
-  ['io.debezium.time.ZonedTimestamp', { type: TIMESTAMP }],
-  ['io.debezium.time.IsoDate', { type: DATE, decode: withoutZone }],
+  ['io.debezium.time.ZonedTimestamp', timestamp(UNIT.micros, TIMESTAMP)],
+  ['io.debezium.time.IsoDate', days],
   ['io.debezium.time.IsoTime', { type: STRING, decode: withoutZone }],
-  ['io.debezium.time.IsoTimestamp', { type: ZONELESS }],
+  ['io.debezium.time.IsoTimestamp', timestamp(UNIT.micros)],
   [
     'io.debezium.data.VariableScaleDecimal',
     { type: STRING, decode: (value) => decodeVariableDecimal(value) ?? value },

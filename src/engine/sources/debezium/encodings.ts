@@ -5,6 +5,7 @@ import {
   formatLocalTimestamp,
   formatTime,
   MICROS_PER_DAY,
+  MICROS_PER_HOUR,
 } from '../../../common/time.js';
 import { formatDecimal } from '../../../common/values.js';
 import { isList } from '../values/from-json.js';
@@ -14,6 +15,22 @@ import { parseBase64 } from '../values/parse-text.js';
 
 /** Nanoseconds in one unit. */
 export const UNIT = { millis: 1_000_000n, micros: 1000n, nanos: 1n } as const;
+
+/** No table's types hold PostgreSQL's infinities, so they become the last and the first time that all engines read. */
+export const INFINITIES = {
+  infinity: { date: '9999-12-31', timestamp: '9999-12-31T23:59:59.999999' },
+  '-infinity': { date: '0001-01-01', timestamp: '0001-01-01T00:00:00' },
+} as const;
+type Infinite = keyof typeof INFINITIES;
+
+/** The JDBC driver's number for infinity. In finer units, the connector sends the largest long. */
+const INFINITE_COUNT = 9_223_372_036_825_200_000n;
+/** What is left of that number in 32 bits of days. Connectors differ in the positive one. */
+const INFINITE_DAYS = new Map<JsonValue, Infinite>([
+  [2_146_033_979, 'infinity'],
+  [-2_147_472_692, 'infinity'],
+  [-2_147_472_691, '-infinity'],
+]);
 
 const MAX_DAYS = 3_000_000n;
 const MAX_SCALE = 1000;
@@ -31,20 +48,43 @@ function isDay(days: bigint): boolean {
   return days > -MAX_DAYS && days < MAX_DAYS;
 }
 
-export function decodeDays(value: JsonValue): JsonValue {
+/** Which of PostgreSQL's infinities a timestamp is, in any of the connector's spellings. */
+export function infinityOf(value: JsonValue): Infinite | undefined {
+  if (value === 'infinity' || value === '-infinity') return value;
+  if (typeof value !== 'bigint') return undefined;
+  return value >= INFINITE_COUNT ? 'infinity' : value <= -INFINITE_COUNT ? '-infinity' : undefined;
+}
+
+export function decodeDate(value: JsonValue): JsonValue {
+  const infinite = INFINITE_DAYS.get(value) ?? infinityOf(value);
+  if (infinite) return INFINITIES[infinite].date;
+  if (typeof value === 'string') return value.replace(/^([\d-]{10})Z$/, '$1');
   const days = integerOf(value);
   return days !== undefined && isDay(days) ? formatDate(days) : value;
 }
 
-export function decodeTime(value: JsonValue, unit: bigint, kind: 'time' | 'timestamp'): JsonValue {
+export function decodeTimestamp(value: JsonValue, unit: bigint): JsonValue {
+  const infinite = infinityOf(value);
+  if (infinite) return INFINITIES[infinite].timestamp;
   const count = integerOf(value);
   if (count === undefined) return value;
   const micros = floorDiv(count * unit, 1000n);
-  const days = floorDiv(micros, MICROS_PER_DAY);
-  if (kind === 'time' ? days !== 0n : !isDay(days)) return value;
-  const nanos = count * unit - micros * 1000n;
-  const text = kind === 'time' ? formatTime(micros) : formatLocalTimestamp(micros);
-  return nanos === 0n ? text : text + String(nanos).padStart(3, '0');
+  if (!isDay(floorDiv(micros, MICROS_PER_DAY))) return value;
+  return formatLocalTimestamp(micros) + nanosDigits(count * unit - micros * 1000n);
+}
+
+/** MySQL's `TIME` is a length of time, so it may be negative or have more than 24 hours. */
+export function decodeTime(value: JsonValue, unit: bigint): JsonValue {
+  const count = integerOf(value);
+  if (count === undefined) return value;
+  const nanos = (count < 0n ? -count : count) * unit;
+  const hours = String(nanos / 1000n / MICROS_PER_HOUR).padStart(2, '0');
+  const rest = formatTime((nanos / 1000n) % MICROS_PER_HOUR).slice(2);
+  return `${count < 0n ? '-' : ''}${hours}${rest}${nanosDigits(nanos % 1000n)}`;
+}
+
+function nanosDigits(nanos: bigint): string {
+  return nanos === 0n ? '' : String(nanos).padStart(3, '0');
 }
 
 /** Base64 of the unscaled value, big-endian in two's complement. */

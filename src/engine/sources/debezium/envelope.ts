@@ -1,13 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { VarveError } from '../../../common/errors.js';
-import { isJsonObject, type JsonObject, type JsonValue } from '../../../common/json.js';
-import { sameName } from '../../../common/schema.js';
+import { isJsonObject, type JsonObject, type JsonValue, LosslessNumber } from '../../../common/json.js';
 import type { JsonRecord, JsonRecords } from '../json/json-rows.js';
 import { describePlace, type Place, show } from '../values/cell.js';
 import { isList } from '../values/from-json.js';
 
 export interface ChangeEvent extends Omit<JsonRecord, 'value'> {
-  readonly op: 'upsert' | 'delete' | 'truncate';
+  readonly op: 'insert' | 'before' | 'after' | 'delete' | 'truncate';
   readonly isSnapshotRead: boolean;
   /** The new row, or for a delete the old one. */
   readonly row: JsonObject;
@@ -18,9 +17,9 @@ export interface ChangeEvent extends Omit<JsonRecord, 'value'> {
 }
 
 const OPERATIONS = new Map<JsonValue | undefined, ChangeEvent['op']>([
-  ['r', 'upsert'],
-  ['c', 'upsert'],
-  ['u', 'upsert'],
+  ['r', 'insert'],
+  ['c', 'insert'],
+  ['u', 'after'],
   ['d', 'delete'],
   ['t', 'truncate'],
 ]);
@@ -80,18 +79,62 @@ export function eventOf({ value, fileIndex, place }: JsonRecord): ChangeEvent | 
   return { op, isSnapshotRead: payload.op === 'r', row, rowSchema, source, payload, fileIndex, place };
 }
 
+/** Such as `public.items`: the table, after its schema or else its database. */
+export function tableOf({ source: { schema, db, table } }: ChangeEvent): string | undefined {
+  return typeof table === 'string'
+    ? [schema ?? db, table].filter((part) => typeof part === 'string').join('.')
+    : undefined;
+}
+
+/** Where PostgreSQL sends only the old row's key, the connector gives its other columns null, or these. */
+const FILLERS = new Set<JsonValue | undefined>([
+  null,
+  0,
+  '',
+  false,
+  'AA==',
+  '{}',
+  '1970-01-01T00:00:00.000000Z',
+  '00000000-0000-0000-0000-000000000000',
+]);
+
+function isFiller(value: JsonValue | undefined): boolean {
+  return (
+    FILLERS.has(value) ||
+    (isList(value) && value.length === 0) ||
+    (value instanceof LosslessNumber && Number(value.value) === 0)
+  );
+}
+
+/** How many values of a removal are surely the old row's. 0 where the connector sends no fillers. */
+export function tellingValues({ op, row, rowSchema, source }: ChangeEvent): number {
+  const mayHaveFillers =
+    (op === 'delete' || op === 'before') && (source.connector ?? 'postgresql') === 'postgresql';
+  if (!mayHaveFillers) return 0;
+  // Kafka Connect writes a column's default in place of null.
+  const defaults = new Map(membersOf(rowSchema).map((member) => [member.field, member.default]));
+  return Object.entries(row).filter(([name, value]) => !isFiller(value) && value !== defaults.get(name))
+    .length;
+}
+
 /**
- * The delete that an update implies if it gives the row another key. Debezium sends one itself only for the
- * primary key. It has the new row's other values, so that a sequence column places it beside the update.
+ * The removal that an update implies if it may give the row another key. Debezium sends one itself only for the
+ * primary key. It has the new row's other values, so that a sequence column places it beside the update; but
+ * an old key that may be a filler keeps its own row, by which the merge checks it.
  */
-export function oldKeyDelete(event: ChangeEvent, keys: readonly string[]): ChangeEvent | undefined {
-  const { op, before } = event.payload;
-  if (op !== 'u' || !isJsonObject(before)) return undefined;
-  const old = Object.entries(before).filter(([name]) => keys.some((key) => sameName(key, name)));
+export function oldKeyRemoval(event: ChangeEvent, isKey: (name: string) => boolean): ChangeEvent | undefined {
+  const { before } = event.payload;
+  if (event.op !== 'after' || !isJsonObject(before)) return undefined;
+  const old = Object.keys(event.row)
+    .filter(isKey)
+    .map((name) => [name, before[name] ?? null] as const);
   // Without the whole old row, a connector sends nulls for the columns that it does not know.
-  if (old.length < keys.length || old.some(([, value]) => value === null)) return undefined;
+  if (old.some(([, value]) => value === null)) return undefined;
   if (old.every(([name, value]) => isDeepStrictEqual(value, event.row[name]))) return undefined;
-  return { ...event, op: 'delete', row: { ...event.row, ...Object.fromEntries(old) } };
+  const row = old.some(([, value]) => isFiller(value))
+    ? before
+    : { ...event.row, ...Object.fromEntries(old) };
+  return { ...event, op: 'before', row };
 }
 
 /** The fields of a Kafka Connect struct. */

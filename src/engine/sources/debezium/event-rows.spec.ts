@@ -1,7 +1,7 @@
 import { useSourceReader } from '../../../../test/support/source-reader.js';
 
 const { read, readFile } = useSourceReader();
-const events = (rows, target = {}) => read({ rows }, target, { events: true });
+const events = (rows, target = {}) => read({ rows }, target, { events: true, now: 1_800_000_000_000_000n });
 const event = (op, row, source = {}) => ({
   op,
   before: op === 'd' ? row : null,
@@ -42,7 +42,7 @@ describe('Debezium events', () => {
       { id: null, name: null },
     ]);
     expect(result.events).toEqual([
-      ['upsert', 1_000_000n],
+      ['insert', 1_000_000n],
       ['delete', 2_000_000n],
       ['truncate', 4_000_001n],
     ]);

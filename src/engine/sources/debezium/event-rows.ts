@@ -1,40 +1,79 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { JsonObject, JsonValue } from '../../../common/json.js';
-import { BOOLEAN, type DataType, sameName, STRING, TIMESTAMP } from '../../../common/schema.js';
+import {
+  BOOLEAN,
+  type DataType,
+  type Field,
+  INT,
+  LONG,
+  sameName,
+  STRING,
+  TIMESTAMP,
+} from '../../../common/schema.js';
 import type { Micros } from '../../../common/time.js';
 import type { ColumnRules } from '../column-rules.js';
 import { JsonColumns } from '../json/json-columns.js';
 import type { JsonRecords } from '../json/json-rows.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { rowNumber } from '../row-numbers.js';
+import { unavailableFlag } from '../source-rows.js';
 import { commonType } from '../unite.js';
 import type { Cell } from '../values/cell.js';
 import { BareColumn } from './bare-column.js';
 import { connectType, decodeBySchema, nameOf } from './connect-schema.js';
 import { isUnavailable } from './encodings.js';
-import { type ChangeEvent, eventOf, membersOf, oldKeyDelete } from './envelope.js';
+import { type ChangeEvent, eventOf, membersOf, oldKeyRemoval, tableOf, tellingValues } from './envelope.js';
 import { commitTimeOf, LogOrder } from './log-position.js';
+
+export interface EventOptions {
+  /** Dates the events that carry no time. */
+  readonly now: Micros;
+  /** Whether the target's key is made of this column. An update that changes one also removes the old key. */
+  readonly isKey: (name: string) => boolean;
+  /** Passes over the events of all other tables. */
+  readonly table?: string | undefined;
+  readonly warn: (sentence: string) => void;
+}
+
+const BOOKKEEPING = Object.entries({
+  _op: STRING,
+  _delete: BOOLEAN,
+  _ordinal: STRING,
+  _committed_at: TIMESTAMP,
+  _commit: STRING,
+  _source_at: STRING,
+  _fingerprint: STRING,
+  _binlog_file: LONG,
+  _binlog_server: STRING,
+  _telling: INT,
+}).map(([name, type]) => ({ name, type }));
+
+const BASE64 = /^(?:[\w+/]{4})*(?:[\w+/]{2}==|[\w+/]{3}=)$/;
 
 /** How the events encode their columns. All maps go by the name in lower case. */
 class Encodings {
   readonly described = new Map<string, DataType>();
   readonly unavailable = new Set<string>();
   private readonly bare = new Map<string, BareColumn | undefined>();
+  /** Columns of no known type that hold what may be an encoded date, time or decimal. */
+  private readonly untyped = new Set<string>();
 
-  constructor(private readonly rules: ColumnRules) {}
+  constructor(
+    private readonly rules: ColumnRules,
+    private readonly options: EventOptions,
+  ) {}
 
   /** Gives the row without its placeholders, for the columns to be found from. */
   observe({ row, rowSchema }: ChangeEvent): JsonObject {
     for (const member of membersOf(rowSchema)) {
       const name = nameOf(member).toLowerCase();
-      if (this.rules.excludes(name) || this.rules.typeOf(name)) continue;
+      if (this.rules.excludes(nameOf(member)) || this.rules.typeOf(nameOf(member))) continue;
       const type = connectType(member);
       this.described.set(name, commonType(this.described.get(name) ?? type, type, nameOf(member)));
     }
     return mapValues(row, (value, name) => {
       const isPlaceholder = isUnavailable(value);
       if (isPlaceholder) this.unavailable.add(name.toLowerCase());
-      else if (!rowSchema) this.bareColumn(name)?.observe(value);
+      else if (!rowSchema) this.observeBare(name, value);
       return isPlaceholder || this.described.has(name.toLowerCase()) ? null : value;
     });
   }
@@ -48,10 +87,47 @@ class Encodings {
     });
   }
 
+  /** The unit that was chosen for each timestamp column that came as bare numbers. */
+  get units(): Record<string, string> {
+    return Object.fromEntries(
+      [...this.bare].flatMap(([name, column]) =>
+        column?.isTimestamp && column.encoding ? [[name, column.encoding]] : [],
+      ),
+    );
+  }
+
+  warnOfGuesses(fields: readonly Field[]): void {
+    const { warn, isKey } = this.options;
+    const listed = (holds: (name: string) => boolean): string =>
+      fields.flatMap(({ name }) => (holds(name) ? [JSON.stringify(name)] : [])).join(', ');
+    const untyped = listed((name) => this.untyped.has(name.toLowerCase()) && !isKey(name));
+    const advice = 'Send the events with their schema (schemas.enable=true)';
+    if (untyped) {
+      warn(
+        `The events have no schema, so ${untyped} hold numbers and text as they were sent, which is how Debezium also ` +
+          `encodes dates, times and decimals. ${advice}, or give the types in the source's "schema".`,
+      );
+    }
+    const { units } = this;
+    const inMillis = listed((name) => units[name.toLowerCase()] === 'millis');
+    if (inMillis)
+      warn(
+        `The numbers in ${inMillis} were taken for milliseconds. In microseconds they would be early in 1970. ${advice}.`,
+      );
+  }
+
+  private observeBare(name: string, value: JsonValue): void {
+    const column = this.bareColumn(name);
+    if (column) return column.observe(value);
+    const mayBeEncoded =
+      typeof value === 'string' ? BASE64.test(value) : typeof value === 'bigint' || Number.isInteger(value);
+    if (mayBeEncoded) this.untyped.add(name.toLowerCase());
+  }
+
   private bareColumn(name: string): BareColumn | undefined {
     if (!this.bare.has(name.toLowerCase())) {
       const type = this.rules.typeOf(name);
-      this.bare.set(name.toLowerCase(), type && new BareColumn(name, type));
+      this.bare.set(name.toLowerCase(), type && new BareColumn(name, type, this.options.now));
     }
     return this.bare.get(name.toLowerCase());
   }
@@ -61,28 +137,34 @@ function mapValues(row: JsonObject, change: (value: JsonValue, name: string) => 
   return Object.fromEntries(Object.entries(row).map(([name, value]) => [name, change(value ?? null, name)]));
 }
 
-async function* eventsOf(records: JsonRecords): AsyncIterable<ChangeEvent[]> {
-  for await (const batch of records()) yield batch.flatMap((record) => eventOf(record) ?? []);
+async function* eventsOf(records: JsonRecords, table: string | undefined): AsyncIterable<ChangeEvent[]> {
+  for await (const batch of records()) {
+    const events = batch.flatMap((record) => eventOf(record) ?? []);
+    yield table === undefined ? events : events.filter((event) => tableOf(event) === table);
+  }
 }
 
-/** `now` dates the events that carry no time. */
+/** Debezium's envelopes as change events: a first pass finds columns and encodings, and a second decodes. */
 export async function parseEventRows(
   records: JsonRecords,
   rules: ColumnRules,
-  now: Micros,
-  keys: readonly string[] = [],
+  options: EventOptions,
 ): Promise<ParsedRows> {
-  const [columns, encodings, order] = [new JsonColumns(rules), new Encodings(rules), new LogOrder()];
+  const { now, isKey, table } = options;
+  const [columns, encodings, order] = [new JsonColumns(rules), new Encodings(rules, options), new LogOrder()];
+  const withRemoval = (event: ChangeEvent): ChangeEvent[] =>
+    [oldKeyRemoval(event, isKey) ?? [], event].flat();
   let count = 0;
-  for await (const events of eventsOf(records)) {
+  for await (const events of eventsOf(records, table)) {
     count += events.length;
     for (const event of events) {
       order.observe(event);
-      for (const change of [event, oldKeyDelete(event, keys) ?? []].flat())
+      for (const change of withRemoval(event).reverse())
         columns.observe(encodings.observe(change), event.place);
     }
   }
   const fields = columns.fields((name) => encodings.described.get(name.toLowerCase()));
+  encodings.warnOfGuesses(fields);
   const gaps = fields.flatMap(({ name }, index) =>
     encodings.unavailable.has(name.toLowerCase()) ? [{ name, index }] : [],
   );
@@ -90,33 +172,37 @@ export async function parseEventRows(
   const lacks = ({ row }: ChangeEvent, column: string): boolean =>
     Object.keys(row).some((name) => sameName(name, column) && isUnavailable(row[name]));
 
-  const cellsOf = (event: ChangeEvent): Cell[] => convert(encodings.decode(event), event.place);
-  const changesOf = (event: ChangeEvent): ChangeEvent[] => {
-    const removal = oldKeyDelete(event, keys);
-    // Two spellings may be one key.
-    return removal && !isDeepStrictEqual(cellsOf(removal), cellsOf(event)) ? [removal, event] : [event];
-  };
-
   async function* batches(): AsyncIterable<Cell[][]> {
-    const positionOf = order.positions(now);
-    for await (const events of eventsOf(records)) {
-      yield events
-        .flatMap(changesOf)
-        .map((event) => [
-          ...cellsOf(event),
-          rowNumber(event.fileIndex, event.place),
-          event.op,
-          positionOf(event),
+    const placeOf = order.places(now);
+    const rowsOf = (event: ChangeEvent): Cell[][] => {
+      const { ordinal, commit, sourceAt, fingerprint, binlogFile, binlogServer } = placeOf(event);
+      return withRemoval(event).map((change) => [
+        ...convert(encodings.decode(change), event.place),
+        rowNumber(event.fileIndex, event.place),
+        ...[
+          change.op,
+          change.op === 'delete' || change.op === 'before',
+          ordinal,
           commitTimeOf(event) ?? now,
-          ...gaps.map(({ name }) => lacks(event, name)),
-        ]);
-    }
+          commit,
+        ],
+        ...[sourceAt, fingerprint, binlogFile, binlogServer, tellingValues(change)],
+        ...gaps.map(({ name }) => lacks(change, name)),
+      ]);
+    };
+    for await (const events of eventsOf(records, table)) yield events.flatMap(rowsOf);
   }
-  const extra = [
-    { name: '_op', type: STRING },
-    { name: '_position', type: STRING },
-    { name: '_committed_at', type: TIMESTAMP },
-    ...gaps.map(({ index }) => ({ name: `u${index}`, type: BOOLEAN })),
-  ];
-  return { fields, count, extra, debezium: { unavailable: gaps.map(({ index }) => index) }, batches };
+  const unavailable = gaps.map(({ index }) => index);
+  return {
+    fields,
+    count,
+    extra: [...BOOKKEEPING, ...unavailable.map((index) => ({ name: unavailableFlag(index), type: BOOLEAN }))],
+    changes: {
+      order: 'log',
+      dated: true,
+      unavailable,
+      redelivery: { table: order.table, units: encodings.units },
+    },
+    batches,
+  };
 }

@@ -1,6 +1,8 @@
+import { must } from '../../../common/errors.js';
 import type { JsonObject, JsonValue } from '../../../common/json.js';
 import type { Micros } from '../../../common/time.js';
-import { badEvent, type ChangeEvent } from './envelope.js';
+import { BinlogOrder, fingerprintOf } from './binlog-order.js';
+import { badEvent, type ChangeEvent, tableOf } from './envelope.js';
 
 /** `commit` orders transactions, and is what a snapshot's reads share. `within` orders one's changes. */
 interface LogPosition {
@@ -9,6 +11,7 @@ interface LogPosition {
   readonly within: readonly bigint[];
 }
 
+const BINLOG = 'file and pos';
 const MAX_MICROS = 253_402_300_799_999_999n;
 
 function decimal(value: JsonValue | undefined): bigint | undefined {
@@ -39,7 +42,7 @@ function binlog({ file, pos, row }: JsonObject): LogPosition | undefined {
   const number = typeof file === 'string' ? decimal(file.slice(file.lastIndexOf('.') + 1)) : undefined;
   const offset = decimal(pos);
   if (number === undefined || offset === undefined) return undefined;
-  return { scheme: 'file and pos', commit: [number, offset], within: [decimal(row) ?? 0n] };
+  return { scheme: BINLOG, commit: [number, offset], within: [decimal(row) ?? 0n] };
 }
 
 function commitLsn({ commit_lsn, change_lsn, event_serial_no }: JsonObject): LogPosition | undefined {
@@ -63,15 +66,19 @@ function logPositionOf({ source, isSnapshotRead }: ChangeEvent): LogPosition | u
   return commitLsn(source) ?? oracle(source) ?? binlog(source) ?? postgres(source, isSnapshotRead);
 }
 
+function timeIn({ ts_us, ts_ms }: JsonObject): Micros | undefined {
+  return [decimal(ts_us) ?? 0n, (decimal(ts_ms) ?? 0n) * 1000n].find(
+    (micros) => micros > 0n && micros <= MAX_MICROS,
+  );
+}
+
 /** When the database made the change, else when the connector saw it. Some snapshots give the first as 0. */
 export function commitTimeOf({ source, payload }: ChangeEvent): Micros | undefined {
-  return [source, payload]
-    .flatMap(({ ts_us, ts_ms }) => [decimal(ts_us) ?? 0n, (decimal(ts_ms) ?? 0n) * 1000n])
-    .find((micros) => micros > 0n && micros <= MAX_MICROS);
+  return timeIn(source) ?? timeIn(payload);
 }
 
 /** Each number has its length in front, so that the text sorts as the numbers do. */
-function sortable(numbers: readonly bigint[]): string {
+export function sortable(numbers: readonly bigint[]): string {
   return numbers.map((number) => `${String(String(number).length).padStart(2, '0')}${number}`).join('');
 }
 
@@ -83,18 +90,30 @@ function isIncremental({ isSnapshotRead, source }: ChangeEvent): boolean {
 export const BY_TIME = `${sortable([0n])}%`;
 export const UNPLACED_READ = BY_TIME + sortable([2n]);
 
-/** Sees all events, and then gives each a text that sorts in log order. */
+/** An event's `_ordinal` and `_commit`, and the first four of `REDELIVERY_COLUMNS`. */
+export interface LogPlace {
+  readonly ordinal: string;
+  readonly commit: string | null;
+  readonly sourceAt: string;
+  readonly fingerprint: string | null;
+  readonly binlogFile: bigint | null;
+  readonly binlogServer: string | null;
+}
+
+/** Sees all events, and then gives each its place in the log. */
 export class LogOrder {
+  table: string | undefined;
   private scheme: string | undefined;
-  private table: string | undefined;
   private unplaced: ChangeEvent | undefined;
+  private snapshot: { readonly commit: readonly bigint[]; readonly at: Micros } | undefined;
+  private readonly binlog = new BinlogOrder();
 
   observe(event: ChangeEvent): void {
-    const { table } = event.source;
-    if (typeof table === 'string' && table !== (this.table ??= table)) {
+    const table = tableOf(event);
+    if (table !== undefined && table !== (this.table ??= table)) {
       throw badEvent(
         event.place,
-        `is for the table "${table}", and earlier ones for "${this.table}". Apply each table's events apart.`,
+        `is for the table "${table}", and earlier ones for "${this.table}". Apply each table's events apart, or declare a mirror.`,
       );
     }
     const position = logPositionOf(event);
@@ -106,22 +125,54 @@ export class LogOrder {
         `has no "${this.scheme}" in "source", as others do, so its order is unknown. Apply it apart.`,
       );
     }
+    if (position?.scheme === 'lsn' && event.isSnapshotRead && !isIncremental(event))
+      this.snapshot ??= { commit: position.commit, at: timeIn(event.source) ?? MAX_MICROS };
+    if (position?.scheme === BINLOG && !event.isSnapshotRead)
+      this.binlog.observe(sortable(position.commit), event, must(position.within[0]));
   }
 
   /**
-   * For one pass in source order. Tables remember these texts, so their form must not change. Without a log
+   * For one pass in source order. Tables remember the ordinals, so their form must not change. Without a log
    * position, time decides, and sorts before any position that a later batch brings.
    */
-  positions(now: Micros): (event: ChangeEvent) => string {
+  places(now: Micros): (event: ChangeEvent) => LogPlace {
+    const withinBinlog = this.binlog.places();
     let latest: readonly bigint[] | undefined;
     return (event) => {
-      const phase = event.isSnapshotRead ? 0n : 1n;
+      const { isSnapshotRead, source } = event;
+      const phase = isSnapshotRead ? 0n : 1n;
       const position = logPositionOf(event);
+      const at = timeIn(source);
+      const isBinlog = position?.scheme === BINLOG;
+      const place = (ordinal: string, commit: string | null = null): LogPlace => ({
+        ordinal,
+        commit,
+        sourceAt: at === undefined ? '' : sortable([at]),
+        fingerprint: commit && fingerprintOf(event),
+        binlogFile: isBinlog ? must(position.commit[0]) : null,
+        binlogServer: isBinlog ? `${decimal(source.server_id) ?? ''}${source.gtid ? ' gtid' : ''}` : null,
+      });
       // An incremental snapshot's read may have no position. It is as new as the changes that came before it.
-      if (!position && latest) return sortable([...latest, 2n]);
-      if (!position) return sortable([0n, commitTimeOf(event) ?? now, isIncremental(event) ? 2n : phase]);
+      if (!position && latest) return place(sortable([...latest, 2n]));
+      if (!position) {
+        const ordinal = sortable([0n, commitTimeOf(event) ?? now, isIncremental(event) ? 2n : phase]);
+        return place(ordinal, isSnapshotRead ? null : ordinal);
+      }
       if (!latest || sortable(position.commit) > sortable(latest)) latest = position.commit;
-      return sortable([...position.commit, phase, ...(event.isSnapshotRead ? [] : position.within)]);
+      const commit = sortable([
+        ...(isSnapshotRead ? position.commit : this.afterSnapshot(position, at)),
+        phase,
+      ]);
+      if (isSnapshotRead) return place(commit);
+      if (!isBinlog) return place(commit + sortable(position.within));
+      return place(commit + sortable([withinBinlog(sortable(position.commit))]), commit);
     };
+  }
+
+  /** The first transaction after a snapshot has no commit before it to name, and may have begun earlier. */
+  private afterSnapshot({ commit }: LogPosition, at: Micros | undefined): readonly bigint[] {
+    const { snapshot } = this;
+    const isLater = snapshot && at !== undefined && at > snapshot.at;
+    return isLater && sortable(commit) < sortable(snapshot.commit) ? snapshot.commit : commit;
   }
 }

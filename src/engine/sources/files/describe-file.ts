@@ -37,7 +37,6 @@ export async function describeFile(
     maxColumns,
     declared: [],
     guide: [],
-    except: [],
     note,
     doubt: ({ message }) => note(message),
   });

@@ -12,7 +12,8 @@ import { applyRules } from '../conform-rows.js';
 import { styleChoices } from '../csv/csv-options.js';
 import { parseCsvRows } from '../csv/csv-rows.js';
 import { fileRecords } from '../json/json-files.js';
-import { type EventOptions, parseRecords } from '../json/parse-records.js';
+import type { EventOptions } from '../debezium/event-rows.js';
+import { parseRecords } from '../json/parse-records.js';
 import { loadRows, type ParsedRows } from '../parsed-rows.js';
 import type { SourceRows } from '../source-rows.js';
 import { uniteRows } from '../unite.js';
@@ -122,7 +123,9 @@ export async function parseFiles(
 
 /** Nulls in place of a misspelt column would overwrite the target's values. */
 function requireDeclared({ fields }: SourceRows, rules: ColumnRules): void {
-  const missing = rules.declared.find(({ name }) => !rules.excludes(name) && !findField(fields, name));
+  const missing = rules.declared.find(
+    ({ name }) => !rules.excludes(name) && !rules.mayLack(name) && !findField(fields, name),
+  );
   if (!missing || fields.length === 0) return;
   const names = fields.map(({ name }) => name);
   throw new VarveError(

@@ -5,6 +5,7 @@ import {
   field,
   type Field,
   indexOfColumn,
+  isAmong,
   isPrimitive,
   requireColumn,
   STRING,
@@ -15,13 +16,13 @@ import { beginLoad } from '../../../commit/load-target.js';
 import type { PlanScope } from '../../../commit/write-plan.js';
 import { historyColumnsOf } from '../../../reads/scan/history-columns.js';
 import { castRows, conformRows } from '../../../sources/conform-rows.js';
+import { DESCRIBING_COLUMNS } from '../../../sources/described-changes.js';
 import type { SourceRows } from '../../../sources/source-rows.js';
 import { hasRows } from '../../../sql/count-rows.js';
 import { compileExpression } from '../../../sql/expressions/index.js';
 import { rememberedSequence } from '../../memory/keyed-memory.js';
-import { DESCRIBING_COLUMNS } from '../events/change-columns.js';
 import { mergeSettings, type MergeSettings } from '../spec/merge-settings.js';
-import { ASSIGNMENTS, isAmong, type MergeSpec } from '../spec/merge-spec.js';
+import { ASSIGNMENTS, type MergeSpec } from '../spec/merge-spec.js';
 import { assignedColumns, columnAt, historyIndexes, type Merge } from './merge.js';
 
 /** The types in which the source's columns should be read. */

@@ -84,6 +84,17 @@ async function filesWithKeys(
   };
 }
 
+/** These columns of all the target's live rows. */
+export async function liveRows(merge: Merge, columns: readonly number[]): Promise<string> {
+  const { scope, session, transaction } = merge;
+  const { slices } = await readTargetFiles(scope, transaction, await currentFiles(scope));
+  return session.gather(
+    scanRequest(transaction, slices),
+    (rows) =>
+      `SELECT ${columns.map((index) => `c${index}`).join(', ')} FROM ${rows} t WHERE ${isLive(merge, 'c')}`,
+  );
+}
+
 /** The target's open rows within `scope`, of which guards take shares. */
 export async function countOpenRows(merge: Merge): Promise<number> {
   const { scope, session, transaction } = merge;

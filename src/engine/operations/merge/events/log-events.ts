@@ -1,136 +1,114 @@
 import { must, VarveError } from '../../../../common/errors.js';
-import { field, STRING, TIMESTAMP } from '../../../../common/schema.js';
-import type { SourceRows } from '../../../sources/source-rows.js';
-import { columnsOf, named, unionAll } from '../../../sql/columns.js';
+import {
+  type Changes,
+  REDELIVERY_COLUMNS,
+  type SourceRows,
+  unavailableFlag,
+} from '../../../sources/source-rows.js';
+import { unionAll } from '../../../sql/columns.js';
 import { countRows } from '../../../sql/count-rows.js';
-import { nullRow } from '../../../commit/row-edits.js';
-import { currentFiles, readTargetFiles, scanRequest } from '../../../commit/target-files.js';
-import { admitEvents, alignEvents, eventColumns, type Intake } from './events.js';
-import { type Events, isLive, keyList, type Merge, sameKey } from '../bind/merge.js';
-import { openMemory } from '../bind/open-memory.js';
-import { refuseLostReads } from './unplaced-reads.js';
+import { keyList, type Merge, sameKey } from '../bind/merge.js';
+import { liveRows } from '../bind/target-match.js';
+import { changeEvents } from './change-events.js';
+import { admitEvents, type Intake } from './events.js';
+import { refuseFillerKeys } from './filler-keys.js';
+import { LogPositions } from './log-positions.js';
 import { fillUnavailable } from './unavailable-values.js';
 
 /**
- * A database's log as events. Its connector delivers at least once, so the table remembers the last position
- * of each key, and of the last truncate, and an event at or before those is a repeat.
+ * For changes that come one by one, as from a database's log:
+ *
+ * 1. An update that keeps its key becomes one event.
+ * 2. Where events may come twice, those that the table has seen are dropped.
+ * 3. A truncate becomes a delete of each key that had a row before it.
+ * 4. Values that an event did not carry are filled in.
  */
-export async function logEvents(merge: Merge, source: SourceRows): Promise<Intake> {
-  const { session, dialect } = merge;
-  const flagged = must(source.debezium).unavailable.map((at) => ({
-    at,
-    column: must(merge.sourceColumns[at]),
-  }));
-  const unavailable = flagged.map(({ column }) => column).filter((column) => column < merge.schema.length);
-  const all = alignEvents(merge, source, 'log', {
-    delete: "_op = 'delete'",
-    ordinal: '_position',
-    committedAt: '_committed_at',
-    carry: ['_op', ...flagged.map(({ at, column }) => `u${at} AS u${column}`)],
-  });
-  const truncates = await session.query(
-    `SELECT _ordinal, min(_at), count(*) FROM ${all.from} s WHERE _op = 'truncate' GROUP BY 1 ORDER BY 1`,
+export async function takeInLog(merge: Merge, source: SourceRows, changes: Changes): Promise<Intake> {
+  const { session } = merge;
+  const { redelivery } = changes;
+  const gaps = changes.unavailable.map((at) => ({ at, column: must(merge.sourceColumns[at]) }));
+  const flags = gaps.map(({ at, column }) => `${unavailableFlag(at)} AS ${unavailableFlag(column)}`);
+  const extra = redelivery ? REDELIVERY_COLUMNS : [];
+  const aligned = changeEvents(merge, source, changes, [...extra, ...flags]);
+  const carried = [
+    '_row',
+    '_ordinal',
+    '_committed_at',
+    '_at',
+    '_op',
+    ...extra,
+    ...gaps.map(({ column }) => unavailableFlag(column)),
+  ];
+  const columns = [...merge.columns.map((_, index) => `c${index}`), '_delete', '_commit', ...carried].join(
+    ', ',
   );
-  const keyed = await admitEvents(merge, {
-    ...all,
-    from: `(SELECT * FROM ${all.from} s WHERE _op <> 'truncate')`,
-  });
-  const counts = {
-    sourceRows: truncates.reduce((total, [, , count]) => total + Number(count), keyed.rows + keyed.dropped),
-    dropped: keyed.dropped,
-  };
-  if (merge.sequenceBy.length > 0) {
-    if (truncates.length > 0)
-      throw new VarveError(
-        'invalid_value',
-        'A truncate event has no value for sequence_by. Leave that option out.',
-      );
-    return {
-      ...counts,
-      admitted: { ...keyed, events: await fillUnavailable(merge, keyed.events, unavailable) },
-      repeats: 0,
-      state: [],
-    };
-  }
 
-  const { memory } = await openMemory(merge, 'log-positions', [field('_varve_position', STRING)]);
-  const position = `c${merge.schema.length}`;
-  const truncatedAt = typeof memory.layout.note === 'string' ? memory.layout.note : '';
-  const newTruncates = truncates.filter(([at]) => String(at) > truncatedAt);
-  const flags = unavailable.map((column) => `u${column}`);
-  const carried = [eventColumns(merge), ...flags].join(', ');
-  const marksOf = async (rows: string): Promise<string> =>
-    `(SELECT ${keyList(merge)}, max(${position}) AS _mark FROM ${await memory.recall(rows)} m GROUP BY ${keyList(merge)})`;
-  const unseen = (rows: string, marks: string): Promise<string> =>
-    session.materialize(
-      `SELECT ${carried} FROM (
-         SELECT s.*, row_number() OVER (PARTITION BY ${keyList(merge, 's.c')}, _ordinal, _delete ORDER BY _row DESC) AS _age
-         FROM ${rows} s LEFT JOIN ${marks} m ON ${sameKey(merge, 's.c', 'm.c')}
-         WHERE _ordinal > coalesce(_mark, '') AND _ordinal >= ${dialect.literal(truncatedAt, STRING)}) s WHERE _age = 1`,
+  const positions = redelivery && (await LogPositions.open(merge, redelivery, aligned.from, columns));
+  const all = positions?.events ?? aligned.from;
+  const truncates = `(SELECT * FROM ${all} event WHERE _op = 'truncate')`;
+  const truncateCount = await countRows(session, truncates);
+  if (truncateCount > 0 && merge.sequenceBy.length > 0)
+    throw new VarveError(
+      'invalid_value',
+      'A truncate event has no value for sequence_by. Leave that option out.',
     );
 
-  const marks = await marksOf(keyed.events.from);
-  const fresh = await unseen(keyed.events.from, marks);
-  const freshRows = await countRows(session, fresh);
-  if (freshRows < keyed.rows)
-    await refuseLostReads(merge, { events: keyed.events.from, fresh, marks, truncatedAt });
-  const parts = [fresh];
-  if (newTruncates.length > 0) {
-    const live = await liveKeys(merge);
-    const deletes = newTruncates.map(([at = null, time = null]) => {
-      const ordinal = dialect.literal(at, STRING);
-      const values = [
-        ...keysOnly(merge, merge.columns),
-        'CAST(-1 AS BIGINT) AS _row',
-        'TRUE AS _delete',
-        `${ordinal} AS _ordinal`,
-        `${dialect.literal(time, TIMESTAMP)} AS _at`,
-      ];
-      const keys = `SELECT ${keyList(merge)} FROM ${live} l UNION SELECT ${keyList(merge)} FROM ${fresh} f WHERE _ordinal < ${ordinal}`;
-      return `SELECT ${[...values, ...flags.map((flag) => `FALSE AS ${flag}`)].join(', ')} FROM (${keys}) k`;
-    });
-    const truncated = `(${unionAll(deletes)})`;
-    parts.push(await unseen(truncated, await marksOf(truncated)));
+  const keyed = await admitEvents(merge, { ...aligned, from: withoutKeptKeys(merge, all, columns) });
+  const fresh = (await positions?.dropRepeats(keyed)) ?? { from: keyed.events.from, rows: keyed.rows };
+  if (redelivery) await refuseFillerKeys(merge, fresh.from);
+
+  const parts = [fresh.from];
+  const due = truncateCount > 0 ? await (positions?.newTruncates(truncates) ?? truncates) : undefined;
+  if (due) {
+    const deletes = await truncateDeletes(merge, due, fresh.from, carried);
+    parts.push((await positions?.unseen(deletes)) ?? deletes);
   }
-  const events: Events = {
-    ...all,
-    from: `(${unionAll(parts.map((part) => `SELECT ${carried} FROM ${part} p`))})`,
+  const events = {
+    ...aligned,
+    from: `(${unionAll(parts.map((part) => `SELECT ${columns} FROM ${part} part`))})`,
   };
-
-  const admitted = await admitEvents(merge, await fillUnavailable(merge, events, unavailable));
-  const latest = (rows: string, column: string): string =>
-    `(SELECT ${keysOnly(merge, merge.schema).join(', ')}, max(${column}) AS ${position} FROM ${rows} r GROUP BY ${keyList(merge)})`;
-  const moved = freshRows > 0 || newTruncates.length > 0 || merge.options.reset_state === true;
-  const update = memory.remember(latest(fresh, '_ordinal'), Math.min(freshRows, admitted.keys), {
-    note: String(newTruncates.at(-1)?.[0] ?? truncatedAt),
-    thin: (rows) => latest(rows, position),
-  });
+  const stored = gaps.map(({ column }) => column).filter((column) => column < merge.schema.length);
+  const isUntouched = !positions && !due && stored.length === 0;
+  const admitted = isUntouched
+    ? keyed
+    : await admitEvents(merge, await fillUnavailable(merge, events, stored));
   return {
-    ...counts,
     admitted,
+    sourceRows: keyed.rows + keyed.dropped + truncateCount,
+    dropped: keyed.dropped,
+    repeats: keyed.rows - fresh.rows,
+    state: positions?.update(fresh, admitted.keys) ?? [],
+    readsWholeTarget: due !== undefined,
     ...(merge.options.delete_missing && {
-      keys: `(${unionAll([keyed, admitted].map(({ events: { from } }) => `SELECT ${keyList(merge)} FROM ${from} e`))})`,
+      keys: `(${unionAll([keyed, admitted].map(({ events: { from } }) => `SELECT ${keyList(merge)} FROM ${from} event`))})`,
     }),
-    repeats: keyed.rows - freshRows,
-    state: moved ? [update] : [],
-    readsWholeTarget: newTruncates.length > 0,
   };
 }
 
-function keysOnly(merge: Merge, fields: Merge['columns']): string[] {
-  const columns = columnsOf(fields);
-  return named(
-    nullRow(merge.dialect, fields).map((none, index) =>
-      merge.keys.includes(index) ? must(columns[index]) : none,
-    ),
-  );
+function withoutKeptKeys(merge: Merge, events: string, columns: string): string {
+  const withOp = (...ops: string[]): string =>
+    `SELECT ${columns} FROM ${events} event WHERE _op IN ('${ops.join("', '")}')`;
+  return `(${withOp('insert', 'after')} UNION ALL
+    SELECT * FROM (${withOp('before', 'delete')}) removal ANTI JOIN (${withOp('after')}) updated
+      ON removal._row = updated._row AND ${sameKey(merge, 'removal.c', 'updated.c')})`;
 }
 
-async function liveKeys(merge: Merge): Promise<string> {
-  const { scope, session, transaction } = merge;
-  const { slices } = await readTargetFiles(scope, transaction, await currentFiles(scope));
-  return session.gather(
-    scanRequest(transaction, slices),
-    (rows) => `SELECT ${keyList(merge)} FROM ${rows} t WHERE ${isLive(merge, 'c')}`,
+/** Each delete takes the place and the time of its truncate, whose other columns are null. */
+async function truncateDeletes(
+  merge: Merge,
+  truncates: string,
+  events: string,
+  carried: readonly string[],
+): Promise<string> {
+  const key = keyList(merge);
+  const values = merge.columns.map(
+    (_, index) => `${merge.keys.includes(index) ? 'held' : 'emptied'}.c${index}`,
+  );
+  const held = `(SELECT ${key}, NULL AS _since, NULL AS _since_row FROM ${await liveRows(merge, merge.keys)} live
+    UNION ALL SELECT ${key}, _ordinal, _row FROM ${events} event WHERE NOT _delete)`;
+  return merge.session.materialize(
+    `SELECT DISTINCT ${values.join(', ')}, TRUE AS _delete, nullif(_commit, _commit) AS _commit, ${carried.join(', ')}
+     FROM ${held} held JOIN ${truncates} emptied
+       ON _since IS NULL OR _since < _ordinal OR (_since = _ordinal AND _since_row < _row)`,
   );
 }

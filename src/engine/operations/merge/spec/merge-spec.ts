@@ -1,5 +1,5 @@
 import { refuseRequest, VarveError } from '../../../../common/errors.js';
-import { sameName } from '../../../../common/schema.js';
+import { isAmong } from '../../../../common/schema.js';
 import { parseTimestamp } from '../../../../common/time.js';
 import { parseOpenEnd } from '../../../reads/scan/history-columns.js';
 import type { MergeOptions } from '../../../requests/index.js';
@@ -72,10 +72,6 @@ export function resolveMerge(kind: MergeKind, options: MergeOptions): MergeSpec 
     mentions,
     unread: except_columns.filter((name) => !isAmong(name, mentions)),
   };
-}
-
-export function isAmong(name: string, names: readonly (string | null)[]): boolean {
-  return names.some((other) => other !== null && sameName(other, name));
 }
 
 function checkKeyless(kind: MergeKind, options: MergeOptions): void {

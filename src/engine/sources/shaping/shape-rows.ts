@@ -1,0 +1,204 @@
+import { must, VarveError } from '../../../common/errors.js';
+import {
+  BOOLEAN,
+  field,
+  type Field,
+  indexOfColumn,
+  requireColumn,
+  sameName,
+  STRING,
+} from '../../../common/schema.js';
+import { suggestion } from '../../../common/suggestion.js';
+import type { Micros } from '../../../common/time.js';
+import { allOf, anyOf, named } from '../../sql/columns.js';
+import {
+  type Compiled,
+  compileExpression,
+  compilePredicate,
+  type Scope,
+} from '../../sql/expressions/index.js';
+import { raise } from '../../sql/raise.js';
+import type { Session } from '../../sql/session.js';
+import { DESCRIBING_COLUMNS, describedChanges } from '../described-changes.js';
+import { bookkeepingColumns, isSequential, type SourceRows, unavailableFlag } from '../source-rows.js';
+import type { Shaping } from './shaping.js';
+
+export interface ShapeScope {
+  readonly session: Session;
+  readonly now: Micros;
+  readonly warn: (sentence: string) => void;
+  /** Take the rows of a changelog or a change feed for change events. */
+  readonly events: boolean;
+  readonly keys: readonly string[];
+  /** Columns that only expressions see, and columns that the caller leaves out. */
+  readonly isHidden: (name: string) => boolean;
+}
+
+/** A column of the result: its value, and when a change event did not carry it, as SQL over the input. */
+interface Output {
+  readonly field: Field;
+  readonly sql: string;
+  readonly unavailable?: string | undefined;
+}
+
+/** Applies `rename`, `derive`, `where` and `columns`, in that order. They stay a query, which the engine pushes to the scan. */
+export async function shapeRows(scope: ShapeScope, shaping: Shaping, read: SourceRows): Promise<SourceRows> {
+  const derived = await derive(scope, shaping, rename(scope, shaping, read));
+  const rows = await filter(
+    scope,
+    shaping,
+    scope.events ? await describedChanges(scope.session, derived) : derived,
+  );
+  for (const name of shaping.options.columns ?? [])
+    if (!scope.isHidden(name)) requireColumn(rows.fields, name, 'columns', 'the source');
+  const describes = (name: string): boolean =>
+    rows.changes !== undefined && indexOfColumn(DESCRIBING_COLUMNS, name) >= 0;
+  const kept = outputsOf(rows).filter(
+    ({ field: { name } }) => describes(name) || (shaping.isKept(name) && !scope.isHidden(name)),
+  );
+  return kept.length === rows.fields.length ? rows : project(rows, kept);
+}
+
+/** Adds or replaces columns, given as SQL over `from`, which may join the rows, as `given`, to more. */
+export function withColumns(rows: SourceRows, added: readonly Output[], from?: string): SourceRows {
+  const outputs = outputsOf(rows);
+  for (const output of added) {
+    const at = indexOfColumn(rows.fields, output.field.name);
+    outputs[at < 0 ? outputs.length : at] = output;
+  }
+  return added.length === 0 ? rows : project(rows, outputs, from);
+}
+
+function outputsOf({ fields, changes }: SourceRows): Output[] {
+  return fields.map((column, index) => ({
+    field: column,
+    sql: `c${index}`,
+    unavailable: changes?.unavailable.includes(index) ? unavailableFlag(index) : undefined,
+  }));
+}
+
+function project(rows: SourceRows, outputs: readonly Output[], from = `${rows.from} given`): SourceRows {
+  const { changes } = rows;
+  const gaps = outputs.flatMap(({ unavailable }, index) => (unavailable ? [{ unavailable, index }] : []));
+  const list = [
+    ...named(outputs.map(({ sql }) => sql)),
+    ...bookkeepingColumns({ ...rows, changes: changes && { ...changes, unavailable: [] } }),
+    ...gaps.map(({ unavailable, index }) => `${unavailable} AS ${unavailableFlag(index)}`),
+  ];
+  return {
+    ...rows,
+    fields: outputs.map((output) => output.field),
+    from: `(SELECT ${list.join(', ')} FROM ${from})`,
+    changes: changes && { ...changes, unavailable: gaps.map(({ index }) => index) },
+  };
+}
+
+function rename({ warn, isHidden }: ShapeScope, shaping: Shaping, rows: SourceRows): SourceRows {
+  const { rename: renames } = shaping.options;
+  if (renames === undefined) return rows;
+  const names = rows.fields.map(({ name }) => name);
+  for (const [from, to] of renames === 'snake_case' ? [] : Object.entries(renames)) {
+    const wasUnread = isHidden(to) || !shaping.isKept(to) || shaping.isDerived(to);
+    if (!wasUnread && indexOfColumn(rows.fields, from) < 0)
+      warn(`rename names ${JSON.stringify(from)}, which the source does not have.${suggestion(from, names)}`);
+  }
+  const fields = rows.fields.map((column) => ({ ...column, name: shaping.renamed(column.name) }));
+  for (const [index, { name }] of fields.entries()) {
+    const first = fields.findIndex((column) => sameName(column.name, name));
+    if (first === index) continue;
+    throw new VarveError(
+      'schema_mismatch',
+      `The columns ${JSON.stringify(names[first])} and ${JSON.stringify(names[index])} would both be named ${JSON.stringify(name)}. Give "rename" another name for one.`,
+      { context: { column: name } },
+    );
+  }
+  return { ...rows, fields };
+}
+
+function expressionScope({ session, now }: ShapeScope, { fields }: SourceRows): Scope {
+  const relation = { fields, sql: (index: number) => `given.c${index}` };
+  return { dialect: session.dialect, now, relations: [relation, { ...relation, qualifier: 'source' }] };
+}
+
+/** The flags of the columns that an expression reads and an event may not carry. */
+function gapsOf({ changes }: SourceRows, { references }: Compiled): string[] {
+  return references
+    .filter(({ index }) => changes?.unavailable.includes(index))
+    .map(({ index }) => unavailableFlag(index));
+}
+
+/** The expression, failing on an event that lacks a value which it reads. */
+function strictly(
+  { session: { dialect } }: ShapeScope,
+  { sql, type }: Compiled,
+  gaps: readonly string[],
+  option: string,
+): string {
+  if (gaps.length === 0) return sql;
+  const problem = `${option} reads a large value that an update did not carry. Set REPLICA IDENTITY FULL on the source table.`;
+  return `CASE WHEN ${anyOf(gaps)} AND NOT _delete THEN ${raise(dialect, 'invalid_value', dialect.literal(problem, STRING), type)} ELSE ${sql} END`;
+}
+
+async function derive(scope: ShapeScope, shaping: Shaping, rows: SourceRows): Promise<SourceRows> {
+  const outputs: Output[] = [];
+  let deterministic = true;
+  for (const [name, text] of Object.entries(shaping.options.derive ?? {})) {
+    const option = `derive.${name}`;
+    const compiled = compileExpression(text, option, expressionScope(scope, rows));
+    const gaps = gapsOf(rows, compiled);
+    // A value that is made from one unchanged value is itself unchanged.
+    const follows = gaps.length === 1 && compiled.references.length === 1;
+    const output = follows
+      ? { sql: `CASE WHEN NOT ${must(gaps[0])} THEN ${compiled.sql} END`, unavailable: gaps[0] }
+      : { sql: strictly(scope, compiled, gaps, option) };
+    outputs.push({ ...output, field: field(name, compiled.type) });
+    deterministic &&= compiled.deterministic;
+  }
+  const derived = withColumns(rows, outputs);
+  return deterministic
+    ? derived
+    : { ...derived, from: await scope.session.materialize(`SELECT * FROM ${derived.from} derived`) };
+}
+
+/** An update whose new row fails `where` takes its key out of the target, so it stays, as a delete. */
+async function filter(scope: ShapeScope, shaping: Shaping, rows: SourceRows): Promise<SourceRows> {
+  const { where } = shaping.options;
+  if (where === undefined) return rows;
+  const { session } = scope;
+  const compiled = compilePredicate(where, 'where', expressionScope(scope, rows));
+  const holds = `coalesce(${strictly(scope, { ...compiled, type: BOOLEAN }, gapsOf(rows, compiled), 'where')}, FALSE)`;
+  const { passes, stays } = judgements(scope, rows, holds);
+  const query = `SELECT *, ${stays} AS _stays FROM (SELECT *, ${passes} AS _passes FROM ${rows.from} given) tested`;
+  const judged = compiled.deterministic ? `(${query})` : await session.materialize(query);
+  const [[failed, removed] = []] = await session.query(
+    `SELECT count(CASE WHEN NOT _passes THEN 1 END), count(CASE WHEN NOT _stays THEN 1 END) FROM ${judged} judged`,
+  );
+  const list = [...rows.fields.map((_, index) => `c${index}`), ...bookkeepingColumns(rows)].map((name) =>
+    name === '_delete' ? '_delete OR NOT _passes AS _delete' : name,
+  );
+  const skipped = rows.filtered?.removed ?? 0;
+  return {
+    ...rows,
+    from: `(SELECT ${list.join(', ')} FROM ${judged} judged WHERE _stays)`,
+    filtered: { failed: skipped + Number(failed), removed: skipped + Number(removed) },
+  };
+}
+
+/** `stays` may read `_passes`. */
+function judgements(
+  { keys }: ShapeScope,
+  { changes, fields }: SourceRows,
+  holds: string,
+): Record<'passes' | 'stays', string> {
+  if (!changes || keys.length === 0) return { passes: holds, stays: '_passes' };
+  // A removal may hold only its key, and an update only its new row, so the old row may always have passed.
+  if (isSequential(changes))
+    return {
+      passes: `CASE WHEN _op IN ('insert', 'after') THEN ${holds} ELSE TRUE END`,
+      stays: "(_passes OR _op = 'after')",
+    };
+  const isHalf = "_op IN ('before', 'after')";
+  const key = keys.map((name) => `c${requireColumn(fields, name, 'business_keys', 'the source')}`).join(', ');
+  const otherHalfPasses = `count(CASE WHEN ${isHalf} AND _passes THEN 1 END) OVER (PARTITION BY ${key}) > 0`;
+  return { passes: holds, stays: `(_passes OR ${allOf([isHalf, otherHalfPasses])})` };
+}
