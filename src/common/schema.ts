@@ -54,6 +54,8 @@ export interface Field {
   readonly initialDefault?: Scalar;
   /** Always null, and left out of data files: Delta's `void`. */
   readonly unstored?: boolean;
+  /** Only in a schema that a table is about to get: the field's name so far, or null for a new field. */
+  readonly formerName?: string | null;
 }
 
 export const BOOLEAN: PrimitiveType = { kind: 'boolean' };
@@ -122,6 +124,11 @@ export function detached({ name, type, nullable, comment }: Field): Field {
 export function asNullable(column: Field): Field {
   const type = column.type.kind === 'struct' ? mapChildren(column.type, asNullable) : column.type;
   return { ...column, type, nullable: true };
+}
+
+/** Null for a field that is new. See `Field.formerName`. */
+export function formerNameOf({ name, formerName }: Field): string | null {
+  return formerName === undefined ? name : formerName;
 }
 
 export function sameName(left: string, right: string): boolean {

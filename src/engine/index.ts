@@ -15,6 +15,7 @@ export { requireEngine } from './context/choose-engine.js';
 export { ENGINE, type EngineContext, type EngineEvents } from './context/context.js';
 export type { JobBase, JobRun } from './context/job-run.js';
 export { jobFolder } from './context/warehouse-layout.js';
+export { checkAlter, runAlter } from './operations/alter/alter.js';
 export { runAudit } from './operations/audit/audit.js';
 export { runDelete } from './operations/edit/delete-job.js';
 export { runUpdate } from './operations/edit/update-job.js';

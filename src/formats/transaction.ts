@@ -14,12 +14,22 @@ export interface TableDefinition {
 }
 
 export interface MetadataEdit {
-  /** Nullable top-level columns, to go last. The format assigns their ids and physical names. */
-  readonly addColumns?: readonly Field[];
+  /**
+   * The whole schema to be. A field that it leaves out is dropped, one with a `formerName` is new or renamed, and one of
+   * another type is widened. The format assigns ids and physical names.
+   */
+  readonly schema?: readonly Field[];
+  /** Null removes one. */
+  readonly properties?: Readonly<Record<string, string | null>>;
+  readonly comment?: string | null;
+  /** What may raise a Delta table's protocol: `types` is only the type of a new column. By default, nothing. */
+  readonly upgrades?: 'types' | 'any';
+  /** Where Delta's metadata can't say it without a new feature, the commit replaces every file instead. */
+  readonly mayRewrite?: boolean;
 }
 
 export type Operation =
-  'create' | 'append' | 'overwrite' | 'merge' | 'update' | 'delete' | 'restore' | 'optimize';
+  'create' | 'append' | 'overwrite' | 'merge' | 'update' | 'delete' | 'restore' | 'optimize' | 'alter';
 
 /** How a column gets its value when a writer gives none. Expressions are Spark SQL text. */
 export type ColumnRule =
@@ -61,6 +71,8 @@ export interface TableChange {
   /** Merge-on-read: rows to delete besides those already deleted. Never all of a file's live rows. */
   readonly deleteRows: readonly { readonly file: DataFile; readonly positions: Positions }[];
   readonly changeFiles: readonly NewFile[];
+  /** Those of `add` and `remove` whose rows are only carried over for `Transaction.rewrite`. */
+  readonly carried?: ReadonlySet<NewFile | DataFile>;
   /** For `restore`: the snapshot whose files and deletes become current. The lists above are then empty. */
   readonly restore?: Snapshot;
   /** Numbers that outlive checkpoints and expiry: Delta `txn` actions, Iceberg properties. */
@@ -99,6 +111,8 @@ export interface Transaction {
   /** With the edit applied: what new files must look like. */
   readonly metadata: TableMetadata;
   readonly rules: WriteRules;
+  /** Set when the commit must replace every file. `readAs` finds the new schema's fields in the old files. */
+  readonly rewrite?: { readonly readAs: readonly Field[] };
   /** The folder for new files of this partition. */
   folderFor(kind: 'data' | 'change', partition: readonly Scalar[]): string;
   /**

@@ -8,6 +8,7 @@ export const JOB_KINDS = [
   'write',
   'update',
   'delete',
+  'alter',
   'restore',
   'optimize',
   'vacuum',

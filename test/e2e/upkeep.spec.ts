@@ -1,4 +1,8 @@
+import { alterBehaviour } from '../behaviour/alter.js';
 import { upkeepBehaviour } from '../behaviour/upkeep.js';
 import { onEveryFormat } from '../support/subject.js';
 
-onEveryFormat(upkeepBehaviour);
+onEveryFormat((subject) => {
+  upkeepBehaviour(subject);
+  describe('alter', () => alterBehaviour(subject));
+});

@@ -7,7 +7,15 @@ import { type LocalService, type Service, type ServiceOptions, startService } fr
 export const FORMATS: readonly FormatName[] = ['delta', 'iceberg'];
 
 const CREATING_KINDS = ['upsert', 'apply', 'write'];
-const KINDS_WITH_ENGINE = [...CREATING_KINDS, 'update', 'delete', 'restore', 'optimize', 'changelog'];
+const KINDS_WITH_ENGINE = [
+  ...CREATING_KINDS,
+  'update',
+  'delete',
+  'alter',
+  'restore',
+  'optimize',
+  'changelog',
+];
 
 export interface Variant {
   readonly format: FormatName;

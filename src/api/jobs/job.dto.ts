@@ -1,4 +1,12 @@
-import { is, Optional, Required, ROW_SETS, type RowSetName, tableFormat } from '../../engine/index.js';
+import {
+  Column,
+  is,
+  Optional,
+  Required,
+  ROW_SETS,
+  type RowSetName,
+  tableFormat,
+} from '../../engine/index.js';
 import { type Job, JOB_KINDS, JOB_STATUSES, type JobKind, type JobStatus } from '../../jobs/job.js';
 import { PagedRowsQuery, PageQuery, PageReply } from '../dto/rows.dto.js';
 import { Problem, toProblem } from '../http/problem.js';
@@ -55,6 +63,9 @@ class JobResult {
 
   @Optional(is.anyObject, 'Milliseconds, by phase.')
   timings?: object;
+
+  @Optional(is.nestedList(Column), 'After `alter`: the columns.')
+  schema?: readonly Column[];
 
   @Optional(is.choice(['txn']), 'The `txn` version had been applied before.')
   skipped?: string;

@@ -1,5 +1,7 @@
-import { AuditRequest, Both, OptimizeRequest, VacuumRequest } from '../../engine/index.js';
+import { AlterRequest, AuditRequest, Both, OptimizeRequest, VacuumRequest } from '../../engine/index.js';
 import { JobOptionsDto } from '../jobs/job-options.dto.js';
+
+export class AlterDto extends Both(AlterRequest, JobOptionsDto) {}
 
 export class OptimizeDto extends Both(OptimizeRequest, JobOptionsDto) {}
 

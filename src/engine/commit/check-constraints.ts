@@ -1,9 +1,10 @@
 import { VarveError } from '../../common/errors.js';
-import { childrenOf, type Field } from '../../common/schema.js';
+import type { Field } from '../../common/schema.js';
 import type { Transaction } from '../../formats/transaction.js';
 import { compileAs, compilePredicate } from '../sql/expressions/index.js';
 import { sameValue } from '../sql/columns.js';
-import type { Dialect, Template } from '../sql/dialect.js';
+import type { Dialect } from '../sql/dialect.js';
+import { partsOf } from '../sql/parts.js';
 import { rowScope, ruleSql } from './column-rules.js';
 import type { RowEdits } from './row-edits.js';
 import { limitsOf } from './value-limits.js';
@@ -91,8 +92,11 @@ function checksFor(scope: PlanScope, transaction: Transaction, edits: RowEdits):
 function fieldChecks(dialect: Dialect, transaction: Transaction, column: Field, index: number): Check[] {
   // A value that another engine stored does not stop a change to the rest of its row.
   const isNew = `(_pos IS NULL OR NOT ${sameValue(dialect, `a${index}`, `b${index}`, column)})`;
-  const top: Part = { field: column, path: column.name, reach: (test) => test(`a${index}`) };
-  return partsOf(dialect, top).flatMap(({ field, path, reach }) => [
+  const parts = partsOf(dialect, column, `a${index}`).map((part) => ({
+    ...part,
+    path: part.names.join('.'),
+  }));
+  return parts.flatMap(({ field, path, reach }) => [
     ...(field.nullable
       ? []
       : [
@@ -105,31 +109,4 @@ function fieldChecks(dialect: Dialect, transaction: Transaction, column: Field, 
       limitCheck(path, fault, `(${reach(isPast)} AND ${isNew})`),
     ),
   ]);
-}
-
-/** A column, or a field at any depth within one. */
-interface Part {
-  readonly field: Field;
-  readonly path: string;
-  /** Turns a test of the field's value into a test of the row. */
-  readonly reach: (test: Template) => string;
-}
-
-function partsOf(dialect: Dialect, part: Part): Part[] {
-  const { type } = part.field;
-  const nested = childrenOf(type).flatMap((child, index) => {
-    const isKey = type.kind === 'map' && index === 0;
-    const within = (value: string, test: Template): string => {
-      if (type.kind === 'array') return dialect.anyElement(value, test);
-      if (type.kind === 'map') return dialect.anyElement(`map_${isKey ? 'keys' : 'values'}(${value})`, test);
-      return `(${value} IS NOT NULL AND ${test(dialect.member(value, child.name))})`;
-    };
-    return partsOf(dialect, {
-      // No engine can hold a null map key.
-      field: isKey ? { ...child, nullable: true } : child,
-      path: `${part.path}.${child.name}`,
-      reach: (test) => part.reach((value) => within(value, test)),
-    });
-  });
-  return [part, ...nested];
 }

@@ -22,7 +22,7 @@ export function ruleSql({ table }: PlanScope, compile: () => Compiled): string {
     if (!table || !hasCode(error, 'invalid_expression')) throw error;
     throw new VarveError(
       'unsupported_feature',
-      `Varve cannot evaluate one of the table's rules. ${error.message} Change the rule, or write with another engine.`,
+      `Varve cannot evaluate one of the table's rules. ${error.message} Change a constraint with an alter job, or write with another engine.`,
       { cause: error },
     );
   }

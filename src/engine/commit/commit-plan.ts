@@ -17,6 +17,7 @@ import { FileWriter } from './file-writer.js';
 import { stageState } from './lasting-state.js';
 import { type CommitReport, type CommitSearch, jobAnnotations } from './own-commit.js';
 import { recordChanges } from './record-changes.js';
+import { currentFiles } from './target-files.js';
 import { txnAnnotations } from './txn.js';
 import type { PlanScope, RowsPlan, WritePlan } from './write-plan.js';
 import type { Outcome, Stopwatch } from './write-result.js';
@@ -80,11 +81,12 @@ export async function commitPlan(commit: Commit): Promise<Outcome | 'stale'> {
 }
 
 async function stage(
-  { scope: { job, table }, plan, planned, txn }: Commit,
+  { scope, plan, planned, txn }: Commit,
   writer: FileWriter,
 ): Promise<{ change: TableChange; report: CommitReport }> {
+  const { job, table } = scope;
   const written = await writeFiles(writer, plan, (fraction) => job.progress(0.3 + 0.65 * fraction));
-  const data = { ...NO_CHANGE, ...written };
+  const data = await withRestRewritten(scope, writer, { ...NO_CHANGE, ...written });
   const state = await stageState(table, plan.transaction, plan.state ?? []);
   writer.remember(state.manifests);
   if (txn) state.markers.set(txn.app_id, BigInt(txn.version));
@@ -130,6 +132,7 @@ async function writeRows(
   const mergeOnRead =
     plan.transaction.rules.mergeOnRead(plan.operation) &&
     !plan.erase &&
+    !plan.transaction.rewrite &&
     losingRows.length > 0 &&
     losingRows.every((file) => file?.recordCount !== undefined);
   const [data, record] = await allEnded([
@@ -145,6 +148,28 @@ async function writeRows(
       removeFiles.length > 0
         ? { inserted: counts.new, updated: counts.updated, deleted: counts.deleted }
         : edits.rowCounts,
+  };
+}
+
+/** Where the new schema demands it, the files that the plan leaves alone are written again too. */
+async function withRestRewritten(
+  scope: PlanScope,
+  writer: FileWriter,
+  change: TableChange,
+): Promise<TableChange> {
+  if (!writer.transaction.rewrite) return change;
+  const gone = new Set(change.remove.map(({ location }) => location));
+  const rest = (await currentFiles(scope)).filter(({ location }) => !gone.has(location));
+  const { add, remove } = await compactFiles(
+    writer,
+    rest.map((file) => ({ files: [file] })),
+    () => undefined,
+  );
+  return {
+    ...change,
+    add: [...change.add, ...add],
+    remove: [...change.remove, ...remove],
+    carried: new Set([...add, ...remove]),
   };
 }
 
@@ -212,8 +237,9 @@ async function rebase(
   base: Table,
   latest: Table,
 ): Promise<Transaction | undefined> {
-  // Lasting state names the snapshot that it follows.
-  if (latest.id !== base.id || plan.state?.length) return undefined;
+  // Lasting state names the snapshot that it follows, and a change to the table was worked out for that one.
+  const isTiedToBase = plan.state?.length || plan.operation === 'alter' || plan.transaction.rewrite;
+  if (latest.id !== base.id || isTiedToBase) return undefined;
   for (const name of change.markers.keys()) {
     if ((await latest.marker(name)) !== (await base.marker(name))) return undefined;
   }

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mapConcurrently } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import { type JsonValue, parseJson, stringifyJson } from '../../common/json.js';
-import type { SnapshotInfo, Table } from '../../formats/table.js';
+import type { SnapshotInfo, Table, TableMetadata } from '../../formats/table.js';
 import type { Transaction } from '../../formats/transaction.js';
 import { baseName, joinLocation, parentOf } from '../../storage/location.js';
 import { type ObjectStore, readIfPresent } from '../../storage/object-store.js';
@@ -24,8 +24,11 @@ export interface StateContent {
 export interface StateUpdate {
   /** Letters, digits, `.`, `_` and `-`. */
   readonly key: string;
-  /** Called just before the commit. Files go into `folder` under new names. Null empties the state. */
-  write(folder: string, store: ObjectStore): Promise<StateContent | null>;
+  /**
+   * Called just before the commit. Files go into `folder` under new names. Null empties the state.
+   * `metadata` is the table's as of that commit.
+   */
+  write(folder: string, store: ObjectStore, metadata: TableMetadata): Promise<StateContent | null>;
 }
 
 interface Manifest {
@@ -78,7 +81,7 @@ export async function readState(table: Table | undefined, key: string): Promise<
 /** Writes the new manifests, and gives what the commit must carry to make them current. */
 export async function stageState(
   table: Table | undefined,
-  { store, location }: Transaction,
+  { store, location, metadata }: Transaction,
   updates: readonly StateUpdate[],
 ): Promise<{ markers: Map<string, bigint>; annotations: Record<string, string>; manifests: string[] }> {
   const markers = new Map<string, bigint>();
@@ -91,7 +94,7 @@ export async function stageState(
       table_id: table?.id ?? null,
       base_ordinal: table?.current.info?.ordinal ?? null,
       follows: table !== undefined && (await hasState(table, key)),
-      content: await update.write(stateKeyFolder(location, key), store),
+      content: await update.write(stateKeyFolder(location, key), store, metadata),
     };
     await store.write(manifestLocation(location, key, token), stringifyJson(manifest));
     manifests.push(manifestLocation(location, key, token));

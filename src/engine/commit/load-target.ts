@@ -1,16 +1,15 @@
-import { must, VarveError } from '../../common/errors.js';
-import { asNullable, detached, type Field, indexOfColumn } from '../../common/schema.js';
-import { suggestion } from '../../common/suggestion.js';
+import { detached, type Field } from '../../common/schema.js';
 import { requireTable } from '../../formats/table-directory.js';
 import type { Table } from '../../formats/table.js';
 import type { Transaction } from '../../formats/transaction.js';
 import type { LoadOptions, Source } from '../requests/index.js';
-import type { Session } from '../sql/session.js';
+import type { Relation, Session } from '../sql/session.js';
 import { type ReadOptions, readSource, sourceBytes } from '../sources/read-source.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import { named } from '../sql/columns.js';
 import { beginCreate, requireColumnLimit, warnOfIgnoredCreate } from './create-table.js';
 import { nullRow } from './row-edits.js';
+import { withNewFields, withOutgrownWidened } from './schema-plan.js';
 import type { PlanScope } from './write-plan.js';
 
 /** Gives a job its rows, cast to the guide's types. */
@@ -46,34 +45,29 @@ export async function existingTable({ table, handle }: PlanScope): Promise<Table
   return table ?? requireTable({ ...handle, find: () => Promise.resolve(undefined) });
 }
 
-/** Starts the commit on a target that has all these columns, making or widening it if the options allow. */
+/** Starts the commit on a target that has all these columns and holds the rows' values, if the options allow that. */
 export async function beginLoad(
   scope: PlanScope,
   options: LoadOptions,
-  columns: readonly Field[],
+  { columns, rows }: { readonly columns: readonly Field[]; readonly rows: Relation },
   properties?: Readonly<Record<string, string>>,
 ): Promise<Transaction> {
+  const { ctx, job, session } = scope;
   if (!scope.table && options.create_if_not_exists !== false) {
     return beginCreate(scope, columns.map(detached), options.create, properties);
   }
   const table = await existingTable(scope);
-  warnOfIgnoredCreate(scope.job, table, options.create);
-  const { schema } = table.current.metadata;
-  const extra = columns.filter(({ name }) => indexOfColumn(schema, name) < 0);
-  if (extra.length === 0) return table.begin();
-  if (!options.allow_schema_evolution) {
-    const names = extra.map(({ name }) => name);
-    const hint = suggestion(
-      must(names[0]),
-      schema.map(({ name }) => name).filter((name) => indexOfColumn(columns, name) < 0),
-    );
-    throw new VarveError(
-      'schema_mismatch',
-      `The table has no column ${names.map((name) => JSON.stringify(name)).join(', ')}.${hint} ` +
-        'Leave it out of the source, or set allow_schema_evolution to add it.',
-      { context: { columns: names } },
-    );
-  }
-  requireColumnLimit(scope.ctx, schema.length + extra.length);
-  return table.begin({ addColumns: extra.map((column) => asNullable(detached(column))) });
+  warnOfIgnoredCreate(job, table, options.create);
+  const current = table.current.metadata.schema;
+  const evolved = withNewFields(current, columns, options);
+  const schema = options.allow_type_widening
+    ? await withOutgrownWidened(session, evolved, rows, columns)
+    : evolved;
+  if (schema === current) return table.begin();
+  if (schema.length > current.length) requireColumnLimit(ctx, schema.length);
+  return table.begin({
+    schema,
+    upgrades: options.allow_protocol_upgrade ? 'any' : 'types',
+    mayRewrite: true,
+  });
 }

@@ -129,7 +129,7 @@ async function carryOut(write: Write, scope: PlanScope, drafted: WritePlan): Pro
     const creation = table ? [] : [`${scope.handle.reference} does not exist, so the job would create it.`];
     return { ...planned, created: !table, warnings: [...planned.warnings, ...creation], dry_run: true };
   }
-  if (table && !changesFiles(plan) && !plan.state?.length && !options.txn) {
+  if (table && !changesFiles(plan) && plan.operation !== 'alter' && !plan.state?.length && !options.txn) {
     job.log('Nothing changed, so there is no commit');
     return planned;
   }

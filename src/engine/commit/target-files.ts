@@ -25,8 +25,17 @@ export async function readTargetFiles(
   return { files, slices: await liveSlices(scope.session, store, metadata.matching, files) };
 }
 
-export function scanRequest({ store, metadata }: Transaction, slices: readonly FileSlice[]): ScanRequest {
-  return { store, slices, fields: metadata.schema, matching: metadata.matching, lineage: metadata.lineage };
+export function scanRequest(
+  { store, metadata, rewrite }: Transaction,
+  slices: readonly FileSlice[],
+): ScanRequest {
+  return {
+    store,
+    slices,
+    fields: rewrite?.readAs ?? metadata.schema,
+    matching: metadata.matching,
+    lineage: metadata.lineage,
+  };
 }
 
 /** The live rows of whole files, for a review. */

@@ -71,7 +71,7 @@ export interface RestorePlan extends PlanBasis {
   readonly files: { readonly added: number; readonly removed: number };
 }
 
-/** No file changes: the commit carries only a new table, lasting state or a `txn`. */
+/** No row changes: the commit carries only a new or altered table, lasting state or a `txn`. */
 export interface MetadataPlan extends PlanBasis {
   readonly kind: 'metadata';
 }

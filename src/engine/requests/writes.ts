@@ -1,8 +1,14 @@
 import { ApiSchema } from '@nestjs/swagger';
-import { type FieldType, Optional, Required } from './field.js';
+import { type FieldType, Optional, Required, Without } from './field.js';
 import * as is from './field-types.js';
 import { Source } from './source.js';
-import { CreateOptions, type EngineChoice, engineChoice, type SnapshotReference } from './table-terms.js';
+import {
+  Column,
+  CreateOptions,
+  type EngineChoice,
+  engineChoice,
+  type SnapshotReference,
+} from './table-terms.js';
 
 /** A number of rows, or a share such as `"10%"`. */
 export type GuardLimit = number | string;
@@ -71,6 +77,9 @@ export class WriteOptions extends Targeted {
   readonly strict?: boolean;
 }
 
+const PROTOCOL_UPGRADE =
+  "Let a change raise a Delta table's protocol, which locks out engines that lack the feature.";
+
 export class LoadOptions extends WriteOptions {
   @Optional(is.nested(CreateOptions), 'Used when the target is missing.')
   readonly create?: CreateOptions;
@@ -78,8 +87,20 @@ export class LoadOptions extends WriteOptions {
   @Optional(is.flag, 'Default: true.')
   readonly create_if_not_exists?: boolean;
 
-  @Optional(is.flag, "Add the source's new columns to the target. Default: false.")
+  @Optional(
+    is.flag,
+    "Add the source's new columns, and new fields within them, to the target. Default: false.",
+  )
   readonly allow_schema_evolution?: boolean;
+
+  @Optional(
+    is.flag,
+    'Widen an integer, float or decimal column that the source has outgrown. Default: false.',
+  )
+  readonly allow_type_widening?: boolean;
+
+  @Optional(is.flag, PROTOCOL_UPGRADE)
+  readonly allow_protocol_upgrade?: boolean;
 }
 
 export class LoadRequest extends LoadOptions {
@@ -117,4 +138,36 @@ export class DeleteRequest extends WriteOptions {
 export class RestoreRequest extends WriteOptions {
   @Required(is.snapshot, 'The snapshot whose rows come back.')
   readonly at!: SnapshotReference;
+}
+
+export class AlterRequest extends Without(WriteOptions, 'guards', 'keep_rows') {
+  @Optional(is.nestedList(Column), 'They go last. A dotted name, such as `box.h`, adds to a struct.')
+  readonly add_columns?: readonly Column[];
+
+  @Optional(is.textByColumn, 'Each old name, or dotted path, with its new name.')
+  readonly rename_columns?: Readonly<Record<string, string>>;
+
+  @Optional(is.columns, 'Names or dotted paths. Keys, history columns and partition columns stay.')
+  readonly drop_columns?: readonly string[];
+
+  @Optional(
+    is.textByColumn,
+    'Each with its wider type: a larger integer, `double` for a float, or a decimal of more digits.',
+  )
+  readonly widen_columns?: Readonly<Record<string, string>>;
+
+  @Optional(is.properties, 'Table properties to add or change.')
+  readonly set_properties?: Readonly<Record<string, string>>;
+
+  @Optional(is.listOf(is.text, 'property names'), 'Table properties to remove.')
+  readonly unset_properties?: readonly string[];
+
+  @Optional(is.anyText, "The table's description, or null for none.", { nullable: true })
+  readonly comment?: string | null;
+
+  @Optional(is.flag, PROTOCOL_UPGRADE)
+  readonly allow_protocol_upgrade?: boolean;
+
+  @Optional(is.flag, "Rewrite a Delta table's files where the change would otherwise raise its protocol.")
+  readonly rewrite?: boolean;
 }

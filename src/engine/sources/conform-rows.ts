@@ -1,5 +1,5 @@
 import { must } from '../../common/errors.js';
-import { type DataType, detached, type Field, isPrimitive, STRING } from '../../common/schema.js';
+import { type DataType, detached, extendedBy, type Field, isPrimitive, STRING } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
 import { type Scalar, scalarToJson } from '../../common/values.js';
 import { sparkString } from '../sql/spark-string.js';
@@ -18,7 +18,7 @@ interface Check {
   readonly problem: string;
 }
 
-/** Casts the columns that `guide` names, ignoring case, to its types. The others stay as they are. */
+/** Casts the columns that `guide` names, ignoring case, to its types. Other columns and members stay as they are. */
 export function conformRows(
   session: Session,
   rows: SourceRows,
@@ -27,7 +27,7 @@ export function conformRows(
 ): Promise<SourceRows> {
   const fields = rows.fields.map((column) => {
     const known = findField(guide, column.name);
-    return known ? { ...column, type: detached(known).type } : column;
+    return known ? { ...column, type: extendedBy(detached(known).type, column.type) } : column;
   });
   return castRows(session, rows, fields, fileNames);
 }

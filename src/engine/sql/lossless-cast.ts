@@ -29,7 +29,7 @@ export function unknownMember(column: string, name: string, members: readonly Fi
   return new VarveError(
     'schema_mismatch',
     `The struct ${JSON.stringify(column)} has no member ${JSON.stringify(name)}.${suggestion(name, names)} ` +
-      'Leave it out of the source, or add it to the table.',
+      'Leave it out of the source, or give the struct that member: in the source\'s "schema", or with an alter job.',
     { context: { column: `${column}.${name}` } },
   );
 }

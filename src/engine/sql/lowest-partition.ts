@@ -22,7 +22,7 @@ export function guardLowestPartition(
   const refusal = (scale: number): string => {
     const message =
       `The table is partitioned by truncate(${width}) of a ${typeName(type)} column, which has no partition ` +
-      `for values below ${formatDecimal(lowest, scale)}. Correct the value, or use a wider decimal.`;
+      `for values below ${formatDecimal(lowest, scale)}. Correct the value, or widen the column with an alter job.`;
     return raise(dialect, 'invalid_value', dialect.literal(message, STRING), type);
   };
   const below =

@@ -16,6 +16,7 @@ const OPERATION_NAMES: Readonly<Record<Operation, string>> = {
   delete: 'DELETE',
   restore: 'RESTORE',
   optimize: 'OPTIMIZE',
+  alter: 'ALTER TABLE',
 };
 
 /** The commit's provenance, under the names that Spark's DESCRIBE HISTORY shows for the same operation. */
@@ -97,6 +98,7 @@ function metricsOf(
     case 'restore':
       return { numRestoredFiles: added, numRemovedFiles: removed };
     case 'optimize':
+    case 'alter':
       return files;
   }
 }

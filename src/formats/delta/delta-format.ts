@@ -29,7 +29,7 @@ export class DeltaFormat implements TableFormat {
 
   create(location: string, definition: TableDefinition): Promise<Transaction> {
     return Promise.resolve().then(
-      () => new DeltaTransaction(this.access, location, newLayout(definition), undefined),
+      () => new DeltaTransaction(this.access, location, { layout: newLayout(definition) }, undefined),
     );
   }
 

@@ -18,7 +18,8 @@ import { CommitRange } from './commit-range.js';
 import { toDataFile } from './delta-file.js';
 import { type DeltaLog, READS_AT_ONCE, versionRange } from './delta-log.js';
 import { DeltaTransaction } from './delta-transaction.js';
-import { withColumns } from './evolve.js';
+import { clusteringColumns } from './domains.js';
+import { editLayout } from './evolve.js';
 import { expireLog } from './expire.js';
 import { type Layout, layoutOf } from './layout.js';
 import type { Header } from './log-state.js';
@@ -111,8 +112,11 @@ export class DeltaTable implements Table {
   async begin(edit?: MetadataEdit): Promise<Transaction> {
     const { log, head } = this;
     const header = await log.header(log.latest);
-    const layout = withColumns(layoutOf(header), edit?.addColumns ?? []);
-    return new DeltaTransaction(log.access, log.root, layout, { log, header, info: head });
+    const layout = layoutOf(header);
+    const edited = edit
+      ? editLayout(layout, edit, clusteringColumns(header, layout.metadata.schema))
+      : { layout };
+    return new DeltaTransaction(log.access, log.root, edited, { log, header, info: head });
   }
 
   async expire(cutoff: Micros, options: ExpiryOptions): Promise<Retention> {

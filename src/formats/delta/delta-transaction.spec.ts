@@ -141,7 +141,14 @@ describe('beginning a commit', () => {
   it('adds columns and the feature they need, and keeps unknown metadata', async () => {
     const columns = [column('id', 'long', { 'acme.big': 9007199254740993n })];
     const table = await logs.table(definition({ writer: 3, columns, acme: { owner: 'x' } }));
-    await (await table.begin({ addColumns: schemaOf({ at: 'array<timestamp_ntz>' }) })).commit(change());
+    const adding = (types) => ({
+      schema: [
+        ...table.current.metadata.schema,
+        ...schemaOf(types).map((added) => ({ ...added, formerName: null })),
+      ],
+      upgrades: 'types',
+    });
+    await (await table.begin(adding({ at: 'array<timestamp_ntz>' }))).commit(change());
     const { protocol, metaData } = await actionsOf(table.location, 1);
     expect(protocol).toMatchObject({
       readerFeatures: ['timestampNtz'],
@@ -151,7 +158,7 @@ describe('beginning a commit', () => {
       acme: { owner: 'x' },
       schemaString: expect.stringContaining('"acme.big":9007199254740993'),
     });
-    await expect(table.begin({ addColumns: schemaOf({ 'a b': 'int' }) })).rejects.toThrow(/column mapping/);
+    await expect(table.begin(adding({ 'a b': 'int' }))).rejects.toThrow(/column mapping/);
   });
 });
 

@@ -9,6 +9,7 @@ import type { CommitOutcome, TableChange, Transaction, WriteRules } from '../tra
 import { type Action, serializeActions } from './actions.js';
 import { commitInfoOf } from './commit-info.js';
 import { DeltaLog, type LogAccess } from './delta-log.js';
+import type { EditedLayout } from './evolve.js';
 import { type CommitSetting, fileActionsOf, withRowIds } from './file-actions.js';
 import { withIdentityMark } from './identity.js';
 import { type Layout, layoutOf } from './layout.js';
@@ -47,6 +48,8 @@ export class DeltaTransaction implements Transaction {
   readonly store: ObjectStore;
   readonly metadata: TableMetadata;
   readonly rules: WriteRules;
+  readonly rewrite: Transaction['rewrite'];
+  private readonly layout: Layout;
   private readonly version: number;
   /** A repeat must send the same bytes, by which the store recognises an earlier attempt that landed. */
   private sent: PreparedCommit | undefined;
@@ -54,9 +57,12 @@ export class DeltaTransaction implements Transaction {
   constructor(
     private readonly access: LogAccess,
     readonly location: string,
-    private readonly layout: Layout,
+    private readonly edited: EditedLayout,
     private readonly base: Base | undefined,
   ) {
+    const { layout } = edited;
+    this.layout = layout;
+    this.rewrite = edited.rewrite;
     this.store = access.store;
     this.metadata = layout.metadata;
     this.rules = writeRulesOf(layout, base?.header ?? NO_HEADER);
@@ -119,7 +125,7 @@ export class DeltaTransaction implements Transaction {
       change.restore && (await restoreActionsOf(must(base).log, must(change.restore.info).ordinal, setting));
     const { actions: files, vectorFile } = restored
       ? { ...restored, vectorFile: undefined }
-      : await fileActionsOf(change, setting);
+      : await fileActionsOf(this.edited.renamesFiles ? { ...change, carried: undefined } : change, setting);
     if (this.rules.appendOnly && files.some(({ remove }) => remove?.dataChange)) {
       throw new VarveError(
         'constraint_violated',

@@ -50,7 +50,8 @@ export async function fileActionsOf(
   setting: CommitSetting,
 ): Promise<{ actions: Action[]; vectorFile: VectorFile | undefined }> {
   const { root, layout, header, now } = setting;
-  const dataChange = change.operation !== 'optimize';
+  const dataChange = (file: NewFile | DataFile | undefined): boolean =>
+    change.operation !== 'optimize' && !(file && change.carried?.has(file));
   const statisticsOf = statisticsWriter(layout, clusteringColumns(header, layout.metadata.schema));
   const removed = await liveActions(
     [...change.remove, ...change.deleteRows.map(({ file }) => file)],
@@ -68,10 +69,15 @@ export async function fileActionsOf(
     setting,
   );
   const actions = [
-    ...removed.map((add) => ({ remove: removalOf(add, now, dataChange) })),
-    ...adds.map((add) => ({ add: { ...add, dataChange } })),
+    ...removed.map((add, index) => ({ remove: removalOf(add, now, dataChange(change.remove[index])) })),
+    ...adds.map((add) => ({ add: { ...add, dataChange: true } })),
     ...(await mapInTurns(change.add, (file) => ({
-      add: { ...entryOf(file), modificationTime: now, dataChange, stats: statisticsOf(file) },
+      add: {
+        ...entryOf(file),
+        modificationTime: now,
+        dataChange: dataChange(file),
+        stats: statisticsOf(file),
+      },
     }))),
     ...change.changeFiles.map((file) => ({ cdc: { ...entryOf(file), dataChange: false } })),
   ];

@@ -1,7 +1,16 @@
 import { distance } from 'fastest-levenshtein';
 import { VarveError } from '../../common/errors.js';
 import { sameName } from '../../common/schema.js';
-import { CONSTRAINT_PREFIX, parseByteSize, parseInterval, type Properties, PROPERTY } from './settings.js';
+import { mappingModeOf } from './layout.js';
+import {
+  CONSTRAINT_PREFIX,
+  integerOf,
+  isOn,
+  parseByteSize,
+  parseInterval,
+  type Properties,
+  PROPERTY,
+} from './settings.js';
 
 export const FEATURE_PREFIX = 'delta.feature.';
 export const MIN_READER_VERSION = 'delta.minReaderVersion';
@@ -59,7 +68,7 @@ const CHECKS: ReadonlyMap<string, Check> = new Map([
   [PROPERTY.rowTrackingSuspended, MANAGED],
 ]);
 
-/** Checks the properties of a new table, and spells Delta's own as other engines look them up. */
+/** Checks the properties that a request sets, and spells Delta's own as other engines look them up. */
 export function checkedProperties(given: Properties): Properties {
   return Object.fromEntries(
     Object.entries(given).map(([spelling, value]) => {
@@ -94,4 +103,32 @@ function canonicalKey(key: string): string {
     'invalid_request',
     `${JSON.stringify(key)} is not a Delta table property. Did you mean "${near}"?`,
   );
+}
+
+const FEATURE_SWITCHES: readonly (readonly [property: string, feature: string])[] = [
+  [PROPERTY.changeFeed, 'changeDataFeed'],
+  [PROPERTY.deletionVectors, 'deletionVectors'],
+  [PROPERTY.inCommitTimestamps, 'inCommitTimestamp'],
+  [PROPERTY.rowTracking, 'rowTracking'],
+  [PROPERTY.typeWidening, 'typeWidening'],
+];
+
+/** Such a property goes into the protocol, and is not kept. */
+export function setsProtocol(key: string): boolean {
+  return key.startsWith(FEATURE_PREFIX) || key === MIN_READER_VERSION || key === MIN_WRITER_VERSION;
+}
+
+/** The features that these properties need. */
+export function featuresFor(properties: Properties): string[] {
+  const keys = Object.keys(properties);
+  const features = [
+    ...keys.filter((key) => key.startsWith(FEATURE_PREFIX)).map((key) => key.slice(FEATURE_PREFIX.length)),
+    ...FEATURE_SWITCHES.filter(([property]) => isOn(properties, property)).map(([, feature]) => feature),
+  ];
+  if (keys.some((key) => key.startsWith(CONSTRAINT_PREFIX))) features.push('checkConstraints');
+  if (mappingModeOf(properties) !== 'none' || integerOf(properties, MIN_READER_VERSION) === 2)
+    features.push('columnMapping');
+  if (properties[PROPERTY.checkpointPolicy] === 'v2') features.push('v2Checkpoint');
+  if (features.includes('rowTracking') || features.includes('clustering')) features.push('domainMetadata');
+  return features;
 }

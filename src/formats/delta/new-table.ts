@@ -4,30 +4,24 @@ import { type Field, indexOfColumn, isPrimitive, requireColumn } from '../../com
 import { requireDistinctNames } from '../../common/type-names.js';
 import type { TableDefinition } from '../transaction.js';
 import type { Protocol } from './actions.js';
-import { nameNeedingMapping, withColumns } from './evolve.js';
-import { type Layout, layoutOf, mappingModeOf } from './layout.js';
+import { editLayout, nameNeedingMapping } from './evolve.js';
+import { type Layout, layoutOf } from './layout.js';
 import {
   checkedProperties,
   FEATURE_PREFIX,
+  featuresFor,
   MIN_READER_VERSION,
   MIN_WRITER_VERSION,
+  setsProtocol,
 } from './new-properties.js';
 import { BASE_PROTOCOL, withFeatures } from './protocol.js';
-import { toSchemaString, toStoredField } from './schema.js';
-import { CONSTRAINT_PREFIX, integerOf, isOn, type Properties, PROPERTY } from './settings.js';
-
-const FEATURE_SWITCHES: readonly (readonly [property: string, feature: string])[] = [
-  [PROPERTY.changeFeed, 'changeDataFeed'],
-  [PROPERTY.deletionVectors, 'deletionVectors'],
-  [PROPERTY.inCommitTimestamps, 'inCommitTimestamp'],
-  [PROPERTY.rowTracking, 'rowTracking'],
-  [PROPERTY.typeWidening, 'typeWidening'],
-];
+import { allFields, toSchemaString, toStoredField } from './schema.js';
+import { integerOf, isOn, type Properties, PROPERTY } from './settings.js';
 
 export function newLayout({ schema, partitionBy, properties: given, comment }: TableDefinition): Layout {
   const partitionColumns = partitionColumnsOf(schema, partitionBy);
   const needsMapping =
-    nameNeedingMapping(schema.map((column) => toStoredField(column, undefined))) !== undefined;
+    nameNeedingMapping(allFields(schema.map((column) => toStoredField(column, undefined)))) !== undefined;
   const asked = checkedProperties(given);
   const properties: Properties = {
     ...(needsMapping && { [PROPERTY.mappingMode]: 'name' }),
@@ -37,8 +31,6 @@ export function newLayout({ schema, partitionBy, properties: given, comment }: T
       [PROPERTY.rowVersionColumn]: `_row-commit-version-col-${randomUUID()}`,
     }),
   };
-  const setsProtocol = (key: string): boolean =>
-    key.startsWith(FEATURE_PREFIX) || key === MIN_READER_VERSION || key === MIN_WRITER_VERSION;
   const empty = layoutOf({
     protocol: protocolFor(properties),
     metaData: {
@@ -57,7 +49,8 @@ export function newLayout({ schema, partitionBy, properties: given, comment }: T
       `A Delta table cannot have both clustering and partitions. Leave out partition_by, or ${FEATURE_PREFIX}clustering.`,
     );
   }
-  const { protocol, metaData } = withColumns(empty, schema);
+  const added = schema.map((column) => ({ ...column, formerName: null }));
+  const { protocol, metaData } = editLayout(empty, { schema: added, upgrades: 'types' }).layout;
   return layoutOf({ protocol, metaData: { ...metaData, partitionColumns } });
 }
 
@@ -87,20 +80,11 @@ function partitionColumnsOf(schema: readonly Field[], terms: readonly string[]):
 }
 
 function protocolFor(properties: Properties): Protocol {
-  const keys = Object.keys(properties);
-  const features = [
-    ...keys.filter((key) => key.startsWith(FEATURE_PREFIX)).map((key) => key.slice(FEATURE_PREFIX.length)),
-    ...FEATURE_SWITCHES.filter(([property]) => isOn(properties, property)).map(([, feature]) => feature),
-  ];
   const reader = integerOf(properties, MIN_READER_VERSION) ?? 1;
   const writer = Math.max(integerOf(properties, MIN_WRITER_VERSION) ?? 0, reader === 3 ? 7 : 0);
-  if (keys.some((key) => key.startsWith(CONSTRAINT_PREFIX))) features.push('checkConstraints');
-  if (mappingModeOf(properties) !== 'none' || reader === 2) features.push('columnMapping');
-  if (properties[PROPERTY.checkpointPolicy] === 'v2') features.push('v2Checkpoint');
-  if (features.includes('rowTracking') || features.includes('clustering')) features.push('domainMetadata');
   const floor: Protocol =
     writer === 7
       ? { minReaderVersion: reader === 3 ? 3 : 1, minWriterVersion: 7 }
       : { ...BASE_PROTOCOL, minWriterVersion: Math.max(writer, BASE_PROTOCOL.minWriterVersion) };
-  return withFeatures(floor, ['appendOnly', 'invariants', ...features]);
+  return withFeatures(floor, ['appendOnly', 'invariants', ...featuresFor(properties)]);
 }

@@ -53,6 +53,14 @@ const WRITER_FEATURES: ReadonlySet<string> = new Set([
   'rowTracking',
 ]);
 
+/** By the Delta Lake release that first reads each feature. */
+const LOCKED_OUT: Readonly<Record<string, string>> = {
+  columnMapping: 'Delta Lake before 1.2 and older delta-rs',
+  deletionVectors: 'Delta Lake before 2.3 and older delta-rs',
+  timestampNtz: 'Delta Lake before 2.4',
+  typeWidening: 'Delta Lake before 4.0 and delta-rs',
+};
+
 const CATALOG_MANAGED = /^(catalogManaged|catalogOwned|coordinatedCommits|managedCommits?)(-preview)?$/;
 const LISTING_READER = 3;
 const LISTING_WRITER = 7;
@@ -133,4 +141,25 @@ export function withFeatures(protocol: Protocol, wanted: Iterable<string>): Prot
     ...(reader === LISTING_READER && { readerFeatures }),
     ...(writer === LISTING_WRITER && { writerFeatures: all }),
   };
+}
+
+export function refuseUpgrade(current: Protocol, wanted: readonly string[]): never {
+  const added = wanted.filter((name) => !featuresOf(current).has(name));
+  const forReaders = added.filter((name) => READER_FEATURES.has(name));
+  const feature = added.join(', ');
+  const versions = ({ minReaderVersion, minWriterVersion }: Protocol): string =>
+    `reader ${minReaderVersion} and writer ${minWriterVersion}`;
+  const lockedOut =
+    forReaders.length > 0
+      ? `Readers and writers without it, such as ${forReaders.map((name) => LOCKED_OUT[name] ?? 'older Spark and delta-rs').join(' or ')}, would be locked out`
+      : 'All readers go on, but writers without it would be locked out';
+  const instead = /columnMapping|typeWidening/.test(feature)
+    ? ', or "rewrite": true to rename, drop or widen by rewriting the files'
+    : '';
+  throw new VarveError(
+    'settings_conflict',
+    `This needs the Delta feature ${feature}, which takes the table's protocol from ${versions(current)} to ` +
+      `${versions(withFeatures(current, added))}. ${lockedOut}. Send "allow_protocol_upgrade": true${instead}.`,
+    { context: { feature } },
+  );
 }

@@ -9,7 +9,7 @@ import type { FileAction } from './actions.js';
 import { memberOf, parseObject } from './embedded-json.js';
 import type { Layout } from './layout.js';
 import { parseScalar } from './partition-values.js';
-import { physicalNameOf } from './schema.js';
+import { physicalNameOf, TYPE_CHANGES } from './schema.js';
 import { stringPrefixLength } from './settings.js';
 
 type Bound = NonNullable<Scalar>;
@@ -46,7 +46,7 @@ export function boundsFromStatistics(action: FileAction, column: Field, layout: 
     return UNKNOWN_BOUNDS;
 
   const statistics = parseObject(action.stats, JSON.parse);
-  const widened = layout.storedFields[index]?.metadata?.['delta.typeChanges'] !== undefined;
+  const widened = layout.storedFields[index]?.metadata?.[TYPE_CHANGES] !== undefined;
   const bound = (side: Side): Bound | undefined => {
     let value = memberOf(statistics[side], name);
     const rounded = column.type.kind === 'long' && typeof value === 'number' && !Number.isSafeInteger(value);

@@ -19,7 +19,8 @@ function followsSchema(key: string): boolean {
   return (
     key.toLowerCase().startsWith(CONSTRAINT_PREFIX) ||
     key === PROPERTY.mappingMode ||
-    key === PROPERTY.statsColumns
+    key === PROPERTY.statsColumns ||
+    /^varve\.(business_keys|sequence_by|\w+_col)$/.test(key)
   );
 }
 

@@ -1,14 +1,24 @@
 import { randomUUID } from 'node:crypto';
-import { messageOf, VarveError } from '../../common/errors.js';
+import { messageOf, must, VarveError } from '../../common/errors.js';
 import { type JsonObject, parseJson, stringifyJson } from '../../common/json.js';
 import { requireShape } from '../../common/json-shape.js';
-import { type DataType, type Field, field, type SimpleKind, STRING } from '../../common/schema.js';
+import {
+  childrenOf,
+  type DataType,
+  type Field,
+  field,
+  formerNameOf,
+  type SimpleKind,
+  STRING,
+} from '../../common/schema.js';
+import { typeName } from '../../common/type-names.js';
 import { damagedLog } from './actions.js';
 import { STRUCT } from './log-shapes.js';
 import { unsupportedFeature } from './protocol.js';
 
 export const COLUMN_ID = 'delta.columnMapping.id';
 export const PHYSICAL_NAME = 'delta.columnMapping.physicalName';
+export const TYPE_CHANGES = 'delta.typeChanges';
 
 export type MappingMode = 'none' | 'name' | 'id';
 
@@ -194,4 +204,82 @@ function toStoredType(type: DataType, column: string, nextId: (() => number) | u
     default:
       return type.kind;
   }
+}
+
+/** The fields as column mapping is turned on: each keeps the name that the files know it by. */
+export function withMapping(fields: readonly StoredField[], nextId: () => number): StoredField[] {
+  const within = (type: StoredType): StoredType => {
+    if (typeof type === 'string' || type.type === 'udt') return type;
+    if (type.type === 'struct') return { ...type, fields: withMapping(type.fields, nextId) };
+    if (type.type === 'array') return { ...type, elementType: within(type.elementType) };
+    return { ...type, keyType: within(type.keyType), valueType: within(type.valueType) };
+  };
+  return fields.map((member) => ({
+    ...member,
+    metadata: { ...member.metadata, [COLUMN_ID]: nextId(), [PHYSICAL_NAME]: member.name },
+    type: within(member.type),
+  }));
+}
+
+interface EditOptions {
+  readonly nextId?: () => number;
+  /** Whether files of the narrower types remain, which `delta.typeChanges` must then say. */
+  readonly recordsWidening?: boolean;
+}
+
+/** The stored form of a `MetadataEdit`'s schema. Fields that stay keep all their metadata. */
+export function editedFields(
+  stored: readonly StoredField[],
+  edited: readonly Field[],
+  options: EditOptions = {},
+): StoredField[] {
+  const byName = new Map(stored.map((member) => [member.name, member]));
+  return edited.map((column) => {
+    const formerName = formerNameOf(column);
+    if (formerName === null) return toStoredField(column, options.nextId);
+    const former = must(byName.get(formerName));
+    const changes: JsonObject[] = [];
+    const type = editedType(former.type, column, [], { ...options, changes });
+    if (changes.length === 0 || !options.recordsWidening) return { ...former, name: column.name, type };
+    const earlier = former.metadata?.[TYPE_CHANGES];
+    const metadata = {
+      ...former.metadata,
+      [TYPE_CHANGES]: [...(Array.isArray(earlier) ? (earlier as JsonObject[]) : []), ...changes],
+    };
+    return { ...former, name: column.name, type, metadata };
+  });
+}
+
+/** `path` leads from the nearest struct field through elements, keys and values. */
+function editedType(
+  former: StoredType,
+  { name, type, unstored }: Field,
+  path: readonly string[],
+  options: EditOptions & { readonly changes: JsonObject[] },
+): StoredType {
+  if (former === 'void')
+    return unstored || path.length > 0 ? former : toStoredType(type, name, options.nextId);
+  if (typeof former === 'string' || former.type === 'udt') {
+    if (typeName(toType(former, name, 'none')) === typeName(type)) return former;
+    if (typeof former !== 'string')
+      throw unsupportedFeature(
+        'udt',
+        `Varve cannot change ${JSON.stringify(name)}, which has a user-defined type.`,
+      );
+    const wider = toStoredType(type, name, undefined) as string;
+    options.changes.push({
+      fromType: former,
+      toType: wider,
+      ...(path.length > 0 && { fieldPath: path.join('.') }),
+    });
+    return wider;
+  }
+  const children = childrenOf(type);
+  const inner = (stored: StoredType, index: number): StoredType => {
+    const child = must(children[index]);
+    return editedType(stored, child, [...path, child.name], options);
+  };
+  if (former.type === 'struct') return { ...former, fields: editedFields(former.fields, children, options) };
+  if (former.type === 'array') return { ...former, elementType: inner(former.elementType, 0) };
+  return { ...former, keyType: inner(former.keyType, 0), valueType: inner(former.valueType, 1) };
 }

@@ -77,3 +77,16 @@ export function parseByteSize(text: string): number | undefined {
 export function stringPrefixLength(properties: Properties): number {
   return Math.max(integerOf(properties, PROPERTY.stringPrefixLength) ?? 32, 0);
 }
+
+/** `a.b, `c d`` as lists of names. */
+export function parseColumnList(text: string): string[][] {
+  return (text.match(/(?:`(?:[^`]|``)*`|[^,`])+/g) ?? []).map((column) =>
+    (column.match(/`(?:[^`]|``)*`|[^.`\s]+/g) ?? []).map((name) =>
+      name.startsWith('`') ? name.slice(1, -1).replaceAll('``', '`') : name,
+    ),
+  );
+}
+
+export function quotedPath(path: readonly string[]): string {
+  return path.map((name) => `\`${name.replaceAll('`', '``')}\``).join('.');
+}

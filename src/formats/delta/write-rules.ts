@@ -10,7 +10,7 @@ import type { Header } from './log-state.js';
 import { requireWritable, unsupportedFeature } from './protocol.js';
 import { parseObject } from './embedded-json.js';
 import { allFields, type StoredField, usesType } from './schema.js';
-import { CONSTRAINT_PREFIX, isOn, parseByteSize, PROPERTY } from './settings.js';
+import { CONSTRAINT_PREFIX, isOn, parseByteSize, PROPERTY, quotedPath } from './settings.js';
 
 type Constraint = WriteRules['constraints'][number];
 
@@ -57,7 +57,7 @@ export function requireWritableLayout({ protocol, properties, storedFields }: La
     if (!column) return;
     throw unsupportedFeature(
       feature,
-      `Varve cannot write the column ${JSON.stringify(column.name)}, which uses ${feature}. Change its type, or use another engine.`,
+      `Varve cannot write the column ${JSON.stringify(column.name)}, which uses ${feature}. Write the table with another engine, or change the column's type there.`,
     );
   };
   refuse(
@@ -106,10 +106,6 @@ function columnRule(column: StoredField): ColumnRule | undefined {
   );
 }
 
-function quoted(path: readonly string[]): string {
-  return path.map((name) => `\`${name.replaceAll('`', '``')}\``).join('.');
-}
-
 function constraintsOf({ properties, storedFields, partitionColumns }: Layout): Constraint[] {
   const checks = Object.entries(properties)
     .filter(([key]) => key.toLowerCase().startsWith(CONSTRAINT_PREFIX))
@@ -118,13 +114,13 @@ function constraintsOf({ properties, storedFields, partitionColumns }: Layout): 
     .filter(({ type }) => type.kind === 'string' || type.kind === 'binary')
     .map(({ name }) => ({
       name: `partition value of ${name} is not empty (Delta would read it back as null)`,
-      expression: `${quoted([name])} IS NULL OR length(${quoted([name])}) > 0`,
+      expression: `${quotedPath([name])} IS NULL OR length(${quotedPath([name])}) > 0`,
     }));
   const voids = storedFields
     .filter(({ type }) => type === 'void')
     .map(({ name }) => ({
       name: `${name} has the type void until an alter job's widen_columns gives it another`,
-      expression: `${quoted([name])} IS NULL`,
+      expression: `${quotedPath([name])} IS NULL`,
     }));
   return [
     ...checks,
@@ -163,12 +159,12 @@ function limitsWithin(type: DataType, path: readonly string[]): Constraint[] {
     return type.fields.flatMap((member) => limitsWithin(member.type, [...path, member.name]));
   const name = path.join('.');
   if (type.kind === 'fixed') {
-    const expression = `${quoted(path)} IS NULL OR length(${quoted(path)}) <= ${type.length}`;
+    const expression = `${quotedPath(path)} IS NULL OR length(${quotedPath(path)}) <= ${type.length}`;
     return [{ name: `${name} has at most ${type.length} characters`, expression }];
   }
   if (!containsKind(type, 'fixed')) return [];
   throw unsupportedFeature(
     'varchar',
-    `Varve cannot check the char or varchar lengths inside the array or map ${JSON.stringify(name)}. Change them to string, or use another engine.`,
+    `Varve cannot check the char or varchar lengths inside the array or map ${JSON.stringify(name)}. Write the table with another engine, or change them to string there.`,
   );
 }

@@ -8,7 +8,7 @@ import type { FileAction } from './actions.js';
 import type { Layout } from './layout.js';
 import { parseObject } from './embedded-json.js';
 import { physicalNameOf } from './schema.js';
-import { integerOf, PROPERTY, stringPrefixLength } from './settings.js';
+import { integerOf, parseColumnList, PROPERTY, stringPrefixLength } from './settings.js';
 
 // Years 1 to 9999: engines disagree on how to spell the others.
 const FIRST_DAY = -719162n;
@@ -43,15 +43,6 @@ export function formatStatistic(
 function leavesOf(fields: readonly Field[], above: Path = []): Path[] {
   return fields.flatMap((member) =>
     member.type.kind === 'struct' ? leavesOf(member.type.fields, [...above, member]) : [[...above, member]],
-  );
-}
-
-/** `a.b, `c d`` as lists of names. */
-function parseColumnList(text: string): string[][] {
-  return (text.match(/(?:`(?:[^`]|``)*`|[^,`])+/g) ?? []).map((column) =>
-    (column.match(/`(?:[^`]|``)*`|[^.`\s]+/g) ?? []).map((name) =>
-      name.startsWith('`') ? name.slice(1, -1).replaceAll('``', '`') : name,
-    ),
   );
 }
 

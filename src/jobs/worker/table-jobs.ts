@@ -4,6 +4,7 @@ import {
   ENGINE,
   type EngineContext,
   type JobRun,
+  runAlter,
   runApply,
   runAudit,
   runChangelogJob,
@@ -36,6 +37,7 @@ export class TableJobs {
     handle<DeleteRequest>('delete', (ctx, job, request) =>
       (request.purge ? runPurge : runDelete)(ctx, job, request),
     );
+    handle('alter', runAlter);
     handle('restore', runRestore);
     handle('optimize', runOptimize);
     handle<VacuumRequest>('vacuum', async (ctx, job, request) => {

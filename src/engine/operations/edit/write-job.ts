@@ -8,6 +8,7 @@ import { defaultRow } from '../../commit/column-rules.js';
 import { beginLoad, type RowSupplier, sourceSupplier } from '../../commit/load-target.js';
 import { editColumns, label, tallyEdits } from '../../commit/row-edits.js';
 import { runWrite } from '../../commit/run-write.js';
+import { guideFor } from '../../commit/schema-plan.js';
 import { currentFiles, NO_TARGET_FILES } from '../../commit/target-files.js';
 import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, sourceCounts, type WriteResult } from '../../commit/write-result.js';
@@ -24,8 +25,8 @@ export async function planWrite(
   supply: RowSupplier,
 ): Promise<RowsPlan> {
   const { session, table } = scope;
-  const given = await supply(table?.current.metadata.schema ?? []);
-  const transaction = await beginLoad(scope, options, given.fields);
+  const given = await supply(guideFor(table?.current.metadata.schema ?? [], options));
+  const transaction = await beginLoad(scope, options, { columns: given.fields, rows: given });
   const { schema, matching } = transaction.metadata;
   const rows = await conformRows(session, given, schema);
 

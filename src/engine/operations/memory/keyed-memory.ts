@@ -174,6 +174,16 @@ export class KeyedMemory {
     return this.replacing(this.segments, undefined, () => Promise.resolve(kept));
   }
 
+  /** The memory of a table whose schema changes. Undefined if it can stay as it is. */
+  afterAlter(keys: readonly string[]): StateUpdate | undefined {
+    const { scope, transaction, key, layout, segments } = this;
+    const altered = new KeyedMemory(scope, transaction, key, { ...layout, keys }, segments);
+    if (transaction.rewrite)
+      return altered.replacing(segments, undefined, (files) => altered.gather(files, ''));
+    const isRenamed = keys.some((name, at) => name !== layout.keys[at]);
+    return isRenamed ? altered.replacing([], undefined, () => Promise.resolve(undefined)) : undefined;
+  }
+
   private replacing(
     replaced: readonly Segment[],
     note: JsonValue | undefined,
@@ -218,11 +228,12 @@ export class KeyedMemory {
   }
 
   private async gather(files: readonly DataFile[], filter: string): Promise<string> {
-    const { store, metadata } = this.transaction;
+    const { store, metadata, rewrite } = this.transaction;
+    const readAs = rewrite?.readAs.map(asNullable) ?? [];
     const request: ScanRequest = {
       store,
       slices: files.map((file) => ({ file })),
-      fields: this.fields,
+      fields: this.fields.map((column, at) => readAs[at] ?? column),
       matching: metadata.matching,
     };
     try {

@@ -38,7 +38,7 @@ function memberDrifts(
 ): Drift[] {
   return earlier.flatMap((old) => {
     const next = later.find((candidate) => sameField(old, candidate, matching));
-    if (next) return typeDrifts(old.type, next.type, matching, prefix + next.name);
+    if (next) return old.unstored ? [] : typeDrifts(old.type, next.type, matching, prefix + next.name);
     // It lives on under its plain name, by which the earlier files would read as null.
     const unmapped =
       old.physicalName && later.find(({ name, physicalName }) => !physicalName && sameName(name, old.name));

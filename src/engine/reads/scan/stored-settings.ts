@@ -61,7 +61,7 @@ export function requireSameSettings(requested: StoredSettings, stored: StoredSet
     throw new VarveError(
       'settings_conflict',
       `The table was made with ${name} ${JSON.stringify(stored[name])}, but this job has ` +
-        `${JSON.stringify(requested[name])}. Send the table's setting, or change its property varve.${name}.`,
+        `${JSON.stringify(requested[name])}. Send the table's setting, or change its property varve.${name} with an alter job.`,
       { context: { setting: name, stored: stored[name], requested: requested[name] } },
     );
   }

@@ -37,6 +37,7 @@ export interface FieldJson {
 export interface SchemaJson {
   readonly type: 'struct';
   readonly 'schema-id': number;
+  readonly 'identifier-field-ids'?: readonly number[];
   readonly fields: readonly FieldJson[];
 }
 

@@ -1,6 +1,5 @@
 import { VarveError } from '../../../common/errors.js';
 import type { FieldJson, Properties, TypeJson } from './metadata.js';
-import type { Update } from './updates.js';
 
 const PROPERTY = 'schema.name-mapping.default';
 
@@ -32,34 +31,39 @@ export function readNameMapping(properties: Properties): MappedNames | undefined
 }
 
 /**
- * Lets files that are imported later fill new columns. A name that a dropped column still holds stays with it,
- * or that column's values would come back.
+ * Lets files that are imported later fill new and renamed fields. A name that another field holds, even a dropped one,
+ * stays with it, or that field's values would show under this one.
  */
-export function extendNameMapping(properties: Properties, columns: readonly FieldJson[]): Update[] {
+export function extendNameMapping(properties: Properties, columns: readonly FieldJson[]): Properties {
   const text = properties[PROPERTY];
-  if (text === undefined) return [];
-  const mappings = JSON.parse(text) as NameMapping[];
-  const added = columns
-    .filter(({ name }) => !mappings.some(({ names }) => names.includes(name)))
-    .map(({ id, name, type }) => mappingOf(id, name, type));
-  return [{ action: 'set-properties', updates: { [PROPERTY]: JSON.stringify([...mappings, ...added]) } }];
+  return text === undefined
+    ? {}
+    : { [PROPERTY]: JSON.stringify(extended(JSON.parse(text) as NameMapping[], columns)) };
 }
 
-function mappingOf(id: number, name: string, type: TypeJson): NameMapping {
-  const own = { 'field-id': id, names: [name] };
-  if (typeof type === 'string') return own;
-  switch (type.type) {
-    case 'struct':
-      return { ...own, fields: type.fields.map((member) => mappingOf(member.id, member.name, member.type)) };
-    case 'list':
-      return { ...own, fields: [mappingOf(type['element-id'], 'element', type.element)] };
-    case 'map':
-      return {
-        ...own,
-        fields: [
-          mappingOf(type['key-id'], 'key', type.key),
-          mappingOf(type['value-id'], 'value', type.value),
-        ],
-      };
+function extended(mappings: readonly NameMapping[], members: readonly Member[]): NameMapping[] {
+  const all = [...mappings];
+  for (const { id, name, type } of members) {
+    const isFree = !mappings.some(({ names }) => names.includes(name));
+    const at = all.findIndex((mapping) => mapping['field-id'] === id);
+    if (at < 0 && !isFree) continue;
+    const own = all[at] ?? { 'field-id': id, names: [] };
+    all[at < 0 ? all.length : at] = {
+      ...own,
+      names: isFree ? [...own.names, name] : own.names,
+      ...(typeof type !== 'string' && { fields: extended(own.fields ?? [], membersOf(type)) }),
+    };
   }
+  return all;
+}
+
+type Member = Pick<FieldJson, 'id' | 'name' | 'type'>;
+
+function membersOf(type: Exclude<TypeJson, string>): readonly Member[] {
+  if (type.type === 'struct') return type.fields;
+  if (type.type === 'list') return [{ id: type['element-id'], name: 'element', type: type.element }];
+  return [
+    { id: type['key-id'], name: 'key', type: type.key },
+    { id: type['value-id'], name: 'value', type: type.value },
+  ];
 }

@@ -45,7 +45,10 @@ function readType(json: TypeJson, column: string, mapped: MappedNames | undefine
   const name = typeof json === 'string' ? json : stringifyJson(json);
   const primitive = readPrimitiveType(name);
   if (primitive) return primitive;
-  throw unsupported(`the type ${name}`, `Drop the column ${JSON.stringify(column)}, or use another engine.`);
+  throw unsupported(
+    `the type ${name}`,
+    `Use another engine, or drop the column ${JSON.stringify(column)} with one.`,
+  );
 }
 
 export function readField(json: FieldJson, mapped: MappedNames | undefined, column = json.name): Field {

@@ -32,6 +32,7 @@ export type Update =
   | { readonly action: 'add-snapshot'; readonly snapshot: NewSnapshotJson }
   | ({ readonly action: 'set-snapshot-ref'; readonly 'ref-name': typeof MAIN } & RefJson)
   | { readonly action: 'set-properties'; readonly updates: Properties }
+  | { readonly action: 'remove-properties'; readonly removals: readonly string[] }
   | { readonly action: 'remove-snapshots'; readonly 'snapshot-ids': readonly bigint[] }
   | { readonly action: 'remove-statistics' | 'remove-partition-statistics'; readonly 'snapshot-id': bigint };
 
@@ -93,6 +94,10 @@ function applyUpdate(metadata: Metadata, update: Update): Metadata {
     }
     case 'set-properties':
       return withJson(metadata, { properties: { ...json.properties, ...update.updates } });
+    case 'remove-properties': {
+      const kept = Object.entries(json.properties).filter(([name]) => !update.removals.includes(name));
+      return withJson(metadata, { properties: Object.fromEntries(kept) });
+    }
     case 'remove-snapshots':
       return removeSnapshots(metadata, update['snapshot-ids']);
     case 'remove-statistics':

@@ -117,8 +117,9 @@ describe('a commit', () => {
   it('adds columns under ids that were never used', async () => {
     const location = await bench().create();
     await editMetadata(location, (json) => (json['last-column-id'] = 7));
-    const addColumns = parseSchema([{ name: 'tags', type: 'array<string>' }]);
-    await committed(await (await bench().open(location)).begin({ addColumns }));
+    const table = await bench().open(location);
+    const tags = { ...parseSchema([{ name: 'tags', type: 'array<string>' }])[0], formerName: null };
+    await committed(await table.begin({ schema: [...table.current.metadata.schema, tags] }));
     const { schema } = (await bench().open(location, bench().coldFormat())).current.metadata;
     expect(schema[2]).toMatchObject({ id: 8, type: { element: { id: 9 } } });
   });

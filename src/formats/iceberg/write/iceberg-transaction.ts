@@ -1,22 +1,17 @@
 import { must } from '../../../common/errors.js';
-import type { Field } from '../../../common/schema.js';
-import { requireDistinctNames } from '../../../common/type-names.js';
 import type { Scalar } from '../../../common/values.js';
 import { joinLocation } from '../../../storage/location.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
 import type { SnapshotInfo, TableMetadata } from '../../table.js';
 import type { CommitOutcome, MetadataEdit, TableChange, Transaction, WriteRules } from '../../transaction.js';
 import { partitionType } from '../manifests/partition-values.js';
-import { currentSchema } from '../metadata/metadata.js';
-import { extendNameMapping } from '../metadata/name-mapping.js';
-import { writeFields } from '../metadata/schema-writer.js';
 import { applyUpdates, type Update } from '../metadata/updates.js';
 import { Ancestry } from '../read/ancestry.js';
 import type { TableHome } from '../table-home.js';
 import type { TableState } from '../table-state.js';
 import { Draft } from './draft.js';
+import { updatesFor } from './evolve.js';
 import { stageSnapshot } from './new-snapshot.js';
-import { checkColumnNames } from './new-table.js';
 import { partitionFolder } from './partition-folder.js';
 import { writeRules } from './write-rules.js';
 
@@ -24,25 +19,6 @@ interface Attempt {
   readonly change: TableChange;
   readonly draft: Draft;
   readonly updates: readonly Update[];
-}
-
-function addColumns({ json, layout }: TableState, columns: readonly Field[]): Update[] {
-  if (columns.length === 0) return [];
-  const all = [...layout.view().metadata.schema, ...columns];
-  requireDistinctNames(all);
-  checkColumnNames(all, json['format-version']);
-  const current = currentSchema(json);
-  const { fields, lastId } = writeFields(
-    columns.map((column) => ({ ...column, nullable: true })),
-    json['last-column-id'],
-  );
-  const schemaId = Math.max(...json.schemas.map((schema) => schema['schema-id'])) + 1;
-  const schema = { ...current, 'schema-id': schemaId, fields: [...current.fields, ...fields] };
-  return [
-    { action: 'add-schema', schema, 'last-column-id': lastId },
-    { action: 'set-current-schema', 'schema-id': -1 },
-    ...extendNameMapping(json.properties, fields),
-  ];
 }
 
 function findOwn({ snapshotId }: Draft, state: TableState | undefined): SnapshotInfo | undefined {
@@ -57,7 +33,7 @@ export class IcebergTransaction implements Transaction {
   readonly store: ObjectStore;
   readonly metadata: TableMetadata;
   readonly rules: WriteRules;
-  private readonly schemaUpdates: readonly Update[];
+  private readonly editUpdates: readonly Update[];
   private readonly edited: TableState;
   /** Sent again as it is, so that at most one of the sendings can land. */
   private unanswered: Attempt | undefined;
@@ -68,9 +44,9 @@ export class IcebergTransaction implements Transaction {
   ) {
     const { state } = home;
     state.layout.defaultSpec.fields.forEach(partitionType);
-    this.schemaUpdates = addColumns(state, edit.addColumns ?? []);
+    this.editUpdates = updatesFor(state, edit);
     this.edited =
-      this.schemaUpdates.length > 0 ? state.with(applyUpdates(state.metadata, this.schemaUpdates)) : state;
+      this.editUpdates.length > 0 ? state.with(applyUpdates(state.metadata, this.editUpdates)) : state;
     this.location = state.paths.root;
     this.store = state.store;
     this.metadata = this.edited.layout.view().metadata;
@@ -104,7 +80,7 @@ export class IcebergTransaction implements Transaction {
       return {
         change,
         draft,
-        updates: [...this.schemaUpdates, ...(await stageSnapshot(draft, this.home.state, change))],
+        updates: [...this.editUpdates, ...(await stageSnapshot(draft, this.home.state, change))],
       };
     } catch (error) {
       await draft.discard();

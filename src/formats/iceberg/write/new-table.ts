@@ -40,18 +40,21 @@ function formatVersion(text = '2'): FormatVersion {
   );
 }
 
-function checkProperties(properties: Properties): void {
+/** Null is a property that is to be removed. */
+export function checkProperties(properties: Readonly<Record<string, string | null>>): void {
   for (const [name, value] of Object.entries(properties)) {
     if (name === 'encryption.key-id') throw encrypted();
     if (LOCATION_PROPERTY.test(name) || name.startsWith(MARKER_PREFIX)) {
       throw invalid(`The table property ${name} cannot be set through Varve. Leave it out.`);
     }
-    if (WRITE_MODE.test(name) && !/^(copy-on-write|merge-on-read)$/i.test(value)) {
+    if (value !== null && WRITE_MODE.test(name) && !/^(copy-on-write|merge-on-read)$/i.test(value)) {
       throw invalid(`The table property ${name} must be copy-on-write or merge-on-read.`);
     }
   }
   try {
-    readNameMapping(properties);
+    readNameMapping(
+      Object.fromEntries(Object.entries(properties).map(([name, value]) => [name, value ?? '[]'])),
+    );
   } catch {
     throw invalid('The table property schema.name-mapping.default must be a name mapping in JSON.');
   }

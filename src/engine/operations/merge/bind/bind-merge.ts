@@ -13,6 +13,7 @@ import {
 import { requireDistinctNames } from '../../../../common/type-names.js';
 import type { Transaction } from '../../../../formats/transaction.js';
 import { beginLoad } from '../../../commit/load-target.js';
+import { guideFor } from '../../../commit/schema-plan.js';
 import type { PlanScope } from '../../../commit/write-plan.js';
 import { historyColumnsOf } from '../../../reads/scan/history-columns.js';
 import { castRows, conformRows } from '../../../sources/conform-rows.js';
@@ -32,7 +33,7 @@ export async function sourceGuide({ table }: PlanScope, spec: MergeSpec): Promis
   // The schema cannot guide these, and each batch would otherwise infer a type of its own.
   const unstored = spec.reset_state ? [] : spec.sequence_by.filter((name) => isAmong(name, leftOut));
   return [
-    ...without(table?.current.metadata.schema ?? [], [...leftOut, ...periods]),
+    ...guideFor(without(table?.current.metadata.schema ?? [], [...leftOut, ...periods]), spec),
     ...(await rememberedSequence(table, unstored)),
     ...describingColumns(spec),
   ];
@@ -49,7 +50,7 @@ export async function bindMerge(
   const hashName = settings.hashColumn(rows.fields);
   const leftOut = [...leftOutBy(spec), hashName];
   const stored = without(rows.fields, leftOut);
-  const transaction = await beginTarget(scope, spec, settings, { given: rows.fields, stored });
+  const transaction = await beginTarget(scope, spec, settings, rows, stored);
   const { schema } = transaction.metadata;
   const source = await conformRows(scope.session, rows, [
     ...without(schema, leftOut),
@@ -141,8 +142,10 @@ function beginTarget(
   scope: PlanScope,
   spec: MergeSpec,
   settings: MergeSettings,
-  { given, stored }: Record<'given' | 'stored', readonly Field[]>,
+  rows: SourceRows,
+  stored: readonly Field[],
 ): Promise<Transaction> {
+  const given = rows.fields;
   const clash = settings.periods.find(({ name }) => indexOfColumn(stored, name) >= 0);
   if (clash) {
     throw new VarveError(
@@ -160,7 +163,12 @@ function beginTarget(
   requireDistinctNames(own);
   const existing = scope.table?.current.metadata.schema ?? [];
   const assigned = assignedFields(scope, spec, given, [...existing, ...stored, ...own]);
-  return beginLoad(scope, spec, [...stored, ...assigned, ...own], settings.properties(hashName));
+  return beginLoad(
+    scope,
+    spec,
+    { columns: [...stored, ...assigned, ...own], rows },
+    settings.properties(hashName),
+  );
 }
 
 /** The columns that only `on_insert_set` and `on_delete_set` name, typed by their expressions. */
