@@ -4,12 +4,14 @@ import { benchChangelogs } from './changelogs.js';
 import { benchLatency } from './latency.js';
 import { benchS3 } from './s3.js';
 import { benchScale } from './scale.js';
+import { benchTextFiles } from './text-files.js';
 import { benchUpserts } from './upserts.js';
 import { openWorkspace } from './workspace.js';
 
 const SUITES = {
   upserts: benchUpserts,
   changelogs: benchChangelogs,
+  text: benchTextFiles,
   latency: benchLatency,
   scale: benchScale,
   s3: benchS3,

@@ -21,6 +21,15 @@ export class CsvOptions {
   @Optional(is.text, 'CSV: such as `utf-8`, `utf-16le` or `windows-1252`. Default: detected.')
   readonly encoding?: string;
 
+  @Optional(
+    is.flag,
+    'CSV: `false` for a file without a header, whose columns `schema` names in order. `true` says that the first line is the header. Default: detected.',
+  )
+  readonly header?: boolean;
+
+  @Optional(is.text, 'CSV: what stands before a quote inside quotes, `"` or `\\`. Default: detected.')
+  readonly escape?: string;
+
   @Optional(is.count, 'CSV: lines above the header. Default: detected.')
   readonly skip_rows?: number;
 

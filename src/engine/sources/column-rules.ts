@@ -1,5 +1,7 @@
 import { VarveError } from '../../common/errors.js';
 import { type DataType, detached, type Field, field, sameName } from '../../common/schema.js';
+import { FAIL_AT_ONCE, type Faults } from './faults.js';
+import { type KeyOrigin, KeySpellings } from './key-spellings.js';
 import type { Doubt } from './values/cell.js';
 
 /** Told of columns that the file with this index has, perhaps several times. */
@@ -8,6 +10,8 @@ export type ColumnsListener = (fileIndex: number, names: readonly string[]) => v
 /** What a request says about a source's columns. */
 export class ColumnRules {
   readonly maxColumns: number;
+  readonly faults: Faults;
+  readonly keys: KeySpellings;
   readonly doubt: Doubt;
   /** Takes a decision that the user should be able to check. */
   readonly note: (message: string) => void;
@@ -22,14 +26,18 @@ export class ColumnRules {
   readonly mayLack: (name: string) => boolean;
   /** The name under which the guide has a column's values. Undefined when shaping replaces them. */
   private readonly storedName: (name: string) => string | undefined;
+  private readonly isKey: (name: string) => boolean;
 
   constructor(
     options: Pick<ColumnRules, 'maxColumns' | 'doubt' | 'note' | 'declared' | 'guide'> &
-      Partial<Pick<ColumnRules, 'excludes' | 'mayLack' | 'onColumns'>> & {
+      Partial<Pick<ColumnRules, 'excludes' | 'mayLack' | 'onColumns' | 'faults'>> & {
+        isKey?: (name: string) => boolean;
         storedName?: (name: string) => string | undefined;
       },
   ) {
     this.maxColumns = options.maxColumns;
+    this.faults = options.faults ?? FAIL_AT_ONCE;
+    this.keys = new KeySpellings(options.note);
     this.doubt = options.doubt;
     this.note = options.note;
     this.declared = options.declared;
@@ -37,6 +45,7 @@ export class ColumnRules {
     this.onColumns = options.onColumns;
     this.excludes = options.excludes ?? (() => false);
     this.mayLack = options.mayLack ?? (() => false);
+    this.isKey = options.isKey ?? (() => false);
     this.storedName = options.storedName ?? ((name) => name);
   }
 
@@ -57,6 +66,12 @@ export class ColumnRules {
   fieldFor(name: string, infer: () => DataType): Field {
     const declared = findField(this.declared, name);
     return declared ? { ...declared, name } : field(name, this.typeOf(name) ?? infer());
+  }
+
+  /** Undefined for a column that is no key. */
+  keyOrigin(name: string): KeyOrigin | undefined {
+    if (!this.isKey(name)) return undefined;
+    return findField(this.declared, name) ? 'declared' : this.guideFor(name) ? 'target' : 'inferred';
   }
 
   checkWidth(columns: number): void {

@@ -47,6 +47,7 @@ export async function describedChanges(session: Session, given: SourceRows): Pro
         : `The _change_type ${JSON.stringify(wrong[0])} is none of '${Object.keys(OPERATIONS).join("', '")}'.`,
     );
   }
+  const flags = (rows.absent ?? []).map(({ flag }) => flag);
   const bookkeeping = declared({
     _op: op,
     _delete: `${op} IN ('delete', 'before')`,
@@ -56,7 +57,7 @@ export async function describedChanges(session: Session, given: SourceRows): Pro
   });
   return {
     ...rows,
-    from: `(SELECT ${columnsOf(rows.fields).join(', ')}, _row, ${bookkeeping} FROM ${rows.from} given)`,
+    from: `(SELECT ${[...columnsOf(rows.fields), '_row', ...flags].join(', ')}, ${bookkeeping} FROM ${rows.from} given)`,
     byCommit: false,
     changes: { order: changelogOrdinal ? 'net' : 'commit', dated: timestamp !== undefined, unavailable: [] },
   };

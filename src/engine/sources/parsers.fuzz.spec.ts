@@ -1,18 +1,13 @@
 import { tableFromJSON, tableToIPC } from 'apache-arrow';
 import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
+import { fuzzing } from '../../../test/support/fuzz.js';
 import { useSourceReader } from '../../../test/support/source-reader.js';
 import { hasCode, VarveError } from '../../common/errors.js';
 import { dateFormatStyle } from './csv/date-format.js';
-import { CsvTokenizer } from './csv/tokenizer.js';
-import { JsonSplitter } from './json/json-splitter.js';
 
 const { read, readFile } = useSourceReader();
 const runs = (numRuns) => ({ seed: 11, numRuns });
-const fail = (problem) => {
-  throw new VarveError('invalid_value', problem);
-};
-const chunksOf = (text, size) => text.match(new RegExp(`[^]{1,${size}}`, 'g')) ?? [];
 
 function expectProblem(error) {
   if (!(error instanceof VarveError) || hasCode(error, 'internal')) throw error;
@@ -30,43 +25,100 @@ function damaged(sample) {
 }
 
 describe('the parsers', () => {
-  it('split CSV as csv-parse does, wherever the chunks end', () => {
-    const cell = fc.string({ unit: fc.constantFrom(...'a,"\n\r é'), maxLength: 4 });
-    const table = fc.array(fc.array(cell, { minLength: 2, maxLength: 3 }), { minLength: 1 });
+  it('read CSV as csv-parse does', async () => {
+    const cell = fc.string({ unit: fc.constantFrom(...'a,"\n\r é\\'), maxLength: 4 });
+    const table = fc.array(fc.tuple(cell, cell), { minLength: 1, maxLength: 30, size: 'max' });
     const write = (text) => (/[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
-    const check = (rows, ending, size) => {
-      const text = rows.map((row) => row.map(write).join()).join(ending);
-      const tokenizer = new CsvTokenizer({ delimiter: ',' }, 1, fail);
-      const records = [
-        ...chunksOf(text, size).flatMap((chunk) => [...tokenizer.push(chunk)]),
-        ...tokenizer.push('', true),
-      ];
-      expect(records.map(({ cells }) => cells.map((value) => value ?? ''))).toEqual(
-        parse(text, { relax_column_count: true }),
+    const check = async (cells, ending) => {
+      const lines = [...Array(200).fill(['a', 'a']), ...cells].map((row) => `x,${row.map(write).join()}`);
+      const text = ['k,a,b', ...lines].join(ending);
+      const { rows } = await readFile(text, { k: 'string', a: 'string', b: 'string' });
+      expect(rows.map(({ k, a, b }) => ({ k, a: a ?? '', b: b ?? '' }))).toEqual(
+        parse(text, { columns: true }),
       );
     };
-    fc.assert(
-      fc.property(table, fc.constantFrom('\n', '\r\n', '\r'), fc.integer({ min: 1, max: 9 }), check),
-      runs(1000),
-    );
+    await fc.assert(fc.asyncProperty(table, fc.constantFrom('\n', '\r\n', '\r'), check), fuzzing(15));
   });
 
-  it('split JSON into its records, wherever the chunks end', () => {
-    const check = (values, asList, indent, size) => {
-      const texts = values.map((value) => JSON.stringify(value, null, indent));
-      const splitter = new JsonSplitter(fail);
-      const chunks = chunksOf(asList ? `[${texts.join()}]` : texts.join('\n'), size);
-      const records = [...chunks.flatMap((chunk) => splitter.push(chunk)), ...splitter.end()];
-      expect(records.map(({ text }) => text)).toEqual(texts);
+  const number = fc.oneof(
+    fc.integer().map(String),
+    fc.bigInt({ min: -(2n ** 64n), max: 2n ** 64n }).map(String),
+    fc.double({ noNaN: true, noDefaultInfinity: true }).map(String),
+    fc.stringMatching(/^-?(0|[1-9]\d{0,9})\.\d{1,12}$/),
+    fc.constantFrom('-0', '-0.0', '1e3', '0.10', '9007199254740993', '0.1234567890123456789', '16777217'),
+  );
+  const day = fc.stringMatching(/^(19|20)[09][04]-(0[124]|12)-(0[01]|2[89]|3[01])$/);
+  const moment = fc
+    .tuple(day, fc.stringMatching(/^([T ]2[34]:[05]9:[56]0(\.\d{1,7})?(Z|[+-]0[02](:30)?)?)?$/))
+    .map((parts) => parts.join(''));
+  const quoted = (values) => values.map((text) => `"${text}"`);
+  const outcome = (reading) =>
+    reading.then(
+      ({ types, rows }) => ({ types, row: rows.at(-1) }),
+      (error) => (expectProblem(error), error.code),
+    );
+  const NUMERIC = ['int', 'long', 'float', 'double', 'decimal(12,2)', 'decimal(38,18)', 'string', undefined];
+
+  it.each([
+    ['1', NUMERIC, number],
+    ['0.5', NUMERIC.slice(2), fc.oneof(number, fc.stringMatching(/^-?[1-9]\d?(,\d{3}){1,2}(\.\d{1,3})?$/))],
+    ['0,5', NUMERIC.slice(2), fc.stringMatching(/^-?[0-9]\d?(\.\d{3}){0,2}(,\d{1,3})?$/)],
+    ['2024-01-31', ['date', 'timestamp', 'timestamp_ntz', undefined], moment],
+    [
+      '31/01/2024',
+      ['date', 'timestamp', undefined],
+      fc.stringMatching(/^[0-3]?[019]\/[01]?[23]\/2023( 2?[34]:59(:00)?)?$/),
+    ],
+  ])('read a CSV cell below %s alike in DuckDB and in JavaScript', async (first, types, cells) => {
+    const check = async (type, cell) => {
+      // No cell with a space behind it is plain.
+      const [plain, other] = ['', ' '].map(
+        (space) => `k;n\n${`x;${first}\n`.repeat(200)}x;${cell}${space}\n`,
+      );
+      const [quick, careful] = [
+        await outcome(readFile(plain, type ? { n: type } : {})),
+        await outcome(readFile(other, type ? { n: type } : {})),
+      ];
+      if (careful.types?.n === 'string') careful.row.n = careful.row.n.trim();
+      expect(quick).toEqual(careful);
     };
-    const records = fc.array(
-      fc.option(fc.dictionary(fc.string(), fc.jsonValue({ maxDepth: 2 }), { maxKeys: 3 })),
-      { maxLength: 4 },
-    );
-    fc.assert(
-      fc.property(records, fc.boolean(), fc.nat(1), fc.integer({ min: 1, max: 9 }), check),
-      runs(300),
-    );
+    await fc.assert(fc.asyncProperty(fc.constantFrom(...types), cells, check), fuzzing(5));
+  });
+
+  it.each([
+    ['1', NUMERIC, fc.oneof(number, quoted(number))],
+    ['0.30000000000000004', ['double', undefined], number],
+    ['"2024-01-31"', ['date', 'timestamp', 'timestamp_ntz'], quoted(moment)],
+    [
+      '"a"',
+      ['string', undefined],
+      fc.oneof(
+        fc.json({ maxDepth: 1 }),
+        quoted(fc.stringMatching(/^(é|\\u(00e9|0000|d83d|de00)|\\n){1,3}$/)),
+      ),
+    ],
+    [
+      '{"a":[1.5],"b":{"c":"x"}}',
+      ['struct<b:struct<c:string,d:int>,a:array<decimal(9,2)>>', undefined],
+      fc.constantFrom(
+        'null',
+        '{}',
+        '{"a":[]}',
+        '{"a":[null,2],"b":null}',
+        '{"a":null,"b":{}}',
+        '{"a":[0.125],"b":{"c":1}}',
+        '{"b":{"c":"y"},"e":1}',
+      ),
+    ],
+  ])('read a JSON value after %s alike in DuckDB and in JavaScript', async (first, types, values) => {
+    const check = async (type, value) => {
+      const [few, many] = [2, 500].map(
+        (count) => `${`{"k":1,"n":${first}}\n`.repeat(count)}{"k":1,"n":null}\n{"k":2,"n":${value}}\n`,
+      );
+      const target = type ? { n: type } : {};
+      expect(await outcome(readFile(many, target))).toEqual(await outcome(readFile(few, target)));
+    };
+    await fc.assert(fc.asyncProperty(fc.constantFrom(...types), values, check), fuzzing(4));
   });
 
   it('answer any date format with a style or a problem', () => {
@@ -92,7 +144,7 @@ describe('the parsers', () => {
   ])('answer damaged %s with rows or a problem', async (_, sample) => {
     const target = fc.constantFrom({}, { id: 'int', day: 'timestamp', s: 'struct<list:array<double>>' });
     const check = (bytes, types) => readFile(bytes, types).then(() => undefined, expectProblem);
-    await fc.assert(fc.asyncProperty(damaged(sample), target, check), runs(120));
+    await fc.assert(fc.asyncProperty(damaged(sample), target, check), fuzzing(60));
   });
 
   it('answer any Debezium event with rows or a problem', async () => {

@@ -7,6 +7,10 @@ export function rowNumber(fileIndex: number, { row }: Place): bigint {
   return BigInt(fileIndex) * ROWS_PER_FILE + BigInt(row - 1);
 }
 
+export function fileOfRow(number: bigint): number {
+  return Number(number / ROWS_PER_FILE);
+}
+
 export function placeOfRow(number: bigint, fileNames: readonly string[]): Place {
-  return { row: Number(number % ROWS_PER_FILE) + 1, file: fileNames[Number(number / ROWS_PER_FILE)] };
+  return { row: Number(number % ROWS_PER_FILE) + 1, file: fileNames[fileOfRow(number)] };
 }

@@ -8,6 +8,11 @@ export interface SourceRows extends Relation {
   /** The rows also have `_ordinal` (long) and `_committed_at` (timestamp): the source commit that made each. */
   readonly byCommit?: boolean;
   readonly changes?: Changes;
+  /**
+   * The columns, and members of structs, that some JSON record leaves out. The rows also have each `flag`, which
+   * is true where the record has the object that `path` leads into, but not its last member.
+   */
+  readonly absent?: readonly { readonly path: readonly string[]; readonly flag: string }[] | undefined;
   /** How many rows `where` was not true for, and how many of those are gone. The others became deletes. */
   readonly filtered?: { readonly failed: number; readonly removed: number };
 }
@@ -71,11 +76,13 @@ export function unavailableFlag(index: number): string {
 }
 
 /** The SQL columns that the rows have besides `c0…`. */
-export function bookkeepingColumns({ byCommit, changes }: SourceRows): string[] {
-  if (!changes) return byCommit ? ['_row', '_ordinal', '_committed_at'] : ['_row'];
+export function bookkeepingColumns({ byCommit, changes, absent = [] }: SourceRows): string[] {
+  const flags = absent.map(({ flag }) => flag);
+  if (!changes) return ['_row', ...(byCommit ? ['_ordinal', '_committed_at'] : []), ...flags];
   return [
     ...['_row', '_op', '_delete', '_ordinal', '_committed_at', '_commit'],
     ...(changes.redelivery ? REDELIVERY_COLUMNS : []),
     ...changes.unavailable.map(unavailableFlag),
+    ...flags,
   ];
 }

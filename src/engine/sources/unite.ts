@@ -33,12 +33,14 @@ export async function uniteRows(
     );
   }
   const fields = parts.reduce<Field[]>((united, part) => uniteFields(united, part.fields, ''), []);
+  const absent = parts.find((part) => part.absent)?.absent;
   const queries: string[] = [];
   for (const part of parts) {
     const { from } = await castRows(session, part, fields, fileNames);
-    queries.push(`SELECT ${[...columnsOf(fields), '_row'].join(', ')} FROM ${from}`);
+    const flags = (absent ?? []).map(({ flag }) => (part.absent ? flag : `FALSE AS ${flag}`));
+    queries.push(`SELECT ${[...columnsOf(fields), '_row', ...flags].join(', ')} FROM ${from}`);
   }
-  return { fields, from: `(${unionAll(queries)})` };
+  return { fields, from: `(${unionAll(queries)})`, ...(absent && { absent }) };
 }
 
 function uniteFields(left: readonly Field[], right: readonly Field[], prefix: string): Field[] {

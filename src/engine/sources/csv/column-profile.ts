@@ -11,9 +11,9 @@ import {
 import { parseDate, parseTimestamp } from '../../../common/time.js';
 import { exactRange, isNumeric } from '../../sql/value-ranges.js';
 import { describePlace, type Doubt, invalidValue, type Place, show } from '../values/cell.js';
-import { isNotFinite, parseDouble } from '../values/parse-number.js';
+import { isNotFinite, isShortestNumber, parseDouble } from '../values/parse-number.js';
 import { textParser } from '../values/parse-text.js';
-import { Ballot, type Reading, type Sighting } from './ballot.js';
+import { RivalStyles, type Reading, type Sighting } from './rival-styles.js';
 import { isDotted } from './date-styles.js';
 import { DECIMAL_COMMA, DECIMAL_POINT, looksLikeCode, type Style } from './number-styles.js';
 
@@ -35,6 +35,16 @@ export interface ColumnVerdict {
   readonly style?: Style;
 }
 
+/** How a column's values are taken. */
+export interface ColumnUse {
+  /** Its type in the target or the source's schema. */
+  readonly given: DataType | undefined;
+  /** A type is inferred for a key only if that keeps all its spellings apart. */
+  readonly isKey?: boolean;
+  /** A few values in another style are bad rows, and no fault of the whole file. */
+  readonly setsRowsAside?: boolean;
+}
+
 const TRAIT = { finite: 1, fractional: 2, beyondDouble: 4, clock: 8 } as const;
 const parseLong = textParser(LONG);
 
@@ -44,6 +54,11 @@ function numberTraits(plain: string): number | undefined {
     return parseDouble(plain) === undefined ? undefined : TRAIT.finite | TRAIT.fractional;
   if (plain.length < 16) return TRAIT.finite;
   return parseLong(plain) === undefined ? undefined : TRAIT.finite | TRAIT.beyondDouble;
+}
+
+/** `1.10` would become the key `1.1`. But `1.0` is how many programs write the key 1. */
+function keyTraits(plain: string): number | undefined {
+  return isShortestNumber(plain.replace(/\.0$/, '')) ? numberTraits(plain) : undefined;
 }
 
 function dateTraits(plain: string): number | undefined {
@@ -58,22 +73,26 @@ function numberType({ traits }: Reading): DataType {
 
 /** Sees every value of one column of one file. */
 export class ColumnProfile {
-  private numbers: Ballot | undefined;
-  private dates: Ballot | undefined;
+  private numbers: RivalStyles | undefined;
+  private dates: RivalStyles | undefined;
   private mayBeBoolean: boolean;
   private hasValues = false;
   private hasFraction = false;
+  private readonly given: DataType | undefined;
 
-  /** `given` is the column's type in the target or the source's schema. */
   constructor(
     readonly name: string,
-    private readonly given: DataType | undefined,
+    private readonly use: ColumnUse,
     choices: StyleChoices,
   ) {
+    const given = (this.given = use.given);
     if (!given || isNumeric(given))
-      this.numbers = new Ballot(...choices.numbers, given ? undefined : numberTraits);
+      this.numbers = new RivalStyles(
+        ...choices.numbers,
+        given ? undefined : use.isKey ? keyTraits : numberTraits,
+      );
     if (!given || isTemporal(given))
-      this.dates = new Ballot(...choices.dates, given ? undefined : dateTraits);
+      this.dates = new RivalStyles(...choices.dates, given ? undefined : dateTraits);
     this.mayBeBoolean = !given;
   }
 
@@ -89,6 +108,18 @@ export class ColumnProfile {
     this.mayBeBoolean &&= /^(?:true|false)$/i.test(text);
     if (this.numbers && (looksLikeCode(text) || !this.numbers.observe(text, place))) this.numbers = undefined;
     if (this.dates && !this.dates.observe(text, place)) this.dates = undefined;
+  }
+
+  /** No further value can make the column anything but text. */
+  get isText(): boolean {
+    return (
+      !this.given && !this.mayBeBoolean && !this.numbers?.standing.length && !this.dates?.standing.length
+    );
+  }
+
+  /** Whether such a value is read so in each style that is still in question, and so can rule none out. */
+  reads(text: string, plain: string): boolean {
+    return [this.numbers, this.dates].some((rivals) => rivals?.agreeOn(text, plain));
   }
 
   get provenNumberStyle(): Style | undefined {
@@ -126,14 +157,15 @@ export class ColumnProfile {
   }
 
   private decide(
-    ballot: Ballot,
+    rivals: RivalStyles,
     likely: (value: string) => Style | undefined,
     wayOut: string,
     doubt: Doubt,
   ): Reading | undefined {
-    const [first, second] = ballot.standing;
-    const { contested, readings } = ballot;
+    const [first, second] = rivals.standing;
+    const { contested, readings } = rivals;
     if (!first) {
+      if (this.given && this.use.setsRowsAside && rivals.prevailing) return rivals.prevailing;
       const [earlier, later] = readings.flatMap(({ refutedBy }) => refutedBy ?? []).sort(byRow);
       if (this.given && earlier && later) {
         const problem = `is written in another style than ${show(earlier.text)} in ${describePlace(earlier.place)}. Use one style throughout the column.`;

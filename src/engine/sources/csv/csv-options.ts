@@ -7,7 +7,7 @@ import { DAY_FIRST, MONTH_FIRST } from './date-styles.js';
 import { DECIMAL_COMMA, DECIMAL_POINT } from './number-styles.js';
 
 export function checkCsvOptions(options: CsvOptions = {}): void {
-  const { delimiter, encoding, decimal } = options;
+  const { delimiter, encoding, decimal, escape } = options;
   if (delimiter !== undefined && !/^[^"\r\n]{1,8}$/.test(delimiter)) {
     throw new VarveError(
       'invalid_request',
@@ -16,6 +16,9 @@ export function checkCsvOptions(options: CsvOptions = {}): void {
   }
   if (decimal !== undefined && decimal !== '.' && decimal !== ',') {
     throw new VarveError('invalid_request', '"csv.decimal" must be "." or ",".');
+  }
+  if (escape !== undefined && escape !== '"' && escape !== '\\') {
+    throw new VarveError('invalid_request', '"csv.escape" must be a quote or a backslash.');
   }
   if (encoding !== undefined) checkEncoding(encoding);
   styleChoices(options);

@@ -1,4 +1,5 @@
 import { VarveError } from '../../../common/errors.js';
+import { literally } from '../values/plain-patterns.js';
 import { DAY_FIRST, isoText, MONTH_FIRST, monthNumber, PLAIN_DATES } from './date-styles.js';
 import type { Style } from './number-styles.js';
 
@@ -48,7 +49,7 @@ function tokensOf(format: string): Token[] {
       if (!token) throw invalidFormat(format);
       return token;
     }
-    return { pattern: piece.replace(/^'(.+)'$/, '$1').replace(/[\\^$.*+?()[\]{}|]/g, '\\$&') };
+    return { pattern: literally(piece.replace(/^'(.+)'$/, '$1')) };
   });
 }
 

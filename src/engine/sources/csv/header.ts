@@ -1,5 +1,6 @@
+import { must } from '../../../common/errors.js';
 import type { Field } from '../../../common/schema.js';
-import { type CsvRecord, isEmptyRow } from './tokenizer.js';
+import { type CsvRecord, isEmptyRow } from './grammar.js';
 
 /** Gives the name that a header's cell stands for, if the target or the source's schema knows it. */
 export type KnownName = (cell: string) => string | undefined;
@@ -72,6 +73,54 @@ export function mayBeRows(
     countKnown(header, known) === 0 &&
     !headsValues(header, below)
   );
+}
+
+/** Whether the one line above the header is as wide as it, and nothing but its empty cells says that it is a title. */
+export function mayNameOneColumn(
+  titles: readonly CsvRecord[],
+  header: CsvRecord,
+  below: readonly CsvRecord[],
+  known: KnownName,
+): boolean {
+  const [title, other] = titles;
+  if (!title || other || title.line + 1 !== header.line || title.cells.length !== header.cells.length)
+    return false;
+  return countKnown(header, known) === 0 && !headsValues(header, below);
+}
+
+const KINDS = [
+  /^(?:19|20)\d\d$/,
+  /^\d{1,4}([-/.])\d\d?\1\d{1,4}(?:[T ]\d.*)?$/,
+  /^[-+]?\d[\d.,]*(?:e[-+]?\d+)?$/i,
+  /^(?:true|false)$/i,
+  /^[^\s@]+@[^\s@]+\.\w+$/,
+  /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i,
+];
+
+/**
+ * How much a supposed header is like the rows below it. `1,Ely` over `2,Rye` is, since a number heads numbers.
+ * `country,2024` over `Peru,17.5` is not: a year heads other numbers.
+ */
+export function likenessToRows(header: CsvRecord, below: readonly CsvRecord[]): 'none' | 'some' | 'strong' {
+  const names = header.cells.map((cell) => cell?.trim() ?? '');
+  const valuesAt = (at: number): string[] => below.flatMap(({ cells }) => cells[at]?.trim() || []);
+  const headsItsLike = names.some((name, at) => {
+    const kind = KINDS.find((pattern) => pattern.test(name));
+    if (below.length === 0) return kind !== undefined && at === 0;
+    const values = valuesAt(at);
+    return kind !== undefined && 2 * values.filter((value) => kind.test(value)).length > values.length;
+  });
+  if (!headsItsLike)
+    return names.some((name, at) => valuesAt(at).includes(name)) &&
+      !below.some(({ cells }) => cells.join() === header.cells.join())
+      ? 'some'
+      : 'none';
+  // As pandas names columns, and as months or sizes may be named.
+  const numbered = names.filter((name) => /^\d+$/.test(name)).map(Number);
+  const countsUp = numbered.length > 1 && numbered.every((number, at) => number === must(numbered[0]) + at);
+  return headsValues(header, below) || (countsUp && (numbered[0] === 0 || numbered.length > 2))
+    ? 'some'
+    : 'strong';
 }
 
 function namesIn({ cells }: CsvRecord): string[] {

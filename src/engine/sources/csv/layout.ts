@@ -1,17 +1,34 @@
+import { groupBy } from '../../../common/collections.js';
 import { VarveError } from '../../../common/errors.js';
 import type { CsvOptions } from '../../requests/index.js';
-import { unreadable } from '../files/local-file.js';
-import type { TextFile } from '../files/text-encoding.js';
-import type { Doubt } from '../values/cell.js';
-import { countKnown, findHeader, type KnownName, mayBeRows } from './header.js';
-import { type CsvRecord, type CsvSyntax, CsvTokenizer, isEmptyRow } from './tokenizer.js';
+import type { ColumnRules } from '../column-rules.js';
+import { type LocalFile, readText, unreadable } from '../files/local-file.js';
+import { show } from '../values/cell.js';
+import {
+  type Cells,
+  countLineBreaks,
+  type CsvRecord,
+  type CsvSyntax,
+  isEmptyRow,
+  recordMatcher,
+} from './grammar.js';
+import {
+  countKnown,
+  findHeader,
+  type KnownName,
+  likenessToRows,
+  mayBeRows,
+  mayNameOneColumn,
+} from './header.js';
 
 export interface CsvLayout extends CsvSyntax {
-  /** Lines that are passed over unparsed. */
-  readonly skippedLines: number;
-  /** Undefined for a file with nothing in it. */
-  readonly header: CsvRecord | undefined;
-  readonly titles: readonly CsvRecord[];
+  /** No cells for a file with nothing in it. */
+  readonly header: Cells;
+  /** Undefined when the names come from the source's `schema`. */
+  readonly headerLine: number | undefined;
+  /** The first line below the header. */
+  readonly bodyLine: number;
+  readonly lineEnd: string;
   /** Every row ends with a delimiter that the header lacks. */
   readonly trailingDelimiter: boolean;
 }
@@ -35,10 +52,10 @@ const SAMPLE_LENGTH = 256 * 1024;
 const SAMPLE_ROWS = 200;
 const SEP_LINE = /^"?sep=([^\r\n"])"?[,;\t]*(?:[\r\n]|$)/i;
 
-export async function* textAfter(file: TextFile, lines: number): AsyncIterable<string> {
+export async function* textAfter(file: LocalFile, lines: number): AsyncIterable<string> {
   let remaining = lines;
   let rest = '';
-  for await (const chunk of file.text()) {
+  for await (const chunk of readText(file)) {
     rest += chunk;
     // A CR at the end of a chunk may be half of a CRLF.
     for (let end; remaining > 0 && (end = /\r\n|\n|\r(?=[^])/.exec(rest)); remaining--) {
@@ -51,59 +68,108 @@ export async function* textAfter(file: TextFile, lines: number): AsyncIterable<s
 
 /** Only the layout comes from the file's start. Every later row is checked against it. */
 export async function detectLayout(
-  file: TextFile,
+  file: LocalFile,
   options: CsvOptions,
   known: KnownName,
-  doubt: Doubt,
+  rules: Pick<ColumnRules, 'declared' | 'doubt' | 'note'>,
 ): Promise<CsvLayout> {
   const start = await sampleOf(file, 0);
   const [, announced] = SEP_LINE.exec(start.text) ?? [];
   const skippedLines = Math.max(options.skip_rows ?? 0, announced === undefined ? 0 : 1);
   const sample = skippedLines === 0 ? start : await sampleOf(file, skippedLines);
-  const pickHeader = (records: readonly CsvRecord[]): CsvRecord | undefined =>
-    options.skip_rows === undefined
-      ? findHeader(records, known)
-      : records.find((record) => !isEmptyRow(record));
-
+  if (options.skip_rows && sample.isWhole && sample.text.trim() === '' && start.text.trim() !== '') {
+    const problem = `nothing is left after "csv.skip_rows" of ${options.skip_rows}. Give the number of lines before the header.`;
+    rules.doubt(unreadable(file.name, problem));
+  }
+  const { escape = '"' } = options;
+  const startsAtOnce = options.skip_rows !== undefined || options.header !== undefined;
   const given = options.delimiter?.replace(/^(?:\\t|tab)$/, '\t') ?? announced;
   const candidates = (given === undefined ? DELIMITERS : [given]).map((delimiter) => {
-    const records = sampleRecords(sample, delimiter);
-    const header = pickHeader(records);
+    const records = sampleRecords(sample, { delimiter, escape });
+    const header = startsAtOnce ? records.find((record) => !isEmptyRow(record)) : findHeader(records, known);
     return { delimiter, records, header, merits: meritsOf(records, header, known) };
   });
-  const { delimiter, records, header } = bestOf(candidates, file, doubt);
-  if (options.skip_rows && sample.isWhole && sample.text.trim() === '' && start.text.trim() !== '') {
-    doubt(
-      unreadable(
-        file.name,
-        `nothing is left after "csv.skip_rows" of ${options.skip_rows}. Give the number of lines before the header.`,
-      ),
-    );
-  }
-  const body = rowsBelow(records, header);
-  const titles = records.filter((record) => record.line < (header?.line ?? 0) && !isEmptyRow(record));
-  if (header && mayBeRows(titles, header, body, known)) {
-    doubt(
-      unreadable(
-        file.name,
-        `line ${header.line} looks like its header, but the lines above look like rows. Set "csv.skip_rows" to ` +
-          `${header.line - 1} to pass over them, or to 0, with "csv.delimiter", to keep them.`,
-      ),
-    );
-  }
-  return {
+  const best = bestOf(candidates, file, rules);
+  const { delimiter, records, header } = best;
+  const syntax = {
     delimiter,
+    escape,
     spaced: header !== undefined && isSpaced(sample, delimiter, header),
-    skippedLines,
-    header,
-    titles,
+    lineEnd: /(\r\n|\n|\r(?=[^]))[^\r\n]*\r?$/.exec(sample.text.slice(-SAMPLE_LENGTH / 8))?.[1] ?? '\n',
+  };
+  // Files with and without a header may lie in one folder.
+  const namesAll = header && countKnown(header, known) === header.cells.length && header.cells.length > 1;
+  if (!header || (options.header === false && !namesAll)) {
+    const names = givenNames(file, rowsBelow(records, undefined), rules);
+    return {
+      ...syntax,
+      header: names,
+      headerLine: undefined,
+      bodyLine: sample.firstLine,
+      trailingDelimiter: false,
+    };
+  }
+  if (options.header === undefined) checkHeader(file, { ...best, header }, known, rules);
+  const body = rowsBelow(records, header);
+  return {
+    ...syntax,
+    header: header.cells,
+    headerLine: header.line,
+    bodyLine: header.line + countLineBreaks(header.cells.join(delimiter)) + 1,
     trailingDelimiter:
-      body.length > 1 &&
-      body.every(({ cells }) => cells.length - 1 === header?.cells.length && !cells.at(-1)),
+      body.length > 1 && body.every(({ cells }) => cells.length - 1 === header.cells.length && !cells.at(-1)),
   };
 }
 
-async function sampleOf(file: TextFile, skippedLines: number): Promise<Sample> {
+/** For a file without a header: the schema's names, in order, or Spark's. */
+function givenNames(
+  file: LocalFile,
+  rows: readonly CsvRecord[],
+  rules: Pick<ColumnRules, 'declared' | 'note'>,
+): string[] {
+  const names = rules.declared.map(({ name }) => name);
+  const byWidth = [...groupBy(rows, ({ cells }) => cells.length)];
+  const [width = 0] = byWidth.sort(([, left], [, right]) => right.length - left.length)[0] ?? [];
+  if (names.length === 0) return Array.from({ length: width }, (_, at) => `_c${at}`);
+  if (width === 0 || byWidth.some(([cells]) => cells === names.length)) return width === 0 ? [] : names;
+  const counts = `Rows of ${file.name} have ${width} cells, and "schema" names ${names.length} columns`;
+  if (width > names.length) throw new VarveError('schema_mismatch', `${counts}. Name them all, in order.`);
+  rules.note(`${counts}. The cells are taken for the first ${width}.`);
+  return names.slice(0, width);
+}
+
+/** Neither a row nor a header may be lost to a guess. */
+function checkHeader(
+  file: LocalFile,
+  { delimiter, records, header }: Candidate & { readonly header: CsvRecord },
+  known: KnownName,
+  { doubt, note }: Pick<ColumnRules, 'doubt' | 'note'>,
+): void {
+  const body = rowsBelow(records, header);
+  const titles = records.filter((record) => record.line < header.line && !isEmptyRow(record));
+  const skip = `Set "csv.skip_rows" to ${header.line - 1} to pass over`;
+  if (mayBeRows(titles, header, body, known)) {
+    const problem = `line ${header.line} looks like its header, but the lines above look like rows.`;
+    doubt(unreadable(file.name, `${problem} ${skip} them, or to 0, with "csv.delimiter", to keep them.`));
+  } else if (mayNameOneColumn(titles, header, body, known)) {
+    const problem = `line ${header.line - 1} may be a title, or a header that names only one column.`;
+    doubt(unreadable(file.name, `${problem} ${skip} it, or "csv.header" to true to keep it.`));
+  }
+  for (const { cells, line } of titles) {
+    note(
+      `Line ${line} of ${file.name} is taken for a title: ${show(cells.join(delimiter))}. "csv.skip_rows" says so for certain.`,
+    );
+  }
+  const likeness = countKnown(header, known) > 0 ? 'none' : likenessToRows(header, body);
+  const problem =
+    `looks like a row, not like a header: ${show(header.cells.join(delimiter))}. ` +
+    'Set "csv.header" to false and name the columns in "schema", or to true if it is the header.';
+  if (likeness === 'strong') doubt(unreadable(file.name, `line ${header.line} ${problem}`));
+  if (likeness === 'some')
+    note(`Line ${header.line} of ${file.name} is taken for the header, but ${problem}`);
+}
+
+async function sampleOf(file: LocalFile, skippedLines: number): Promise<Sample> {
   let text = '';
   for await (const chunk of textAfter(file, skippedLines)) {
     text += chunk;
@@ -112,16 +178,18 @@ async function sampleOf(file: TextFile, skippedLines: number): Promise<Sample> {
   return { text, isWhole: true, firstLine: skippedLines + 1 };
 }
 
-/** Up to the first broken quote: with the wrong delimiter there will be one, and with the right one it is reported later. */
-function sampleRecords({ text, isWhole, firstLine }: Sample, delimiter: string): CsvRecord[] {
+/** With the wrong delimiter there will be broken quotes. With the right one, they are reported later. */
+function sampleRecords({ text, isWhole, firstLine }: Sample, syntax: CsvSyntax): CsvRecord[] {
+  const match = recordMatcher(syntax);
   const records: CsvRecord[] = [];
-  const tokenizer = new CsvTokenizer({ delimiter }, firstLine, (problem) => {
-    throw new VarveError('invalid_value', problem);
-  });
-  try {
-    for (const record of tokenizer.push(text, isWhole)) if (records.push(record) === SAMPLE_ROWS) break;
-  } catch (error) {
-    if (!(error instanceof VarveError)) throw error;
+  for (let at = 0, line = firstLine; at < text.length && records.length < SAMPLE_ROWS;) {
+    const { cells, end, broken } = match(text, at);
+    if (!isWhole && end === text.length) break;
+    // Lines above the header are passed over, and a broken one may be the header itself.
+    if (broken && records.every(isEmptyRow)) break;
+    if (!broken) records.push({ cells, line });
+    line += countLineBreaks(text.slice(at, end));
+    at = end;
   }
   return records;
 }
@@ -148,7 +216,11 @@ function compareMerits(left: Candidate, right: Candidate): number {
   );
 }
 
-function bestOf(candidates: readonly Candidate[], file: TextFile, doubt: Doubt): Candidate {
+function bestOf(
+  candidates: readonly Candidate[],
+  file: LocalFile,
+  { doubt }: Pick<ColumnRules, 'doubt'>,
+): Candidate {
   const [best, next] = [...candidates].sort(compareMerits);
   if (!best) throw new VarveError('internal', 'Expected a delimiter to try.');
   if (next && compareMerits(best, next) === 0 && (best.header?.cells.length ?? 0) > 1) {

@@ -30,8 +30,8 @@ export async function describeFile(
   packed: LocalFile,
   options: FileOptions,
 ): Promise<FileDescription> {
-  const warnings: string[] = [];
-  const note = (message: string): void => void (warnings.length < MAX_WARNINGS && warnings.push(message));
+  const warnings = new Set<string>();
+  const note = (message: string): void => void (warnings.size < MAX_WARNINGS && warnings.add(message));
   const { maxColumns, maxDecompressedBytes } = ctx.limits;
   const rules = new ColumnRules({
     maxColumns,
@@ -39,14 +39,21 @@ export async function describeFile(
     guide: [],
     note,
     doubt: ({ message }) => note(message),
+    faults: {
+      defers: false,
+      add({ error, isDamage }) {
+        if (isDamage) throw error;
+        note(error.message);
+      },
+    },
   });
   const file = await unpack(session, packed, options.format, maxDecompressedBytes);
   const { fields, count } =
     file.format === 'parquet'
       ? await describeParquet(file, note)
-      : must((await parseFiles([file], rules, options))[0]);
+      : must((await parseFiles(session, [file], rules, options))[0]);
   rules.checkWidth(fields.length);
-  return { format: file.format, schema: describeSchema(fields), rows: count, warnings };
+  return { format: file.format, schema: describeSchema(fields), rows: count, warnings: [...warnings] };
 }
 
 async function describeParquet(

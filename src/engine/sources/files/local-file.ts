@@ -16,6 +16,8 @@ export interface LocalFile {
 }
 
 export const HEAD_BYTES = 4096;
+export const MAX_RECORD_LENGTH = 64 * 1024 * 1024;
+const CHUNK_BYTES = 256 * 1024;
 
 export function unreadable(name: string, problem: string, cause?: unknown): VarveError {
   return new VarveError('invalid_value', `Cannot read ${name}: ${problem}`, {
@@ -34,11 +36,19 @@ export async function readHead(path: string): Promise<Buffer> {
   }
 }
 
-/** Chunks of 64 KiB, so that the event loop turns between them. */
+/** Small chunks, so that the event loop turns between them. */
 export async function* readChunks({ path, signal }: LocalFile): AsyncIterable<Buffer> {
-  for await (const chunk of createReadStream(path)) {
+  for await (const chunk of createReadStream(path, { highWaterMark: CHUNK_BYTES })) {
     signal.throwIfAborted();
     yield chunk as Buffer;
+  }
+}
+
+/** For a file in UTF-8. */
+export async function* readText({ path, signal }: LocalFile): AsyncIterable<string> {
+  for await (const chunk of createReadStream(path, { highWaterMark: CHUNK_BYTES, encoding: 'utf8' })) {
+    signal.throwIfAborted();
+    yield chunk as string;
   }
 }
 

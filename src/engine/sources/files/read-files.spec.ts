@@ -107,7 +107,7 @@ describe('files', () => {
     ['{"a": 1}\n{"a": 2\n{"a": 3}\n', /line 2 never ends/],
     ['{"a": 1}\n{"a": tru}\n', /line 2 is not valid JSON/],
     ['[{"a": 1},\n{"a": 2}', /no closing/],
-    ['[{"a": 1} {"a": 2}]', /unexpected/],
+    ['[{"a": 1} {"a": 2}]', /line 1 is not valid JSON .*Comma/],
     ['{"a": 1}\nnull\n', /found null/],
     ['{"a": NaN}', /as strings/],
     ['// rows\n{"a": 1}', /line 1 is not valid JSON/],

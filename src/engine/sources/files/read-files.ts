@@ -5,21 +5,24 @@ import { LocalStore } from '../../../storage/local-store.js';
 import type { EngineContext } from '../../context/context.js';
 import { requireObject } from '../../runtimes/parquet/scan-plan.js';
 import type { Source } from '../../requests/index.js';
-import type { Session } from '../../sql/session.js';
+import type { LocalSession, Session } from '../../sql/session.js';
 import { parseArrowRows } from '../arrow/arrow-rows.js';
 import { type ColumnRules, findField } from '../column-rules.js';
 import { applyRules } from '../conform-rows.js';
 import { styleChoices } from '../csv/csv-options.js';
 import { parseCsvRows } from '../csv/csv-rows.js';
-import { fileRecords } from '../json/json-files.js';
+import { holdsEvents } from '../debezium/envelope.js';
+import { loadRecords } from '../json/json-files.js';
+import { allRecords, parseRecordTable } from '../json/record-table.js';
 import type { EventOptions } from '../debezium/event-rows.js';
 import { parseRecords } from '../json/parse-records.js';
 import { loadRows, type ParsedRows } from '../parsed-rows.js';
 import type { SourceRows } from '../source-rows.js';
 import { uniteRows } from '../unite.js';
+import type { LocalFile } from './local-file.js';
 import { type FormattedFile, isPlainParquet, type SourceFile, unpack } from './open-file.js';
 import { asSourceFault, readParquetParts } from './parquet-rows.js';
-import { openText, type TextFile } from './text-encoding.js';
+import { inUtf8 } from './text-encoding.js';
 
 export interface FileOptions extends Pick<Source, 'format' | 'csv'> {
   readonly events?: EventOptions | undefined;
@@ -84,6 +87,7 @@ async function partsOf(
     ...(await readParquetParts(session, scratch, unzipped, rules, true)),
   ];
   const parsed = await parseFiles(
+    local,
     fetched.filter(({ format }) => format !== 'parquet'),
     rules,
     options,
@@ -97,6 +101,7 @@ async function partsOf(
 
 /** For all formats but Parquet. Text files of one format are taken together, so that all their values decide the types. */
 export async function parseFiles(
+  local: LocalSession,
   files: readonly FormattedFile[],
   rules: ColumnRules,
   options: FileOptions,
@@ -107,18 +112,27 @@ export async function parseFiles(
       for (const file of alike) parsed.push(await parseArrowRows(file, rules));
       continue;
     }
-    const texts: TextFile[] = [];
-    for (const file of alike) texts.push(await openText(file, options.csv?.encoding, rules.doubt));
+    const texts: LocalFile[] = [];
+    for (const file of alike) texts.push(await inUtf8(local, file, options.csv?.encoding, rules));
     parsed.push(
       await (format === 'csv'
-        ? parseCsvRows(texts, options.csv ?? {}, rules)
-        : parseRecords(fileRecords(texts), rules, {
-            events: options.events,
-            styles: styleChoices(options.csv ?? {}),
-          })),
+        ? parseCsvRows(local, texts, options.csv ?? {}, rules)
+        : parseJsonFiles(local, texts, rules, options)),
     );
   }
   return parsed;
+}
+
+async function parseJsonFiles(
+  local: LocalSession,
+  files: readonly LocalFile[],
+  rules: ColumnRules,
+  { events, csv = {} }: FileOptions,
+): Promise<ParsedRows> {
+  const table = await loadRecords(local, files, rules);
+  const records = allRecords(local, table, rules);
+  if (events && (await holdsEvents(records))) return parseRecords(records, rules, { events });
+  return parseRecordTable(local, table, rules, { styles: styleChoices(csv) });
 }
 
 /** Nulls in place of a misspelt column would overwrite the target's values. */

@@ -1,7 +1,7 @@
 import iconv from 'iconv-lite';
 import type { FileFormat } from '../../requests/index.js';
 import { unreadable } from './local-file.js';
-import { wideEncoding } from './text-encoding.js';
+import { encodingOf } from './text-encoding.js';
 
 const BINARY_FORMATS: readonly (readonly [magic: string, format: FileFormat])[] = [
   ['PAR1', 'parquet'],
@@ -55,10 +55,7 @@ export function sniffFormat(head: Buffer, name: string, declared: FileFormat | u
 }
 
 function textFormat(head: Buffer, name: string): FileFormat {
-  const text = iconv
-    .decode(head, wideEncoding(head) ?? 'utf-8')
-    .replace(COMMENT, '')
-    .trimStart();
+  const text = iconv.decode(head, encodingOf(head)).replace(COMMENT, '').trimStart();
   if (/^\[\s*(?:[[\]{"]|null|$)/.test(text)) return 'json';
   if (/^(?:\{[^\S\n]*["}]|null\s+(?:\{|null)|null\s*$)/.test(text)) return 'ndjson';
   if (/^\{\s*["}]/.test(text)) return 'json';

@@ -1,21 +1,20 @@
-import { TextDecoder } from 'node:util';
+import { isAscii, isUtf8 } from 'node:buffer';
+import { createWriteStream } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
 import iconv from 'iconv-lite';
+import { detect } from 'jschardet';
 import { VarveError } from '../../../common/errors.js';
-import type { Doubt } from '../values/cell.js';
-import { type LocalFile, readChunks, readHead, unreadable } from './local-file.js';
+import type { LocalSession } from '../../sql/session.js';
+import type { ColumnRules } from '../column-rules.js';
+import { HEAD_BYTES, type LocalFile, readChunks, readHead, unreadable } from './local-file.js';
 
-/** A file and how to decode it. */
-export interface TextFile extends LocalFile {
-  /** Starts a pass over its text. */
-  text(): AsyncIterable<string>;
-}
-
-const UTF8 = 'utf-8';
-const WESTERN = 'windows-1252';
+const WESTERN = 'Windows-1252';
+const DETECTED = ['utf-8', 'utf-8-sig', 'utf-16', 'utf-16le', 'utf-16be', 'utf-32', WESTERN];
 const WAY_OUT = 'Name its encoding in "csv.encoding", or save it as UTF-8.';
 
 // Western words have few accented letters in a row. In Cyrillic, Greek or Asian code pages, all are high bytes.
 const NOT_WESTERN = /[\xc0-\xff]{4}|[\x80-\x9f\xa1-\xff]{6}|[\x81\x8d\x8f\x90\x9d]/;
+const HALF_A_PAIR = /[\ud800-\udbff](?![\udc00-\udfff]|$)|(?<![\ud800-\udbff]|^)[\udc00-\udfff]/;
 
 export function checkEncoding(name: string): void {
   if (!iconv.encodingExists(name) || /^(?:base64|hex|binary)$/i.test(name)) {
@@ -24,83 +23,89 @@ export function checkEncoding(name: string): void {
   }
 }
 
-/** UTF-16 or UTF-32, by the byte order mark or by the zeros that ASCII characters have in them. */
-export function wideEncoding(head: Buffer): string | undefined {
-  const start = head.toString('hex', 0, 4);
-  if (start === 'fffe0000') return 'utf-32le';
-  if (start === '0000feff') return 'utf-32be';
-  if (/^(?:fffe|(?:(?!00)..00){2})/.test(start)) return 'utf-16le';
-  return /^(?:feff|(?:00(?!00)..){2})/.test(start) ? 'utf-16be' : undefined;
+/** Without a byte order mark, iconv-lite is the better judge of the order. */
+export function encodingOf(sample: Buffer): string {
+  return detect(sample, { detectEncodings: DETECTED }).encoding?.replace(/-(?:sig|le|be)$/i, '') ?? 'utf-8';
 }
 
-export async function openText(
+/** The file in UTF-8 without a byte order mark, which is all that DuckDB reads. */
+export async function inUtf8(
+  local: LocalSession,
   file: LocalFile,
   declared: string | undefined,
-  doubt: Doubt,
-): Promise<TextFile> {
+  rules: ColumnRules,
+): Promise<LocalFile> {
   const head = await readHead(file.path);
-  const marked = head.toString('hex', 0, 3) === 'efbbbf' ? UTF8 : wideEncoding(head);
-  if ((declared ?? marked) === undefined && head.includes(0) && !(await isUtf8(file))) {
+  const hasMark = head.toString('hex', 0, 3) === 'efbbbf';
+  const shown = encodingOf(head);
+  const known = hasMark ? 'utf-8' : /^utf-(?:16|32)/i.test(shown) ? shown : declared;
+  if (known !== undefined && !/^utf-?8$/i.test(known)) return transcode(local, file, known);
+  if (await isValidUtf8(file)) return hasMark ? transcode(local, file, 'utf-8') : file;
+  if (known !== undefined) throw notValid(file, known);
+  if (head.includes(0)) {
     throw unreadable(
       file.name,
       'it is not text, Parquet or Arrow. Send CSV, JSON, JSON Lines, Parquet or Arrow.',
     );
   }
-  const encoding = marked ?? declared ?? ((await isUtf8(file)) ? UTF8 : await legacyEncoding(file, doubt));
-  return { ...file, text: () => decode(file, encoding) };
-}
-
-async function isUtf8(file: LocalFile): Promise<boolean> {
-  const decoder = new TextDecoder(UTF8, { fatal: true });
-  for await (const chunk of readChunks(file)) if (strictly(decoder, chunk) === undefined) return false;
-  return strictly(decoder, undefined) !== undefined;
-}
-
-/** Without a chunk, ends the text. */
-function strictly(decoder: TextDecoder, chunk: Buffer | undefined): string | undefined {
-  try {
-    return decoder.decode(chunk, { stream: chunk !== undefined });
-  } catch {
-    return undefined;
+  const sample = await linesBeyondAscii(file);
+  if (encodingOf(Buffer.from(sample, 'latin1')) === WESTERN && !NOT_WESTERN.test(sample)) {
+    rules.note(
+      `Read ${file.name} as ${WESTERN}, since it is not UTF-8. If that is wrong, set "csv.encoding".`,
+    );
+    return transcode(local, file, WESTERN);
   }
+  rules.doubt(
+    unreadable(file.name, `it is not valid UTF-8, and does not look like ${WESTERN} either. ${WAY_OUT}`),
+  );
+  return transcode(local, file, 'latin1');
 }
 
-async function legacyEncoding(file: LocalFile, doubt: Doubt): Promise<string> {
-  const lenient = new TextDecoder(UTF8);
+async function isValidUtf8(file: LocalFile): Promise<boolean> {
+  let rest: Buffer = Buffer.alloc(0);
   for await (const chunk of readChunks(file)) {
-    const partlyUtf8 = /[\u0080-\ufffc]/.test(lenient.decode(chunk, { stream: true }));
-    if (partlyUtf8 || NOT_WESTERN.test(chunk.toString('latin1'))) {
-      doubt(
-        unreadable(
-          file.name,
-          `it is not valid UTF-8, and does not look like Windows-1252 either. ${WAY_OUT}`,
-        ),
-      );
-      return 'latin1';
-    }
+    const bytes = Buffer.concat([rest, chunk]);
+    // The last character may go on in the next chunk.
+    const end = Math.max(
+      0,
+      bytes.findLastIndex((byte) => (byte & 0xc0) !== 0x80),
+    );
+    if (!isUtf8(bytes.subarray(0, end))) return false;
+    rest = bytes.subarray(end);
   }
-  return WESTERN;
+  return isUtf8(rest);
 }
 
-function chunkDecoder(encoding: string): (chunk: Buffer | undefined) => string | undefined {
-  const [, unicode] = /^utf-?(8|16[lb]e)$/i.exec(encoding) ?? [];
-  if (unicode) {
-    const decoder = new TextDecoder(`utf-${unicode}`, { fatal: true });
-    return (chunk) => strictly(decoder, chunk);
+/** The library looks only at a sample's start, and a file's first accent may lie far in. */
+async function linesBeyondAscii(file: LocalFile): Promise<string> {
+  let lines = '';
+  for await (const chunk of readChunks(file)) {
+    if (!isAscii(chunk))
+      lines += `${chunk
+        .toString('latin1')
+        .match(/[\x80-\xff].*/g)
+        ?.join('\n')}\n`;
+    if (lines.length > HEAD_BYTES) break;
   }
-  const decoder = iconv.getDecoder(encoding);
-  return (chunk) => {
-    const text = chunk ? decoder.write(chunk) : (decoder.end() ?? '');
-    return text.includes('\ufffd') ? undefined : text;
-  };
+  return lines.slice(0, 4 * HEAD_BYTES);
 }
 
-async function* decode(file: LocalFile, encoding: string): AsyncIterable<string> {
-  const next = chunkDecoder(encoding);
-  const checked = (text: string | undefined): string => {
-    if (text === undefined) throw unreadable(file.name, `it is not valid ${encoding}. ${WAY_OUT}`);
-    return text;
+async function transcode(local: LocalSession, file: LocalFile, encoding: string): Promise<LocalFile> {
+  const invalid = /^utf/i.test(encoding) ? HALF_A_PAIR : /\ufffd/;
+  const [decoder, encoder] = [iconv.getDecoder(encoding), iconv.getEncoder('utf-8')];
+  const checked = (text = ''): Buffer => {
+    if (invalid.test(text)) throw notValid(file, encoding);
+    return encoder.write(text);
   };
-  for await (const chunk of readChunks(file)) yield checked(next(chunk));
-  yield checked(next(undefined));
+  async function* chunks(): AsyncIterable<Buffer> {
+    for await (const chunk of readChunks(file)) yield checked(decoder.write(chunk));
+    yield checked(decoder.end());
+  }
+  const path = local.scratchPath('txt');
+  await pipeline(chunks(), createWriteStream(path));
+  return { ...file, path };
+}
+
+function notValid({ name }: LocalFile, encoding: string): VarveError {
+  return unreadable(name, `it is not valid ${encoding}. ${WAY_OUT}`);
 }

@@ -30,7 +30,12 @@ export class DateSpellings {
     for (const [name, text] of this.spelledOtherwise(row)) {
       const columns = this.profiles.get(place.file) ?? new Map<string, ColumnProfile>();
       const profile =
-        columns.get(name.toLowerCase()) ?? new ColumnProfile(name, this.rules.typeOf(name), this.choices);
+        columns.get(name.toLowerCase()) ??
+        new ColumnProfile(
+          name,
+          { given: this.rules.typeOf(name), setsRowsAside: this.rules.faults.defers },
+          this.choices,
+        );
       this.profiles.set(place.file, columns.set(name.toLowerCase(), profile));
       profile.observe(text, place);
     }

@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
-import { VarveError } from '../../../common/errors.js';
-import { isJsonObject, type JsonObject, type JsonValue } from '../../../common/json.js';
+import { hasCode, VarveError } from '../../../common/errors.js';
+import { isJsonObject, type JsonValue, stringifyJson } from '../../../common/json.js';
+import { BOOLEAN, sameName } from '../../../common/schema.js';
 import type { ColumnRules } from '../column-rules.js';
 import type { StyleChoices } from '../csv/column-profile.js';
 import type { ParsedRows } from '../parsed-rows.js';
@@ -40,48 +41,89 @@ export interface JsonOptions {
   readonly styles?: StyleChoices;
 }
 
+/** Learns the columns of JSON records in a first pass, and converts the records in a second. */
+export class RecordReader {
+  readonly columns: JsonColumns;
+  private readonly dates: DateSpellings | undefined;
+
+  constructor(
+    private readonly rules: ColumnRules,
+    { closed, styles }: JsonOptions,
+  ) {
+    this.columns = new JsonColumns(rules, closed);
+    this.dates = styles && new DateSpellings(rules, styles);
+  }
+
+  observe(records: readonly JsonRecord[]): void {
+    for (const record of records) {
+      const { value, fileIndex, place } = record;
+      try {
+        if (!isJsonObject(value)) throw notARow(record);
+        this.columns.observe(value, place);
+      } catch (error) {
+        if (!hasCode(error, 'invalid_value') && !hasCode(error, 'schema_mismatch')) throw error;
+        // An `apply` may yet take a null for a Debezium tombstone.
+        const isDamage = value !== null && place.row === 1;
+        this.rules.faults.add({
+          row: rowNumber(fileIndex, place),
+          error,
+          record: stringifyJson(value),
+          isDamage,
+        });
+        continue;
+      }
+      this.rules.onColumns?.(fileIndex, Object.keys(value));
+      this.dates?.observe(value, place);
+    }
+  }
+
+  /** Call once all records are observed. `records` are those that JavaScript converts. */
+  rows(records: JsonRecords, count: number): ParsedRows {
+    const { columns, dates } = this;
+    dates?.decide();
+    const fields = columns.fields();
+    const absent = columns.absentPaths(fields).map((path, index) => ({ path, flag: absentFlag(index) }));
+    const convert = columns.converter(fields);
+    const cellsOf = ({ value, fileIndex, place }: JsonRecord): Cell[][] => {
+      if (!isJsonObject(value)) return [];
+      const cells = convert(dates?.inIso(value, place) ?? value, place, fileIndex);
+      cells.push(rowNumber(fileIndex, place), ...absent.map(({ path }) => leavesOut(value, path)));
+      return [cells];
+    };
+    return {
+      fields,
+      count,
+      ...(absent.length > 0 && { absent, extra: absent.map(({ flag }) => ({ name: flag, type: BOOLEAN })) }),
+      async *batches() {
+        for await (const batch of records()) yield batch.flatMap(cellsOf);
+      },
+    };
+  }
+}
+
 export async function parseJsonRows(
   records: JsonRecords,
   rules: ColumnRules,
-  { closed, styles }: JsonOptions,
+  options: JsonOptions,
 ): Promise<ParsedRows> {
-  const columns = new JsonColumns(rules, closed);
-  const dates = styles && new DateSpellings(rules, styles);
-  let [count, hasNulls] = [0, false];
+  const reader = new RecordReader(rules, options);
+  let count = 0;
   for await (const batch of records()) {
     count += batch.length;
-    for (const record of batch) {
-      // An `apply` may yet take it for a Debezium tombstone.
-      if (record.value === null && !hasNulls) rules.doubt(notARow(record));
-      hasNulls ||= record.value === null;
-      if (record.value === null) continue;
-      columns.observe(rowOf(record), record.place);
-      rules.onColumns?.(record.fileIndex, Object.keys(rowOf(record)));
-      dates?.observe(rowOf(record), record.place);
-    }
+    reader.observe(batch);
   }
-  dates?.decide();
-  const fields = columns.fields();
-  const convert = columns.converter(fields);
-  const cellsOf = (record: JsonRecord): Cell[] => {
-    const row = rowOf(record);
-    return [
-      ...convert(dates?.inIso(row, record.place) ?? row, record.place),
-      rowNumber(record.fileIndex, record.place),
-    ];
-  };
-  return {
-    fields,
-    count,
-    async *batches() {
-      for await (const batch of records()) yield batch.map(cellsOf);
-    },
-  };
+  return reader.rows(records, count);
 }
 
-function rowOf(record: JsonRecord): JsonObject {
-  if (isJsonObject(record.value)) return record.value;
-  throw notARow(record);
+export function absentFlag(index: number): string {
+  return `_absent${index}`;
+}
+
+/** Whether the object that the path leads into is there, and lacks the last member. */
+function leavesOut(object: JsonValue | undefined, [name = '', ...rest]: readonly string[]): boolean {
+  if (!isJsonObject(object)) return false;
+  const key = Object.hasOwn(object, name) ? name : Object.keys(object).find((known) => sameName(known, name));
+  return rest.length === 0 ? key === undefined : key !== undefined && leavesOut(object[key], rest);
 }
 
 function notARow({ value, place }: JsonRecord): VarveError {

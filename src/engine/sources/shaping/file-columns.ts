@@ -82,7 +82,7 @@ export async function withFolderColumns(
     format: 'csv' as const,
     signal: local.signal,
   };
-  const [parsed] = await parseFiles([file], rules, {
+  const [parsed] = await parseFiles(local, [file], rules, {
     csv: { delimiter: ',', encoding: 'utf-8', skip_rows: 0 },
   });
   const folders = await conformRows(session, await loadRows(session, must(parsed)), rows.fields);

@@ -80,13 +80,18 @@ function outputsOf({ fields, changes }: SourceRows): Output[] {
 function project(rows: SourceRows, outputs: readonly Output[], from = `${rows.from} given`): SourceRows {
   const { changes } = rows;
   const gaps = outputs.flatMap(({ unavailable }, index) => (unavailable ? [{ unavailable, index }] : []));
+  const isUntouched = (name = ''): boolean =>
+    outputs.some(({ field, sql }) => field.name === name && sql === `c${indexOfColumn(rows.fields, name)}`);
+  const kept = rows.absent?.filter(({ path }) => isUntouched(path[0]));
+  const absent = kept?.length ? kept : undefined;
   const list = [
     ...named(outputs.map(({ sql }) => sql)),
-    ...bookkeepingColumns({ ...rows, changes: changes && { ...changes, unavailable: [] } }),
+    ...bookkeepingColumns({ ...rows, absent, changes: changes && { ...changes, unavailable: [] } }),
     ...gaps.map(({ unavailable, index }) => `${unavailable} AS ${unavailableFlag(index)}`),
   ];
   return {
     ...rows,
+    absent,
     fields: outputs.map((output) => output.field),
     from: `(SELECT ${list.join(', ')} FROM ${from})`,
     changes: changes && { ...changes, unavailable: gaps.map(({ index }) => index) },
@@ -112,7 +117,11 @@ function rename({ warn, isHidden }: ShapeScope, shaping: Shaping, rows: SourceRo
       { context: { column: name } },
     );
   }
-  return { ...rows, fields };
+  const absent = rows.absent?.map(({ path: [name = '', ...rest], flag }) => ({
+    path: [shaping.renamed(name), ...rest],
+    flag,
+  }));
+  return { ...rows, fields, absent };
 }
 
 function expressionScope({ session, now }: ShapeScope, { fields }: SourceRows): Scope {

@@ -1,10 +1,10 @@
 import { parseDecimal } from '../../../common/values.js';
+import { DOUBLE_DIGITS } from './plain-patterns.js';
 
 const NUMBER = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?$/;
 const SHORT_INTEGER = /^-?\d{1,18}$/;
 const NOT_FINITE = /^(?:([+-]?)inf(?:inity)?|nan)$/i;
 const MAX_NUMBER_LENGTH = 1100;
-const DOUBLE_DIGITS = 15;
 const MAX_PRINTED_DIGITS = 100;
 
 /** The unscaled value, if the text is a number with at most `scale` decimals and lies in `[min, max]`. */
@@ -12,6 +12,14 @@ export function parseExact(text: string, scale: number, min: bigint, max: bigint
   if (text.length > MAX_NUMBER_LENGTH) return undefined;
   const value = scale === 0 && SHORT_INTEGER.test(text) ? BigInt(text) : parseDecimal(text, scale);
   return value !== undefined && value >= min && value <= max ? value : undefined;
+}
+
+/** Each number has one such spelling: no padding with zeros, no plus and no exponent. */
+export const SHORTEST_NUMBER = '0|-?[1-9][0-9]*|-?(?:0|[1-9][0-9]*)[.][0-9]*[1-9]';
+const IS_SHORTEST = new RegExp(`^(?:${SHORTEST_NUMBER})$`);
+
+export function isShortestNumber(text: string): boolean {
+  return IS_SHORTEST.test(text);
 }
 
 export function isNotFinite(text: string): boolean {

@@ -1,0 +1,124 @@
+import { Readable } from 'node:stream';
+import { messageOf, VarveError } from '../../../common/errors.js';
+import { type JsonValue, parseJson } from '../../../common/json.js';
+import { columnsOf } from '../../sql/columns.js';
+import type { LocalSession } from '../../sql/session.js';
+import type { ColumnRules } from '../column-rules.js';
+import { unreadable } from '../files/local-file.js';
+import type { ParsedRows } from '../parsed-rows.js';
+import { fileOfRow, ROWS_PER_FILE } from '../row-numbers.js';
+import { sift, type TextRow, textRows } from '../sift.js';
+import type { Place } from '../values/cell.js';
+import {
+  type JsonOptions,
+  type JsonRecord,
+  type JsonRecords,
+  parseJsonRows,
+  RecordReader,
+} from './json-rows.js';
+import { plainRecordsQuery } from './plain-records.js';
+
+/** JSON records in DuckDB, each as the text that it came as. */
+export interface RecordTable {
+  /** A local relation of `_row` and `_text`, which is valid JSON. */
+  readonly from: string;
+  readonly count: number;
+  /** Where these records stand, for messages. */
+  placesOf(rows: readonly bigint[]): Promise<Place[]>;
+}
+
+const SAMPLE_RECORDS = 500;
+
+export function notJson(text: string, error: unknown, { file = 'the source', line, row }: Place): VarveError {
+  const reason =
+    error instanceof RangeError ? 'it nests too deep' : messageOf(error).replace(/\s+/g, ' ').slice(0, 200);
+  const wayOut = /[:,[]\s*-?(?:NaN|Infinity)\b/.test(text)
+    ? 'Write NaN and Infinity as strings, and a missing value as null.'
+    : 'Correct it.';
+  const record = line === undefined ? `record ${row}` : `the record that starts on line ${line}`;
+  return unreadable(file, `${record} is not valid JSON (${reason}). ${wayOut}`, error);
+}
+
+/** DuckDB takes a little more for JSON than the standard does, such as `NaN`. */
+async function parsed(
+  table: RecordTable,
+  rows: readonly TextRow[],
+  { faults }: ColumnRules,
+): Promise<JsonRecord[]> {
+  const places = await table.placesOf(rows.map(({ row }) => row));
+  return rows.flatMap(({ row, text }, at) => {
+    const place = places[at] as Place;
+    let value: JsonValue;
+    try {
+      value = parseJson(text);
+    } catch (error) {
+      faults.add({ row, error: notJson(text, error, place), record: text, isDamage: table.count === 1 });
+      return [];
+    }
+    return [{ value, fileIndex: fileOfRow(row), place }];
+  });
+}
+
+function recordsOf(
+  table: RecordTable,
+  rows: () => AsyncIterable<TextRow[]>,
+  rules: ColumnRules,
+): JsonRecords {
+  return async function* () {
+    for await (const batch of rows()) yield await parsed(table, batch, rules);
+  };
+}
+
+export function allRecords(local: LocalSession, table: RecordTable, rules: ColumnRules): JsonRecords {
+  return recordsOf(table, () => textRows(local, table.from), rules);
+}
+
+/** Types the records as `sift.ts` describes. A few are quicker converted in JavaScript alone. */
+export async function parseRecordTable(
+  local: LocalSession,
+  table: RecordTable,
+  rules: ColumnRules,
+  options: JsonOptions,
+): Promise<ParsedRows> {
+  const sample: JsonRecord[] = [];
+  const first = `(SELECT _row, _text FROM ${table.from} LIMIT ${SAMPLE_RECORDS})`;
+  for await (const rows of textRows(local, first)) sample.push(...(await parsed(table, rows, rules)));
+  if (table.count <= SAMPLE_RECORDS) return parseJsonRows(() => Readable.from([sample]), rules, options);
+
+  const reader = new RecordReader(rules, options);
+  reader.observe(sample);
+  const sifted = await sift(
+    local,
+    () => [{ query: plainRecordsQuery(table.from, reader.columns, rules), row: '_row', rows: table.count }],
+    async (rows) => reader.observe(await parsed(table, rows, rules)),
+  );
+  if (rules.onColumns) await reportColumns(local, table, reader, rules);
+  const rows = reader.rows(recordsOf(table, sifted.leftovers, rules), table.count);
+  return {
+    ...rows,
+    plain: sifted.plain(
+      columnsOf(rows.fields),
+      rows.extra?.map(({ name }) => name),
+    ),
+  };
+}
+
+/** A plain record has every member that is not optional. Only for the others must all be parsed again. */
+async function reportColumns(
+  local: LocalSession,
+  { from }: RecordTable,
+  { columns }: RecordReader,
+  rules: ColumnRules,
+): Promise<void> {
+  const { order } = columns;
+  const file = `_row // ${ROWS_PER_FILE}`;
+  const files = await local.query(`SELECT DISTINCT ${file} FROM ${from}`);
+  if (files.length === 1 || !order.names.some((name) => order.isOptional(name))) {
+    for (const [index] of files) rules.onColumns?.(Number(index), order.names);
+    return;
+  }
+  for (const [index, name] of await local.query(
+    `SELECT DISTINCT ${file}, unnest(TRY(json_keys(_text))) FROM ${from}`,
+  ))
+    rules.onColumns?.(Number(index), [String(name)]);
+}
