@@ -87,9 +87,8 @@ FROM (
       WHERE entry <> '') s ON r._step = s.tag) f);
 
 SELECT c3, c4
-FROM scratch_5 s
-WHERE NOT coalesce(lower(c3) IN ('delete', 'update_before', 'update_preimage', 'insert', 'update_after', 'update_postimage'),
-    FALSE) OR c4 IS NULL LIMIT 1;
+FROM scratch_5 given
+WHERE CASE lower(c3) WHEN 'insert' THEN 'insert' WHEN 'delete' THEN 'delete' WHEN 'update_before' THEN 'before' WHEN 'update_after' THEN 'after' WHEN 'update_preimage' THEN 'before' WHEN 'update_postimage' THEN 'after' END IS NULL OR c4 IS NULL LIMIT 1;
 
 SELECT sum(CASE WHEN NOT (c0 IS NULL) THEN _rows END), count(CASE WHEN NOT (c0 IS NULL) THEN 1 END),
     sum(CASE WHEN (c0 IS NULL) THEN _rows END)
@@ -98,49 +97,57 @@ FROM (
   FROM (
     WITH aligned AS (
       SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6,
-          _row, lower(c3) IN ('delete', 'update_before', 'update_preimage') AS _delete,
-          c4 AS _ordinal, c6 AS _committed_at, lower(c3) AS _type, c5 AS _snapshot
-      FROM scratch_5 given)
+          _row, _delete AS _delete, _ordinal AS _ordinal, _committed_at AS _committed_at,
+          _op, _commit
+      FROM (
+        SELECT c0, c1, c2, c3, c4, c5, c6, _row, CASE lower(c3) WHEN 'insert' THEN 'insert' WHEN 'delete' THEN 'delete' WHEN 'update_before' THEN 'before' WHEN 'update_after' THEN 'after' WHEN 'update_preimage' THEN 'before' WHEN 'update_postimage' THEN 'after' END AS _op,
+            CASE lower(c3) WHEN 'insert' THEN 'insert' WHEN 'delete' THEN 'delete' WHEN 'update_before' THEN 'before' WHEN 'update_after' THEN 'after' WHEN 'update_preimage' THEN 'before' WHEN 'update_postimage' THEN 'after' END IN ('delete',
+            'before') AS _delete, c4 AS _ordinal, c6 AS _committed_at, c5 AS _commit
+        FROM scratch_5 given) given)
     SELECT *, coalesce(_committed_at, CAST(make_timestamptz(CAST(<now> AS BIGINT)) AS TIMESTAMPTZ)) AS _at
     FROM aligned) event
   GROUP BY c0) by_key;
 
 CREATE TABLE scratch_6 AS
-SELECT s.*, count(CASE WHEN TRUE THEN 1 END) OVER (PARTITION BY c0) AS _changes, count(CASE WHEN _type IN ('update_before',
-    'update_preimage') THEN 1 END) OVER (PARTITION BY c0) AS _befores, count(CASE WHEN _type IN ('update_after', 'update_postimage') THEN 1 END) OVER (PARTITION BY c0) AS _afters,
-    count(CASE WHEN TRUE THEN 1 END) OVER (PARTITION BY c0, _ordinal) AS _changes_here,
-    count(CASE WHEN _type IN ('update_after', 'update_postimage') THEN 1 END) OVER (PARTITION BY c0, _ordinal) AS _afters_here,
+SELECT event.*, count(CASE WHEN TRUE THEN 1 END) OVER (PARTITION BY c0) AS _changes,
+    count(CASE WHEN _op = 'before' THEN 1 END) OVER (PARTITION BY c0) AS _befores,
+    count(CASE WHEN _op = 'after' THEN 1 END) OVER (PARTITION BY c0) AS _afters, count(CASE WHEN TRUE THEN 1 END) OVER (PARTITION BY c0,
+    _ordinal) AS _changes_here, count(CASE WHEN _op = 'after' THEN 1 END) OVER (PARTITION BY c0, _ordinal) AS _afters_here,
     count(CASE WHEN NOT _delete THEN 1 END) OVER (PARTITION BY c0, _ordinal) AS _additions_here
 FROM (
   WITH aligned AS (
     SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6, _row,
-        lower(c3) IN ('delete', 'update_before', 'update_preimage') AS _delete, c4 AS _ordinal,
-        c6 AS _committed_at, lower(c3) AS _type, c5 AS _snapshot
-    FROM scratch_5 given)
+        _delete AS _delete, _ordinal AS _ordinal, _committed_at AS _committed_at, _op,
+        _commit
+    FROM (
+      SELECT c0, c1, c2, c3, c4, c5, c6, _row, CASE lower(c3) WHEN 'insert' THEN 'insert' WHEN 'delete' THEN 'delete' WHEN 'update_before' THEN 'before' WHEN 'update_after' THEN 'after' WHEN 'update_preimage' THEN 'before' WHEN 'update_postimage' THEN 'after' END AS _op,
+          CASE lower(c3) WHEN 'insert' THEN 'insert' WHEN 'delete' THEN 'delete' WHEN 'update_before' THEN 'before' WHEN 'update_after' THEN 'after' WHEN 'update_preimage' THEN 'before' WHEN 'update_postimage' THEN 'after' END IN ('delete',
+          'before') AS _delete, c4 AS _ordinal, c6 AS _committed_at, c5 AS _commit
+      FROM scratch_5 given) given)
   SELECT *, coalesce(_committed_at, CAST(make_timestamptz(CAST(<now> AS BIGINT)) AS TIMESTAMPTZ)) AS _at
-  FROM aligned) s;
+  FROM aligned) event;
 
 SELECT 1
 FROM (
   SELECT _ordinal
-  FROM scratch_6 s
+  FROM scratch_6 event
   GROUP BY _ordinal
-  HAVING min(_snapshot) <> max(_snapshot)) probed LIMIT 1;
+  HAVING min(_commit) <> max(_commit)) probed LIMIT 1;
 
 SELECT DISTINCT c0
-FROM scratch_6 s
+FROM scratch_6 event
 WHERE _changes > 1 AND NOT (_changes = 2 AND _befores = 1 AND _afters = 1) ORDER BY 1 LIMIT 10;
 
 SELECT 1
 FROM (
   SELECT *
-  FROM scratch_6 s
-  WHERE (_changes = 2 AND _befores = 1 AND _afters = 1) AND _type IN ('update_after', 'update_postimage') AND _changes_here = 1) a
+  FROM scratch_6 event
+  WHERE (_changes = 2 AND _befores = 1 AND _afters = 1) AND _op = 'after' AND _changes_here = 1) added
 JOIN (
   SELECT *
-  FROM scratch_6 s
-  WHERE (_changes = 2 AND _befores = 1 AND _afters = 1) AND _type IN ('update_before', 'update_preimage') AND _changes_here = 1) b ON ((a.c0 IS NOT DISTINCT FROM b.c0) AND (a.c1 IS NOT DISTINCT FROM b.c1) AND (a.c2 IS NOT DISTINCT FROM b.c2))
-WHERE a._ordinal < b._ordinal LIMIT 1;
+  FROM scratch_6 event
+  WHERE (_changes = 2 AND _befores = 1 AND _afters = 1) AND _op = 'before' AND _changes_here = 1) removed ON ((added.c0 IS NOT DISTINCT FROM removed.c0) AND (added.c1 IS NOT DISTINCT FROM removed.c1) AND (added.c2 IS NOT DISTINCT FROM removed.c2))
+WHERE added._ordinal < removed._ordinal LIMIT 1;
 
 SELECT sum(CASE WHEN NOT (c0 IS NULL) THEN _rows END), count(CASE WHEN NOT (c0 IS NULL) THEN 1 END),
     sum(CASE WHEN (c0 IS NULL) THEN _rows END)
@@ -148,15 +155,15 @@ FROM (
   SELECT c0, count(*) AS _rows
   FROM (
     SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
-    FROM scratch_6 s
-    WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) event
+    FROM scratch_6 event
+    WHERE NOT (_op = 'before' AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) event
   GROUP BY c0) by_key;
 
 SELECT count(*), count(c0), min(c0), max(c0)
 FROM (
   SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
-  FROM scratch_6 s
-  WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) _keys;
+  FROM scratch_6 event
+  WHERE NOT (_op = 'before' AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) _keys;
 
 CREATE TABLE scratch_7 AS
 SELECT t.c0, t.c1, t.c2, t._file, t._pos, CAST(NULL AS BIGINT) AS _row_id
@@ -165,8 +172,8 @@ SEMI JOIN (
   SELECT c0
   FROM (
     SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
-    FROM scratch_6 s
-    WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) event) wanted ON (t.c0 = wanted.c0);
+    FROM scratch_6 event
+    WHERE NOT (_op = 'before' AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) event) wanted ON (t.c0 = wanted.c0);
 
 CREATE TABLE scratch_8 AS
 SELECT labelled._file AS _file, labelled._pos AS _pos, labelled._row_id AS _row_id,
@@ -182,8 +189,8 @@ FROM (
       SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at, 1 AS _place
       FROM (
         SELECT c0, c1, c2, c3, c4, c5, c6, _row, _delete, _ordinal, _at
-        FROM scratch_6 s
-        WHERE NOT (_type IN ('update_before', 'update_preimage') AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) event) event
+        FROM scratch_6 event
+        WHERE NOT (_op = 'before' AND (_afters_here > 0 OR (_changes = 2 AND _befores = 1 AND _afters = 1))) AND NOT (FALSE)) event) event
     LEFT JOIN scratch_7 stored ON (event.c0 = stored.c0))
   SELECT *, CASE WHEN NOT (_pos IS NOT NULL) THEN CASE WHEN _delete THEN 'unchanged' ELSE 'new' END WHEN _delete THEN 'deleted' WHEN ((source_1 IS NOT DISTINCT FROM target_1) AND (source_2 IS NOT DISTINCT FROM target_2)) THEN 'unchanged' ELSE 'updated' END AS _label
   FROM paired) labelled

@@ -87,9 +87,8 @@ FROM (
       WHERE entry <> '') s ON r._step = s.tag) f);
 
 SELECT c3, c4
-FROM scratch_5 s
-WHERE NOT coalesce(lower(c3) IN ('delete', 'update_before', 'update_preimage', 'insert', 'update_after', 'update_postimage'),
-    FALSE) OR c4 IS NULL LIMIT 1;
+FROM scratch_5 given
+WHERE CASE lower(c3) WHEN 'insert' THEN 'insert' WHEN 'delete' THEN 'delete' WHEN 'update_before' THEN 'before' WHEN 'update_after' THEN 'after' WHEN 'update_preimage' THEN 'before' WHEN 'update_postimage' THEN 'after' END IS NULL OR c4 IS NULL LIMIT 1;
 
 CREATE TABLE scratch_6 AS
 WITH summed AS (
@@ -99,9 +98,13 @@ WITH summed AS (
   FROM (
     WITH aligned AS (
       SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6,
-          _row, lower(c3) IN ('delete', 'update_before', 'update_preimage') AS _delete,
-          c4 AS _ordinal, c6 AS _committed_at, lower(c3) AS _type, c5 AS _snapshot
-      FROM scratch_5 given)
+          _row, _delete AS _delete, _ordinal AS _ordinal, _committed_at AS _committed_at,
+          _op, _commit
+      FROM (
+        SELECT c0, c1, c2, c3, c4, c5, c6, _row, CASE lower(c3) WHEN 'insert' THEN 'insert' WHEN 'delete' THEN 'delete' WHEN 'update_before' THEN 'before' WHEN 'update_after' THEN 'after' WHEN 'update_preimage' THEN 'before' WHEN 'update_postimage' THEN 'after' END AS _op,
+            CASE lower(c3) WHEN 'insert' THEN 'insert' WHEN 'delete' THEN 'delete' WHEN 'update_before' THEN 'before' WHEN 'update_after' THEN 'after' WHEN 'update_preimage' THEN 'before' WHEN 'update_postimage' THEN 'after' END IN ('delete',
+            'before') AS _delete, c4 AS _ordinal, c6 AS _committed_at, c5 AS _commit
+        FROM scratch_5 given) given)
     SELECT *, coalesce(_committed_at, CAST(make_timestamptz(CAST(<now> AS BIGINT)) AS TIMESTAMPTZ)) AS _at
     FROM aligned) event)
 SELECT *, greatest(max(_from_here) OVER (PARTITION BY c0, c1, c2), 0) AS _kept
