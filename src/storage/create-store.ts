@@ -35,6 +35,10 @@ export function createStore({ allowed, s3 = {} }: StoreSettings): ObjectStore {
     moveIn: async (path, location, signal) => (await storeFor(location)).moveIn(path, location, signal),
     download: async (location, path, signal) => (await storeFor(location)).download(location, path, signal),
     authorize: (location) => guard.check(location),
+    async compose(location, pieces, signal) {
+      for (const piece of pieces) if (piece.kind === 'stored') await guard.check(piece.location);
+      await (await storeFor(location)).compose(location, pieces, signal);
+    },
     async move(from, to, tail) {
       await guard.check(from);
       await (await storeFor(to)).move(from, to, tail);

@@ -3,12 +3,12 @@ import { constants } from 'node:fs';
 import { link, open, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { mapConcurrently, sumOf } from '../common/collections.js';
-import { VarveError } from '../common/errors.js';
 import { Semaphore } from '../common/semaphore.js';
 import { mergeRanges, splitRange, subtractRanges, totalBytes } from './byte-ranges.js';
 import { diskError } from './disk-errors.js';
 import { isWithin } from './location.js';
 import { type ByteRange, MissingObject, type ObjectInfo, type ObjectStore } from './object-store.js';
+import { changedWhileRead } from './pieces.js';
 
 /** A local file of the object's size. Only the ranges asked for are sure to be there; the rest reads as zeros. */
 export interface Lease {
@@ -221,8 +221,4 @@ export class FileCache {
     this.resize(entry, 0);
     await rm(entry.path, { force: true }).catch(() => undefined);
   }
-}
-
-function changedWhileRead(location: string): VarveError {
-  return new VarveError('storage_unavailable', `${location} changed while it was being read. Try again.`);
 }

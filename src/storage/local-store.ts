@@ -24,7 +24,9 @@ import {
   type NewTail,
   type ObjectInfo,
   type ObjectStore,
+  type Piece,
 } from './object-store.js';
+import { concatenate } from './pieces.js';
 
 const PARALLEL_CALLS = 16;
 const READ_STEP_BYTES = 1 << 30;
@@ -94,6 +96,14 @@ export class LocalStore implements ObjectStore {
         await rename(temporary, location);
         await rm(localPath);
       }
+    });
+  }
+
+  compose(location: string, pieces: readonly Piece[]): Promise<void> {
+    return placing(location, async (temporary) => {
+      await concatenate(temporary, pieces);
+      await sync(temporary);
+      await rename(temporary, location);
     });
   }
 

@@ -21,6 +21,12 @@ export interface NewTail {
   readonly content: Uint8Array;
 }
 
+/** A range of bytes in memory, of a file on this machine, or of a file in the store. */
+export type Piece = { readonly range: ByteRange } & (
+  | { readonly kind: 'bytes'; readonly content: Uint8Array }
+  | { readonly kind: 'local' | 'stored'; readonly location: string }
+);
+
 export interface ListOptions {
   /** Descend into folders. */
   readonly recursive?: boolean;
@@ -48,6 +54,8 @@ export interface ObjectStore {
   create(location: string, content: Uint8Array | string): Promise<boolean>;
   /** Stores a local file durably, and removes the local one. */
   moveIn(localPath: string, location: string, signal?: AbortSignal): Promise<void>;
+  /** Stores the pieces as one file. Long `stored` ones are copied inside the store, and never fetched. */
+  compose(location: string, pieces: readonly Piece[], signal?: AbortSignal): Promise<void>;
   /** Moves a file within one file system or bucket, by the store's own copy. */
   move(from: string, to: string, tail?: NewTail): Promise<void>;
   /** Throws `MissingObject`. */

@@ -86,6 +86,24 @@ export function storeBehaviour(place) {
     expect(await store.list(folder, { recursive: true })).toHaveLength(1);
   });
 
+  it('composes a file of short and long pieces of every kind', async () => {
+    const { store, folder } = place();
+    const content = randomBytes(12 << 20);
+    const [stored, local] = [`${folder}/old`, temporaryPath()];
+    await Promise.all([store.write(stored, content), writeFile(local, content)]);
+    const pieces = [
+      { kind: 'stored', location: stored, range: { start: 0, end: 4 } },
+      { kind: 'local', location: local, range: { start: 7, end: 1000 } },
+      { kind: 'stored', location: stored, range: { start: 9, end: 11 << 20 } },
+      { kind: 'stored', location: stored, range: { start: 1, end: 6 << 20 } },
+      { kind: 'bytes', content, range: { start: 3, end: 50 } },
+    ];
+    await store.compose(`${folder}/new`, pieces);
+    const expected = Buffer.concat(pieces.map(({ range }) => content.subarray(range.start, range.end)));
+    expect((await store.read(`${folder}/new`)).equals(expected)).toBe(true);
+    await rm(local);
+  });
+
   it('moves files in and copies them out', async () => {
     const { store, folder } = place();
     const path = temporaryPath();

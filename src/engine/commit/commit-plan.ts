@@ -136,7 +136,7 @@ async function writeRows(
     losingRows.length > 0 &&
     losingRows.every((file) => file?.recordCount !== undefined);
   const [data, record] = await allEnded([
-    mergeOnRead ? markRows(writer, edits) : rewriteRows(writer, edits, progress),
+    mergeOnRead ? markRows(writer, edits) : rewriteRows(writer, plan, progress),
     recordChanges(writer, plan),
   ]);
   return {

@@ -1,20 +1,16 @@
-import { availableParallelism } from 'node:os';
-import { mapConcurrently } from '../../common/collections.js';
+import { allEnded, mapConcurrently } from '../../common/collections.js';
 import { must } from '../../common/errors.js';
 import { indexOfColumn, LONG } from '../../common/schema.js';
 import type { DataFile, NewFile } from '../../formats/data-file.js';
 import type { TableChange } from '../../formats/transaction.js';
 import { liveSlices } from '../reads/scan/live-rows.js';
-import type { FileSlice } from '../sql/session.js';
-import { allOf, columnsOf, sameValue, unionAll } from '../sql/columns.js';
+import { type FileSlice, QUERIES_AT_ONCE } from '../sql/session.js';
+import { allOf, columnsOf, named, sameValue, unionAll } from '../sql/columns.js';
 import type { FileWriter } from './file-writer.js';
 import { type RewriteGroup, rewriteGroups } from './rewrite-groups.js';
 import type { RowEdits } from './row-edits.js';
 import { scanRequest } from './target-files.js';
-import type { Compaction } from './write-plan.js';
-
-// One file has too few row groups to keep every core busy, and on S3 one write's transfers hide behind another's work.
-const WRITES_AT_ONCE = Math.min(8, availableParallelism() + 1);
+import type { Compaction, RowsPlan } from './write-plan.js';
 
 export type DataChange = Pick<TableChange, 'add' | 'remove' | 'deleteRows'>;
 export type Progress = (fraction: number) => void;
@@ -22,20 +18,23 @@ export type Progress = (fraction: number) => void;
 /** Copy-on-write: every file that loses a row is written again. */
 export async function rewriteRows(
   writer: FileWriter,
-  edits: RowEdits,
+  plan: RowsPlan,
   progress: Progress,
 ): Promise<DataChange> {
+  const { edits } = plan;
   const replaced = new Map(
     [...edits.removalsByFile.keys()].map((index) => [index, must(edits.target.files[index])]),
   );
-  const rewrite = writer.session.distributed ? rewriteAtOnce : rewriteInTurn;
-  const add = await rewrite(writer, edits, rewriteGroups(replaced), progress);
+  const groups = rewriteGroups(replaced);
+  const add = await (writer.session.distributed
+    ? rewriteAtOnce(writer, edits, groups)
+    : rewriteInTurn(writer, plan, groups, progress));
   return { add, remove: [...replaced.values()], deleteRows: [] };
 }
 
 async function rewriteInTurn(
   writer: FileWriter,
-  edits: RowEdits,
+  { edits, erase }: RowsPlan,
   groups: readonly RewriteGroup[],
   progress: Progress,
 ): Promise<NewFile[]> {
@@ -61,7 +60,48 @@ async function rewriteInTurn(
     progress(++done / groups.length);
     return files;
   };
-  return (await mapConcurrently(groups, WRITES_AT_ONCE, write)).flat();
+  const writeEach = async (some: readonly RewriteGroup[]): Promise<NewFile[]> =>
+    (await mapConcurrently(some, QUERIES_AT_ONCE, write)).flat();
+  const writeAlone = async (alone: readonly RewriteGroup[]): Promise<NewFile[]> => {
+    // A copied chunk's dictionary may hold values of rows in other row groups.
+    const candidates = erase ? [] : alone.flatMap(({ files }) => files);
+    const spliced = await spliceRows(writer, edits, candidates, () => progress(++done / groups.length));
+    const left = alone.filter(({ files }) => !spliced.has(must(files[0])));
+    return [...candidates.flatMap((index) => spliced.get(index) ?? []), ...(await writeEach(left))];
+  };
+  const [alone, pools] = [groups.filter(({ pooled }) => !pooled), groups.filter(({ pooled }) => pooled)];
+  return (await allEnded([writeAlone(alone), writeEach(pools)])).flat();
+}
+
+/** Gives the new files by the old ones' indexes, for those that the session could splice. */
+async function spliceRows(
+  writer: FileWriter,
+  { from, target }: RowEdits,
+  files: readonly number[],
+  onFile: () => void,
+): Promise<Map<number, NewFile>> {
+  const { session, transaction } = writer;
+  const { schema, partitionFields } = transaction.metadata;
+  const slices = files.flatMap((tag) => {
+    const { partition } = must(target.files[tag]);
+    return partition ? [{ ...must(target.slices[tag]), tag, partition }] : [];
+  });
+  const values = [...named(columnsOf(schema, 'b'), 'before'), ...named(columnsOf(schema, 'a'), 'after')];
+  const spliced = new Map<number, NewFile>();
+  await session.spliceFiles?.({
+    ...scanRequest(transaction, slices),
+    slices,
+    partitionFields,
+    rules: transaction.rules,
+    folderFor: (partition) => transaction.folderFor('data', partition),
+    edits: `(SELECT _file, _pos, coalesce(_add AND ${staysInPartition(writer)}, FALSE) AS _kept, ${values.join(', ')} FROM ${from} e)`,
+    onWritten(tag, file) {
+      writer.remember([file.location]);
+      spliced.set(tag, file);
+      onFile();
+    },
+  });
+  return spliced;
 }
 
 /** Spark spreads one large query over its executors better than many small ones. */
@@ -106,7 +146,7 @@ export async function compactFiles(
   const { session, transaction } = writer;
   let done = 0;
   // Sorts take memory, so they go one at a time.
-  const atOnce = compactions.some(({ orderBy }) => orderBy) ? 1 : WRITES_AT_ONCE;
+  const atOnce = compactions.some(({ orderBy }) => orderBy) ? 1 : QUERIES_AT_ONCE;
   const add = await mapConcurrently(compactions, atOnce, async ({ files, orderBy }) => {
     const slices = await liveSlices(session, transaction.store, transaction.metadata.matching, files);
     const written = await withCarriedRows(writer, { slices }, (carried) =>

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import type { DuckDBAppender, DuckDBDataChunk, DuckDBMaterializedResult } from '@duckdb/node-api';
 import type { Positions } from '../../common/positions.js';
 import type { DataType, Field } from '../../common/schema.js';
@@ -8,6 +9,9 @@ import type { WriteRules } from '../../formats/transaction.js';
 import type { FileCache } from '../../storage/file-cache.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../storage/object-store.js';
 import type { Dialect } from './dialect.js';
+
+/** One file has too few row groups to keep every core busy, and on S3 one query's transfers hide behind another's work. */
+export const QUERIES_AT_ONCE = Math.min(8, availableParallelism() + 1);
 
 /**
  * Rows inside an engine. Field `i` is the SQL column `c<i>`, so users' names never reach a query;
@@ -65,6 +69,19 @@ export interface WriteRequest {
   readonly readsAgain?: boolean;
 }
 
+/** Files to write again with some rows changed or left out. Each slice's `tag` is its `_file` in `edits`. */
+export interface SpliceRequest
+  extends ScanRequest, Pick<WriteRequest, 'partitionFields' | 'rules' | 'folderFor'> {
+  readonly slices: readonly (FileSlice & { readonly tag: number; readonly partition: readonly Scalar[] })[];
+  /**
+   * At most one row for each `_file` and `_pos`. Where `_kept`, the row `before0…` becomes `after0…`, keeps its row
+   * id and takes the commit's version. Elsewhere it is left out.
+   */
+  readonly edits: string;
+  /** Gets each new file as soon as it is stored. */
+  readonly onWritten: (tag: number, file: NewFile) => void;
+}
+
 /** One piece of work's scratch tables, leases and share of memory. Calls may overlap. Always `close` it. */
 export interface Session {
   readonly dialect: Dialect;
@@ -88,6 +105,8 @@ export interface Session {
   positions(query: string): Promise<Map<number, Positions>>;
   /** Writes Parquet under unique names; no file for no rows. After a failure, none is left behind. */
   writeFiles(request: WriteRequest): Promise<NewFile[]>;
+  /** Encodes only the column chunks that change, and copies the rest. It passes over files where that is unsafe or slower. */
+  spliceFiles?(request: SpliceRequest): Promise<void>;
   /** The session in this process that stands beside this one, and may be this one. */
   local(): Promise<LocalSession>;
   /** Makes the result of a query in `local()` readable here, and gives what may follow `FROM`. */

@@ -8,7 +8,8 @@ import {
   UploadPartCopyCommand,
 } from '@aws-sdk/client-s3';
 import { mapConcurrently } from '../../common/collections.js';
-import type { ByteRange } from '../object-store.js';
+import { splitRange, totalBytes } from '../byte-ranges.js';
+import type { ByteRange, Piece } from '../object-store.js';
 import { addressOf, s3Request, s3Traffic, statusOf } from './s3-requests.js';
 
 /** Bytes to send, or a range of another object for the store to copy. All but the last need 5 MiB. */
@@ -17,6 +18,42 @@ export type Part =
   | { readonly kind: 'copy'; readonly source: string; readonly range: ByteRange };
 
 const PARALLEL_PARTS = 4;
+const MIN_PART_BYTES = 5 << 20;
+const PART_BYTES = 8 << 20;
+const MAX_PARTS = 10_000;
+export const COPY_PART_BYTES = 256 << 20;
+
+/** A stored piece is copied if it can fill up the part before it and still make a part of its own. */
+export function planParts(pieces: readonly Piece[], load: (piece: Piece) => Promise<Uint8Array>): Part[] {
+  const partBytes = Math.max(PART_BYTES, Math.ceil(totalBytes(pieces.map(({ range }) => range)) / MAX_PARTS));
+  const parts: Part[] = [];
+  const pending: Piece[] = [];
+  let pendingBytes = 0;
+  const flush = (): void => {
+    const sent = pending.splice(0);
+    if (sent.length > 0)
+      parts.push({ kind: 'bytes', load: async () => Buffer.concat(await Promise.all(sent.map(load))) });
+    pendingBytes = 0;
+  };
+  for (const piece of pieces) {
+    const { start, end } = piece.range;
+    const owed = pendingBytes > 0 ? Math.max(0, MIN_PART_BYTES - pendingBytes) : 0;
+    const isCopied = piece.kind === 'stored' && end - start - owed >= MIN_PART_BYTES;
+    const sentEnd = isCopied ? start + owed : end;
+    for (let at = start; at < sentEnd;) {
+      const length = Math.min(sentEnd - at, partBytes - pendingBytes);
+      pending.push({ ...piece, range: { start: at, end: (at += length) } });
+      if ((pendingBytes += length) === partBytes) flush();
+    }
+    if (!isCopied) continue;
+    flush();
+    const evenBytes = Math.ceil((end - sentEnd) / Math.ceil((end - sentEnd) / COPY_PART_BYTES));
+    for (const range of splitRange({ start: sentEnd, end }, evenBytes))
+      parts.push({ kind: 'copy', source: piece.location, range });
+  }
+  flush();
+  return parts;
+}
 
 export function copySourceOf(location: string): string {
   return location.slice('s3://'.length).split('/').map(encodeURIComponent).join('/');

@@ -1,5 +1,5 @@
 import { createWriteStream } from 'node:fs';
-import { readFile, rm, stat } from 'node:fs/promises';
+import { rm, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import {
@@ -15,7 +15,7 @@ import {
 import { mapConcurrently } from '../../common/collections.js';
 import { millisToMicros } from '../../common/time.js';
 import { compareScalars } from '../../common/values.js';
-import { splitRange } from '../byte-ranges.js';
+import { totalBytes } from '../byte-ranges.js';
 import { LocalStore } from '../local-store.js';
 import {
   type ByteRange,
@@ -24,17 +24,15 @@ import {
   type NewTail,
   type ObjectInfo,
   type ObjectStore,
+  type Piece,
 } from '../object-store.js';
+import { bytesPiece, changedWhileRead } from '../pieces.js';
 import { ConditionalWriter } from './conditional-put.js';
-import { copySourceOf, type Part, uploadInParts } from './multipart-upload.js';
+import { COPY_PART_BYTES, copySourceOf, planParts, uploadInParts } from './multipart-upload.js';
 import { createS3Client, type S3Settings } from './s3-client.js';
 import { addressOf, s3Request, s3Traffic, statusOf } from './s3-requests.js';
 
 const PARALLEL_DELETES = 32;
-const MIN_PART_BYTES = 5 << 20;
-const PART_BYTES = 8 << 20;
-const COPY_PART_BYTES = 256 << 20;
-const MAX_PARTS = 10_000;
 
 export class S3Store implements ObjectStore {
   private connected: S3Client | undefined;
@@ -103,34 +101,32 @@ export class S3Store implements ObjectStore {
 
   async moveIn(localPath: string, location: string, signal?: AbortSignal): Promise<void> {
     const { size } = await stat(localPath);
-    if (size <= PART_BYTES) await this.put(location, await readFile(localPath), signal);
-    else {
-      const ranges = splitRange({ start: 0, end: size }, Math.max(PART_BYTES, Math.ceil(size / MAX_PARTS)));
-      const parts = ranges.map((range): Part => ({
-        kind: 'bytes',
-        load: () => new LocalStore().read(localPath, range),
-      }));
-      await uploadInParts(this.client, { location, size }, parts, signal);
-    }
+    await this.compose(
+      location,
+      [{ kind: 'local', location: localPath, range: { start: 0, end: size } }],
+      signal,
+    );
     await rm(localPath);
   }
 
+  async compose(location: string, pieces: readonly Piece[], signal?: AbortSignal): Promise<void> {
+    const parts = planParts(pieces, (piece) => this.load(piece));
+    const [first] = parts;
+    if (parts.length > 1 || first?.kind === 'copy') {
+      const size = totalBytes(pieces.map(({ range }) => range));
+      await uploadInParts(this.client, { location, size }, parts, signal);
+    } else await this.put(location, (await first?.load()) ?? Buffer.alloc(0), signal);
+  }
+
   async move(from: string, to: string, tail?: NewTail): Promise<void> {
-    const kept = tail?.start ?? (await this.stat(from))?.size;
-    if (kept === undefined) throw new MissingObject(from);
-    if (!tail && kept <= COPY_PART_BYTES) {
+    const end = tail?.start ?? (await this.stat(from))?.size;
+    if (end === undefined) throw new MissingObject(from);
+    if (!tail && end <= COPY_PART_BYTES) {
       const request = { ...addressOf(to), CopySource: copySourceOf(from) };
       await s3Request('put', to, () => this.client.send(new CopyObjectCommand(request)));
-    } else if (tail && kept < MIN_PART_BYTES) {
-      await this.put(to, Buffer.concat([await this.read(from, { start: 0, end: kept }), tail.content]));
     } else {
-      const equalParts = splitRange(
-        { start: 0, end: kept },
-        Math.ceil(kept / Math.ceil(kept / COPY_PART_BYTES)),
-      );
-      const parts = equalParts.map((range): Part => ({ kind: 'copy', source: from, range }));
-      if (tail) parts.push({ kind: 'bytes', load: () => Promise.resolve(tail.content) });
-      await uploadInParts(this.client, { location: to, size: kept + (tail?.content.length ?? 0) }, parts);
+      const kept: Piece = { kind: 'stored', location: from, range: { start: 0, end } };
+      await this.compose(to, tail ? [kept, bytesPiece(tail.content)] : [kept]);
     }
     await this.delete([from]);
   }
@@ -162,6 +158,17 @@ export class S3Store implements ObjectStore {
 
   authorize(): Promise<void> {
     return Promise.resolve();
+  }
+
+  private async load(piece: Piece): Promise<Uint8Array> {
+    const { start, end } = piece.range;
+    if (piece.kind === 'bytes') return piece.content.subarray(start, end);
+    const content = await (piece.kind === 'local' ? new LocalStore() : this).read(
+      piece.location,
+      piece.range,
+    );
+    if (content.length !== end - start) throw changedWhileRead(piece.location);
+    return content;
   }
 
   private async put(location: string, body: Uint8Array, signal?: AbortSignal): Promise<void> {

@@ -17,6 +17,8 @@ export interface CopyRequest {
   readonly compression: WriteRules['compression'];
   /** Makes `path` a folder of files of about this size. Row groups may then swap places. */
   readonly fileBytes?: number;
+  /** By default 122,880, or fewer for small files. */
+  readonly rowGroupRows?: number;
   /** An INTEGER column that makes `path` a folder of folders, each named `…=<value>`. */
   readonly partitionColumn?: string;
   readonly path: string;
@@ -56,15 +58,15 @@ export function copyStatement(request: CopyRequest): string {
     QUICK_ENCODING,
     'RETURN_STATS',
     ids.length > 0 && `FIELD_IDS {${ids.join(', ')}}`,
-    fileBytes !== undefined &&
-      `FILE_SIZE_BYTES ${Math.ceil(fileBytes)}, ROW_GROUP_SIZE ${rowGroupRows(fileBytes)}`,
+    fileBytes !== undefined && `FILE_SIZE_BYTES ${Math.ceil(fileBytes)}`,
+    `ROW_GROUP_SIZE ${request.rowGroupRows ?? rowGroupRows(fileBytes)}`,
     partitionColumn && `PARTITION_BY (${folderName})`,
   ];
   return `COPY (${rows} UNION ALL ${noRow}) TO ${quoteString(request.path)} (${options.filter(Boolean).join(', ')})`;
 }
 
 /** A file can only end where a row group does. */
-function rowGroupRows(fileBytes: number): number {
+function rowGroupRows(fileBytes = Infinity): number {
   return Math.max(
     MIN_ROW_GROUP_ROWS,
     Math.min(DEFAULT_ROW_GROUP_ROWS, Math.floor(fileBytes / ASSUMED_ROW_BYTES)),

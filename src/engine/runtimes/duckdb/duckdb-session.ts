@@ -17,13 +17,14 @@ import type { Lease } from '../../../storage/file-cache.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
 import { requireObject } from '../parquet/scan-plan.js';
 import { naturalField } from '../parquet/stored-schema.js';
-import type { Scan, ScanRequest, WriteRequest } from '../../sql/session.js';
+import type { Scan, ScanRequest, SpliceRequest, WriteRequest } from '../../sql/session.js';
 import type { Caller, Connections } from './connections.js';
 import { duckdbDialect } from './duckdb-dialect.js';
 import { duckDbProblem, isEngineError } from './duckdb-errors.js';
 import type { FileSession, LocalFiles } from './local-files.js';
 import { readPositions, readScalars } from './results.js';
 import { gather, scan } from './scan.js';
+import { Splicer } from './splice-files.js';
 import { writeFiles } from './write-files.js';
 
 export interface SessionResources {
@@ -148,6 +149,10 @@ export class DuckDbSession implements FileSession {
 
   writeFiles(request: WriteRequest): Promise<NewFile[]> {
     return this.track(() => writeFiles(this, request));
+  }
+
+  spliceFiles(request: SpliceRequest): Promise<void> {
+    return this.track(() => new Splicer(this, request).run());
   }
 
   local(): Promise<DuckDbSession> {

@@ -22,13 +22,16 @@ export function planReads(slices: readonly PlannedSlice[]): Read[] {
       return [{ ...slice, ranges: () => rangesOf(slice, rowGroups) }];
     }
     windowsLeft -= runs.length;
-    return runs.map((run) => {
-      const [first, last] = [must(run[0]), must(run.at(-1))];
-      const window = { firstRow: first.firstRow, lastRow: last.firstRow + last.rowCount - 1 };
-      const positions = slice.rows.positions.filter((row) => row >= window.firstRow && row <= window.lastRow);
-      return { ...slice, window, rows: { kind: 'only', positions }, ranges: () => rangesOf(slice, run) };
-    });
+    return runs.map((run) => windowOf(slice, run));
   });
+}
+
+/** The part of a slice that lies in these neighbouring row groups. */
+export function windowOf(slice: PlannedSlice, run: readonly RowGroup[]): Required<Read> {
+  const [first, last] = [must(run[0]), must(run.at(-1))];
+  const window = { firstRow: first.firstRow, lastRow: last.firstRow + last.rowCount - 1 };
+  const positions = slice.rows.positions.filter((row) => row >= window.firstRow && row <= window.lastRow);
+  return { ...slice, window, rows: { ...slice.rows, positions }, ranges: () => rangesOf(slice, run) };
 }
 
 /** The row groups that hold one of the positions, as runs of neighbours. */
@@ -43,7 +46,7 @@ function touchedRuns({ footer, rows: { positions } }: PlannedSlice): (readonly R
   return runs.filter((run) => run.length > 0);
 }
 
-function rangesOf({ footer, columns }: PlannedSlice, groups: readonly RowGroup[]): ByteRange[] {
+export function rangesOf({ footer, columns }: PlannedSlice, groups: readonly RowGroup[]): ByteRange[] {
   const wanted = new Set(columns.flatMap((column) => (column.kind === 'stored' ? [column.index] : [])));
   const wantedLeaves = footer.layout.columns.flatMap(({ leafCount }, index) =>
     Array<boolean>(leafCount).fill(wanted.has(index)),

@@ -33,7 +33,7 @@ const UNLIMITED_FILE_BYTES = 2 ** 40;
 
 export async function writeFiles(session: FileSession, request: WriteRequest): Promise<NewFile[]> {
   const { targetFileBytes } = request.rules;
-  const columns = writtenColumns(request);
+  const columns = writtenColumns(request.rows.fields, request);
   const compression = hasFixed(columns.map(({ field }) => field))
     ? 'uncompressed'
     : request.rules.compression;
@@ -84,7 +84,7 @@ async function publish(
   written: readonly { readonly path: string; readonly size: number }[],
   partitionOf: (path: string) => readonly Scalar[],
 ): Promise<NewFile[]> {
-  const fields = writtenColumns(request).map(({ field }) => field);
+  const fields = writtenColumns(request.rows.fields, request).map(({ field }) => field);
   const begun: string[] = [];
   try {
     return await mapConcurrently(written, PARALLEL_UPLOADS, async ({ path, size: copied }) => {

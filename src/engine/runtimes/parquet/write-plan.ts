@@ -27,13 +27,16 @@ export function storedType(type: DataType): DataType {
   return mapChildren(type, (child) => ({ ...child, name: storedName(child), type: storedType(child.type) }));
 }
 
-export function writtenColumns({ rows, rules, partitionFields }: WriteRequest): WrittenColumn[] {
+export function writtenColumns(
+  fields: readonly Field[],
+  { rules, partitionFields }: Pick<WriteRequest, 'rules' | 'partitionFields'>,
+): WrittenColumn[] {
   const inMetadataOnly = ({ name }: Field): boolean =>
     !rules.storesPartitionColumns &&
     partitionFields.some(
       ({ source, transform }) => transform.kind === 'identity' && source.length === 1 && source[0] === name,
     );
-  const columns = rows.fields
+  const columns = fields
     .map((field, index) => ({ field, index }))
     .filter(({ field }) => !field.unstored && !inMetadataOnly(field));
   if (columns.length > 0) return columns;
@@ -60,7 +63,10 @@ export function partitionSource(
   return { sql, type: must(isPrimitive(type) ? type : undefined, 'a primitive partition source') };
 }
 
-export function newFileLocation(request: WriteRequest, partition: readonly Scalar[]): string {
+export function newFileLocation(
+  request: Pick<WriteRequest, 'folderFor'>,
+  partition: readonly Scalar[],
+): string {
   return joinLocation(request.folderFor(partition), newDataFileName());
 }
 

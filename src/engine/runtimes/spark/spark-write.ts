@@ -42,7 +42,7 @@ let writesNumbered = 0;
  */
 export async function writeFiles(session: PlanSession, request: WriteRequest): Promise<NewFile[]> {
   requireSparkColumns(request.rows.fields);
-  const columns = writtenColumns(request);
+  const columns = writtenColumns(request.rows.fields, request);
   const { from, partitions } = await partitionRows(session, request);
   const [first] = partitions;
   if (!first) return [];
