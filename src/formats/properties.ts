@@ -6,6 +6,7 @@ const SETTING = /^(delta|varve|write|read|commit|history|gc|schema)\.|^format-ve
 
 const ON_BOTH_FORMATS = [
   /^delta\.enableChangeDataFeed$/,
+  /^write\.parquet\.row-group-limit$/,
   /^varve\.(business_keys|sequence_by|change_tracking_mode|default_expiry_value)$/,
   /^varve\.(hash|effective|expiry|current|version)_col$/,
 ];

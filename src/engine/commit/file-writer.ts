@@ -10,6 +10,12 @@ export interface StoredRow {
   readonly rowVersion: string;
 }
 
+/** pyiceberg's property, in both formats. Small row groups let a job fetch less of a file to find a few rows. */
+function rowGroupRows(properties: Readonly<Record<string, string>>): number | undefined {
+  const rows = Number(properties['write.parquet.row-group-limit']);
+  return Number.isSafeInteger(rows) && rows > 0 ? rows : undefined;
+}
+
 /** Writes one attempt's files, and remembers them so that they can be removed if it comes to nothing. */
 export class FileWriter {
   private readonly written: string[] = [];
@@ -28,11 +34,15 @@ export class FileWriter {
     query: string,
     options: Pick<WriteRequest, 'partition' | 'orderBy' | 'splitBy'> = {},
   ): Promise<NewFile[]> {
-    const { schema, lineage } = this.transaction.metadata;
+    const { schema, lineage, properties } = this.transaction.metadata;
     const fields = lineage ? [...schema, lineage.rowId, lineage.rowVersion] : schema;
     return this.write(
       { fields, from: `(${query})` },
-      { ...options, folderFor: (partition) => this.transaction.folderFor('data', partition) },
+      {
+        ...options,
+        rowGroupRows: rowGroupRows(properties),
+        folderFor: (partition) => this.transaction.folderFor('data', partition),
+      },
     );
   }
 

@@ -65,6 +65,8 @@ export interface WriteRequest {
   readonly partition?: readonly Scalar[];
   readonly rules: Pick<WriteRules, 'storesPartitionColumns' | 'compression' | 'targetFileBytes'>;
   readonly folderFor: (partition: readonly Scalar[]) => string;
+  /** By default, the engine's own. A distributed session may ignore it. */
+  readonly rowGroupRows?: number;
   /** Lets the engine cache the files. Only for a table's own, since a vacuum erases those from the cache. */
   readonly readsAgain?: boolean;
 }

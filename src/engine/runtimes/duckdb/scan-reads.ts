@@ -10,18 +10,22 @@ export interface Read extends PlannedSlice {
   readonly ranges: () => ByteRange[];
 }
 
-/** Each window is a branch of the query, and many of them cost more to plan than they save. */
-const MAX_WINDOWS = 48;
+/** Each window is a branch of the query, which takes about as long to plan as this many bytes take to read. */
+const WINDOW_BYTES = 256 << 10;
+const FREE_WINDOWS = 48;
+const MAX_WINDOWS = 200;
 
 export function planReads(slices: readonly PlannedSlice[]): Read[] {
-  let windowsLeft = MAX_WINDOWS;
+  let windows = 0;
   return slices.flatMap((slice): Read[] => {
     const { rowGroups } = slice.footer;
     const runs = slice.rows.kind === 'only' ? touchedRuns(slice) : [rowGroups];
-    if (runs.length > windowsLeft || runs[0]?.length === rowGroups.length) {
+    const skipped = slice.footer.object.size * (1 - runs.flat().length / rowGroups.length);
+    const allowed = skipped > runs.length * WINDOW_BYTES ? MAX_WINDOWS : FREE_WINDOWS;
+    if (skipped === 0 || windows + runs.length > allowed) {
       return [{ ...slice, ranges: () => rangesOf(slice, rowGroups) }];
     }
-    windowsLeft -= runs.length;
+    windows += runs.length;
     return runs.map((run) => windowOf(slice, run));
   });
 }

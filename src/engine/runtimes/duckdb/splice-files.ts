@@ -1,5 +1,5 @@
 import { rm, stat } from 'node:fs/promises';
-import { mapConcurrently } from '../../../common/collections.js';
+import { mapConcurrently, sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import { containsKind, type Field } from '../../../common/schema.js';
 import { Semaphore } from '../../../common/semaphore.js';
@@ -37,6 +37,7 @@ import { changesQuery, patchQuery, type PatchRun, patchRuns, pays } from './spli
 
 /** What a job's edits do to one row group. */
 interface GroupChanges {
+  readonly edited: number;
   readonly dropped: number;
   /** By field, lineage included. */
   readonly changed: readonly boolean[];
@@ -81,10 +82,15 @@ export class Splicer {
       const { object, range } = slice.footer;
       const old = decodeFileMetaData(await session.read(request.store, object, range));
       if (!isSpliceable(old)) return;
-      const plan = this.plan(slice, old, template.metadata, changes);
+      const byGroup = old.row_groups.map((_, index) => changes.get(`${slice.slice.tag} ${index}`));
+      const plan = this.plan(slice, old, template.metadata, byGroup);
       const file =
         plan.groups.length > 0 &&
-        this.isWanted(plan, old) &&
+        this.isWanted(
+          plan,
+          old,
+          sumOf(byGroup, (group) => group?.edited ?? 0),
+        ) &&
         (await this.write(slice, plan, patchRuns(plan, old)));
       if (file) request.onWritten(must(slice.slice.tag), file);
     });
@@ -94,10 +100,10 @@ export class Splicer {
   private async findChanges(slices: readonly PlannedSlice[]): Promise<Map<string, GroupChanges>> {
     const rows = await this.session.query(changesQuery(this.request, slices));
     return new Map(
-      rows.map(([file, group, dropped, ...changed]) => [
+      rows.map(([file, group, edited, dropped, ...changed]) => [
         `${Number(file)} ${Number(group)}`,
         // A row keeps its id, and takes a new version.
-        { dropped: Number(dropped), changed: [...changed.map(Boolean), false, true] },
+        { edited: Number(edited), dropped: Number(dropped), changed: [...changed.map(Boolean), false, true] },
       ]),
     );
   }
@@ -106,7 +112,7 @@ export class Splicer {
     slice: PlannedSlice,
     old: FileMetaData,
     template: FileMetaData,
-    changes: ReadonlyMap<string, GroupChanges>,
+    changes: readonly (GroupChanges | undefined)[],
   ): SplicePlan {
     const sources = this.columns.map(({ index }) => {
       const column = must(slice.columns[index]);
@@ -117,7 +123,7 @@ export class Splicer {
       };
     });
     const edits = slice.footer.rowGroups.map((group, index): RowGroupEdit => {
-      const { dropped = 0, changed = [] } = changes.get(`${slice.slice.tag} ${index}`) ?? {};
+      const { dropped = 0, changed = [] } = changes[index] ?? {};
       return {
         rowCount: group.rowCount - dropped - windowOf(slice, [group]).rows.positions.length,
         changes: (column) => changed[must(this.columns[column]).index] ?? false,

@@ -49,8 +49,8 @@ export function patchRuns({ groups }: SplicePlan, old: FileMetaData): PatchRun[]
   return runs;
 }
 
-/** Whether copying saves more than the patches cost beyond a whole rewrite, which is one query. */
-export function pays(plan: SplicePlan, old: FileMetaData): boolean {
+/** Whether copying saves more than the patches cost beyond a whole rewrite, which is one query and reads no edited row. */
+export function pays(plan: SplicePlan, old: FileMetaData, editedRows: number): boolean {
   const runs = patchRuns(plan, old);
   const bytesOf = (chunk: { total_uncompressed_size: number }): number => chunk.total_uncompressed_size;
   const all = sumOf(plan.groups, ({ index }) =>
@@ -62,11 +62,12 @@ export function pays(plan: SplicePlan, old: FileMetaData): boolean {
       bytesOf,
     ),
   );
-  const cost = (runs.length - 1) * QUERY_BYTES + (all - copied) * ORDERING_SHARE;
+  const cost =
+    (runs.length - 1) * QUERY_BYTES + (all - copied) * (ORDERING_SHARE + editedRows / old.num_rows);
   return copied > Math.max(0, cost) && runs.every(({ groups }) => valuesIn(groups) <= MAX_RUN_VALUES);
 }
 
-/** For each row group with edits: its file, its index, how many rows it loses, and by field whether a value changes. */
+/** For each row group with edits: its file, its index, its edits, the rows it loses, and by field whether a value changes. */
 export function changesQuery({ edits, fields }: SpliceRequest, slices: readonly PlannedSlice[]): string {
   const bounds = slices.flatMap(({ slice, footer }) =>
     footer.rowGroups.map(
@@ -75,7 +76,7 @@ export function changesQuery({ edits, fields }: SpliceRequest, slices: readonly 
   );
   const changes = fields.map((field, index) => `bool_or(${differs(field, index)})`);
   return `WITH row_groups(file, row_group, first_row, end_row) AS (VALUES ${bounds.join(', ')})
-    SELECT _file, row_group, count(*) FILTER (NOT _kept), ${changes.join(', ')}
+    SELECT _file, row_group, count(*), count(*) FILTER (NOT _kept), ${changes.join(', ')}
     FROM ${edits} edit JOIN row_groups ON _file = file AND _pos >= first_row AND _pos < end_row
     GROUP BY ALL`;
 }

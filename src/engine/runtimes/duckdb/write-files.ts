@@ -45,6 +45,7 @@ export async function writeFiles(session: FileSession, request: WriteRequest): P
     compression,
     path,
     orderBy: request.orderBy,
+    rowGroupRows: request.rowGroupRows,
     fileBytes: targetFileBytes < UNLIMITED_FILE_BYTES ? targetFileBytes : undefined,
     partitionColumn: partitions.length > 1 ? '_partition' : undefined,
   });

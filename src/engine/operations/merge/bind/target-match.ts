@@ -1,3 +1,4 @@
+import { sumOf, totalSize } from '../../../../common/collections.js';
 import { must } from '../../../../common/errors.js';
 import type { DataFile } from '../../../../formats/data-file.js';
 import { isRemote } from '../../../../storage/location.js';
@@ -23,6 +24,11 @@ export interface TargetMatch extends Required<Pick<WritePlan, 'scanned' | 'depen
   readonly missing: string | undefined;
 }
 
+/** Past this many rows, nearly every row group of a file holds one. */
+const FEW_HITS = 10_000;
+/** Less than this is fetched as quickly whole. */
+const PROBED_BYTES = 1 << 20;
+
 function scopeFilter({ scope, transaction, options }: Merge): RowFilter {
   return rowFilter(scope, transaction, options.scope, 'scope');
 }
@@ -39,13 +45,15 @@ export async function matchTarget(merge: Merge, keys: string): Promise<TargetMat
 
   const candidates = await readTargetFiles(scope, transaction, all.filter(dependsOn));
   const sourceKeys = `(SELECT ${keyList(merge)} FROM ${keys} event) wanted ON ${sameKey(merge, 't.c', 'wanted.c')}`;
-  const worthProbing = !within && candidates.files.length > 1 && isRemote(transaction.location);
-  const target = worthProbing ? await filesWithKeys(merge, candidates, sourceKeys) : candidates;
+  const worthProbing =
+    !within && isRemote(transaction.location) && totalSize(candidates.files) > PROBED_BYTES;
+  const hits = worthProbing ? await rowsWithKeys(merge, candidates, sourceKeys) : candidates;
+  const target = { ...hits, slices: hits.slices.map((slice) => ({ ...slice, only: undefined })) };
   return {
     target,
     dependsOn,
     scanned: { scanned: candidates.files.length, skipped: all.length - candidates.files.length },
-    matched: await gatherTarget(session, transaction, target, `SEMI JOIN ${sourceKeys}`),
+    matched: await gatherTarget(session, transaction, hits, `SEMI JOIN ${sourceKeys}`),
     missing:
       within &&
       (await gatherTarget(
@@ -57,8 +65,8 @@ export async function matchTarget(merge: Merge, keys: string): Promise<TargetMat
   };
 }
 
-/** Reads only the key columns, so that no more is fetched of a file that turns out to hold none of the keys. */
-async function filesWithKeys(
+/** Reads only the key columns, so that no more is fetched of a file or a row group that holds none of the keys. */
+async function rowsWithKeys(
   merge: Merge,
   { files, slices }: TargetFiles,
   sourceKeys: string,
@@ -73,14 +81,15 @@ async function filesWithKeys(
   const hits = await session.gather(
     request,
     (rows) =>
-      `SELECT DISTINCT _file FROM (SELECT ${aligned}, _file FROM ${rows} scanned) t SEMI JOIN ${sourceKeys}`,
+      `SELECT _file, _pos FROM (SELECT ${aligned}, _file, _pos FROM ${rows} scanned) t SEMI JOIN ${sourceKeys}`,
   );
-  const indexes = (await session.query(`SELECT DISTINCT _file FROM ${hits} hit ORDER BY 1`)).map(([index]) =>
-    Number(index),
-  );
+  const counts = await session.query(`SELECT _file, count(*) FROM ${hits} hit GROUP BY 1 ORDER BY 1`);
+  const areFew = sumOf(counts, ([, count]) => Number(count)) <= FEW_HITS;
+  const positions = areFew ? await session.positions(`SELECT * FROM ${hits} hit`) : undefined;
+  const indexes = counts.map(([index]) => Number(index));
   return {
     files: indexes.map((index) => must(files[index])),
-    slices: indexes.map((index) => must(slices[index])),
+    slices: indexes.map((index) => ({ ...must(slices[index]), only: positions?.get(index) })),
   };
 }
 
