@@ -1,4 +1,5 @@
 import { CURRENT, day, HISTORY, MERGE_ON_READ, tuples } from '../support/merges.js';
+import { pipelineTools } from '../support/pipeline-tools.js';
 import { schemaOf } from '../support/request-parts.js';
 
 const SCHEMA = schemaOf({
@@ -205,5 +206,58 @@ export function alterBehaviour(subject) {
       ['INSERT', 2, '12345.67'],
     ]);
     expect(await subject.rows(target, { where: 'id = 1' })).toEqual([ROW]);
+  });
+
+  describe('in the source of a flow', () => {
+    const { declare } = pipelineTools(subject);
+    const change = (changes) => alter({ ...changes, allow_protocol_upgrade: true });
+    const feed = { table_properties: { 'delta.enableChangeDataFeed': 'true' } };
+
+    it.each(['changelog', 'stream'])('is followed through its %s', async (kind) => {
+      await load(feed);
+      const mirror = subject.table();
+      const source = { [kind]: { table: target, ...(kind === 'stream' && { mode: 'read_change_feed' }) } };
+      const options = {
+        keys: ['id'],
+        hash_col: null,
+        allow_schema_evolution: true,
+        allow_type_widening: true,
+      };
+      const pipeline = await declare(mirror, [{ source, ...options }]);
+      await pipeline.run();
+      await change({
+        rename_columns: { site: 'box', box: 'site', 'box.w': 'width' },
+        widen_columns: { id: 'long' },
+      });
+      await upsert([{ id: 3, box: 'c', price: '9.00' }]);
+      await change({ drop_columns: ['price'], add_columns: schemaOf({ price: 'string' }) });
+      await upsert([{ id: 2, price: 'new' }]);
+      await pipeline.run();
+      const contents = async (table) => tuples(await subject.rows(table), 'id', 'box', 'site', 'price');
+      expect(await contents(mirror)).toEqual(await contents(target));
+      expect((await subject.describe(mirror)).schema[0]).toMatchObject({ name: 'id', type: 'long' });
+    });
+
+    it("never shows a lost column's values under a later one of its name", async () => {
+      await load();
+      const mirror = subject.table();
+      const flow = { source: { changelog: { table: target } }, keys: ['id'], allow_schema_evolution: true };
+      const pipeline = await declare(mirror, [flow]);
+      await pipeline.run();
+      await change({ drop_columns: ['site'] });
+      await pipeline.run();
+      await change({ add_columns: schemaOf({ site: 'string' }) });
+      await upsert([{ id: 2, site: 'new' }]);
+      expect(await subject.refusal(pipeline.run())).toMatchObject({
+        code: 'schema_mismatch',
+        column: 'site',
+      });
+      await change({ target: mirror, drop_columns: ['site'] });
+      await pipeline.run();
+      expect(tuples(await subject.rows(mirror), 'id', 'site')).toEqual([
+        [1, null],
+        [2, 'new'],
+      ]);
+    });
   });
 }

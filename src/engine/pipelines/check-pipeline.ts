@@ -17,6 +17,8 @@ const APPEND_OPTIONS = [
   'guards',
   'create_if_not_exists',
   'allow_schema_evolution',
+  'allow_type_widening',
+  'allow_protocol_upgrade',
   'except_columns',
   'strict',
 ];

@@ -1,11 +1,13 @@
 import { VarveError } from '../../common/errors.js';
-import type { Table } from '../../formats/table.js';
+import type { Table, TableMetadata } from '../../formats/table.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import type { ReadOptions } from '../sources/read-source.js';
 import type { Session } from '../sql/session.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import type { StateContent } from '../commit/lasting-state.js';
+import type { Alteration } from '../operations/alter/alteration.js';
 import type { Flow, Pipeline } from '../requests/index.js';
+import type { FieldLink } from './follow-schema.js';
 
 export type TablePosition = {
   readonly kind: 'stream' | 'changelog';
@@ -18,6 +20,8 @@ export type TablePosition = {
   /** The last snapshot that has landed whole. */
   readonly snapshot_id: string | null;
   readonly ordinal: number | null;
+  /** For a flow of changes. 0.1.0 stored none. */
+  readonly links?: readonly FieldLink[];
 };
 
 /** An immutable file of the names that were read. */
@@ -46,10 +50,12 @@ export interface Step {
   readonly rows: SourceRows;
   /** Known to hold no rows. */
   readonly isEmpty: boolean;
+  /** In place of rows: a change to the target's schema that must land before them. */
+  readonly alteration?: Alteration;
   /** It reaches what was available when the reader was first used. */
   readonly caughtUp: boolean;
-  /** Writes what the next position needs into the flow's state folder. */
-  advance(folder: string, store: ObjectStore): Promise<FlowPosition>;
+  /** Writes what the next position needs into the flow's state folder. `target` is as the commit leaves it. */
+  advance(folder: string, store: ObjectStore, target: TableMetadata): Promise<FlowPosition>;
   /** Called once the batch and that position are in the target. */
   committed?(): void;
 }

@@ -1,10 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { readState, type StateUpdate } from '../commit/lasting-state.js';
 import { runWrite } from '../commit/run-write.js';
+import { guideFor } from '../commit/schema-plan.js';
 import { metadataPlan, type PlanScope, type WritePlan } from '../commit/write-plan.js';
 import type { WriteResult } from '../commit/write-result.js';
 import type { EngineContext } from '../context/context.js';
 import { detachedRun, type JobRun } from '../context/job-run.js';
+import { planAlter } from '../operations/alter/alter.js';
 import { planWrite } from '../operations/edit/write-job.js';
 import { sourceGuide } from '../operations/merge/bind/bind-merge.js';
 import { planMerge, readingFor } from '../operations/merge/run-merge.js';
@@ -52,8 +54,8 @@ export async function* runFlow(
       const plan = next && (await planBatch(scope, flow, options, next));
       if (!plan) return undefined;
       const finished = flow.once === true && next.caughtUp;
-      const write: StateUpdate['write'] = async (folder, store) =>
-        stateOf({ ...(await next.advance(folder, store)), finished });
+      const write: StateUpdate['write'] = async (folder, store, target) =>
+        stateOf({ ...(await next.advance(folder, store, target)), finished });
       return { ...plan, state: [...(plan.state ?? []), { key, write }] };
     });
     if (!step || !(result.committed || result.dry_run)) return;
@@ -80,7 +82,7 @@ async function flowScope(scope: PlanScope, flow: Flow, options: MergeOptions): P
   const spec = kind === 'append' ? undefined : resolveMerge(kind, options);
   const asked = spec
     ? { ...readingFor(spec, { events: true }), guide: await sourceGuide(scope, spec) }
-    : { except: flow.except_columns, guide: target?.current.metadata.schema ?? [] };
+    : { except: flow.except_columns, guide: guideFor(target?.current.metadata.schema ?? [], flow) };
   return {
     session,
     target,
@@ -99,8 +101,13 @@ async function planBatch(
   scope: PlanScope,
   flow: Flow,
   options: MergeOptions,
-  { rows, isEmpty }: Step,
+  { rows, isEmpty, alteration }: Step,
 ): Promise<WritePlan | undefined> {
+  if (alteration)
+    return planAlter(scope, alteration, {
+      allow_protocol_upgrade: flow.allow_protocol_upgrade,
+      rewrite: true,
+    });
   // Without a target, even no rows are needed: their columns make the table that holds the position.
   if (isEmpty && scope.table) return metadataPlan(await scope.table.begin());
   if (!scope.table && rows.fields.length === 0) return undefined;

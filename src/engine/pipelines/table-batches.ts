@@ -8,7 +8,7 @@ import {
   requireColumn,
   STRING,
 } from '../../common/schema.js';
-import type { Table } from '../../formats/table.js';
+import type { Table, TableMetadata } from '../../formats/table.js';
 import { tallyKeys } from '../reads/changelog/identifiers.js';
 import { verifyRemovals } from '../reads/changelog/verify-unique.js';
 import { signOf } from '../reads/scan/change-types.js';
@@ -39,7 +39,10 @@ export interface TableBatchRequest {
 }
 
 export interface TableBatch {
-  readonly rows: SourceRows;
+  /** The source as the batch shows it. */
+  readonly metadata: TableMetadata;
+  /** Casts them to the target's types, so call it once the target has followed the source's schema. */
+  rows(): Promise<SourceRows>;
   readonly isEmpty: boolean;
   readonly nextOffset: string;
 }
@@ -47,7 +50,7 @@ export interface TableBatch {
 export async function streamBatch(request: TableBatchRequest, source: StreamSource): Promise<TableBatch> {
   const { scope, flow, table, offset } = request;
   const appends = declaredKind(flow) === 'append';
-  const { rows, rowCount, nextOffset, to } = await readStreamBatch(scope.session, table, {
+  const { rows, rowCount, nextOffset, to, metadata } = await readStreamBatch(scope.session, table, {
     max_files: DEFAULT_MAX_FILES,
     ...source,
     ...(goesOneByOne(flow) && { max_files: 1 }),
@@ -58,17 +61,18 @@ export async function streamBatch(request: TableBatchRequest, source: StreamSour
   const keys = sourceKeysOf(flow, rows.fields);
   if (keys && source.mode === 'read_change_feed' && rowCount > 0 && to !== null)
     await verifyFeedRemovals(scope.session, table, to, rows, keys, flow.null_key_policy === 'match');
-  const shaped = await readShaped(scope.session, flow.source, scope.reading, ({ session, rules }) => {
-    const kept = [...rows.fields.entries()].filter(([, { name }]) => !rules.excludes(name));
-    const columns = [...named(kept.map(([index]) => `c${index}`)), '_row', '_ordinal', '_committed_at'];
-    const fields = kept.map(([, column]) => asNullable(detached(column)));
-    return applyRules(
-      session,
-      { ...rows, fields, from: `(SELECT ${columns.join(', ')} FROM ${rows.from} streamed)` },
-      rules,
-    );
-  });
-  return { rows: shaped, isEmpty: rowCount === 0, nextOffset };
+  const shaped = (): Promise<SourceRows> =>
+    readShaped(scope.session, flow.source, scope.reading, ({ session, rules }) => {
+      const kept = [...rows.fields.entries()].filter(([, { name }]) => !rules.excludes(name));
+      const columns = [...named(kept.map(([index]) => `c${index}`)), '_row', '_ordinal', '_committed_at'];
+      const fields = kept.map(([, column]) => asNullable(detached(column)));
+      return applyRules(
+        session,
+        { ...rows, fields, from: `(SELECT ${columns.join(', ')} FROM ${rows.from} streamed)` },
+        rules,
+      );
+    });
+  return { metadata, rows: shaped, isEmpty: rowCount === 0, nextOffset };
 }
 
 async function verifyFeedRemovals(
@@ -130,13 +134,16 @@ export async function changelogBatch(
     to: end?.id,
     now: scope.reading.now,
   };
-  const schema = schemaFingerprint((end ? await table.snapshot(end) : table.current).metadata.schema);
+  const { metadata } = end ? await table.snapshot(end) : table.current;
+  const schema = schemaFingerprint(metadata.schema);
   return {
-    rows: await readShaped(scope.session, flow.source, scope.reading, (reading) =>
-      start || keepsHistory
-        ? readChangelogRows(reading.session, table, options, reading.rules)
-        : currentRowsAsInserts(reading, table),
-    ),
+    metadata,
+    rows: () =>
+      readShaped(scope.session, flow.source, scope.reading, (reading) =>
+        start || keepsHistory
+          ? readChangelogRows(reading.session, table, options, reading.rules)
+          : currentRowsAsInserts(reading, table),
+      ),
     isEmpty: false,
     nextOffset: encodeOffset(table, { position: after(end ?? table.current.info), schema }),
   };

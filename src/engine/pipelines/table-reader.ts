@@ -1,16 +1,23 @@
 import { mapConcurrently, sumOf, totalSize } from '../../common/collections.js';
 import { hasCode, must, VarveError } from '../../common/errors.js';
-import { indexOfColumn } from '../../common/schema.js';
-import type { SnapshotKey, Table } from '../../formats/table.js';
+import type { SnapshotKey, Table, TableMetadata } from '../../formats/table.js';
+import { noRows } from '../commit/load-target.js';
 import { surviving } from '../reads/changelog/oldest-usable.js';
 import type { EngineContext } from '../context/context.js';
 import { unlessGone } from '../reads/scan/file-presence.js';
 import { schemaFingerprint } from '../reads/scan/fingerprint.js';
-import { renamedBetween } from '../reads/scan/schema-drift.js';
 import { decodeOffset, isCaughtUp, type Offset, offsetLag } from '../reads/stream/offset.js';
 import { declaredKind } from './flow-options.js';
+import { type FieldLink, followSchema, linksOf } from './follow-schema.js';
 import type { Flow } from '../requests/index.js';
-import { type FlowPosition, type FlowReader, type FlowScope, sourceChanged, type Step } from './position.js';
+import {
+  type FlowPosition,
+  type FlowReader,
+  type FlowScope,
+  sourceChanged,
+  type Step,
+  type TablePosition,
+} from './position.js';
 import { changelogBatch, streamBatch, type TableBatch, type TableBatchRequest } from './table-batches.js';
 
 const SIZED_COMMITS = 200;
@@ -27,29 +34,12 @@ async function bytesAfter(table: Table, start: SnapshotKey | undefined): Promise
   );
 }
 
-/** No change says so, so the rows that have landed would keep the old column and have null in the new. */
-async function refuseRename(
-  table: Table,
-  target: Table | undefined,
-  { position, schema }: Offset,
-): Promise<void> {
-  const { metadata } = table.current;
-  if (!position.snapshot || schemaFingerprint(metadata.schema) === schema) return;
-  const info = await surviving(table, position.snapshot.id);
+/** The source's schema at an offset, where its history still tells. */
+async function schemaAt(table: Table, { position, schema }: Offset): Promise<TableMetadata | undefined> {
+  const info = position.snapshot && (await surviving(table, position.snapshot.id));
   const snapshot = info && (await unlessGone(table.snapshot(info)));
-  const earlier = [snapshot?.metadata ?? [], table.schemaVersions()]
-    .flat()
-    .find((candidate) => schemaFingerprint(candidate.schema) === schema);
-  const stored = target?.current.metadata.schema ?? [];
-  const renamed = (earlier ? renamedBetween(earlier, metadata) : []).find(
-    ({ from, to }) => indexOfColumn(stored, from) >= 0 && indexOfColumn(stored, to) < 0,
-  );
-  if (!renamed) return;
-  throw new VarveError(
-    'schema_mismatch',
-    `The source's column ${JSON.stringify(renamed.from)} is now named ${JSON.stringify(renamed.to)}. ` +
-      'Rename it in the target too, or reset the flow with clear_target.',
-  );
+  const candidates = [snapshot?.metadata ?? [], table.current.metadata, table.schemaVersions()].flat();
+  return candidates.find((candidate) => schemaFingerprint(candidate.schema) === schema);
 }
 
 /** The stream route's advice is about offsets, which a flow's user never sees. */
@@ -87,19 +77,31 @@ export class TableReader implements FlowReader {
     const last = offset === undefined ? undefined : decodeOffset(table, offset);
     const start = last?.position;
     if (start && isCaughtUp(table, start)) return undefined;
-    if (last && declaredKind(this.flow) === 'apply') await refuseRename(table, scope.target, last);
     const horizon = (this.horizon ??= table.current.info?.ordinal ?? -Infinity);
     await scope.willRead(() => bytesAfter(table, start?.kind === 'after' ? start.snapshot : undefined));
 
-    const { rows, isEmpty, nextOffset } = await this.read({
-      scope,
-      flow: this.flow,
-      table,
-      offset,
-    });
+    const advised = (error: unknown): never => {
+      throw offset === undefined ? error : withAdvice(error);
+    };
+    const batch = await this.read({ scope, flow: this.flow, table, offset }).catch(advised);
+    const { metadata, isEmpty, nextOffset } = batch;
+    const links = await this.linksAt(table, scope.target, position);
+    const linked = (at: TablePosition) => (_folder: string, _store: unknown, target: TableMetadata) =>
+      Promise.resolve(
+        declaredKind(this.flow) === 'apply'
+          ? { ...at, links: linksOf(this.flow, metadata, target, links) }
+          : at,
+      );
+    const alteration =
+      scope.target && followSchema(this.flow, metadata, scope.target.current.metadata, links);
+    if (alteration) {
+      const advance = linked(position as TablePosition);
+      return { alteration, rows: noRows(scope.session, []), isEmpty: true, caughtUp: false, advance };
+    }
+
     const next = decodeOffset(table, nextOffset).position;
     const landed = next.kind === 'after' ? next.snapshot : undefined;
-    const moved: FlowPosition = {
+    const moved: TablePosition = {
       kind: this.kind,
       source: this.reference,
       location: table.location,
@@ -109,15 +111,23 @@ export class TableReader implements FlowReader {
       ordinal: landed?.ordinal ?? null,
     };
     const caughtUp = isCaughtUp(table, next) || (landed !== undefined && landed.ordinal >= horizon);
-    return { rows, isEmpty, caughtUp, advance: () => Promise.resolve(moved) };
+    return { rows: await batch.rows().catch(advised), isEmpty, caughtUp, advance: linked(moved) };
+  }
+
+  private async linksAt(
+    source: Table,
+    target: Table | undefined,
+    position: FlowPosition | undefined,
+  ): Promise<readonly FieldLink[]> {
+    if (!target || position?.kind !== this.kind || declaredKind(this.flow) !== 'apply') return [];
+    if (position.links) return position.links;
+    const earlier = await schemaAt(source, decodeOffset(source, position.offset));
+    return earlier ? linksOf(this.flow, earlier, target.current.metadata, []) : [];
   }
 
   private read(request: TableBatchRequest): Promise<TableBatch> {
     const { stream, changelog } = this.flow.source;
-    const reading = stream ? streamBatch(request, stream) : changelogBatch(request, must(changelog));
-    return reading.catch((error: unknown) => {
-      throw request.offset === undefined ? error : withAdvice(error);
-    });
+    return stream ? streamBatch(request, stream) : changelogBatch(request, must(changelog));
   }
 
   /** A copy of a table has its id, so the name or the location must agree as well. */

@@ -161,7 +161,6 @@ function textMap(expected: string, accepts: FieldType['accepts'], nullText?: str
 }
 
 export const properties = textMap('an object whose values are text', anyText.accepts);
-export const renames = textMap('an object that maps names to new names', isText);
 export const textByColumn = textMap('an object that maps columns to text that is not empty', isText);
 export const assignments = textMap('an object that maps columns to SQL expressions', isText, 'NULL');
 

@@ -10,7 +10,7 @@ export class ShapingOptions {
   readonly folder_columns?: boolean;
 
   @Optional(
-    is.either(is.renames, is.choice(['snake_case'])),
+    is.either(is.textByColumn, is.choice(['snake_case'])),
     'New names by old name, or `snake_case` for every name.',
   )
   readonly rename?: Readonly<Record<string, string>> | 'snake_case';

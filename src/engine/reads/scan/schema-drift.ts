@@ -17,14 +17,6 @@ export function driftBetween(earlier: Schema, later: Schema): Drift {
   return worstOf(memberDrifts(earlier.schema, later.schema, later.matching, ''));
 }
 
-/** The columns that have another name in the later schema. */
-export function renamedBetween(earlier: Schema, later: Schema): { from: string; to: string }[] {
-  return earlier.schema.flatMap((old) => {
-    const next = later.schema.find((candidate) => sameField(old, candidate, later.matching));
-    return next && !sameName(old.name, next.name) ? { from: old.name, to: next.name } : [];
-  });
-}
-
 function worstOf(drifts: readonly Drift[]): Drift {
   const first = (kind: Drift['kind']): Drift | undefined => drifts.find((drift) => drift.kind === kind);
   return first('retyped') ?? first('dropped') ?? { kind: 'kept' };

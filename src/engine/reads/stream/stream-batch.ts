@@ -1,5 +1,5 @@
 import { hasCode } from '../../../common/errors.js';
-import type { Table } from '../../../formats/table.js';
+import type { Table, TableMetadata } from '../../../formats/table.js';
 import type { StreamRequest } from '../../requests/index.js';
 import { schemaFingerprint } from '../scan/fingerprint.js';
 import type { Session } from '../../sql/session.js';
@@ -19,6 +19,8 @@ export interface StreamOptions extends Omit<StreamRequest, 'table' | 'wait'> {
 export interface StreamBatch {
   /** The feed's fields end with `_change_type`, `_commit_version` and `_commit_timestamp`. */
   readonly rows: BatchRows;
+  /** The table's, in the schema that the rows have. */
+  readonly metadata: TableMetadata;
   readonly rowCount: number;
   readonly nextOffset: string;
   readonly caughtUp: boolean;
@@ -64,6 +66,7 @@ export async function readStreamBatch(
   const { next, rowCount } = plan;
   const schema = schemaFingerprint(plan.metadata.schema);
   return {
+    metadata: plan.metadata,
     rows,
     rowCount,
     nextOffset: encodeOffset(table, { position: next, schema }),

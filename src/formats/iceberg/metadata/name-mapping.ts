@@ -34,24 +34,35 @@ export function readNameMapping(properties: Properties): MappedNames | undefined
  * Lets files that are imported later fill new and renamed fields. A name that another field holds, even a dropped one,
  * stays with it, or that field's values would show under this one.
  */
-export function extendNameMapping(properties: Properties, columns: readonly FieldJson[]): Properties {
+export function extendNameMapping(
+  properties: Properties,
+  former: readonly FieldJson[],
+  columns: readonly FieldJson[],
+): Properties {
   const text = properties[PROPERTY];
   return text === undefined
     ? {}
-    : { [PROPERTY]: JSON.stringify(extended(JSON.parse(text) as NameMapping[], columns)) };
+    : { [PROPERTY]: JSON.stringify(extended(JSON.parse(text) as NameMapping[], former, columns)) };
 }
 
-function extended(mappings: readonly NameMapping[], members: readonly Member[]): NameMapping[] {
+function extended(
+  mappings: readonly NameMapping[],
+  former: readonly Member[],
+  members: readonly Member[],
+): NameMapping[] {
   const all = [...mappings];
   for (const { id, name, type } of members) {
-    const isFree = !mappings.some(({ names }) => names.includes(name));
+    const old = former.find((member) => member.id === id);
+    const isFree = old?.name !== name && !mappings.some(({ names }) => names.includes(name));
     const at = all.findIndex((mapping) => mapping['field-id'] === id);
     if (at < 0 && !isFree) continue;
     const own = all[at] ?? { 'field-id': id, names: [] };
     all[at < 0 ? all.length : at] = {
       ...own,
       names: isFree ? [...own.names, name] : own.names,
-      ...(typeof type !== 'string' && { fields: extended(own.fields ?? [], membersOf(type)) }),
+      ...(typeof type !== 'string' && {
+        fields: extended(own.fields ?? [], membersOf(old?.type), membersOf(type)),
+      }),
     };
   }
   return all;
@@ -59,7 +70,8 @@ function extended(mappings: readonly NameMapping[], members: readonly Member[]):
 
 type Member = Pick<FieldJson, 'id' | 'name' | 'type'>;
 
-function membersOf(type: Exclude<TypeJson, string>): readonly Member[] {
+function membersOf(type: TypeJson | undefined): readonly Member[] {
+  if (typeof type !== 'object') return [];
   if (type.type === 'struct') return type.fields;
   if (type.type === 'list') return [{ id: type['element-id'], name: 'element', type: type.element }];
   return [

@@ -43,7 +43,7 @@ export function updatesFor({ json, layout }: TableState, edit: MetadataEdit): Up
     { action: 'set-current-schema', 'schema-id': -1 },
     ...propertyUpdates({
       ...movedMetrics(json, edits),
-      ...extendNameMapping(json.properties, fields),
+      ...extendNameMapping(json.properties, current.fields, fields),
       ...given,
     }),
   ];
