@@ -4,7 +4,7 @@ import type { JobRun } from '../context/job-run.js';
 import type { GuardLimit, Guards, WriteOptions } from '../requests/index.js';
 import { countLiveRows } from '../reads/scan/live-rows.js';
 import { currentFiles } from './target-files.js';
-import type { PlanScope, WritePlan } from './write-plan.js';
+import type { GuardedPart, PlanScope, WritePlan } from './write-plan.js';
 
 const SHARE = /^(\d+(?:\.\d+)?)\s*%$/;
 
@@ -24,11 +24,22 @@ export async function trippedGuard(
   plan: WritePlan,
   guards: Guards,
 ): Promise<VarveError | undefined> {
-  const { counts } = plan;
+  const whole = { counts: plan.counts, countOpenRows: () => countOpenRows(scope, plan) };
+  for (const part of (plan.kind === 'rows' && plan.guarded) || [whole]) {
+    const tripped = await trippedIn(part, guards);
+    if (tripped) return tripped;
+  }
+  return undefined;
+}
+
+async function trippedIn(
+  { name, counts, countOpenRows }: GuardedPart,
+  guards: Guards,
+): Promise<VarveError | undefined> {
   const tripped = (guard: keyof Guards, fact: string): VarveError =>
     new VarveError(
       'guard_tripped',
-      `${fact}, so nothing was written. Review the job's rows; if they are right, change guards.${guard}.`,
+      `${fact}${name ? ` in ${name}` : ''}, so nothing was written. Review the job's rows; if they are right, change guards.${guard}.`,
       { context: { guard, counts } },
     );
 
@@ -39,7 +50,7 @@ export async function trippedGuard(
       `The source has ${rowsOf(usableRows)}${counts.dropped > 0 ? ' with a key' : ''}${counts.filtered > 0 ? ' after "where"' : ''} and min_source_rows is ${guards.min_source_rows}`,
     );
   }
-  const openRows = lazy(() => countOpenRows(scope, plan));
+  const openRows = lazy(countOpenRows ?? (() => Promise.resolve(undefined)));
   const measured = [
     ['max_new', counts.new, 'be new'],
     ['max_updated', counts.updated, 'be updated'],
@@ -49,13 +60,17 @@ export async function trippedGuard(
   for (const [guard, rows, fate] of measured) {
     const limit = guards[guard];
     if (limit === undefined || !(await exceeds(rows, limit, openRows))) continue;
-    const base = SHARE.test(String(limit)) ? ` of ${rowsOf(await openRows())}` : '';
+    const base = SHARE.test(String(limit)) ? ` of ${rowsOf((await openRows()) ?? 0)}` : '';
     return tripped(guard, `${rowsOf(rows)} would ${fate} and ${guard} is ${limit}${base}`);
   }
   return undefined;
 }
 
-async function countOpenRows(scope: PlanScope, plan: WritePlan): Promise<number> {
+async function countOpenRows(scope: PlanScope, plan: WritePlan): Promise<number | undefined> {
+  // A target that was made from a declared schema has one commit, and has never had a row either.
+  const commits =
+    (await currentFiles(scope)).length > 0 ? undefined : ((await scope.table?.history({ limit: 2 })) ?? []);
+  if (commits && commits.length < 2) return undefined;
   if (plan.kind === 'rows' && plan.countOpenRows) return plan.countOpenRows();
   const { store, metadata } = plan.transaction;
   return countLiveRows(scope.session, store, metadata.matching, await currentFiles(scope));
@@ -65,11 +80,16 @@ function rowsOf(count: number): string {
   return `${count} ${count === 1 ? 'row' : 'rows'}`;
 }
 
-async function exceeds(rows: number, limit: GuardLimit, openRows: () => Promise<number>): Promise<boolean> {
+async function exceeds(
+  rows: number,
+  limit: GuardLimit,
+  openRows: () => Promise<number | undefined>,
+): Promise<boolean> {
   const [, percent] = SHARE.exec(String(limit)) ?? [];
   if (percent === undefined) return !(rows <= Number(limit));
   // In whole numbers, so that a count exactly at the limit is never tipped over it by rounding.
   const [whole = '', decimals = ''] = percent.split('.');
   const scale = 100n * 10n ** BigInt(decimals.length);
-  return rows > 0 && BigInt(rows) * scale > BigInt(whole + decimals) * BigInt(await openRows());
+  const base = rows > 0 ? await openRows() : undefined;
+  return base !== undefined && BigInt(rows) * scale > BigInt(whole + decimals) * BigInt(base);
 }

@@ -55,6 +55,16 @@ export interface RowsPlan extends PlanBasis {
   readonly identityMarks?: ReadonlyMap<string, bigint>;
   /** What guards take shares of. By default, the table's rows. */
   readonly countOpenRows?: () => Promise<number>;
+  /** Guards apply to each of these, in place of the whole. */
+  readonly guarded?: readonly GuardedPart[] | undefined;
+}
+
+export interface GuardedPart {
+  /** For messages. */
+  readonly name?: string;
+  readonly counts: Counts;
+  /** Shares don't apply to a first load, for which this is absent or gives undefined. */
+  readonly countOpenRows?: (() => Promise<number | undefined>) | undefined;
 }
 
 /** The same rows, in other files. */

@@ -40,7 +40,8 @@ export async function* runFlow(
   flow: Flow,
   reader: Pick<FlowReader, 'next'>,
 ): AsyncGenerator<LandedBatch> {
-  const options = mergeOptionsOf(pipeline, flow);
+  const [kind, declared] = [declaredKind(flow), mergeOptionsOf(pipeline, flow)];
+  const options = kind === 'append' ? declared : resolveMerge(kind, declared);
   const key = stateKeyOf(pipeline, flow);
   for (;;) {
     let step: Step | undefined;
@@ -49,9 +50,9 @@ export async function* runFlow(
       const position = positionIn(await readState(scope.table, key));
       const next = isFinished(flow, position)
         ? undefined
-        : await reader.next(await flowScope(scope, flow, options), position);
+        : await reader.next(await flowScope(scope, flow, declared), position);
       step = next;
-      const plan = next && (await planBatch(scope, flow, options, next));
+      const plan = next && (await planBatch(scope, flow, declared, next));
       if (!plan) return undefined;
       const finished = flow.once === true && next.caughtUp;
       const write: StateUpdate['write'] = async (folder, store, target) =>

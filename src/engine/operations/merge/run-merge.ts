@@ -21,6 +21,7 @@ import { isSequential, type SourceRows } from '../../sources/source-rows.js';
 import { columnsOf } from '../../sql/columns.js';
 import { compilePredicate } from '../../sql/expressions/index.js';
 import { bindMerge, sourceGuide } from './bind/bind-merge.js';
+import { warnOfIdleOptions } from './bind/idle-options.js';
 import type { Merge } from './bind/merge.js';
 import { expressionScope } from './bind/row-values.js';
 import { countOpenRows, matchTarget } from './bind/target-match.js';
@@ -77,6 +78,7 @@ export async function planMerge(
     );
   }
   const { merge, source } = await bindMerge(scope, spec, rows);
+  warnOfIdleOptions(merge);
   if (merge.keys.length === 0) return planKeyless(merge, source);
 
   if (sender === 'flow') requireNamedTarget(merge);

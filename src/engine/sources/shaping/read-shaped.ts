@@ -1,4 +1,5 @@
 import { type Field, indexOfColumn, isAmong } from '../../../common/schema.js';
+import { suggestion } from '../../../common/suggestion.js';
 import type { Micros } from '../../../common/time.js';
 import { parseSchema } from '../../../common/type-names.js';
 import type { Source } from '../../requests/index.js';
@@ -62,6 +63,7 @@ export async function readShaped(
   const shaping = new Shaping(source);
   const declared = parseSchema(source.schema ?? []);
   const columnsByFile = new Map<number, string[]>();
+  const seen = new Set(Object.keys(source.derive ?? {}));
   const isNamed = (name: string): boolean => shaping.isInput(name) || isAmong(name, options.mentions);
   const isStored = (name: string): boolean =>
     !shaping.isDerived(name) &&
@@ -73,7 +75,11 @@ export async function readShaped(
       declared,
       guide,
       storedName: (name) => (shaping.isDerived(shaping.renamed(name)) ? undefined : shaping.renamed(name)),
-      excludes: (name) => !isStored(shaping.renamed(name)) && !shaping.isInput(shaping.renamed(name)),
+      excludes(name) {
+        const shaped = shaping.renamed(name);
+        seen.add(shaped);
+        return !isStored(shaped) && !shaping.isInput(shaped);
+      },
       mayLack: (name) => isNamed(shaping.renamed(name)),
       doubt: refuse,
       note: (message) => options.log?.(message),
@@ -141,6 +147,11 @@ export async function readShaped(
   const isHidden = (name: string): boolean =>
     isAmong(name, except) ||
     (!shaping.isDerived(name) && isAmong(name, [...hidden, ...virtual, ...unsupplied]));
+  const names = [...seen, ...[...rows.fields, ...declared].map(({ name }) => shaping.renamed(name))];
+  for (const name of except?.filter((excepted) => !isAmong(excepted, names)) ?? [])
+    warn(
+      `except_columns names ${JSON.stringify(name)}, which the source does not have.${suggestion(name, names)}`,
+    );
   const shaped = await shapeRows({ session, now, warn, events, keys, isHidden }, shaping, rows);
   return source.derive ? conformRows(session, shaped, guide) : shaped;
 }
