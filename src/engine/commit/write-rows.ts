@@ -63,8 +63,8 @@ async function rewriteInTurn(
   const writeEach = async (some: readonly RewriteGroup[]): Promise<NewFile[]> =>
     (await mapConcurrently(some, QUERIES_AT_ONCE, write)).flat();
   const writeAlone = async (alone: readonly RewriteGroup[]): Promise<NewFile[]> => {
-    // A copied chunk's dictionary may hold values of rows in other row groups.
-    const candidates = erase ? [] : alone.flatMap(({ files }) => files);
+    // A copied chunk's dictionary may hold an erased value from another row group.
+    const candidates = erase || writer.transaction.rewrite ? [] : alone.flatMap(({ files }) => files);
     const spliced = await spliceRows(writer, edits, candidates, () => progress(++done / groups.length));
     const left = alone.filter(({ files }) => !spliced.has(must(files[0])));
     return [...candidates.flatMap((index) => spliced.get(index) ?? []), ...(await writeEach(left))];
