@@ -1,7 +1,7 @@
 // All that api/ and jobs/ may use of the engine.
 
 export { createEmptyTable } from './commit/create-table.js';
-export { openKeptRows } from './commit/kept-rows.js';
+export { openJobRejects, openKeptRows } from './commit/kept-rows.js';
 export { UnansweredCommit } from './commit/commit-plan.js';
 export { fenceOff, settleOutcome } from './commit/own-commit.js';
 export {
@@ -36,6 +36,7 @@ export { openChangelog } from './reads/changelog/open-changelog.js';
 export { summarizeChangelog } from './reads/changelog/summary.js';
 export type { RowSet } from './reads/output/row-set.js';
 export { openRows } from './reads/rows/open-rows.js';
+export { openRejectedRows } from './reads/rows/rejected-rows.js';
 export { openStreamBatch } from './reads/stream/open-stream.js';
 export { checkSource } from './sources/read-source.js';
 export { deleteUpload, describeUpload, expireUploads, storeUpload } from './sources/uploads.js';

@@ -165,6 +165,7 @@ export function sequenceBehaviour(subject) {
         unchanged: 1,
         deleted: 0,
         filtered: 0,
+        rejected: 0,
         dropped: 0,
         duplicates: 1,
       });

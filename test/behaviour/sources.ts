@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { ok, tablePath } from '../support/client.js';
+import { CURRENT } from '../support/merges.js';
 import { schemaOf } from '../support/request-parts.js';
 import type { Subject } from '../support/subject.js';
 
@@ -148,6 +149,38 @@ export function sourcesBehaviour(subject: Subject) {
       expect((await subject.failure('write', { target, source: { upload: id }, mode: 'append' })).code).toBe(
         'upload_not_found',
       );
+    });
+
+    it('reads an upload with the options that it was sent with, and passes on its warnings', async () => {
+      const content = 'Prices\nid;amount;note\n1;1.234;NA\n';
+      const german = await subject.upload(content, { query: { decimal: ',', null: 'NA' } });
+      const english = await subject.upload(content, { query: { decimal: '.' } });
+      const target = subject.table();
+      const { warnings } = await write(target, { upload: german.id });
+      expect(warnings).toEqual([expect.stringContaining('title')]);
+      expect(warnings).toEqual(german.warnings);
+      expect(await rowsOf(target)).toEqual([{ id: 1, amount: 1234, note: null }]);
+      const other = subject.table();
+      await write(other, { upload: english.id, csv: { null: 'NA' } });
+      expect(await rowsOf(other)).toEqual([{ id: 1, amount: 1.234, note: null }]);
+    });
+
+    it('keeps keys apart that a guessed type would merge', async () => {
+      const target = subject.table();
+      const { id } = await subject.upload('id,title\n1.1,first\n1.10,tenth\n');
+      await subject.job('upsert', { target, source: { upload: id }, ...CURRENT });
+      expect(await rowsOf(target)).toMatchObject([{ id: '1.1' }, { id: '1.10' }]);
+      const numbered = await tableOf({ id: 'long', title: 'string' });
+      expect(
+        await subject.failure('upsert', {
+          target: numbered,
+          source: { rows: [{ id: '007' }, { id: 7 }] },
+          ...CURRENT,
+        }),
+      ).toMatchObject({
+        code: 'invalid_value',
+        detail: expect.stringContaining('same key'),
+      });
     });
 
     it('applies Debezium events in log order, inline or from a file', async () => {

@@ -26,8 +26,10 @@ export class JobsQuery extends PageQuery {
 }
 
 export class JobRowsQuery extends PagedRowsQuery {
-  @Optional(is.choice(ROW_SETS), 'Required, except for a changelog job.', { example: 'updated' })
-  set?: RowSetName;
+  @Optional(is.choice([...ROW_SETS, 'rejected']), 'Required, except for a changelog job.', {
+    example: 'updated',
+  })
+  set?: RowSetName | 'rejected';
 }
 
 class JobResult {
@@ -51,7 +53,7 @@ class JobResult {
 
   @Optional(
     is.anyObject,
-    'For a write: `source_rows`, `new`, `updated`, `unchanged`, `deleted`, `filtered`, `dropped`, `duplicates`.',
+    'For a write: `source_rows`, `new`, `updated`, `unchanged`, `deleted`, `filtered`, `rejected`, `dropped`, `duplicates`.',
   )
   counts?: object;
 

@@ -5,9 +5,9 @@ import {
   ENGINE,
   type EngineContext,
   openChangelogJobRows,
+  openJobRejects,
   openKeptRows,
   ROW_SETS,
-  type RowSetName,
 } from '../../engine/index.js';
 import { Housekeeping } from '../../jobs/housekeeping.js';
 import type { Job } from '../../jobs/job.js';
@@ -82,9 +82,10 @@ export class JobsService {
     return this.replies.paged(response, pages, (signal) => this.openRows(job, pages.query.set, signal));
   }
 
-  private async openRows(job: Job, set: RowSetName | undefined, signal: AbortSignal): Promise<OpenedRows> {
+  private async openRows(job: Job, set: JobRowsQuery['set'], signal: AbortSignal): Promise<OpenedRows> {
     if (job.kind !== 'changelog') {
-      if (!set) throw invalidField('set', `is required: one of ${ROW_SETS.join(', ')}.`);
+      if (!set) throw invalidField('set', `is required: one of ${ROW_SETS.join(', ')}, rejected.`);
+      if (set === 'rejected') return { rows: await openJobRejects(this.ctx, job, signal) };
       return { rows: await openKeptRows(this.ctx, job.id, set, signal) };
     }
     if (set) throw invalidField('set', 'does not apply to a changelog job.');

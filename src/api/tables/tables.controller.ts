@@ -1,11 +1,12 @@
 import { Body, Controller, Delete, Get, HttpCode, Param, Put, Query, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
-import { PageQuery } from '../dto/rows.dto.js';
+import { PageQuery, RowsPageReply } from '../dto/rows.dto.js';
 import { JsonBody, Operation, Replies, RepliesWithRows, TableParameter } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';
 import {
   PutTableDto,
+  RejectedQuery,
   RowsQuery,
   SnapshotsReply,
   TableReply,
@@ -81,5 +82,17 @@ export class TablesController {
   @RepliesWithRows(TableRowsReply, { 'Varve-To': 'The snapshot read.' })
   rows(@Param('table') table: string, @Query() query: RowsQuery, @Res() response: Response) {
     return this.service.rows(table, query, response);
+  }
+
+  @Get(':table/rejected')
+  @Operation(
+    'getRejectedRows',
+    'Read the rows that jobs and flows set aside',
+    'Each has `reason`, `detail`, `file`, `row_number`, `record` and `job_id`. Oldest first.',
+  )
+  @TableParameter()
+  @RepliesWithRows(RowsPageReply, {})
+  rejected(@Param('table') table: string, @Query() query: RejectedQuery, @Res() response: Response) {
+    return this.service.rejected(table, query, response);
   }
 }

@@ -5,6 +5,7 @@ import {
   is,
   Optional,
   Required,
+  RejectedRange,
   RowsOptions,
   tableFormat,
 } from '../../engine/index.js';
@@ -28,6 +29,8 @@ export class PutTableDto extends CreateOptions {
 }
 
 export class RowsQuery extends Both(RowsOptions, PagedRowsQuery) {}
+
+export class RejectedQuery extends Both(RejectedRange, PagedRowsQuery) {}
 
 export class TableRowsReply extends RowsPageReply {
   @Required(is.text, 'The snapshot read.', { nullable: true })

@@ -4,7 +4,13 @@ import { mapConcurrently } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import { formatTimestamp } from '../../common/time.js';
 import { describeSchema } from '../../common/type-names.js';
-import { createEmptyTable, ENGINE, type EngineContext, openRows } from '../../engine/index.js';
+import {
+  createEmptyTable,
+  ENGINE,
+  type EngineContext,
+  openRejectedRows,
+  openRows,
+} from '../../engine/index.js';
 import type { Table } from '../../formats/table.js';
 import { tableNameParts } from '../../formats/table-directory.js';
 import { describePartitionField } from '../../formats/transforms.js';
@@ -17,6 +23,7 @@ import { DEFAULT_PAGE_ROWS, RowReplies } from '../http/row-replies.js';
 import {
   type ListedTable,
   type PutTableDto,
+  RejectedQuery,
   RowsQuery,
   type SnapshotsReply,
   type TableReply,
@@ -126,6 +133,14 @@ export class TablesService {
       const { rows, pin, snapshotId } = await openRows(this.ctx, { ...options, table }, signal, pinned);
       return { rows, pin, members: { snapshot_id: snapshotId }, headers: { 'Varve-To': snapshotId } };
     });
+  }
+
+  rejected(table: string, given: RejectedQuery, response: Response): Promise<void> {
+    const pages = paging(RejectedQuery, `rejected ${table}`, given);
+    const { from, to } = pages.query;
+    return this.replies.paged(response, pages, async (signal) => ({
+      rows: await openRejectedRows(this.ctx, { table, from, to }, signal),
+    }));
   }
 
   /** A registration may be pointed elsewhere, but must not hide another table. True if the name is not registered yet. */

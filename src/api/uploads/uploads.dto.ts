@@ -14,7 +14,7 @@ export class UploadQuery extends CsvOptions {
 }
 
 export class UploadReply {
-  @Required(is.text, 'A hash of the content. Use it as `{"source": {"upload": id}}`.')
+  @Required(is.text, 'A hash of the content and the options. Use it as `{"source": {"upload": id}}`.')
   id!: string;
 
   @Required(fileFormat, 'Detected, unless it was given.')
@@ -28,6 +28,12 @@ export class UploadReply {
 
   @Required(is.count, "The file's size.")
   bytes!: number;
+
+  @Optional(
+    is.nested(CsvOptions),
+    'The options that were given. A job uses them, unless its own `csv` says otherwise.',
+  )
+  csv?: CsvOptions;
 
   @Optional(is.arrayOf(is.text), 'What a job may need an option to settle.')
   warnings?: readonly string[];

@@ -1,19 +1,28 @@
-import { VarveError } from '../../common/errors.js';
-import type { Field } from '../../common/schema.js';
+import { must, VarveError } from '../../common/errors.js';
 import type { Transaction } from '../../formats/transaction.js';
-import { compileAs, compilePredicate } from '../sql/expressions/index.js';
+import { type Compiled, compileAs, compilePredicate } from '../sql/expressions/index.js';
 import { sameValue } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
 import { partsOf } from '../sql/parts.js';
 import { rowScope, ruleSql } from './column-rules.js';
-import type { RowEdits } from './row-edits.js';
 import { limitsOf } from './value-limits.js';
 import type { PlanScope, WritePlan } from './write-plan.js';
 
 interface Check {
   /** True for a row that breaks it. */
   readonly broken: string;
-  readonly refusal: (rows: number) => VarveError;
+  /** The columns that it reads. */
+  readonly columns: readonly string[];
+  /** Given how many rows of a plan break it, or the place of one in the source. */
+  readonly refusal: (rows: number | string) => VarveError;
+}
+
+/** The row to check. */
+interface CheckedRow {
+  readonly sql: (index: number) => string;
+  isSupplied(index: number): boolean;
+  /** A value that another engine stored does not stop a change to the rest of its row. */
+  isNew(index: number): string;
 }
 
 /** Refuses a plan that breaks one of the table's own rules, or brings a value that it can't hold, before any file is written. */
@@ -33,7 +42,13 @@ export async function checkConstraints(scope: PlanScope, plan: WritePlan): Promi
   const { edits } = plan;
   if (edits.rowCounts.inserted + edits.rowCounts.updated === 0) return;
 
-  const checks = checksFor(scope, transaction, edits);
+  const { schema } = transaction.metadata;
+  const checks = checksFor(scope, transaction, {
+    sql: (index) => `a${index}`,
+    isSupplied: (index) => edits.supplied.has(index),
+    isNew: (index) =>
+      `(_pos IS NULL OR NOT ${sameValue(scope.session.dialect, `a${index}`, `b${index}`, must(schema[index]))})`,
+  });
   if (checks.length === 0) return;
   const counts = checks.map(({ broken }) => `count(CASE WHEN ${broken} THEN 1 END)`);
   const [broken = []] = await scope.session.query(
@@ -44,69 +59,88 @@ export async function checkConstraints(scope: PlanScope, plan: WritePlan): Promi
   }
 }
 
-function ruleCheck(rule: string, broken: string): Check {
-  const refusal = (rows: number): VarveError =>
+/** The checks that read only columns for which `sqlOf` gives a source's value. */
+export function sourceRuleChecks(
+  scope: PlanScope,
+  transaction: Transaction,
+  sqlOf: (column: string) => string | undefined,
+): Check[] {
+  const values = transaction.metadata.schema.map(({ name }) => sqlOf(name));
+  const row: CheckedRow = {
+    sql: (index) => values[index] ?? 'NULL',
+    isSupplied: (index) => values[index] !== undefined,
+    isNew: () => 'TRUE',
+  };
+  return checksFor(scope, transaction, row).filter(({ columns }) =>
+    columns.every((name) => sqlOf(name) !== undefined),
+  );
+}
+
+function ruleCheck(rule: string, columns: readonly string[], broken: string): Check {
+  const refusal: Check['refusal'] = (rows) =>
     new VarveError(
       'constraint_violated',
-      `${rows} ${rows === 1 ? 'row breaks' : 'rows break'} the table's rule ${rule}. Nothing was written.`,
+      typeof rows === 'string'
+        ? `The table's rule ${rule} is broken by ${rows}.`
+        : `${rows} ${rows === 1 ? 'row breaks' : 'rows break'} the table's rule ${rule}. Nothing was written.`,
       { context: { constraint: rule, rows } },
     );
-  return { broken, refusal };
+  return { broken, columns, refusal };
 }
 
-function limitCheck(path: string, fault: string, broken: string): Check {
-  const refusal = (rows: number): VarveError =>
+function limitCheck(path: string, column: string, fault: string, broken: string): Check {
+  const refusal: Check['refusal'] = (rows) =>
     new VarveError(
       'invalid_value',
-      `In ${rows} ${rows === 1 ? 'row' : 'rows'}, ${JSON.stringify(path)} has a value that ${fault}. Nothing was written. ` +
-        'Correct the value, or replace it with the source\'s "derive".',
+      typeof rows === 'string'
+        ? `In ${rows}, ${JSON.stringify(path)} has a value that ${fault}.`
+        : `In ${rows} ${rows === 1 ? 'row' : 'rows'}, ${JSON.stringify(path)} has a value that ${fault}. Nothing was written. ` +
+            'Correct the value, or replace it with the source\'s "derive".',
       { context: { column: path, rows } },
     );
-  return { broken, refusal };
+  return { broken, columns: [column], refusal };
 }
 
-function checksFor(scope: PlanScope, transaction: Transaction, edits: RowEdits): Check[] {
-  const {
-    metadata: { schema },
-    rules,
-  } = transaction;
+function checksFor(scope: PlanScope, transaction: Transaction, row: CheckedRow): Check[] {
+  const { metadata, rules } = transaction;
+  const { schema } = metadata;
   const { dialect } = scope.session;
-  const row = rowScope(scope, schema, 'a');
-  const checks = schema.flatMap((column, index) => fieldChecks(dialect, transaction, column, index));
+  const names = {
+    ...rowScope(scope, schema, ''),
+    relations: [{ qualifier: 'target', fields: schema, sql: row.sql }],
+  };
+  const compiled = (compile: () => Compiled): { sql: string; columns: string[] } => ({
+    sql: ruleSql(scope, compile),
+    columns: compile().references.map(({ index }) => must(schema[index]).name),
+  });
+  const checks = schema.flatMap((_, index) => fieldChecks(dialect, transaction, row, index));
   for (const { name, expression } of rules.constraints) {
-    const rule = `${name} (${expression})`;
-    const holds = ruleSql(scope, () => compilePredicate(expression, `The constraint ${name}`, row));
+    const { sql, columns } = compiled(() => compilePredicate(expression, `The constraint ${name}`, names));
     // Unlike standard SQL, Delta takes a check that comes out null as broken.
-    checks.push(ruleCheck(rule, `NOT coalesce(${holds}, FALSE)`));
+    checks.push(ruleCheck(`${name} (${expression})`, columns, `NOT coalesce(${sql}, FALSE)`));
   }
   for (const [index, column] of schema.entries()) {
     const generation = rules.columns.get(column.name);
-    if (generation?.kind !== 'generated' || !edits.supplied.has(index)) continue;
+    if (generation?.kind !== 'generated' || !row.isSupplied(index)) continue;
     const rule = `${column.name} GENERATED ALWAYS AS (${generation.expression})`;
-    const expected = ruleSql(scope, () => compileAs(generation.expression, rule, row, column.type));
-    checks.push(ruleCheck(rule, `NOT ${sameValue(dialect, `a${index}`, expected, column)}`));
+    const { sql, columns } = compiled(() => compileAs(generation.expression, rule, names, column.type));
+    checks.push(
+      ruleCheck(rule, [column.name, ...columns], `NOT ${sameValue(dialect, row.sql(index), sql, column)}`),
+    );
   }
   return checks;
 }
 
-function fieldChecks(dialect: Dialect, transaction: Transaction, column: Field, index: number): Check[] {
-  // A value that another engine stored does not stop a change to the rest of its row.
-  const isNew = `(_pos IS NULL OR NOT ${sameValue(dialect, `a${index}`, `b${index}`, column)})`;
-  const parts = partsOf(dialect, column, `a${index}`).map((part) => ({
-    ...part,
-    path: part.names.join('.'),
-  }));
-  return parts.flatMap(({ field, path, reach }) => [
-    ...(field.nullable
-      ? []
-      : [
-          ruleCheck(
-            `${path} NOT NULL`,
-            reach((value) => `${value} IS NULL`),
-          ),
-        ]),
-    ...limitsOf(dialect, transaction, path, field.type).map(({ fault, isPast }) =>
-      limitCheck(path, fault, `(${reach(isPast)} AND ${isNew})`),
-    ),
-  ]);
+function fieldChecks(dialect: Dialect, transaction: Transaction, row: CheckedRow, index: number): Check[] {
+  const column = must(transaction.metadata.schema[index]);
+  return partsOf(dialect, column, row.sql(index)).flatMap(({ field, names, reach }) => {
+    const path = names.join('.');
+    const isNull = reach((value) => `${value} IS NULL`);
+    return [
+      ...(field.nullable ? [] : [ruleCheck(`${path} NOT NULL`, [column.name], isNull)]),
+      ...limitsOf(dialect, transaction, path, field.type).map(({ fault, isPast }) =>
+        limitCheck(path, column.name, fault, `(${reach(isPast)} AND ${row.isNew(index)})`),
+      ),
+    ];
+  });
 }

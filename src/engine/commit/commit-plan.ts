@@ -17,6 +17,7 @@ import { FileWriter } from './file-writer.js';
 import { stageState } from './lasting-state.js';
 import { type CommitReport, type CommitSearch, jobAnnotations } from './own-commit.js';
 import { recordChanges } from './record-changes.js';
+import { writeRejected } from './screen-rows.js';
 import { currentFiles } from './target-files.js';
 import { txnAnnotations } from './txn.js';
 import type { PlanScope, RowsPlan, WritePlan } from './write-plan.js';
@@ -98,6 +99,7 @@ async function stage(
   const annotations = {
     ...plan.annotations,
     ...data.annotations,
+    ...(await writeRejected(scope, writer, plan.rejected)),
     ...state.annotations,
     ...txnAnnotations(txn),
     ...jobAnnotations(job, report),

@@ -43,6 +43,16 @@ async function trippedIn(
       { context: { guard, counts } },
     );
 
+  const { max_rejected } = guards;
+  if (
+    max_rejected !== undefined &&
+    (await exceeds(counts.rejected, max_rejected, () => Promise.resolve(counts.source_rows)))
+  ) {
+    return tripped(
+      'max_rejected',
+      `${counts.rejected} of the source's ${rowsOf(counts.source_rows)} would be rejected and max_rejected is ${max_rejected}`,
+    );
+  }
   const usableRows = counts.source_rows - counts.filtered - counts.dropped;
   if (usableRows < (guards.min_source_rows ?? 0)) {
     return tripped(

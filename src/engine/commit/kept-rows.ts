@@ -9,12 +9,15 @@ import type { Relation } from '../sql/session.js';
 import { columnsOf, named, sameValue, unionAll } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
 import { jobFolder } from '../context/warehouse-layout.js';
+import { rejectedRowSet } from '../reads/rows/rejected-rows.js';
+import { isCommitOf } from './own-commit.js';
+import { describeRejected } from './screen-rows.js';
 import { nullRow, type RowEdits } from './row-edits.js';
 import { scanFiles } from './target-files.js';
 import type { PlanScope, RowsPlan, WritePlan } from './write-plan.js';
 import { ROW_SETS, type RowSetName } from './write-result.js';
 
-function setFolder(ctx: EngineContext, jobId: string, set: RowSetName): string {
+function setFolder(ctx: EngineContext, jobId: string, set: RowSetName | 'rejected'): string {
   return joinLocation(jobFolder(ctx.warehouse, jobId), set);
 }
 
@@ -24,6 +27,32 @@ export async function keepRows(scope: PlanScope, plan: WritePlan): Promise<void>
   for (const set of ROW_SETS) {
     await saveRows(session, await classifiedRows(scope, plan, set), ctx.store, setFolder(ctx, job.id, set));
   }
+}
+
+export async function keepRejected(scope: PlanScope, { rejected }: WritePlan): Promise<void> {
+  if (!rejected) return;
+  const { ctx, job, session } = scope;
+  const folder = setFolder(ctx, job.id.replace(/\/.*/, ''), 'rejected');
+  await saveRows(session, describeRejected(scope, rejected), ctx.store, folder, '_row');
+}
+
+/** Those that the job would have set aside, if it stopped short of its commit. Else those that its commits hold. */
+export async function openJobRejects(
+  ctx: EngineContext,
+  { id, target }: { readonly id: string; readonly target: string },
+  signal: AbortSignal,
+): Promise<RowSet> {
+  const kept = await openSavedRows(ctx, setFolder(ctx, id, 'rejected'), signal);
+  const table = kept ? undefined : await (await ctx.tables.resolve(target)).find();
+  return (
+    kept ??
+    rejectedRowSet(
+      ctx,
+      table,
+      ((await table?.history()) ?? []).filter((commit) => isCommitOf(id, commit)),
+      signal,
+    )
+  );
 }
 
 export async function openKeptRows(

@@ -18,7 +18,7 @@ export type RowSupplier = (guide: readonly Field[]) => Promise<SourceRows>;
 export function sourceSupplier(
   scope: PlanScope,
   source: Source,
-  options: Pick<ReadOptions, 'events' | 'keys' | 'except' | 'mentions'> = {},
+  options: Pick<ReadOptions, 'events' | 'keys' | 'except' | 'mentions' | 'rejects'> = {},
 ): RowSupplier {
   const { ctx, job, session, now } = scope;
   return async (guide) => {
@@ -28,7 +28,6 @@ export function sourceSupplier(
       guide,
       now,
       makesTarget: !scope.table,
-      log: (message) => job.log(message),
       warn: (sentence) => job.warn(sentence),
     });
   };

@@ -17,6 +17,11 @@ export function jobAnnotations(job: JobRun, report: CommitReport): Record<string
   return { [JOB_ID]: job.id, [RESULT]: JSON.stringify(report) };
 }
 
+/** A flow's batch has its run's id, and a part of its own. */
+export function isCommitOf(jobId: string, { annotations }: SnapshotInfo): boolean {
+  return annotations[JOB_ID]?.split('/')[0] === jobId;
+}
+
 function baseOf(table: Table | undefined): JobBase {
   const info = table?.current.info;
   return { table_id: table?.id ?? null, snapshot: info ? { id: info.id, ordinal: info.ordinal } : null };

@@ -21,7 +21,7 @@ import { checkConstraints } from './check-constraints.js';
 import { completeRows } from './column-rules.js';
 import { commitPlan } from './commit-plan.js';
 import { requireNoWarnings, trippedGuard } from './guards.js';
-import { keepRows } from './kept-rows.js';
+import { keepRejected, keepRows } from './kept-rows.js';
 import { CommitSearch } from './own-commit.js';
 import { isTxnApplied } from './txn.js';
 import { changesFiles, type Planner, type PlanScope, type WritePlan } from './write-plan.js';
@@ -129,7 +129,8 @@ async function carryOut(write: Write, scope: PlanScope, drafted: WritePlan): Pro
     const creation = table ? [] : [`${scope.handle.reference} does not exist, so the job would create it.`];
     return { ...planned, created: !table, warnings: [...planned.warnings, ...creation], dry_run: true };
   }
-  if (table && !changesFiles(plan) && plan.operation !== 'alter' && !plan.state?.length && !options.txn) {
+  const storesMore = plan.operation === 'alter' || plan.state?.length || plan.rejected || options.txn;
+  if (table && !changesFiles(plan) && !storesMore) {
     job.log('Nothing changed, so there is no commit');
     return planned;
   }
@@ -141,6 +142,8 @@ async function review(scope: PlanScope, drafted: WritePlan, options: WriteOption
   const plan = drafted.kind === 'rows' ? await completeRows(scope, drafted) : drafted;
   const tripped = await trippedGuard(scope, plan, options.guards ?? {});
   if (tripped || options.keep_rows || options.dry_run) await keepRows(scope, plan);
+  // Once they are committed they are read from the table, where a purge finds them.
+  if (tripped || options.dry_run) await keepRejected(scope, plan);
   if (tripped) throw tripped;
   await checkConstraints(scope, plan);
   return plan;

@@ -30,11 +30,17 @@ export interface Compaction {
   readonly orderBy?: string;
 }
 
+/** The rows that were set aside: the source's `c0…`, `_row`, `_reason`, `_detail`, `_path` and `_record`. */
+export interface RejectedRows extends Relation {
+  readonly count: number;
+}
+
 interface PlanBasis {
   readonly transaction: Transaction;
   readonly operation: Operation;
   readonly counts: Counts;
   readonly scanned?: { readonly scanned: number; readonly skipped: number };
+  readonly rejected?: RejectedRows | undefined;
   readonly state?: readonly StateUpdate[];
   readonly annotations?: Readonly<Record<string, string>>;
   /** A change to a file for which this holds voids the plan. Absent when the plan read nothing. */

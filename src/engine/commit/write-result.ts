@@ -6,7 +6,7 @@ export const ROW_SETS = ['new', 'updated', 'unchanged', 'deleted'] as const;
 export type RowSetName = (typeof ROW_SETS)[number];
 
 export type Counts = Readonly<
-  Record<RowSetName | 'source_rows' | 'filtered' | 'dropped' | 'duplicates', number>
+  Record<RowSetName | 'source_rows' | 'filtered' | 'rejected' | 'dropped' | 'duplicates', number>
 >;
 
 export const NO_COUNTS: Counts = {
@@ -16,16 +16,21 @@ export const NO_COUNTS: Counts = {
   unchanged: 0,
   deleted: 0,
   filtered: 0,
+  rejected: 0,
   dropped: 0,
   duplicates: 0,
 };
 
-/** `rows` reached the planner. Those that `where` removed were in the source too. */
+/** `rows` reached the planner. Those that `where` removed, or that were set aside, were in the source too. */
 export function sourceCounts(
-  { filtered }: SourceRows,
+  { filtered, rejectedCount: rejected = 0 }: SourceRows,
   rows: number,
-): Pick<Counts, 'source_rows' | 'filtered'> {
-  return { source_rows: rows + (filtered?.removed ?? 0), filtered: filtered?.failed ?? 0 };
+): Pick<Counts, 'source_rows' | 'filtered' | 'rejected'> {
+  return {
+    source_rows: rows + (filtered?.removed ?? 0) + rejected,
+    filtered: filtered?.failed ?? 0,
+    rejected,
+  };
 }
 
 export type FileCounts = Readonly<Record<'scanned' | 'skipped' | 'added' | 'removed', number>>;

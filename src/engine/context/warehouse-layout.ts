@@ -16,6 +16,10 @@ export function stateFolder(tableLocation: string): string {
   return joinLocation(tableLocation, OWN_FOLDER, 'state');
 }
 
+export function rejectedFolder(tableLocation: string): string {
+  return joinLocation(tableLocation, OWN_FOLDER, 'rejected');
+}
+
 export function changeHintsFolder(tableLocation: string): string {
   return joinLocation(tableLocation, OWN_FOLDER, 'changes');
 }

@@ -77,7 +77,7 @@ export class FileReader implements FlowReader {
     let { files, rows } = await this.read(scope, unread.slice(0, most));
     let taken = files.length;
     // A header alone would make a table whose columns are all text.
-    while (!scope.target && !(await hasRows(scope.session, rows.from))) {
+    while (!scope.target && (rows.faults?.isEmpty ?? true) && !(await hasRows(scope.session, rows.from))) {
       for (const file of files) withoutRows.set(this.identityOf(file), true);
       if (taken === unread.length) return undefined;
       ({ files, rows } = await this.read(scope, unread.slice(taken, taken + most)));

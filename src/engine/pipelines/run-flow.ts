@@ -7,7 +7,7 @@ import type { WriteResult } from '../commit/write-result.js';
 import type { EngineContext } from '../context/context.js';
 import { detachedRun, type JobRun } from '../context/job-run.js';
 import { planAlter } from '../operations/alter/alter.js';
-import { planWrite } from '../operations/edit/write-job.js';
+import { planWrite, readingForWrite } from '../operations/edit/write-job.js';
 import { sourceGuide } from '../operations/merge/bind/bind-merge.js';
 import { planMerge, readingFor } from '../operations/merge/run-merge.js';
 import { resolveMerge } from '../operations/merge/spec/merge-spec.js';
@@ -83,7 +83,11 @@ async function flowScope(scope: PlanScope, flow: Flow, options: MergeOptions): P
   const spec = kind === 'append' ? undefined : resolveMerge(kind, options);
   const asked = spec
     ? { ...readingFor(spec, { events: true }), guide: await sourceGuide(scope, spec) }
-    : { except: flow.except_columns, guide: guideFor(target?.current.metadata.schema ?? [], flow) };
+    : {
+        ...readingForWrite(options),
+        except: flow.except_columns,
+        guide: guideFor(target?.current.metadata.schema ?? [], flow),
+      };
   return {
     session,
     target,
@@ -91,7 +95,6 @@ async function flowScope(scope: PlanScope, flow: Flow, options: MergeOptions): P
       ...asked,
       ...ctx.limits,
       now,
-      log: (message) => job.log(message),
       warn: (sentence) => job.warn(sentence),
     },
     willRead: (bytes) => scope.willRead(bytes),

@@ -162,6 +162,7 @@ function textMap(expected: string, accepts: FieldType['accepts'], nullText?: str
 
 export const properties = textMap('an object whose values are text', anyText.accepts);
 export const textByColumn = textMap('an object that maps columns to text that is not empty', isText);
+export const expectations = textMap('an object that maps names to SQL conditions', isText);
 export const assignments = textMap('an object that maps columns to SQL expressions', isText, 'NULL');
 
 export const anyObject: FieldType = {

@@ -44,6 +44,9 @@ export class Guards {
   @Optional(guardLimit, 'New, updated and deleted rows together.')
   readonly max_changed?: GuardLimit;
 
+  @Optional(guardLimit, "With `on_bad_row: reject`: a number of rows, or a share of the source's.")
+  readonly max_rejected?: GuardLimit;
+
   @Optional(is.count, 'Default: 1 with `delete_missing`, else 0.')
   readonly min_source_rows?: number;
 }
@@ -101,6 +104,28 @@ export class LoadOptions extends WriteOptions {
 
   @Optional(is.flag, PROTOCOL_UPGRADE)
   readonly allow_protocol_upgrade?: boolean;
+
+  @Optional(
+    is.expectations,
+    'Conditions on the shaped source, by name. A row for which one is false is bad; null passes.',
+  )
+  readonly expect?: Readonly<Record<string, string>>;
+
+  @Optional(
+    is.choice(['fail', 'reject']),
+    '`reject` sets bad rows aside, for `GET /v1/tables/{table}/rejected`, and lands the rest. Default: `fail`.',
+  )
+  readonly on_bad_row?: 'fail' | 'reject';
+}
+
+export type BadRowOptions = Pick<LoadOptions, 'expect' | 'on_bad_row'>;
+
+export class RejectedRange {
+  @Optional(is.snapshot, "Only the commits after this one. Default: all that the table's history has.")
+  readonly from?: SnapshotReference;
+
+  @Optional(is.snapshot, 'The last commit to take. Default: the current one.')
+  readonly to?: SnapshotReference;
 }
 
 export class LoadRequest extends LoadOptions {

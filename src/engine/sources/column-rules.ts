@@ -7,6 +7,8 @@ import type { Doubt } from './values/cell.js';
 /** Told of columns that the file with this index has, perhaps several times. */
 export type ColumnsListener = (fileIndex: number, names: readonly string[]) => void;
 
+type KeyRole = (name: string) => 'key' | 'input' | undefined;
+
 /** What a request says about a source's columns. */
 export class ColumnRules {
   readonly maxColumns: number;
@@ -26,12 +28,12 @@ export class ColumnRules {
   readonly mayLack: (name: string) => boolean;
   /** The name under which the guide has a column's values. Undefined when shaping replaces them. */
   private readonly storedName: (name: string) => string | undefined;
-  private readonly isKey: (name: string) => boolean;
+  private readonly keyRole: KeyRole;
 
   constructor(
     options: Pick<ColumnRules, 'maxColumns' | 'doubt' | 'note' | 'declared' | 'guide'> &
       Partial<Pick<ColumnRules, 'excludes' | 'mayLack' | 'onColumns' | 'faults'>> & {
-        isKey?: (name: string) => boolean;
+        keyRole?: KeyRole;
         storedName?: (name: string) => string | undefined;
       },
   ) {
@@ -45,7 +47,7 @@ export class ColumnRules {
     this.onColumns = options.onColumns;
     this.excludes = options.excludes ?? (() => false);
     this.mayLack = options.mayLack ?? (() => false);
-    this.isKey = options.isKey ?? (() => false);
+    this.keyRole = options.keyRole ?? (() => undefined);
     this.storedName = options.storedName ?? ((name) => name);
   }
 
@@ -70,7 +72,8 @@ export class ColumnRules {
 
   /** Undefined for a column that is no key. */
   keyOrigin(name: string): KeyOrigin | undefined {
-    if (!this.isKey(name)) return undefined;
+    const role = this.keyRole(name);
+    if (role !== 'key') return role;
     return findField(this.declared, name) ? 'declared' : this.guideFor(name) ? 'target' : 'inferred';
   }
 

@@ -1,21 +1,28 @@
 import { must } from '../../common/errors.js';
-import { type DataType, detached, extendedBy, type Field, isPrimitive, STRING } from '../../common/schema.js';
+import { type DataType, detached, extendedBy, type Field } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
-import { type Scalar, scalarToJson } from '../../common/values.js';
-import { sparkString } from '../sql/spark-string.js';
-import type { Session } from '../sql/session.js';
 import { anyOf, named } from '../sql/columns.js';
 import { losslessCast } from '../sql/lossless-cast.js';
+import type { Session } from '../sql/session.js';
 import { type ColumnRules, findField } from './column-rules.js';
-import { placeOfRow } from './row-numbers.js';
+import { FAIL_AT_ONCE, type Faults } from './faults.js';
+import { isKeyItself, keyCast, type KeyOrigin, type KeySpellings } from './key-spellings.js';
+import { type RowCheck, runChecks } from './row-checks.js';
 import { bookkeepingColumns, type SourceRows } from './source-rows.js';
 import { doesNotFit, invalidValue } from './values/cell.js';
 
-/** A condition that no row may meet. `problem` continues the sentence "The value … in column … ". */
-interface Check {
-  readonly index: number;
-  readonly failed: string;
-  readonly problem: string;
+/** While a source is being read. After that, its rows carry what a cast needs. */
+export interface CastContext {
+  readonly faults: Faults;
+  readonly files: readonly string[];
+  readonly keys?: { readonly spellings: KeySpellings; originOf(name: string): KeyOrigin | undefined };
+}
+
+/** For a cast to types that this party chose. */
+export function castContext(rules: ColumnRules, files: readonly string[], origin: KeyOrigin): CastContext {
+  const originOf = (name: string): KeyOrigin | undefined =>
+    isKeyItself(rules.keyOrigin(name)) ? origin : undefined;
+  return { faults: rules.faults, files, keys: { spellings: rules.keys, originOf } };
 }
 
 /** Casts the columns that `guide` names, ignoring case, to its types. Other columns and members stay as they are. */
@@ -23,13 +30,13 @@ export function conformRows(
   session: Session,
   rows: SourceRows,
   guide: readonly Field[],
-  fileNames: readonly string[] = [],
+  context?: CastContext,
 ): Promise<SourceRows> {
   const fields = rows.fields.map((column) => {
     const known = findField(guide, column.name);
     return known ? { ...column, type: extendedBy(detached(known).type, column.type) } : column;
   });
-  return castRows(session, rows, fields, fileNames);
+  return castRows(session, rows, fields, context);
 }
 
 /** Casts to the source's own schema, and then to the target's. */
@@ -44,7 +51,8 @@ export async function applyRules(
     name: column.name,
   }));
   const guide = fields.flatMap(({ name }) => rules.guideFor(name) ?? []);
-  return conformRows(session, await castRows(session, rows, fields, fileNames), guide, fileNames);
+  const declared = await castRows(session, rows, fields, castContext(rules, fileNames, 'declared'));
+  return conformRows(session, declared, guide, castContext(rules, fileNames, 'target'));
 }
 
 /**
@@ -55,21 +63,41 @@ export async function castRows(
   session: Session,
   rows: SourceRows,
   fields: readonly Field[],
-  fileNames: readonly string[],
+  context: CastContext = { faults: rows.faults ?? FAIL_AT_ONCE, files: rows.fileNames ?? [] },
 ): Promise<SourceRows> {
-  const checks: Check[] = [];
+  const { dialect } = session;
   const indexes = new Map(rows.fields.map(({ name }, index) => [name.toLowerCase(), index]));
-  const values = fields.map(({ name, type, nullable }) => {
+  const casts = fields.map(({ name, type, nullable }): { value: string; checks: RowCheck[] } => {
     const index = indexes.get(name.toLowerCase());
-    if (index === undefined) return session.dialect.literal(null, type);
+    if (index === undefined) return { value: dialect.literal(null, type), checks: [] };
     const source = must(rows.fields[index]);
-    const { value, lost } = losslessCast(session.dialect, `c${index}`, source.type, type, name);
-    if (lost !== undefined) checks.push({ index, failed: lost, problem: castProblem(source.type, type) });
-    if (source.nullable && !nullable)
-      checks.push({ index, failed: `c${index} IS NULL`, problem: NOT_NULLABLE });
-    return value;
+    const check = (failed: string, problem: string): RowCheck => ({
+      failed,
+      column: source.name,
+      error: (values, place) => invalidValue(source.name, values[index] ?? null, place, problem),
+    });
+    const { value, lost } = losslessCast(dialect, `c${index}`, source.type, type, name);
+    const origin = context.keys?.originOf(name);
+    const { refused, odd } = origin ? keyCast(dialect, `c${index}`, source.type, type, origin) : {};
+    if (odd) context.keys?.spellings.noteInSql(dialect, rows.from, source.name, odd);
+    const checks = [
+      ...(lost === undefined ? [] : [check(lost, castProblem(source.type, type))]),
+      ...(refused ? [check(refused.failed, refused.problem)] : []),
+      ...(source.nullable && !nullable ? [check(`c${index} IS NULL`, NOT_NULLABLE)] : []),
+    ];
+    return { value, checks };
   });
-  await runChecks(session, rows, checks, fileNames);
+  const hasFaults = await runChecks(
+    session,
+    rows,
+    casts.flatMap(({ checks }) => checks),
+    context,
+  );
+  const values = casts.map(({ value, checks }) =>
+    hasFaults && checks.length > 0
+      ? `CASE WHEN NOT coalesce(${anyOf(checks.map(({ failed }) => failed))}, FALSE) THEN ${value} END`
+      : value,
+  );
   const same = values.length === rows.fields.length && values.every((value, index) => value === `c${index}`);
   const from = `(SELECT ${[...named(values), ...bookkeepingColumns(rows)].join(', ')} FROM ${rows.from})`;
   return { ...rows, fields, from: same ? rows.from : from };
@@ -81,31 +109,4 @@ function castProblem(from: DataType, to: DataType): string {
   return from.kind === 'string'
     ? doesNotFit(to)
     : `would not survive the cast from ${typeName(from)} to ${typeName(to)}. Correct it, or give the column a type that holds it.`;
-}
-
-async function runChecks(
-  session: Session,
-  { fields, from }: SourceRows,
-  checks: readonly Check[],
-  fileNames: readonly string[],
-): Promise<void> {
-  if (checks.length === 0) return;
-  const failing = anyOf(checks.map(({ failed }) => failed));
-  const [[row] = []] = await session.query(`SELECT min(_row) FROM ${from} WHERE ${failing}`);
-  if (typeof row !== 'bigint') return;
-
-  const which = `CASE ${checks.map(({ failed }, at) => `WHEN ${failed} THEN ${at}`).join(' ')} END`;
-  const [[at] = []] = await session.query(`SELECT ${which} FROM ${from} WHERE _row = ${row}`);
-  const { index, problem } = must(checks[Number(at)]);
-  const { name, type } = must(fields[index]);
-  const shown = isPrimitive(type) ? `c${index}` : sparkString(session.dialect, `c${index}`, type);
-  const [[value = null] = []]: Scalar[][] = await session.query(
-    `SELECT ${shown} FROM ${from} WHERE _row = ${row}`,
-  );
-  throw invalidValue(
-    name,
-    scalarToJson(value, isPrimitive(type) ? type : STRING),
-    placeOfRow(row, fileNames),
-    problem,
-  );
 }

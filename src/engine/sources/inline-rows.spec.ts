@@ -109,7 +109,6 @@ describe('inline rows', () => {
     ['[{"a": "not base64!"}]', { a: 'binary' }, 'invalid_value'],
     ['[{"a": {"1": 1, "01": 2}}]', { a: 'map<int,int>' }, 'invalid_value'],
     ['[{"a": [{"key": null, "value": 1}]}]', { a: 'map<int,int>' }, 'invalid_value'],
-    ['[{"a": {"x": 1, "z": 2}}]', { a: 'struct<x:int>' }, 'schema_mismatch'],
     [`[{"a": ${'['.repeat(40)}${']'.repeat(40)}}]`, {}, 'invalid_request'],
   ])('refuses %s for %j', async (json, target, code) => {
     await expect(inline(json, target)).rejects.toMatchObject({ code });
@@ -123,6 +122,12 @@ describe('inline rows', () => {
     );
     await expect(read({ rows: [{ a: null }], schema })).rejects.toThrow(/not nullable/);
     await expect(read({ rows: [{ a: 1, b: 2 }], schema })).rejects.toMatchObject({ code: 'schema_mismatch' });
+  });
+
+  it('keeps a member that the target’s struct lacks, unless their own schema lacks it', async () => {
+    const [rows, type] = [[{ a: { x: 1, z: 2 } }], { a: 'struct<x:int>' }];
+    expect((await read({ rows }, type)).types).toEqual({ a: 'struct<x:int,z:long>' });
+    await expect(read({ rows, schema: schemaOf(type) })).rejects.toMatchObject({ code: 'schema_mismatch' });
   });
 
   it('leaves columns out before any cast', async () => {

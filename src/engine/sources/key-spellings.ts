@@ -26,8 +26,12 @@ import { placeOfRow } from './row-numbers.js';
 import { describePlace, invalidValue, type Place, show } from './values/cell.js';
 import { isShortestNumber, SHORTEST_NUMBER } from './values/parse-number.js';
 
-/** Who chose a key column's type. */
-export type KeyOrigin = 'declared' | 'target' | 'inferred';
+/** Who chose a key column's type. An `input` is no key itself, but goes into one that is derived. */
+export type KeyOrigin = 'declared' | 'target' | 'inferred' | 'input';
+
+export function isKeyItself(origin: KeyOrigin | undefined): boolean {
+  return origin !== undefined && origin !== 'input';
+}
 
 type KeyCheck<T> = (value: T, row: bigint, place: Place) => void;
 
@@ -68,7 +72,7 @@ export class KeySpellings {
     const canonical = origin === 'inferred' ? CANONICAL[type.kind] : undefined;
     if (canonical)
       return (text, row) => void (canonical.test(text.trim()) || this.odd.push([row, name, text.trim()]));
-    if (!origin || !isNumeric(type)) return undefined;
+    if (!isKeyItself(origin) || !isNumeric(type)) return undefined;
     return (text, row, place) => {
       const plain = style?.(text.trim()) ?? text.trim();
       if (plain === '' || isShortestNumber(plain)) return;
@@ -81,7 +85,7 @@ export class KeySpellings {
 
   /** To a given type, `1` and `1.0` are one JSON number. */
   jsonChecker(column: Field, origin: KeyOrigin | undefined): KeyCheck<JsonValue | undefined> | undefined {
-    if (!origin) return undefined;
+    if (!isKeyItself(origin)) return undefined;
     const checkText = isNumeric(column.type) ? this.textChecker(column, origin) : undefined;
     return (value, row, place) => {
       if (typeof value === 'string') return checkText?.(value, row, place);

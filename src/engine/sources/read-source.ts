@@ -4,7 +4,7 @@ import { parseSchema } from '../../common/type-names.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
 import { snapshotAt } from '../reads/scan/pin.js';
-import type { SnapshotReference, Source } from '../requests/index.js';
+import type { CsvOptions, SnapshotReference, Source } from '../requests/index.js';
 import type { Session } from '../sql/session.js';
 import { applyRules } from './conform-rows.js';
 import { globBase, listFiles } from './files/list-files.js';
@@ -116,15 +116,19 @@ function uploadReader(ctx: EngineContext, source: Source, id: string): SourceRea
     check: () => describeUpload(ctx, id),
     bytes: async () => (await describeUpload(ctx, id)).bytes,
     async read({ session, rules, events }) {
-      const { object, format } = await openUpload(ctx, id);
+      const { object, format, csv } = await openUpload(ctx, id);
       const rows = await readSourceFiles(ctx, session, [{ object, name: 'the upload' }], rules, {
-        ...source,
         format: source.format ?? format,
+        csv: { ...csv, ...withoutUndefined(source.csv) },
         events,
       });
-      return { ...rows, files: { paths: [id] } };
+      return { ...rows, files: { paths: [id], names: ['the upload'] } };
     },
   };
+}
+
+function withoutUndefined(options: CsvOptions = {}): CsvOptions {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 
 function globReader(ctx: EngineContext, source: Source, glob: string): SourceReader {

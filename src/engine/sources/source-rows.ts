@@ -1,4 +1,5 @@
 import type { Relation } from '../sql/session.js';
+import type { FaultLog } from './faults.js';
 
 /**
  * A source's rows: `c0…`, and `_row`, a long that is unique and rises in source order.
@@ -13,6 +14,13 @@ export interface SourceRows extends Relation {
    * is true where the record has the object that `path` leads into, but not its last member.
    */
   readonly absent?: readonly { readonly path: readonly string[]; readonly flag: string }[] | undefined;
+  /** What messages call the source's files, by index. */
+  readonly fileNames?: readonly string[];
+  /** With `on_bad_row: reject`. Until `screenRows`, bad rows are among the others, with null where they did not read. */
+  readonly faults?: FaultLog | undefined;
+  /** After `screenRows`: a relation of the rows that were set aside, with the same `c0…` and `_row`. */
+  readonly rejected?: string;
+  readonly rejectedCount?: number;
   /** How many rows `where` was not true for, and how many of those are gone. The others became deletes. */
   readonly filtered?: { readonly failed: number; readonly removed: number };
 }

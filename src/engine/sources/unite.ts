@@ -13,7 +13,7 @@ import { typeName } from '../../common/type-names.js';
 import type { Session } from '../sql/session.js';
 import { columnsOf, unionAll } from '../sql/columns.js';
 import { exactRange, isNumeric, wholeDigits } from '../sql/value-ranges.js';
-import { castRows } from './conform-rows.js';
+import { type CastContext, castRows } from './conform-rows.js';
 import type { SourceRows } from './source-rows.js';
 
 const MAX_PRECISION = 38;
@@ -22,7 +22,7 @@ const MAX_PRECISION = 38;
 export async function uniteRows(
   session: Session,
   parts: readonly SourceRows[],
-  fileNames: readonly string[],
+  context: CastContext,
 ): Promise<SourceRows> {
   const [only, other] = parts;
   if (only && !other) return only;
@@ -36,7 +36,7 @@ export async function uniteRows(
   const absent = parts.find((part) => part.absent)?.absent;
   const queries: string[] = [];
   for (const part of parts) {
-    const { from } = await castRows(session, part, fields, fileNames);
+    const { from } = await castRows(session, part, fields, context);
     const flags = (absent ?? []).map(({ flag }) => (part.absent ? flag : `FALSE AS ${flag}`));
     queries.push(`SELECT ${[...columnsOf(fields), '_row', ...flags].join(', ')} FROM ${from}`);
   }

@@ -9,16 +9,18 @@ import { diskFull, systemCodeOf } from '../../storage/disk-errors.js';
 import { baseName, joinLocation } from '../../storage/location.js';
 import { type ObjectInfo, readIfPresent } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
-import type { FileFormat, Source } from '../requests/index.js';
+import type { CsvOptions, FileFormat, Source } from '../requests/index.js';
 import { uploadsFolder } from '../context/warehouse-layout.js';
 import { checkCsvOptions } from './csv/csv-options.js';
 import { describeFile, type FileDescription } from './files/describe-file.js';
 import { limitBytes } from './files/local-file.js';
 
 export interface Upload extends FileDescription {
-  /** The SHA-256 of the body, in hex. */
+  /** The SHA-256 of the body, and of `csv` if there is that, in hex. */
   readonly id: string;
   readonly bytes: number;
+  /** As said at the upload. A job's own options go before these. */
+  readonly csv?: CsvOptions;
 }
 
 export interface UploadHints extends Pick<Source, 'format' | 'csv'> {
@@ -44,15 +46,23 @@ function notFound(id: string): VarveError {
 /** Leaves `body` open after a failure, so that the client can still be told. Sending a file again renews it. */
 export async function storeUpload(ctx: EngineContext, body: Readable, hints: UploadHints): Promise<Upload> {
   checkCsvOptions(hints.csv);
+  const options = Object.entries(hints.csv ?? {}).filter(([, value]) => value !== undefined);
+  // The same bytes under other options are other rows, and must not replace what an earlier id stands for.
+  const said = options.length > 0 ? `\0${JSON.stringify(options.sort())}` : '';
   const session = await ctx.duckdb.openSession({
     workload: 'read',
     ...(hints.signal && { signal: hints.signal }),
   });
   try {
     const path = session.scratchPath('data');
-    const { id, bytes } = await receive(body, path, ctx.limits.maxUploadBytes);
+    const { id, bytes } = await receive(body, path, ctx.limits.maxUploadBytes, said);
     const file = { path, name: 'the upload', index: 0, signal: session.signal };
-    const upload = { id, ...(await describeFile(ctx, session, file, hints)), bytes };
+    const upload = {
+      id,
+      ...(await describeFile(ctx, session, file, hints)),
+      bytes,
+      ...(said && { csv: Object.fromEntries(options) }),
+    };
     const { content, description } = locationsOf(ctx, id);
     await ctx.store.moveIn(path, content, session.signal);
     await ctx.store.write(description, JSON.stringify(upload));
@@ -62,7 +72,12 @@ export async function storeUpload(ctx: EngineContext, body: Readable, hints: Upl
   }
 }
 
-async function receive(body: Readable, path: string, limit: number): Promise<{ id: string; bytes: number }> {
+async function receive(
+  body: Readable,
+  path: string,
+  limit: number,
+  said: string,
+): Promise<{ id: string; bytes: number }> {
   const hash = createHash('sha256');
   let bytes = 0;
   async function* hashed(): AsyncIterable<Buffer> {
@@ -83,7 +98,7 @@ async function receive(body: Readable, path: string, limit: number): Promise<{ i
   }
   if (bytes === 0)
     throw new VarveError('invalid_request', 'The upload is empty. Send the file as the raw request body.');
-  return { id: hash.digest('hex'), bytes };
+  return { id: hash.update(said).digest('hex'), bytes };
 }
 
 export async function describeUpload(ctx: EngineContext, id: string): Promise<Upload> {
@@ -95,13 +110,13 @@ export async function describeUpload(ctx: EngineContext, id: string): Promise<Up
 export async function openUpload(
   ctx: EngineContext,
   id: string,
-): Promise<{ object: ObjectInfo; format: FileFormat }> {
-  const [{ format }, object] = await Promise.all([
+): Promise<{ object: ObjectInfo; format: FileFormat; csv: CsvOptions | undefined }> {
+  const [{ format, csv }, object] = await Promise.all([
     describeUpload(ctx, id),
     ctx.store.stat(locationsOf(ctx, id).content),
   ]);
   if (!object) throw notFound(id);
-  return { object, format };
+  return { object, format, csv };
 }
 
 export async function deleteUpload(ctx: EngineContext, id: string): Promise<void> {

@@ -1,13 +1,14 @@
 import { indexOfColumn } from '../../../common/schema.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { WriteJobRequest } from '../../requests/index.js';
+import type { BadRowOptions, WriteJobRequest } from '../../requests/index.js';
 import { countLiveRows } from '../../reads/scan/live-rows.js';
-import { conformRows } from '../../sources/read-source.js';
+import { conformRows, type ReadOptions } from '../../sources/read-source.js';
 import { defaultRow } from '../../commit/column-rules.js';
 import { beginLoad, type RowSupplier, sourceSupplier } from '../../commit/load-target.js';
 import { editColumns, label, tallyEdits } from '../../commit/row-edits.js';
 import { runWrite } from '../../commit/run-write.js';
+import { namesExpected, rejectedOf, screenRows } from '../../commit/screen-rows.js';
 import { guideFor } from '../../commit/schema-plan.js';
 import { currentFiles, NO_TARGET_FILES } from '../../commit/target-files.js';
 import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
@@ -15,8 +16,12 @@ import { NO_COUNTS, sourceCounts, type WriteResult } from '../../commit/write-re
 
 export function runWriteJob(ctx: EngineContext, job: JobRun, request: WriteJobRequest): Promise<WriteResult> {
   return runWrite(ctx, job, request, (scope) =>
-    planWrite(scope, request, sourceSupplier(scope, request.source)),
+    planWrite(scope, request, sourceSupplier(scope, request.source, readingForWrite(request))),
   );
+}
+
+export function readingForWrite(options: BadRowOptions): Pick<ReadOptions, 'mentions' | 'rejects'> {
+  return { mentions: namesExpected(options), rejects: options.on_bad_row === 'reject' };
 }
 
 export async function planWrite(
@@ -28,7 +33,7 @@ export async function planWrite(
   const given = await supply(guideFor(table?.current.metadata.schema ?? [], options));
   const transaction = await beginLoad(scope, options, { columns: given.fields, rows: given });
   const { schema, matching } = transaction.metadata;
-  const rows = await conformRows(session, given, schema);
+  const rows = await screenRows(scope, transaction, await conformRows(session, given, schema), options);
 
   const sourceIndexes = new Map(rows.fields.map(({ name }, index) => [indexOfColumn(schema, name), index]));
   const supplied = new Set(sourceIndexes.keys());
@@ -43,15 +48,14 @@ export async function planWrite(
     sourceOrder: '_row',
   });
   const counts = { ...NO_COUNTS, ...sourceCounts(rows, edits.labels.new), new: edits.labels.new };
-  if (options.mode !== 'overwrite') return { kind: 'rows', transaction, operation: 'append', edits, counts };
+  const plan = { kind: 'rows', transaction, edits, counts, rejected: rejectedOf(rows) } as const;
+  if (options.mode !== 'overwrite') return { ...plan, operation: 'append' };
 
   const removeFiles = await currentFiles(scope);
   const deleted = await countLiveRows(session, transaction.store, matching, removeFiles);
   return {
-    kind: 'rows',
-    transaction,
+    ...plan,
     operation: 'overwrite',
-    edits,
     removeFiles,
     counts: { ...counts, deleted },
     dependsOn: () => true,

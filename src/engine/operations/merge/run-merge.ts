@@ -10,6 +10,7 @@
 import { VarveError } from '../../../common/errors.js';
 import { sourceSupplier } from '../../commit/load-target.js';
 import { changedCounts } from '../../commit/row-edits.js';
+import { rejectedOf } from '../../commit/screen-rows.js';
 import { runWrite } from '../../commit/run-write.js';
 import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
 import { sourceCounts, type WriteResult } from '../../commit/write-result.js';
@@ -53,8 +54,14 @@ function runMerge(kind: MergeKind) {
 export function readingFor(
   spec: MergeSpec,
   { events }: { events: boolean },
-): Pick<ReadOptions, 'events' | 'keys' | 'except' | 'mentions'> {
-  return { events, keys: spec.business_keys, except: spec.unread, mentions: spec.mentions };
+): Pick<ReadOptions, 'events' | 'keys' | 'except' | 'mentions' | 'rejects'> {
+  return {
+    events,
+    keys: spec.business_keys,
+    except: spec.unread,
+    mentions: spec.mentions,
+    rejects: spec.on_bad_row === 'reject',
+  };
 }
 
 export const runUpsert = runMerge('upsert');
@@ -166,6 +173,7 @@ function toPlan(
     operation: 'merge',
     edits,
     annotations,
+    rejected: rejectedOf(source),
     scanned: match.scanned,
     dependsOn: match.dependsOn,
     counts: {

@@ -12,7 +12,8 @@ import {
   stateKeyFolder,
   stateKeys,
 } from '../../commit/lasting-state.js';
-import { changeHintsFolder, stateFolder } from '../../context/warehouse-layout.js';
+import { rejectedLocations } from '../../reads/rows/rejected-rows.js';
+import { changeHintsFolder, rejectedFolder, stateFolder } from '../../context/warehouse-layout.js';
 
 /** The same two questions that a format answers for its files. */
 export type Verdicts = Pick<Retention, 'isGarbage' | 'wasCommitted'>;
@@ -33,6 +34,20 @@ export function hintVerdicts(
   const committed = hintsOf([...history, ...retained]);
   return {
     isGarbage: (file) => isWithin(changeHintsFolder(location), file) && !needed.has(file),
+    wasCommitted: (file) => committed.has(file),
+  };
+}
+
+/** Rejected rows go when their commit expires. */
+export function rejectedVerdicts(
+  location: string,
+  history: readonly SnapshotInfo[],
+  { retained }: Retention,
+): Verdicts {
+  const needed = new Set(rejectedLocations(location, retained));
+  const committed = new Set(rejectedLocations(location, history));
+  return {
+    isGarbage: (file) => isWithin(rejectedFolder(location), file) && !needed.has(file),
     wasCommitted: (file) => committed.has(file),
   };
 }

@@ -12,10 +12,12 @@ import { changesFiles, type PlanScope, type RowsPlan, type WritePlan } from '../
 import type { WriteResult } from '../../commit/write-result.js';
 import { forgetCachedRows } from './forget-table.js';
 import { matchingSlices, snapshotsHolding } from './holders.js';
+import { purgeRejected } from './purge-rejected.js';
 
 export interface PurgeResult extends WriteResult {
   /** The snapshots whose files still hold a matching row, until a vacuum expires them. */
   readonly snapshots_holding_rows: readonly string[];
+  readonly rejected_rows_erased: number;
 }
 
 /** A delete after which no current file holds a matching row, not even one marked as deleted. */
@@ -25,9 +27,11 @@ export async function runPurge(
   request: DeleteRequest,
 ): Promise<PurgeResult> {
   const result = await runWrite(ctx, job, request, (scope) => planPurge(scope, request));
-  const holding = await snapshotsHolding(ctx, job, await ctx.tables.open(request.target), request.where);
+  const table = await ctx.tables.open(request.target);
+  const erased = result.dry_run || result.skipped ? 0 : await purgeRejected(ctx, job, table, request.where);
+  const holding = await snapshotsHolding(ctx, job, table, request.where);
   await forgetCachedRows(ctx, result.location);
-  return { ...result, snapshots_holding_rows: holding };
+  return { ...result, snapshots_holding_rows: holding, rejected_rows_erased: erased };
 }
 
 async function planPurge(scope: PlanScope, request: DeleteRequest): Promise<WritePlan> {

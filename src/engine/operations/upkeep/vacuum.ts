@@ -15,6 +15,7 @@ import {
   divergedStateKeys,
   dropHiddenDivergence,
   hintVerdicts,
+  rejectedVerdicts,
   stateVerdicts,
   type Verdicts,
 } from './own-files.js';
@@ -73,7 +74,11 @@ async function vacuum(ctx: EngineContext, job: JobRun, request: VacuumRequest): 
 
   const retention = await table.expire(cutoff, { dryRun, routine: retain_hours >= SAFE_RETAIN_HOURS });
   job.log('Expired snapshots', { expired: retention.expired, retained: retention.retained.length });
-  const own = [hintVerdicts(location, history, retention, cutoff), state];
+  const own = [
+    hintVerdicts(location, history, retention, cutoff),
+    rejectedVerdicts(location, history, retention),
+    state,
+  ];
   const { doomed, young } = sortGarbage(table, stored, retention, own, cutoff);
 
   if (!dryRun) {

@@ -104,7 +104,7 @@ export class CsvFile {
   }
 }
 
-/** A backslash escapes quotes if the file has `\"` in it, and fewer of its rows are malformed that way. */
+/** A backslash escapes quotes if the file has `\"` in it, and that way has fewer malformed rows or more columns. */
 async function findEscape(
   local: LocalSession,
   file: LocalFile,
@@ -114,14 +114,18 @@ async function findEscape(
 ): Promise<string> {
   if (!(await contains(file, '\\"'))) return '"';
   const quiet = { declared, doubt: () => undefined, note: () => undefined };
-  const malformedRows = async (escape: string): Promise<number> => {
+  const tryWith = async (escape: string): Promise<TidyBody> => {
     const layout = await detectLayout(file, { ...options, escape }, known, quiet);
     const body = new TidyBody(file, layout, local.scratchPath('csv'), () => undefined);
     await body.write();
-    return body.malformedRows.size;
+    return body;
   };
-  const doubled = await malformedRows('"');
-  return doubled > 0 && (await malformedRows('\\')) < doubled ? '\\' : '"';
+  const doubled = await tryWith('"');
+  if (doubled.malformedRows.size === 0 && doubled.width > 1) return '"';
+  const slashed = await tryWith('\\');
+  return (doubled.malformedRows.size - slashed.malformedRows.size || slashed.width - doubled.width) > 0
+    ? '\\'
+    : '"';
 }
 
 async function contains(file: LocalFile, pair: string): Promise<boolean> {

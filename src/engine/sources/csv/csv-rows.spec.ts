@@ -76,7 +76,7 @@ describe('a CSV file as people save it', () => {
 
   it('says what it passed over', async () => {
     const notes = [];
-    await readFile(`Customers\n${CLEAN},,,,\n`, {}, {}, { log: (note) => notes.push(note) });
+    await readFile(`Customers\n${CLEAN},,,,\n`, {}, {}, { warn: (note) => notes.push(note) });
     expect(notes).toEqual([
       expect.stringMatching(/Line 1 .*title: "Customers"/),
       expect.stringMatching(/1 empty row/),
@@ -103,6 +103,60 @@ describe('a CSV file as people save it', () => {
       code: 'invalid_value',
       message: expect.stringContaining('csv.skip_rows'),
     });
+  });
+
+  it.each([
+    ['1,Ely,2025-01-02\n2,Rye,2025-01-03\n', 'csv.header'],
+    ['Ely,2025-01-02\nRye,2025-01-03\n', 'csv.header'],
+    ['ann,a@x.com\nbob,b@x.com\n', 'csv.header'],
+    ['1,"a \\"big\\" box"\n', 'csv.header'],
+    ['name,,\nann,Ely,x\nbob,Rye,y\n', 'csv.skip_rows'],
+  ])('asks which line of %j is the header', async (content, option) => {
+    await expect(readFile(content)).rejects.toMatchObject({
+      code: 'invalid_value',
+      message: expect.stringContaining(option),
+    });
+  });
+
+  it.each([
+    ['country,2023,2024\nPeru,1.5,7\n', {}, 1, undefined],
+    ['0,1,2\n5,6,7\n', {}, 1, /looks like a row/],
+    ['name,,\nann,Ely,x\nbob,Rye,y\n', { header: true }, 2, /no name/],
+    ['a,b\nx,y\na,b\nu,v\n', {}, 2, /header's line/],
+    ['a,b\nx,1\ny,2\nTotal,3\n', {}, 3, /totals/],
+    [
+      Buffer.from(`a\n${`${'x'.repeat(999)}\n`.repeat(300)}Zoë`, 'latin1'),
+      {},
+      301,
+      /Windows-1252.*csv.encoding/,
+    ],
+  ])('says what it assumed of file %#', async (content, csv, count, warning) => {
+    const warnings = [];
+    const { rows } = await readFile(content, {}, { csv }, { warn: (sentence) => warnings.push(sentence) });
+    expect([rows.length, warnings]).toEqual([count, warning ? [expect.stringMatching(warning)] : []]);
+  });
+
+  it('reads what Spark writes, with a header or without', async () => {
+    const body = '1,"a \\"big\\" box"\n2,"c:\\\\, d"\n3,e\\f\n';
+    const source = { csv: { header: false }, schema: schemaOf({ id: 'int', name: 'string' }) };
+    const rows = [
+      { id: 1, name: 'a "big" box' },
+      { id: 2, name: 'c:\\, d' },
+      { id: 3, name: 'e\\f' },
+    ];
+    expect((await readFile(`id,name\n${body}`)).rows).toEqual(rows);
+    expect((await readFile(body, {}, source)).rows).toEqual(rows);
+    expect((await readFile(`id,name\n${body}`, {}, source)).rows).toEqual(rows);
+    expect((await readFile('id,dir\n1,"c:\\"\n')).rows).toEqual([{ id: 1, dir: 'c:\\' }]);
+  });
+
+  it.each([
+    ['2,Doe, Jane,\n', /line 305 has 4 cells/],
+    ['2,"a" "b",c\n', /line 305 has text after/],
+    ['x,a,b\r\n', /row 302 \(line 305\)/],
+  ])('names the line of %j far into a file', async (line, message) => {
+    const content = `a,b,c\n1,"x\ny",z\n\n${'1,x,y\n'.repeat(300)}${line}3,x,y\n`;
+    await expect(readFile(content, { a: 'int' })).rejects.toThrow(message);
   });
 
   it('lets the last of many values decide', async () => {

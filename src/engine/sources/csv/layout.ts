@@ -91,6 +91,10 @@ export async function detectLayout(
   });
   const best = bestOf(candidates, file, rules);
   const { delimiter, records, header } = best;
+  if (header?.cells.length === 1 && candidates.some((other) => !other.header)) {
+    const problem = `line ${header.line} has a broken quote. Correct it, or set "csv.delimiter" or "csv.skip_rows".`;
+    rules.doubt(unreadable(file.name, problem));
+  }
   const syntax = {
     delimiter,
     escape,
@@ -99,6 +103,13 @@ export async function detectLayout(
   };
   // Files with and without a header may lie in one folder.
   const namesAll = header && countKnown(header, known) === header.cells.length && header.cells.length > 1;
+  if (!header && sample.text.replace(/[\s,;|]/g, '').replaceAll(delimiter, '') !== '')
+    rules.doubt(
+      unreadable(
+        file.name,
+        `its first line has a broken quote, or no end. Correct it, or set "csv.skip_rows".`,
+      ),
+    );
   if (!header || (options.header === false && !namesAll)) {
     const names = givenNames(file, rowsBelow(records, undefined), rules);
     return {
@@ -185,8 +196,8 @@ function sampleRecords({ text, isWhole, firstLine }: Sample, syntax: CsvSyntax):
   for (let at = 0, line = firstLine; at < text.length && records.length < SAMPLE_ROWS;) {
     const { cells, end, broken } = match(text, at);
     if (!isWhole && end === text.length) break;
-    // Lines above the header are passed over, and a broken one may be the header itself.
-    if (broken && records.every(isEmptyRow)) break;
+    // Until a line has named some columns, a broken one may be the header, and must not be passed over.
+    if (broken && !records.some((record) => record.cells.filter(Boolean).length > 1)) break;
     if (!broken) records.push({ cells, line });
     line += countLineBreaks(text.slice(at, end));
     at = end;

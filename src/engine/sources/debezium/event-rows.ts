@@ -177,7 +177,7 @@ export async function parseEventRows(
     const rowsOf = (event: ChangeEvent): Cell[][] => {
       const { ordinal, commit, sourceAt, fingerprint, binlogFile, binlogServer } = placeOf(event);
       return withRemoval(event).map((change) => [
-        ...convert(encodings.decode(change), event.place),
+        ...convert(encodings.decode(change), event.place, event.fileIndex),
         rowNumber(event.fileIndex, event.place),
         ...[
           change.op,

@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { tableFromArrays, tableToIPC } from 'apache-arrow';
 import { useSourceReader } from '../../../../test/support/source-reader.js';
 import { nowMicros } from '../../../common/time.js';
-import { checkSource } from '../read-source.js';
+import { checkSource, readSource } from '../read-source.js';
 import { deleteUpload, describeUpload, expireUploads, storeUpload } from '../uploads.js';
 
 const limits = { maxColumns: 20, maxUploadBytes: 100_000, maxDecompressedBytes: 200_000 };
@@ -120,6 +120,30 @@ describe('files', () => {
     });
   });
 
+  it.each([
+    ['lines', (records) => `\n${records.join('\n\n')}`, 1202],
+    ['a list', (records) => `[\n${records.join(',\n')}\n]`, 602],
+    [
+      'indented records',
+      (records) => records.join('\n').replaceAll('{', '{\n  ').replaceAll('}', '\n}'),
+      1801,
+    ],
+  ])('names the line of a bad value far into %s', async (_, join, line) => {
+    const records = [...Array(600).fill('{"a": 1}'), '{"a": 1.5}', '{"a": 2}'];
+    await expect(readFile(join(records), { a: 'int' })).rejects.toThrow(`row 601 (line ${line})`);
+  });
+
+  it('marks the members that a record leaves out, whoever converts it', async () => {
+    const session = await context().duckdb.openSession();
+    const lines = ['{"a":1,"s":{"x":1}}', '{"s":{}}', '{"a":null,"s":null}', '{"a":1}'];
+    const files = await folderWith({ 'a.json': `${lines.join('\n')}\n`.repeat(200) + '{"s":{},"a":2}' });
+    const { absent, from } = await readSource(context(), session, { files }, { guide: [], now: 0n });
+    const counts = absent.map(({ flag }) => `count_if(${flag})`);
+    expect(absent.map(({ path }) => path)).toEqual([['a'], ['s'], ['s', 'x']]);
+    expect(await session.query(`SELECT ${counts.join()} FROM ${from}`)).toEqual([[200n, 200n, 201n]]);
+    await session.close();
+  });
+
   it('reads the dates of a JSON file as it would a CSV file’s', async () => {
     const days = (...texts) => texts.map((day) => JSON.stringify({ day })).join('\n');
     const { rows } = await readFile(days('3/4/2024', '2024-01-02', '12/31/2024'), { day: 'date' });
@@ -132,6 +156,77 @@ describe('files', () => {
     await expect(readFile(await parquet('SELECT 1'), {}, { format: 'csv' })).rejects.toThrow(
       /is not csv but parquet/,
     );
+  });
+});
+
+describe('keys', () => {
+  const csv = (...ids) => `id,v\n${ids.map((id) => `${id},x\n`).join('')}`;
+  const json = (...ids) => ids.map((id) => `{"id": ${id}}\n`).join('');
+  const typed = (type, ...ids) =>
+    parquet(`SELECT unnest([${ids.map((id) => `'${id}'`).join()}])::${type} AS id`);
+  const FILLER = Array.from({ length: 600 }, (_, at) => at + 100);
+
+  async function keysOf(files, type, source = {}) {
+    const contents = await Promise.all(
+      files.map(async (file, at) => [at, await (typeof file === 'function' ? file() : file)]),
+    );
+    const warnings = [];
+    const options = { keys: ['id'], warn: (sentence) => warnings.push(sentence) };
+    const { rows } = await read(
+      { files: await folderWith(Object.fromEntries(contents)), ...source },
+      type ? { id: type } : {},
+      options,
+    );
+    return { ids: rows.map(({ id }) => id).slice(-2), warnings };
+  }
+
+  it.each([
+    [[csv('1.1', '1.10')], undefined, ['1.1', '1.10']],
+    [[csv(...FILLER, '0.5', '1.1', '1.10')], undefined, ['1.1', '1.10']],
+    [[csv('1.1'), csv('1.10')], undefined, ['1.1', '1.10']],
+    [[csv('1000.0', '1.0e3')], undefined, ['1000.0', '1.0e3']],
+    [[csv('1.0', '2.5', '0.5')], undefined, [2.5, 0.5]],
+    [[csv('1.0', '2.0')], 'long', [1, 2]],
+    [[csv('1.50', '1.50')], 'decimal(4,2)', ['1.50', '1.50']],
+    [[csv('31.03.2024', '01.04.2024')], undefined, ['2024-03-31', '2024-04-01']],
+    [[json('1', '1.0')], 'long', [1, 1]],
+    [[() => typed('DOUBLE', 1.5, 0.25)], 'string', ['1.5', '0.25']],
+  ])('keeps those of %j for a %s key', async (files, type, ids) => {
+    expect(await keysOf(files, type)).toEqual({ ids, warnings: [] });
+  });
+
+  it.each([
+    ['zeros in front', [csv(...FILLER, '7', '007')], 'long', /same key/],
+    ['two files', [csv('007'), () => typed('INTEGER', 7)], 'long', /same key/],
+    ['a guess of double', [csv('1', '1.0')], undefined, /same key/],
+    ['a guess of boolean', [csv('true', 'TRUE')], undefined, /same key/],
+    ['a guess of date', [csv('2024.1.1', '2024.01.1')], undefined, /same key/],
+    ['JSON numbers', [json('1.1', '1.10')], undefined, /same key/],
+    ['a decimal', [csv('1.1', '1.10')], 'decimal(4,2)', /same key/],
+    ['Parquet text', [() => typed('VARCHAR', '7', '07')], 'int', /same key/],
+    ['Arrow text', [arrow({ id: ['7', '+7'] })], 'int', /same key/],
+    ['doubles that are one float', [() => typed('DOUBLE', 0.1, 0.10000000149011612)], 'float', /same key/],
+    ['a stored double', [csv('1.10')], 'double', /would equal/],
+    ['a whole double as text', [() => typed('DOUBLE', 1)], 'string', /as text/],
+    ['a whole JSON number as text', [json('1.0')], 'string', /as text/],
+    ['files of two types', [() => typed('VARCHAR', '1'), () => typed('DOUBLE', 1)], undefined, /as text/],
+    ['a float as a double', [() => typed('FLOAT', 0.1)], 'double', /as a double/],
+  ])('refuses to merge or split them through %s', async (_, files, type, message) => {
+    await expect(keysOf(files, type)).rejects.toMatchObject({
+      code: 'invalid_value',
+      message: expect.stringMatching(message),
+    });
+  });
+
+  it('warns of zeros that a number loses, unless the schema asks for that', async () => {
+    const schema = (type) => ({ schema: [{ name: 'id', type }] });
+    expect(await keysOf([csv('007')], 'long')).toEqual({
+      ids: [7],
+      warnings: [expect.stringContaining('"007"')],
+    });
+    expect(await keysOf([csv('007')], 'long', schema('long'))).toEqual({ ids: [7], warnings: [] });
+    expect((await keysOf([() => typed('DOUBLE', 1)], 'string', schema('long'))).ids).toEqual(['1']);
+    await expect(keysOf([csv('1.1', '1.10')], undefined, schema('double'))).rejects.toThrow(/same key/);
   });
 });
 

@@ -8,7 +8,7 @@ import type { Source } from '../../requests/index.js';
 import type { LocalSession, Session } from '../../sql/session.js';
 import { parseArrowRows } from '../arrow/arrow-rows.js';
 import { type ColumnRules, findField } from '../column-rules.js';
-import { applyRules } from '../conform-rows.js';
+import { applyRules, castContext } from '../conform-rows.js';
 import { styleChoices } from '../csv/csv-options.js';
 import { parseCsvRows } from '../csv/csv-rows.js';
 import { holdsEvents } from '../debezium/envelope.js';
@@ -43,7 +43,7 @@ export async function readSourceFiles(
     const parts: SourceRows[] = [];
     for (const part of await partsOf(ctx, session, files, rules, options))
       parts.push(await applyRules(session, part, rules, names));
-    const rows = await uniteRows(session, parts, names);
+    const rows = await uniteRows(session, parts, castContext(rules, names, 'inferred'));
     rules.checkWidth(rows.fields.length);
     requireDeclared(rows, rules);
     return rows;

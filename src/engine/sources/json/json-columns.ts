@@ -75,14 +75,14 @@ export class JsonColumns {
   }
 
   /** A value that does not convert is the row's fault, and null. */
-  converter(fields: readonly Field[]): (row: JsonObject, place: Place, fileIndex?: number) => Cell[] {
+  converter(fields: readonly Field[]): (row: JsonObject, place: Place, fileIndex: number) => Cell[] {
     const { faults, keys } = this.rules;
     const converters = fields.map((column) => ({
       name: column.name,
       convert: jsonConverter(column.type, column.name),
       checkKey: keys.jsonChecker(column, this.rules.keyOrigin(column.name)),
     }));
-    return (row, place, fileIndex = 0) => {
+    return (row, place, fileIndex) => {
       const report = (error: unknown, column?: string): null => {
         if (!(error instanceof VarveError)) throw error;
         faults.add({ row: rowNumber(fileIndex, place), error, column, record: stringifyJson(row) });

@@ -8,6 +8,7 @@ import { ColumnRules, type ColumnsListener } from '../column-rules.js';
 import { conformRows } from '../conform-rows.js';
 import type { EventOptions } from '../debezium/event-rows.js';
 import { DESCRIBING_COLUMNS } from '../described-changes.js';
+import { FAIL_AT_ONCE, FaultLog } from '../faults.js';
 import type { SourceRows } from '../source-rows.js';
 import { refuse } from '../values/cell.js';
 import { FILE_COLUMNS, folderValues, withFileColumns, withFolderColumns } from './file-columns.js';
@@ -30,8 +31,8 @@ export interface ReadOptions {
   readonly mentions?: readonly string[];
   /** A job that makes its target takes every folder column. */
   readonly makesTarget?: boolean;
-  /** Told of what was passed over, such as a CSV file's title. */
-  readonly log?: (message: string) => void;
+  /** Bad rows don't fail the reading: the caller must take them out with `screenRows`. */
+  readonly rejects?: boolean;
   readonly warn?: (sentence: string) => void;
   readonly onColumns?: ColumnsListener;
 }
@@ -47,7 +48,11 @@ export interface Reading {
 
 export interface UnshapedRows extends SourceRows {
   /** Where the rows came from, by their files' indexes, and the folder above any that give columns. */
-  readonly files?: { readonly paths: readonly string[]; readonly base?: string };
+  readonly files?: {
+    readonly paths: readonly string[];
+    readonly base?: string;
+    readonly names?: readonly string[];
+  };
   /** Columns that only expressions see. */
   readonly hidden?: readonly string[];
 }
@@ -82,10 +87,19 @@ export async function readShaped(
       },
       mayLack: (name) => isNamed(shaping.renamed(name)),
       doubt: refuse,
-      note: (message) => options.log?.(message),
+      note: warn,
+      keyRole(name) {
+        if (!shaping.feeds(name, keys)) return undefined;
+        return isAmong(shaping.renamed(name), keys) && !shaping.isDerived(shaping.renamed(name))
+          ? 'key'
+          : 'input';
+      },
       ...given,
     });
+  // A bad cell does not count in a row that `where` leaves out.
+  const log = options.rejects || source.where !== undefined ? new FaultLog(await session.local()) : undefined;
   const rules = rulesWith({
+    faults: log ?? FAIL_AT_ONCE,
     onColumns(file, names) {
       if (!columnsByFile.has(file)) columnsByFile.set(file, [...names]);
       options.onColumns?.(file, shaping.shapedNames(names));
@@ -94,7 +108,16 @@ export async function readShaped(
   const isKey = (name: string): boolean => shaping.feeds(name, keys);
   const eventOptions = events ? { now, isKey, table: options.eventTable, warn } : undefined;
   const { files, hidden = [], ...given } = await read({ session, rules, shaping, now, events: eventOptions });
-  if (given.fields.length === 0) return given;
+  const fileNames = files?.names ?? files?.paths ?? [];
+  if (log) log.files = fileNames;
+  const finish = async (shaped: SourceRows): Promise<SourceRows> => {
+    // Rows that give no columns can't make the table that would keep them.
+    if (!options.rejects || shaped.fields.length + guide.length === 0)
+      await log?.failOnFirst(session, shaped.from);
+    await rules.keys.requireDistinct(session, shaped, keys, fileNames);
+    return { ...shaped, fileNames, faults: options.rejects ? log : undefined };
+  };
+  if (given.fields.length === 0) return finish(given);
 
   let rows: SourceRows = given;
   if (files?.base !== undefined && source.folder_columns !== false) {
@@ -152,6 +175,11 @@ export async function readShaped(
     warn(
       `except_columns names ${JSON.stringify(name)}, which the source does not have.${suggestion(name, names)}`,
     );
-  const shaped = await shapeRows({ session, now, warn, events, keys, isHidden }, shaping, rows);
-  return source.derive ? conformRows(session, shaped, guide) : shaped;
+  const shaped = await shapeRows({ session, now, warn, events, keys, isHidden, faults: log }, shaping, rows);
+  const derivedKeys = {
+    spellings: rules.keys,
+    originOf: (name: string) => (isAmong(name, keys) ? ('target' as const) : undefined),
+  };
+  const context = { faults: rules.faults, files: fileNames, keys: derivedKeys };
+  return finish(source.derive ? await conformRows(session, shaped, guide, context) : shaped);
 }

@@ -15,12 +15,14 @@ import {
   type Compiled,
   compileExpression,
   compilePredicate,
+  namesUsed,
   type Scope,
 } from '../../sql/expressions/index.js';
 import { raise } from '../../sql/raise.js';
 import type { Session } from '../../sql/session.js';
 import { DESCRIBING_COLUMNS, describedChanges } from '../described-changes.js';
 import { bookkeepingColumns, isSequential, type SourceRows, unavailableFlag } from '../source-rows.js';
+import type { FaultLog } from '../faults.js';
 import type { Shaping } from './shaping.js';
 
 export interface ShapeScope {
@@ -32,6 +34,7 @@ export interface ShapeScope {
   readonly keys: readonly string[];
   /** Columns that only expressions see, and columns that the caller leaves out. */
   readonly isHidden: (name: string) => boolean;
+  readonly faults: FaultLog | undefined;
 }
 
 /** A column of the result: its value, and when a change event did not carry it, as SQL over the input. */
@@ -176,7 +179,12 @@ async function filter(scope: ShapeScope, shaping: Shaping, rows: SourceRows): Pr
   const { session } = scope;
   const compiled = compilePredicate(where, 'where', expressionScope(scope, rows));
   const holds = `coalesce(${strictly(scope, { ...compiled, type: BOOLEAN }, gapsOf(rows, compiled), 'where')}, FALSE)`;
-  const { passes, stays } = judgements(scope, rows, holds);
+  const undecided = await undecidedRows(scope, shaping, where);
+  const { passes, stays } = judgements(
+    scope,
+    rows,
+    undecided ? `(${holds} OR _row IN (${undecided}))` : holds,
+  );
   const query = `SELECT *, ${stays} AS _stays FROM (SELECT *, ${passes} AS _passes FROM ${rows.from} given) tested`;
   const judged = compiled.deterministic ? `(${query})` : await session.materialize(query);
   const [[failed, removed] = []] = await session.query(
@@ -191,6 +199,22 @@ async function filter(scope: ShapeScope, shaping: Shaping, rows: SourceRows): Pr
     from: `(SELECT ${list.join(', ')} FROM ${judged} judged WHERE _stays)`,
     filtered: { failed: skipped + Number(failed), removed: skipped + Number(removed) },
   };
+}
+
+/** A query of the bad rows that `where` can't judge, since a cell that it depends on did not read. They stay. */
+async function undecidedRows(
+  { session, faults }: ShapeScope,
+  shaping: Shaping,
+  where: string,
+): Promise<string | undefined> {
+  if (!faults || faults.isEmpty) return undefined;
+  const relation = await faults.relation(session);
+  const columns = await session.query(
+    `SELECT DISTINCT _column FROM ${relation} fault WHERE _column IS NOT NULL`,
+  );
+  const read = columns.map(String).filter((name) => shaping.feeds(name, namesUsed(where, 'where')));
+  const isRead = read.map((name) => `_column = ${session.dialect.literal(name, STRING)}`);
+  return `SELECT _row FROM ${relation} fault WHERE ${anyOf(['_column IS NULL', ...isRead])}`;
 }
 
 /** `stays` may read `_passes`. */

@@ -12,6 +12,7 @@ import {
 } from '../../../../common/schema.js';
 import { requireDistinctNames } from '../../../../common/type-names.js';
 import type { Transaction } from '../../../../formats/transaction.js';
+import { type MergeDemands, screenRows } from '../../../commit/screen-rows.js';
 import { beginLoad } from '../../../commit/load-target.js';
 import { guideFor } from '../../../commit/schema-plan.js';
 import type { PlanScope } from '../../../commit/write-plan.js';
@@ -52,10 +53,11 @@ export async function bindMerge(
   const stored = without(rows.fields, leftOut);
   const transaction = await beginTarget(scope, spec, settings, rows, stored);
   const { schema } = transaction.metadata;
-  const source = await conformRows(scope.session, rows, [
+  const conformed = await conformRows(scope.session, rows, [
     ...without(schema, leftOut),
     ...describingColumns(spec),
   ]);
+  const source = await screenRows(scope, transaction, conformed, spec, demandsOf(spec, conformed));
 
   const columns = [...schema];
   const sourceColumns = source.fields.map((column) =>
@@ -91,6 +93,19 @@ export async function bindMerge(
   };
   checkColumns(merge);
   return { merge, source };
+}
+
+function demandsOf(spec: MergeSpec, { fields }: SourceRows): MergeDemands {
+  const indexes = (names: readonly string[]): number[] =>
+    names.map((name) => indexOfColumn(fields, name)).filter((index) => index >= 0);
+  return {
+    keys: indexes(spec.business_keys),
+    refusesNullKeys: spec.null_key_policy === 'error',
+    sequence: indexes(spec.sequence_by),
+    mayInherit: () => false,
+    deleteWhen: spec.delete_when,
+    truncateWhen: undefined,
+  };
 }
 
 function without(fields: readonly Field[], names: readonly (string | null)[]): Field[] {
@@ -134,7 +149,7 @@ async function standInForEmpty(
     if (indexOfColumn(columns, name) < 0)
       columns.push(schema[indexOfColumn(schema, name)] ?? field(name, STRING));
   }
-  return { spec: unchecked, rows: await castRows(session, rows, columns.map(detached), []) };
+  return { spec: unchecked, rows: await castRows(session, rows, columns.map(detached)) };
 }
 
 /** Starts the commit on a target with the stored and assigned columns and, if it is new, the merge's own. */

@@ -3,6 +3,7 @@ import { isAmong } from '../../../../common/schema.js';
 import { parseTimestamp } from '../../../../common/time.js';
 import { parseOpenEnd } from '../../../reads/scan/history-columns.js';
 import type { MergeOptions } from '../../../requests/index.js';
+import { namesExpected } from '../../../commit/screen-rows.js';
 import { namesUsed } from '../../../sql/expressions/index.js';
 
 export type MergeKind = 'upsert' | 'apply';
@@ -55,6 +56,7 @@ export function resolveMerge(kind: MergeKind, options: MergeOptions): MergeSpec 
   const mentions = [
     ...[business_keys, tracked_columns, order_by, dedupe_keys, sequence_by].flat(),
     ...expressionsOf(options).flatMap(([option, text]) => namesUsed(text, option)),
+    ...namesExpected(options),
   ];
   return {
     ...options,

@@ -1,0 +1,240 @@
+// Bad rows. A reader that meets one notes the fault, and goes on with null for what it could not read, so that the
+// row's key passes through shaping and casts like any other. Here, after the last cast:
+//
+// 1. The rows are held to `expect` and, with `on_bad_row: reject`, to the key's and the table's rules.
+// 2. Those with a fault are split off. The planner sees them only to leave their keys alone.
+// 3. With the commit's other files, they are written to one that the commit names.
+
+import { hasCode, must, VarveError } from '../../common/errors.js';
+import { asNullable, indexOfColumn, LONG, STRING } from '../../common/schema.js';
+import { typeName } from '../../common/type-names.js';
+import type { Transaction } from '../../formats/transaction.js';
+import { rejectedFolder } from '../context/warehouse-layout.js';
+import {
+  REJECTED_COLUMNS,
+  rejectedAnnotations,
+  STORED_REJECTED_COLUMNS,
+} from '../reads/rows/rejected-rows.js';
+import type { BadRowOptions } from '../requests/index.js';
+import { FAIL_AT_ONCE, type FaultLog } from '../sources/faults.js';
+import { type RowCheck, runChecks } from '../sources/row-checks.js';
+import { ROWS_PER_FILE } from '../sources/row-numbers.js';
+import { isSequential, type SourceRows, unavailableFlag } from '../sources/source-rows.js';
+import { describePlace } from '../sources/values/cell.js';
+import { allOf, anyOf, columnsOf, named, sameValue } from '../sql/columns.js';
+import { compilePredicate, namesUsed, type Scope } from '../sql/expressions/index.js';
+import type { Relation, Session } from '../sql/session.js';
+import { sourceRuleChecks } from './check-constraints.js';
+import type { FileWriter } from './file-writer.js';
+import type { PlanScope, RejectedRows } from './write-plan.js';
+
+/** What a merge asks of each row. Indexes are of the source's fields. */
+export interface MergeDemands {
+  readonly keys: readonly number[];
+  readonly refusesNullKeys: boolean;
+  readonly sequence: readonly number[];
+  /** A null there may stand for the key's previous value. */
+  readonly mayInherit: (index: number) => boolean;
+  /** Expressions. A row for which one holds is not stored, so the table's rules don't apply. */
+  readonly deleteWhen: string | undefined;
+  readonly truncateWhen: string | undefined;
+}
+
+/** Gives the sound rows, with `rejected` if there are others. Without `reject`, a bad row fails the job. */
+export async function screenRows(
+  scope: PlanScope,
+  transaction: Transaction,
+  rows: SourceRows,
+  options: BadRowOptions,
+  merge?: MergeDemands,
+): Promise<SourceRows> {
+  const { session } = scope;
+  const log = options.on_bad_row === 'reject' ? must(rows.faults) : undefined;
+  const removes = rows.changes ? '_delete' : 'FALSE';
+  const checks = [
+    ...(log && merge ? keyChecks(scope, rows, merge) : []),
+    ...(rows.fields.length > 0 ? expectationChecks(scope, rows, options, removes) : []),
+    ...(log ? ruleChecks(scope, transaction, rows, removes, merge) : []),
+  ];
+  const report = { faults: log ?? FAIL_AT_ONCE, files: rows.fileNames ?? [] };
+  await runChecks(session, rows, checks, report);
+  if (!log || log.isEmpty) return rows;
+  if (merge?.keys.length) await rejectOtherHalves(session, rows, log, merge.keys);
+
+  const faults = await log.standing(session, rows.from);
+  const [[count] = []] = await session.query(`SELECT count(*) FROM ${faults}`);
+  if (Number(count) === 0) return rows;
+  const cells = columnsOf(rows.fields, 'given.c');
+  const rejected = await session.materialize(
+    `SELECT * FROM (
+       SELECT ${[...cells, 'fault._row', '_reason', '_detail', '_path', '_record'].join(', ')},
+         row_number() OVER (PARTITION BY fault._row ORDER BY ${rows.changes ? 'given._delete' : 'fault._row'}) AS _half
+       FROM ${faults} fault LEFT JOIN ${rows.from} given ON given._row = fault._row) halves WHERE _half = 1`,
+  );
+  return {
+    ...rows,
+    from: `(SELECT given.* FROM ${rows.from} given ANTI JOIN ${faults} fault ON given._row = fault._row)`,
+    rejected,
+    rejectedCount: Number(count),
+  };
+}
+
+/** The columns that `expect` may read. It refuses an expression that does not parse. */
+export function namesExpected({ expect = {} }: BadRowOptions): string[] {
+  return Object.entries(expect).flatMap(([name, text]) => namesUsed(text, `expect.${name}`));
+}
+
+function sourceScope({ session, now }: PlanScope, { fields }: SourceRows): Scope {
+  const relation = { fields, sql: (index: number) => `c${index}` };
+  return { dialect: session.dialect, now, relations: [relation, { ...relation, qualifier: 'source' }] };
+}
+
+/** Undefined for an expression that reads the target too: that can't be told from the source's row. */
+function holds(scope: PlanScope, rows: SourceRows, text: string | undefined): string | undefined {
+  try {
+    return text === undefined
+      ? 'FALSE'
+      : `coalesce(${compilePredicate(text, 'delete_when', sourceScope(scope, rows)).sql}, FALSE)`;
+  } catch (error) {
+    if (hasCode(error, 'invalid_expression')) return undefined;
+    throw error;
+  }
+}
+
+/** A removal is never held to them: a bad row that is stored must be able to go. */
+function expectationChecks(
+  scope: PlanScope,
+  rows: SourceRows,
+  { expect = {} }: BadRowOptions,
+  removes: string,
+): RowCheck[] {
+  return Object.entries(expect).map(([name, text]) => ({
+    expectation: name,
+    failed: `(NOT ${removes} AND NOT ${compilePredicate(text, `expect.${name}`, sourceScope(scope, rows)).sql})`,
+    error: (_, place) =>
+      new VarveError(
+        'constraint_violated',
+        `The expectation ${JSON.stringify(name)} (${text}) is false in ${describePlace(place)}.`,
+        { context: { constraint: name, ...place } },
+      ),
+  }));
+}
+
+function keyChecks(scope: PlanScope, rows: SourceRows, merge: MergeDemands): RowCheck[] {
+  const truncates = rows.changes ? `_op = 'truncate'` : (holds(scope, rows, merge.truncateWhen) ?? 'FALSE');
+  const isNull = (
+    index: number,
+    unless: string,
+    code: 'null_key' | 'invalid_value',
+    role: string,
+  ): RowCheck => ({
+    failed: `(c${index} IS NULL AND NOT (${unless}))`,
+    error: (_, place) =>
+      new VarveError(
+        code,
+        `The ${role} ${JSON.stringify(rows.fields[index]?.name)} is null in ${describePlace(place)}.`,
+      ),
+  });
+  return [
+    ...(merge.refusesNullKeys ? merge.keys : []).map((index) => isNull(index, truncates, 'null_key', 'key')),
+    ...merge.sequence.map((index) =>
+      isNull(index, rows.changes ? `_delete OR ${truncates}` : 'FALSE', 'invalid_value', 'sequence'),
+    ),
+  ];
+}
+
+/** Those of the table's rules that the source's row decides alone. The commit loop checks the rest. */
+function ruleChecks(
+  scope: PlanScope,
+  transaction: Transaction,
+  rows: SourceRows,
+  removes: string,
+  merge?: MergeDemands,
+): RowCheck[] {
+  const unstored = [removes, holds(scope, rows, merge?.deleteWhen), holds(scope, rows, merge?.truncateWhen)];
+  if (!unstored.every((condition) => condition !== undefined)) return [];
+  const indexOf = (name: string): number => indexOfColumn(rows.fields, name);
+  const isUnknown = (index: number): string[] => [
+    ...(merge?.mayInherit(index) ? [`c${index} IS NULL`] : []),
+    ...(rows.changes?.unavailable.includes(index) ? [unavailableFlag(index)] : []),
+  ];
+  return sourceRuleChecks(scope, transaction, (name) =>
+    indexOf(name) < 0 ? undefined : `c${indexOf(name)}`,
+  ).map(({ broken, columns, refusal }) => ({
+    failed: `(${broken} AND NOT ${anyOf([...unstored, ...columns.map(indexOf).flatMap(isUnknown)])})`,
+    error: (_, place) => refusal(describePlace(place)),
+  }));
+}
+
+/** In a changelog, a key's old row and its new one are two rows. The old one alone would delete the key. */
+async function rejectOtherHalves(
+  session: Session,
+  rows: SourceRows,
+  log: FaultLog,
+  keys: readonly number[],
+): Promise<void> {
+  const { changes, fields } = rows;
+  if (!changes || isSequential(changes)) return;
+  const together = [
+    ...keys.map((index) =>
+      sameValue(session.dialect, `removal.c${index}`, `added.c${index}`, must(fields[index])),
+    ),
+    ...(changes.order === 'commit' ? ['removal._ordinal = added._ordinal'] : []),
+  ];
+  const added = `(SELECT given.* FROM ${rows.from} given SEMI JOIN ${await log.relation(session)} fault ON given._row = fault._row WHERE NOT _delete)`;
+  const from = `(SELECT removal.* FROM ${rows.from} removal SEMI JOIN ${added} added ON ${allOf(together)} WHERE _delete)`;
+  const error: RowCheck['error'] = (_, place) =>
+    new VarveError(
+      'invalid_value',
+      `The old row in ${describePlace(place)} belongs to an update whose new row was set aside.`,
+    );
+  await runChecks(session, { fields, from }, [{ failed: 'TRUE', error }], { faults: log, files: log.files });
+}
+
+export function rejectedOf({ fields, rejected, rejectedCount }: SourceRows): RejectedRows | undefined {
+  return rejected === undefined ? undefined : { fields, from: rejected, count: rejectedCount ?? 0 };
+}
+
+/** `REJECTED_COLUMNS`, in no order, and `_row`. */
+export function describeRejected(
+  { session: { dialect }, job }: PlanScope,
+  { from }: RejectedRows,
+  before: readonly string[] = [],
+): Relation {
+  // A flow's batch has its run's id, and a part of its own.
+  const jobId = dialect.literal(job.id.replace(/\/.*/, ''), STRING);
+  const number = `CAST(_row % ${ROWS_PER_FILE} + 1 AS ${dialect.type(LONG)})`;
+  const values = named([...before, '_reason', '_detail', '_path', number, '_record', jobId]);
+  return { fields: REJECTED_COLUMNS, from: `(SELECT ${values.join(', ')}, _row FROM ${from} rejected)` };
+}
+
+/** The cells that did read are stored too, as the table's own columns, so that a purge can find the row by them. */
+export async function writeRejected(
+  scope: PlanScope,
+  writer: FileWriter,
+  rejected: RejectedRows | undefined,
+): Promise<Record<string, string>> {
+  if (!rejected) return {};
+  const { location, metadata, rules } = writer.transaction;
+  const stored = metadata.schema.flatMap((column) => {
+    const index = indexOfColumn(rejected.fields, column.name);
+    const isAlike = index >= 0 && typeName(must(rejected.fields[index]).type) === typeName(column.type);
+    return isAlike ? [{ column: asNullable(column), sql: `c${index}` }] : [];
+  });
+  const { from } = describeRejected(
+    scope,
+    rejected,
+    stored.map(({ sql }) => sql),
+  );
+  const files = await writer.write(
+    { fields: [...stored.map(({ column }) => column), ...STORED_REJECTED_COLUMNS], from },
+    {
+      orderBy: '_row',
+      partitionFields: [],
+      rules: { ...rules, storesPartitionColumns: true, targetFileBytes: Infinity },
+      folderFor: () => rejectedFolder(location),
+      readsAgain: false,
+    },
+  );
+  return rejectedAnnotations(files);
+}
