@@ -20,6 +20,22 @@ const UPSERTS = {
   history: { ...HISTORY, ...PLAIN, ...DELETES, order_by: ['at'] },
   'sequenced-current-only': { ...CURRENT, ...PLAIN, ...DELETES, sequence_by: ['at'] },
   'sequenced-history': { ...HISTORY, ...PLAIN, ...DELETES, sequence_by: ['at'] },
+  'partial-history': {
+    ...HISTORY,
+    ...PLAIN,
+    order_by: ['at'],
+    ignore_nulls: ['name'],
+    update_in_place: ['at'],
+    truncate_when: "name = 'gone'",
+  },
+  'sequenced-partial': {
+    ...CURRENT,
+    ...PLAIN,
+    sequence_by: ['at'],
+    ignore_nulls: true,
+    truncate_when: "name = 'c'",
+  },
+  'dated-snapshots': { ...HISTORY, ...PLAIN, snapshot_time: 'at' },
 };
 
 let engine;

@@ -10,7 +10,7 @@ import { planWrite } from '../operations/edit/write-job.js';
 import { detachedRun, type JobRun } from '../context/job-run.js';
 import { mergeSettings } from '../operations/merge/spec/merge-settings.js';
 import { resolveMerge } from '../operations/merge/spec/merge-spec.js';
-import { MEMORY_KEYS } from '../operations/memory/keyed-memory.js';
+import { MEMORY_KEYS, SNAPSHOT_TIMES } from '../operations/memory/keyed-memory.js';
 import { readState, stateKeyFolder, stateKeys } from '../commit/lasting-state.js';
 import { beginCreate } from '../commit/create-table.js';
 import { noRows } from '../commit/load-target.js';
@@ -86,7 +86,7 @@ export async function resetFlows(
     for (const key of flowKeys) {
       if ((await conditionOf(table, key)) !== 'empty') keys.push(key);
     }
-    for (const key of MEMORY_KEYS) {
+    for (const key of [...MEMORY_KEYS, SNAPSHOT_TIMES]) {
       if (!['empty', keptMemory].includes(await conditionOf(table, key))) keys.push(key);
     }
     const state = keys.map((key) => ({ key, write: () => Promise.resolve(null) }));

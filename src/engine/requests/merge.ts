@@ -75,7 +75,37 @@ class RowRules {
   )
   readonly load_ts_expr?: string;
 
-  @Optional(is.flag, "Forget remembered sequences and log positions first, and go on from the table's rows.")
+  @Optional(
+    is.expression,
+    'The source holds one or more full snapshots, told apart by this expression or ISO time. They may come in any order. Implies `delete_missing`.',
+  )
+  readonly snapshot_time?: string;
+
+  @Optional(
+    is.either(is.flag, is.columnsOrNone),
+    "True, or a list of columns: a null keeps the key's previous value.",
+  )
+  readonly ignore_nulls?: boolean | readonly string[];
+
+  @Optional(
+    is.flag,
+    "A member that a JSON record leaves out keeps the key's previous value. An explicit null sets null.",
+  )
+  readonly ignore_missing?: boolean;
+
+  @Optional(
+    is.columnsOrNone,
+    'History: these columns are not tracked, and a change to one overwrites the open version.',
+  )
+  readonly update_in_place?: readonly string[];
+
+  @Optional(is.expression, 'When true, the source row deletes every key, at its place in the order.')
+  readonly truncate_when?: string;
+
+  @Optional(
+    is.flag,
+    "Forget remembered sequences, snapshot times and log positions first, and go on from the table's rows.",
+  )
   readonly reset_state?: boolean;
 }
 

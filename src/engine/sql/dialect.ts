@@ -32,6 +32,8 @@ export interface Syntax {
   readonly toUtf8: Template;
   /** Null for bytes that are not UTF-8. */
   readonly tryFromUtf8: Template;
+  /** A window function, before its `OVER`: the last value in the frame that is not null. */
+  readonly lastNotNull: Template;
   /** A 64-bit hash of comparable values. It may narrow a comparison, never decide one. */
   readonly hash: (values: readonly string[]) => string;
 }

@@ -65,8 +65,9 @@ FROM (
   SELECT *, CAST(make_timestamptz(CAST(<now> AS BIGINT)) AS TIMESTAMPTZ) AS _at
   FROM aligned) event;
 
-SELECT bit_xor(hash(c0, c1, c2, _place))
-FROM scratch_3 event;
+SELECT count(*), bit_xor(hash(c0, c1, c2, _place))
+FROM scratch_3 event
+WHERE NOT FALSE;
 
 CREATE TABLE scratch_4 AS
 WITH changes AS (

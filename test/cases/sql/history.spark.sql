@@ -65,8 +65,9 @@ FROM (
   SELECT *, CAST(timestamp_micros(<now>L) AS TIMESTAMP) AS _at
   FROM aligned) event;
 
-SELECT bit_xor(xxhash64(0, (c0) IS NULL, c0, (c1) IS NULL, c1, (c2) IS NULL, c2, (_place) IS NULL, _place))
-FROM scratch_3 event;
+SELECT count(*), bit_xor(xxhash64(0, (c0) IS NULL, c0, (c1) IS NULL, c1, (c2) IS NULL, c2, (_place) IS NULL, _place))
+FROM scratch_3 event
+WHERE NOT FALSE;
 
 CREATE TABLE scratch_4 AS
 WITH changes AS (

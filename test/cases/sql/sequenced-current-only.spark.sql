@@ -22,6 +22,18 @@ FROM (
     FROM aligned) event
   GROUP BY c0) by_key;
 
+SELECT DISTINCT event.c0
+FROM (
+  WITH aligned AS (
+    SELECT c0 AS c0, c1 AS c1, c2 AS c2, _row, FALSE AS _delete, CAST(0 AS LONG) AS _ordinal,
+        CAST(NULL AS TIMESTAMP) AS _committed_at
+    FROM (
+      SELECT c0, c1, c2, CAST(_tag AS BIGINT) * 1099511627776 + _pos AS _row
+      FROM scratch_1) given)
+  SELECT *, CAST(timestamp_micros(<now>L) AS TIMESTAMP) AS _at
+  FROM aligned) event
+WHERE (c2 IS NULL) ORDER BY 1 LIMIT 10;
+
 SELECT count(*), count(c0), min(c0), max(c0)
 FROM (
   WITH aligned AS (
@@ -63,18 +75,6 @@ SEMI JOIN (
     SELECT *, CAST(timestamp_micros(<now>L) AS TIMESTAMP) AS _at
     FROM aligned) s) s ON ((t.c0 IS NOT DISTINCT FROM s.c0));
 
-SELECT DISTINCT event.c0
-FROM (
-  WITH aligned AS (
-    SELECT c0 AS c0, c1 AS c1, c2 AS c2, _row, FALSE AS _delete, CAST(0 AS LONG) AS _ordinal,
-        CAST(NULL AS TIMESTAMP) AS _committed_at
-    FROM (
-      SELECT c0, c1, c2, CAST(_tag AS BIGINT) * 1099511627776 + _pos AS _row
-      FROM scratch_1) given)
-  SELECT *, CAST(timestamp_micros(<now>L) AS TIMESTAMP) AS _at
-  FROM aligned) event
-WHERE (c2 IS NULL) ORDER BY 1 LIMIT 10;
-
 CREATE TABLE scratch_4 AS
 SELECT *, row_number() OVER (PARTITION BY c0, sequence_0, _tie ORDER BY _origin) AS _copy
 FROM (
@@ -108,14 +108,16 @@ FROM (
 SELECT DISTINCT event.c0
 FROM scratch_4 event
 JOIN scratch_4 first_copy ON ((event.c0 = first_copy.c0) AND event.sequence_0 = first_copy.sequence_0 AND event._tie = first_copy._tie)
-WHERE event._origin = 3 AND event._copy > 1 AND first_copy._copy = 1 AND (event._delete <> first_copy._delete OR NOT (event._delete OR ((event.c0 IS NOT DISTINCT FROM first_copy.c0) AND (event.c1 IS NOT DISTINCT FROM first_copy.c1) AND (event.c2 IS NOT DISTINCT FROM first_copy.c2)))) ORDER BY 1 LIMIT 10;
+WHERE event._origin >= 3 AND event._copy > 1 AND first_copy._copy = 1 AND (event._delete <> first_copy._delete OR NOT (event._delete OR (((event.c0 IS NOT DISTINCT FROM first_copy.c0) AND (event.c1 IS NOT DISTINCT FROM first_copy.c1) AND (event.c2 IS NOT DISTINCT FROM first_copy.c2))))) ORDER BY 1 LIMIT 10;
 
 CREATE TABLE scratch_5 AS
 WITH with_top AS (
   SELECT *, first_value(_delete) OVER (PARTITION BY c0 ORDER BY sequence_0 DESC NULLS LAST, _tie DESC NULLS LAST) AS _gone,
       first_value(_origin) OVER (PARTITION BY c0 ORDER BY sequence_0 DESC NULLS LAST, _tie DESC NULLS LAST) AS _top_origin
-  FROM scratch_4 event
-  WHERE _copy = 1)
+  FROM (
+    SELECT *
+    FROM scratch_4 event
+    WHERE _copy = 1) event)
 SELECT *
 FROM (
   SELECT candidate.*, row_number() OVER (PARTITION BY c0, _delete ORDER BY sequence_0 DESC NULLS LAST, _tie DESC NULLS LAST) AS _age
@@ -133,9 +135,9 @@ paired AS (
       _delete, _origin, _gone, _top_origin
   FROM shown event
   LEFT JOIN scratch_2 stored ON (event.c0 = stored.c0))
-SELECT *, source_0 AS written_0, source_1 AS written_1, source_2 AS written_2, CASE WHEN NOT (_pos IS NOT NULL) THEN CASE WHEN (_delete OR (_pos IS NOT NULL AND _gone AND _top_origin = 3)) THEN 'unchanged' ELSE 'new' END WHEN (_delete OR (_pos IS NOT NULL AND _gone AND _top_origin = 3)) THEN 'deleted' WHEN (_gone OR ((source_1 IS NOT DISTINCT FROM target_1))) THEN 'unchanged' ELSE 'updated' END AS _label
+SELECT *, source_0 AS written_0, source_1 AS written_1, source_2 AS written_2, CASE WHEN NOT (_pos IS NOT NULL) THEN CASE WHEN (_delete OR (_pos IS NOT NULL AND _gone AND _top_origin >= 3)) THEN 'unchanged' ELSE 'new' END WHEN (_delete OR (_pos IS NOT NULL AND _gone AND _top_origin >= 3)) THEN 'deleted' WHEN (_gone OR ((source_1 IS NOT DISTINCT FROM target_1))) THEN 'unchanged' ELSE 'updated' END AS _label
 FROM paired
-WHERE _top_origin = 3 OR _origin = 3;
+WHERE greatest(_top_origin, _origin) >= 3;
 
 CREATE TABLE scratch_7 AS
 SELECT labelled._file AS _file, labelled._pos AS _pos, labelled._row_id AS _row_id,

@@ -23,6 +23,19 @@ FROM (
     FROM aligned) event
   GROUP BY c0) by_key;
 
+SELECT DISTINCT event.c0
+FROM (
+  WITH aligned AS (
+    SELECT c0 AS c0, c1 AS c1, c2 AS c2, CAST(NULL AS TIMESTAMP) AS c3, CAST(NULL AS TIMESTAMP) AS c4,
+        CAST(NULL AS BOOLEAN) AS c5, CAST(NULL AS LONG) AS c6, _row, FALSE AS _delete,
+        CAST(0 AS LONG) AS _ordinal, CAST(NULL AS TIMESTAMP) AS _committed_at
+    FROM (
+      SELECT c0, c1, c2, CAST(_tag AS BIGINT) * 1099511627776 + _pos AS _row
+      FROM scratch_1) given)
+  SELECT *, CAST(timestamp_micros(<now>L) AS TIMESTAMP) AS _at
+  FROM aligned) event
+WHERE (c2 IS NULL) ORDER BY 1 LIMIT 10;
+
 SELECT count(*), count(c0), min(c0), max(c0)
 FROM (
   WITH aligned AS (
@@ -66,19 +79,6 @@ SEMI JOIN (
         FROM scratch_1) given)
     SELECT *, CAST(timestamp_micros(<now>L) AS TIMESTAMP) AS _at
     FROM aligned) s) s ON ((t.c0 IS NOT DISTINCT FROM s.c0));
-
-SELECT DISTINCT event.c0
-FROM (
-  WITH aligned AS (
-    SELECT c0 AS c0, c1 AS c1, c2 AS c2, CAST(NULL AS TIMESTAMP) AS c3, CAST(NULL AS TIMESTAMP) AS c4,
-        CAST(NULL AS BOOLEAN) AS c5, CAST(NULL AS LONG) AS c6, _row, FALSE AS _delete,
-        CAST(0 AS LONG) AS _ordinal, CAST(NULL AS TIMESTAMP) AS _committed_at
-    FROM (
-      SELECT c0, c1, c2, CAST(_tag AS BIGINT) * 1099511627776 + _pos AS _row
-      FROM scratch_1) given)
-  SELECT *, CAST(timestamp_micros(<now>L) AS TIMESTAMP) AS _at
-  FROM aligned) event
-WHERE (c2 IS NULL) ORDER BY 1 LIMIT 10;
 
 CREATE TABLE scratch_4 AS
 SELECT *, row_number() OVER (PARTITION BY c0, sequence_0, _tie ORDER BY _origin) AS _copy
@@ -136,14 +136,18 @@ FROM (
 SELECT DISTINCT event.c0
 FROM scratch_4 event
 JOIN scratch_4 first_copy ON ((event.c0 = first_copy.c0) AND event.sequence_0 = first_copy.sequence_0 AND event._tie = first_copy._tie)
-WHERE event._origin = 3 AND event._copy > 1 AND first_copy._copy = 1 AND (event._delete <> first_copy._delete OR NOT (event._delete OR ((event.c0 IS NOT DISTINCT FROM first_copy.c0) AND (event.c1 IS NOT DISTINCT FROM first_copy.c1) AND (event.c2 IS NOT DISTINCT FROM first_copy.c2)))) ORDER BY 1 LIMIT 10;
+WHERE event._origin >= 3 AND event._copy > 1 AND first_copy._copy = 1 AND (event._delete <> first_copy._delete OR NOT (event._delete OR (((event.c0 IS NOT DISTINCT FROM first_copy.c0) AND (event.c1 IS NOT DISTINCT FROM first_copy.c1) AND (event.c2 IS NOT DISTINCT FROM first_copy.c2))))) ORDER BY 1 LIMIT 10;
 
 CREATE TABLE scratch_5 AS
 SELECT *, CASE WHEN NOT (coalesce(NOT lag(_delete) OVER (PARTITION BY c0 ORDER BY sequence_0 NULLS FIRST, _tie NULLS FIRST),
     FALSE)) THEN CASE WHEN _delete THEN 'unchanged' ELSE 'new' END WHEN _delete THEN 'deleted' WHEN (c1 IS NOT DISTINCT FROM lag(c1) OVER (PARTITION BY c0 ORDER BY sequence_0 NULLS FIRST,
-    _tie NULLS FIRST)) THEN 'unchanged' ELSE 'updated' END AS _label
-FROM scratch_4 event
-WHERE _copy = 1;
+    _tie NULLS FIRST)) THEN 'unchanged' ELSE 'updated' END AS _label, CASE WHEN NOT (coalesce(NOT lag(_delete) OVER (PARTITION BY c0 ORDER BY sequence_0 NULLS FIRST,
+    _tie NULLS FIRST), FALSE)) THEN CASE WHEN _delete THEN 'unchanged' ELSE 'new' END WHEN _delete THEN 'deleted' WHEN (c1 IS NOT DISTINCT FROM lag(c1) OVER (PARTITION BY c0 ORDER BY sequence_0 NULLS FIRST,
+    _tie NULLS FIRST)) THEN 'unchanged' ELSE 'updated' END <> 'unchanged' AS _is_step
+FROM (
+  SELECT *
+  FROM scratch_4 event
+  WHERE _copy = 1) event;
 
 CREATE TABLE scratch_6 AS
 WITH timed AS (
@@ -152,7 +156,7 @@ WITH timed AS (
 changes AS (
   SELECT *, min(_time) OVER (PARTITION BY c0 ORDER BY sequence_0 DESC NULLS LAST, _tie DESC NULLS LAST ROWS UNBOUNDED PRECEDING) AS _start
   FROM timed
-  WHERE _label <> 'unchanged')
+  WHERE _is_step)
 SELECT c0 AS c0, c1 AS c1, c2 AS c2, CAST(_start AS TIMESTAMP) AS c3, coalesce(CAST(lead(_start) OVER (PARTITION BY c0 ORDER BY sequence_0 NULLS FIRST,
     _tie NULLS FIRST) AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) AS c4, CAST(lead(_start) OVER (PARTITION BY c0 ORDER BY sequence_0 NULLS FIRST,
     _tie NULLS FIRST) IS NULL AS BOOLEAN) AS c5, CAST(count(CASE WHEN NOT _delete THEN 1 END) OVER (PARTITION BY c0 ORDER BY sequence_0 NULLS FIRST,
@@ -194,8 +198,8 @@ FROM (
       lag(c2) OVER (PARTITION BY c0 ORDER BY _step) AS previous_2, lag(c3) OVER (PARTITION BY c0 ORDER BY _step) AS previous_3,
       lag(c4) OVER (PARTITION BY c0 ORDER BY _step) AS previous_4, lag(c5) OVER (PARTITION BY c0 ORDER BY _step) AS previous_5,
       lag(c6) OVER (PARTITION BY c0 ORDER BY _step) AS previous_6
-  FROM scratch_6 step) step
-WHERE _origin = 3;
+  FROM scratch_6 event) event
+WHERE _origin >= 3;
 
 SELECT _file, _add, _set, count(*)
 FROM scratch_7 e
@@ -218,12 +222,14 @@ SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6, seq
     _tie AS c8, _delete AS c9, _at AS c10
 FROM (
   SELECT *
-  FROM scratch_5 event
+  FROM (
+    SELECT *
+    FROM scratch_5 event
+    WHERE _delete OR NOT _is_step) event
   ANTI JOIN (
     SELECT *
     FROM scratch_4 event
-    WHERE _origin = 1) remembered ON ((event.c0 = remembered.c0) AND event.sequence_0 IS NOT DISTINCT FROM remembered.sequence_0 AND event._tie IS NOT DISTINCT FROM remembered._tie)
-  WHERE NOT (NOT _delete AND _label <> 'unchanged')) event;
+    WHERE _origin = 1) remembered ON ((event.c0 = remembered.c0) AND event.sequence_0 IS NOT DISTINCT FROM remembered.sequence_0 AND event._tie IS NOT DISTINCT FROM remembered._tie)) event;
 
 SELECT count(*)
 FROM scratch_8 counted;

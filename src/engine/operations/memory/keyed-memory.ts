@@ -16,8 +16,10 @@ import type { KeyColumn } from '../../sql/sample-keys.js';
 import type { PlanScope } from '../../commit/write-plan.js';
 import { readState, stateKeyFolder, stateLost, type StateUpdate } from '../../commit/lasting-state.js';
 
-export const MEMORY_KEYS = ['sequence', 'log-positions'] as const;
+export const MEMORY_KEYS = ['sequence', 'truncates', 'log-positions'] as const;
 export type MemoryKey = (typeof MEMORY_KEYS)[number];
+/** The state that lists the dated snapshots which a table has received. */
+export const SNAPSHOT_TIMES = 'snapshot-times';
 /** The extra column that marks a remembered delete. */
 export const DELETE_FLAG = '_varve_delete';
 
@@ -128,6 +130,12 @@ export class KeyedMemory {
     );
   }
 
+  /** With one more extra column, which is null in what is remembered already. */
+  extendedBy(column: Field): KeyedMemory {
+    const layout = { ...this.layout, extra: [...this.layout.extra, ...describeSchema([column])] };
+    return new KeyedMemory(this.scope, this.transaction, this.key, layout, this.segments);
+  }
+
   /** Whether two relations' rows have the same key. */
   sameKey(left: string, right: string): string {
     const { fields, scope } = this;
@@ -149,6 +157,13 @@ export class KeyedMemory {
     return this.gather(files, `SEMI JOIN ${wanted} s ON ${this.sameKey('t.c', 's.c')}`);
   }
 
+  recallAll(filter = ''): Promise<string> {
+    return this.gather(
+      this.segments.map((segment) => this.fileOf(segment)),
+      filter,
+    );
+  }
+
   /** Adds `count` rows. `thin` may drop rows that others supersede, whenever segments merge. */
   remember(
     rows: string,
@@ -165,10 +180,7 @@ export class KeyedMemory {
 
   /** Rewrites every segment with the rows that `filter`, which follows `FROM rows t`, keeps. Undefined if it keeps all. */
   async keepOnly(filter: string): Promise<StateUpdate | undefined> {
-    const kept = await this.gather(
-      this.segments.map((segment) => this.fileOf(segment)),
-      filter,
-    );
+    const kept = await this.recallAll(filter);
     if ((await countRows(this.scope.session, kept)) === sumOf(this.segments, ({ rows }) => rows))
       return undefined;
     return this.replacing(this.segments, undefined, () => Promise.resolve(kept));

@@ -20,20 +20,23 @@ import type { MergeRequest } from '../../requests/index.js';
 import type { ReadOptions } from '../../sources/read-source.js';
 import { isSequential, type SourceRows } from '../../sources/source-rows.js';
 import { columnsOf } from '../../sql/columns.js';
+import { countRows } from '../../sql/count-rows.js';
 import { compilePredicate } from '../../sql/expressions/index.js';
 import { bindMerge, sourceGuide } from './bind/bind-merge.js';
-import { warnOfIdleOptions } from './bind/idle-options.js';
-import type { Merge } from './bind/merge.js';
+import { warnOfAbsentMembers, warnOfIdleOptions, warnOfUndatedFiles } from './bind/warnings.js';
+import type { Merge, Sender } from './bind/merge.js';
 import { expressionScope } from './bind/row-values.js';
-import { countOpenRows, matchTarget } from './bind/target-match.js';
+import { countOpenRows, matchTarget, matchWholeTarget } from './bind/target-match.js';
 import { changeEvents, takeInCommits } from './events/change-events.js';
-import { admitEvents, alignEvents, type Intake, orderBatch } from './events/events.js';
+import { isTruncate, orderBatch } from './events/batch.js';
+import { alignEvents, type Intake, sparedKeys, takeInRows } from './events/events.js';
 import { takeInLog } from './events/log-events.js';
 import { type MergeKind, type MergeSpec, resolveMerge } from './spec/merge-spec.js';
 import { type Classification, unchangedRows } from './strategies/classification.js';
 import { classifyCurrent } from './strategies/current-only.js';
 import { classifyMultiset } from './strategies/multiset.js';
 import { classifySequenced, leaveSequence } from './strategies/sequence/classify-sequenced.js';
+import { classifySnapshots } from './strategies/snapshots/classify-snapshots.js';
 import { classifyHistory } from './strategies/track-history.js';
 
 function runMerge(kind: MergeKind) {
@@ -67,9 +70,6 @@ export function readingFor(
 export const runUpsert = runMerge('upsert');
 export const runApply = runMerge('apply');
 
-/** A flow's stored position keeps its source from repeating itself; a job may be sent again. */
-export type Sender = 'job' | 'flow';
-
 /** `rows` were read with the types of `sourceGuide`. */
 export async function planMerge(
   scope: PlanScope,
@@ -89,6 +89,8 @@ export async function planMerge(
   if (merge.keys.length === 0) return planKeyless(merge, source);
 
   if (sender === 'flow') requireNamedTarget(merge);
+  await warnOfAbsentMembers(merge, source);
+  await warnOfUndatedFiles(merge, source);
   const intake = await takeIn(merge, source);
   const { admitted, sourceRows, dropped } = intake;
   scope.job.log('Read the source', { source_rows: sourceRows, keys: admitted.keys, dropped });
@@ -131,37 +133,48 @@ async function planKeyless(merge: Merge, source: SourceRows): Promise<WritePlan>
 
 async function takeIn(merge: Merge, source: SourceRows): Promise<Intake> {
   const { changes } = source;
-  if (changes) return (isSequential(changes) ? takeInLog : takeInCommits)(merge, source, changes);
-  const events = source.byCommit
-    ? alignEvents(merge, source, 'commits', { ordinal: '_ordinal', committedAt: '_committed_at' })
-    : alignEvents(merge, source, 'rows', {});
-  const admitted = await admitEvents(merge, events);
-  return {
-    admitted,
-    sourceRows: admitted.rows + admitted.dropped,
-    dropped: admitted.dropped,
-    repeats: 0,
-    state: [],
-  };
+  const intake = await (changes
+    ? (isSequential(changes) ? takeInLog : takeInCommits)(merge, source, changes)
+    : takeInRows(merge, source));
+  return { ...intake, spared: await sparedKeys(merge, source) };
 }
 
-async function classify(merge: Merge, { admitted, keys }: Intake, sender: Sender): Promise<Classification> {
-  const match = await matchTarget(merge, keys ?? admitted.events.from);
-  merge.scope.job.log('Matched the target', match.scanned);
-  if (merge.sequenceBy.length > 0) return classifySequenced(merge, admitted, match);
-  const state = await leaveSequence(merge);
-  const batch = await orderBatch(merge, admitted);
+async function classify(merge: Merge, intake: Intake, sender: Sender): Promise<Classification> {
+  if (merge.sequenceBy.length > 0) return classifySequenced(merge, intake);
+  const forgotten = await leaveSequence(merge);
+  const classified = await (merge.options.snapshot_time === undefined ? classifyInOrder : classifySnapshots)(
+    merge,
+    intake,
+    sender,
+  );
+  return { ...classified, state: [...forgotten, ...(classified.state ?? [])] };
+}
+
+async function classifyInOrder(
+  merge: Merge,
+  { admitted, keys, spared, truncates }: Intake,
+  sender: Sender,
+): Promise<Classification> {
+  const match = truncates
+    ? await matchWholeTarget(merge)
+    : await matchTarget(merge, keys ?? admitted.events.from, spared);
+  const batch = await orderBatch(merge, admitted, match.matched, truncates);
   const mayRepeat = sender === 'job' && batch.origin !== 'log';
   const classified = merge.history
     ? await classifyHistory(merge, batch, match, { mayRepeat })
     : await classifyCurrent(merge, batch, match);
-  return { ...classified, state };
+  if (!truncates) return classified;
+  const ofSource = (from: string, prefix: string): string =>
+    `(SELECT * FROM ${from} event WHERE NOT ${isTruncate(merge, prefix)})`;
+  const unchanged = ofSource(classified.unchanged, 'source_');
+  const considered = await countRows(merge.session, ofSource(batch.from, 'c'));
+  return { ...classified, considered, unchanged, unchangedCount: await countRows(merge.session, unchanged) };
 }
 
 function toPlan(
   merge: Merge,
   source: SourceRows,
-  { edits, match, considered, unchanged, annotations }: Classification,
+  { edits, match, considered, unchanged, unchangedCount, annotations, guarded }: Classification,
   counts: { source_rows: number; dropped: number; duplicates: number },
 ): WritePlan {
   const { labels } = edits;
@@ -174,12 +187,13 @@ function toPlan(
     edits,
     annotations,
     rejected: rejectedOf(source),
+    guarded,
     scanned: match.scanned,
     dependsOn: match.dependsOn,
     counts: {
       ...sourceCounts(source, source_rows),
       ...written,
-      unchanged: considered - labels.new - labels.updated - labels.deleted,
+      unchanged: unchangedCount ?? considered - labels.new - labels.updated - labels.deleted,
       deleted,
       ...leftOut,
     },

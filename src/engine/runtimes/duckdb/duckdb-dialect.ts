@@ -99,6 +99,7 @@ export const duckdbDialect = dialectOf({
   range: (count) => `range(${count})`,
   toUtf8: (text) => `encode(${text})`,
   tryFromUtf8: (bytes) => `TRY(decode(${bytes}))`,
+  lastNotNull: (value) => `last_value(${value} IGNORE NULLS)`,
   hash: (values) => `hash(${values.length === 0 ? '0' : values.join(', ')})`,
 });
 

@@ -66,6 +66,17 @@ export function namesUsed(text: string, option: string): string[] {
   return namesIn(checkedTree({ text, option })).flat();
 }
 
+/** The column that it names, if it is nothing but `x` or `source.x`. */
+export function plainColumn(text: string, option: string): string | undefined {
+  const tree = checkedTree({ text, option });
+  const [first, second, third] = tree.kind === 'name' ? tree.parts : [];
+  return second === undefined
+    ? first
+    : third === undefined && sameName(first ?? '', 'source')
+      ? second
+      : undefined;
+}
+
 /** Whether it has a `target.x`. */
 export function namesTarget(text: string, option: string): boolean {
   return namesIn(checkedTree({ text, option })).some(isOfTarget);

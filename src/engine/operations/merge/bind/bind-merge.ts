@@ -1,5 +1,7 @@
 import { must, VarveError } from '../../../../common/errors.js';
 import {
+  asNullable,
+  BOOLEAN,
   containsKind,
   detached,
   field,
@@ -11,6 +13,7 @@ import {
   STRING,
 } from '../../../../common/schema.js';
 import { requireDistinctNames } from '../../../../common/type-names.js';
+import type { Table } from '../../../../formats/table.js';
 import type { Transaction } from '../../../../formats/transaction.js';
 import { type MergeDemands, screenRows } from '../../../commit/screen-rows.js';
 import { beginLoad } from '../../../commit/load-target.js';
@@ -25,11 +28,11 @@ import { compileExpression } from '../../../sql/expressions/index.js';
 import { rememberedSequence } from '../../memory/keyed-memory.js';
 import { mergeSettings, type MergeSettings } from '../spec/merge-settings.js';
 import { ASSIGNMENTS, type MergeSpec } from '../spec/merge-spec.js';
-import { assignedColumns, columnAt, historyIndexes, type Merge } from './merge.js';
+import { assignedColumns, columnAt, historyIndexes, type Merge, type MergeColumns } from './merge.js';
 
 /** The types in which the source's columns should be read. */
 export async function sourceGuide({ table }: PlanScope, spec: MergeSpec): Promise<Field[]> {
-  const leftOut = leftOutBy(spec);
+  const leftOut = leftOutBy(spec, table);
   const periods = mergeSettings(spec, table).periods.map(({ name }) => name);
   // The schema cannot guide these, and each batch would otherwise infer a type of its own.
   const unstored = spec.reset_state ? [] : spec.sequence_by.filter((name) => isAmong(name, leftOut));
@@ -49,28 +52,21 @@ export async function bindMerge(
   const settings = mergeSettings(asked, scope.table);
   const { spec, rows } = await standInForEmpty(scope, asked, read);
   const hashName = settings.hashColumn(rows.fields);
-  const leftOut = [...leftOutBy(spec), hashName];
+  const leftOut = [...leftOutBy(spec, scope.table), hashName];
   const stored = without(rows.fields, leftOut);
   const transaction = await beginTarget(scope, spec, settings, rows, stored);
   const { schema } = transaction.metadata;
-  const conformed = await conformRows(scope.session, rows, [
+  const lacking = lackingColumns(spec, transaction, [
+    ...leftOut,
+    ...[...rows.fields, ...settings.periods].map(({ name }) => name),
+  ]);
+  const completed =
+    lacking.length > 0 ? await castRows(scope.session, rows, [...rows.fields, ...lacking]) : rows;
+  const conformed = await conformRows(scope.session, completed, [
     ...without(schema, leftOut),
     ...describingColumns(spec),
   ]);
   const source = await screenRows(scope, transaction, conformed, spec, demandsOf(spec, conformed));
-
-  const columns = [...schema];
-  const sourceColumns = source.fields.map((column) =>
-    isAmong(column.name, leftOut) ? columns.push(column) - 1 : indexOfColumn(schema, column.name),
-  );
-  const find = (option: 'business_keys' | 'tracked_columns' | 'order_by' | 'dedupe_keys' | 'sequence_by') =>
-    (spec[option] ?? []).map((name) =>
-      must(sourceColumns[requireColumn(source.fields, name, option, 'the source')]),
-    );
-  const supplied = sourceColumns.filter((index) => index < schema.length);
-  const keys = [...new Set(find('business_keys'))];
-  const sequenceBy = find('sequence_by');
-  const untracked = [...keys, ...sequenceBy];
   const merge: Merge = {
     scope,
     session: scope.session,
@@ -78,21 +74,88 @@ export async function bindMerge(
     transaction,
     options: spec,
     schema,
+    ...columnsFor(spec, schema, source.fields, leftOut),
+    lacking: lacking.map(({ name }) => indexOfColumn(schema, name)),
+    hash: hashColumn(schema, hashName),
+    history: settings.periods.length > 0 ? historyColumnsOf(transaction.metadata, spec, 'write') : undefined,
+  };
+  checkColumns(merge);
+  return { merge, source };
+}
+
+/** Lines the source's columns up with the schema's, and finds those that the options name. */
+function columnsFor(
+  spec: MergeSpec,
+  schema: readonly Field[],
+  source: readonly Field[],
+  leftOut: readonly (string | null)[],
+): MergeColumns {
+  const columns = [...schema];
+  const add = (column: Field): number => columns.push(column) - 1;
+  const sourceColumns = source.map((column) =>
+    isAmong(column.name, leftOut) ? add(column) : indexOfColumn(schema, column.name),
+  );
+  const supplied = sourceColumns.filter((index) => index < schema.length);
+  const find = (option: 'business_keys' | 'tracked_columns' | 'order_by' | 'dedupe_keys' | 'sequence_by') =>
+    (spec[option] ?? []).map((name) =>
+      must(sourceColumns[requireColumn(source, name, option, 'the source')]),
+    );
+  // One batch may well lack such a column.
+  const findStored = (option: string, names: readonly string[] = []) =>
+    names.map((name) => requireColumn(schema, name, option)).filter((index) => supplied.includes(index));
+
+  const { ignore_nulls, ignore_missing, snapshotColumn } = spec;
+  const [keys, sequenceBy] = [[...new Set(find('business_keys'))], find('sequence_by')];
+  const inPlace = findStored('update_in_place', spec.update_in_place);
+  const untracked = [...keys, ...sequenceBy, ...inPlace];
+  // The hash must not depend on which members the first record happens to have.
+  const inHashOrder = ignore_missing ? supplied.toSorted((left, right) => left - right) : supplied;
+  return {
     columns,
     sourceColumns,
     supplied,
     keys,
     tracked: spec.tracked_columns
       ? find('tracked_columns')
-      : supplied.filter((index) => !untracked.includes(index)),
+      : inHashOrder.filter((index) => !untracked.includes(index)),
     orderBy: find('order_by'),
     dedupeBy: sequenceBy.length > 0 ? [] : find('dedupe_keys'),
     sequenceBy,
-    hash: hashColumn(schema, hashName),
-    history: settings.periods.length > 0 ? historyColumnsOf(transaction.metadata, spec, 'write') : undefined,
+    inPlace,
+    ignoresNulls: ignore_nulls === true ? supplied : findStored('ignore_nulls', ignore_nulls || []),
+    snapshotColumn: sourceColumns.find(
+      (index) => index >= schema.length && isAmong(must(columns[index]).name, [snapshotColumn ?? null]),
+    ),
+    nulls: ignore_nulls || ignore_missing ? add(field('_nulls', STRING)) : undefined,
+    truncates: spec.truncate_when === undefined ? undefined : add(field('_truncates', BOOLEAN)),
   };
-  checkColumns(merge);
-  return { merge, source };
+}
+
+/**
+ * The target's columns that the source lacks and is taken to have, as nulls. Otherwise what they kept would depend
+ * on which rows share a batch: a partial row inherits them, and a dated snapshot had no value for them.
+ */
+function lackingColumns(
+  spec: MergeSpec,
+  { metadata, rules }: Transaction,
+  accounted: readonly (string | null)[],
+): Field[] {
+  const { ignore_missing, sequence_by, snapshot_time, on_delete_set = {} } = spec;
+  return without(metadata.schema, [...accounted, ...Object.keys(on_delete_set)])
+    .filter(({ name }) => {
+      const rule = rules.columns.get(name)?.kind;
+      if (rule === 'identity' || rule === 'generated') return false;
+      return (
+        ignore_missing ||
+        (sequence_by.length > 0 && ignoresNulls(spec, name)) ||
+        (snapshot_time !== undefined && !rule)
+      );
+    })
+    .map((column) => asNullable(detached(column)));
+}
+
+function ignoresNulls({ ignore_nulls }: MergeSpec, name: string): boolean {
+  return ignore_nulls === true || isAmong(name, ignore_nulls || []);
 }
 
 function demandsOf(spec: MergeSpec, { fields }: SourceRows): MergeDemands {
@@ -102,9 +165,9 @@ function demandsOf(spec: MergeSpec, { fields }: SourceRows): MergeDemands {
     keys: indexes(spec.business_keys),
     refusesNullKeys: spec.null_key_policy === 'error',
     sequence: indexes(spec.sequence_by),
-    mayInherit: () => false,
+    mayInherit: (index) => spec.ignore_missing === true || ignoresNulls(spec, must(fields[index]).name),
     deleteWhen: spec.delete_when,
-    truncateWhen: undefined,
+    truncateWhen: spec.truncate_when,
   };
 }
 
@@ -117,8 +180,12 @@ function describingColumns({ kind }: MergeSpec): readonly Field[] {
 }
 
 /** The source's columns that are not stored. */
-function leftOutBy(spec: MergeSpec): string[] {
+function leftOutBy(spec: MergeSpec, table: Table | undefined): (string | null)[] {
+  const { snapshotColumn = null } = spec;
+  const isStored =
+    snapshotColumn !== null && indexOfColumn(table?.current.metadata.schema ?? [], snapshotColumn) >= 0;
   return [
+    isStored ? null : snapshotColumn,
     ...spec.except_columns,
     ...Object.keys(spec.on_insert_set ?? {}),
     ...describingColumns(spec).map(({ name }) => name),
@@ -136,16 +203,25 @@ async function standInForEmpty(
 ): Promise<{ spec: MergeSpec; rows: SourceRows }> {
   const { session, table } = scope;
   if (!table) return { spec, rows };
-  const unchecked = { ...spec, delete_when: undefined, order_by: [], dedupe_keys: [] };
+  const unchecked = {
+    ...spec,
+    delete_when: undefined,
+    truncate_when: undefined,
+    order_by: [],
+    dedupe_keys: [],
+  };
   if (rows.fields.length > 0)
     return {
-      spec: spec.delete_when === undefined || (await hasRows(session, rows.from)) ? spec : unchecked,
+      spec:
+        (spec.delete_when ?? spec.truncate_when) === undefined || (await hasRows(session, rows.from))
+          ? spec
+          : unchecked,
       rows,
     };
 
   const { schema } = table.current.metadata;
   const columns = await sourceGuide(scope, spec);
-  for (const name of [...spec.except_columns, ...spec.sequence_by]) {
+  for (const name of [...spec.except_columns, ...spec.sequence_by, ...[spec.snapshotColumn ?? []].flat()]) {
     if (indexOfColumn(columns, name) < 0)
       columns.push(schema[indexOfColumn(schema, name)] ?? field(name, STRING));
   }
@@ -239,6 +315,12 @@ function checkColumns(merge: Merge): void {
   refuse(
     assignedColumns(merge, ...ASSIGNMENTS).find((index) => historyIndexes(merge).includes(index)),
     'is kept by the history, so on_insert_set and on_delete_set cannot set it',
+  );
+  refuse(
+    merge.history && merge.options.snapshot_time !== undefined
+      ? assignedColumns(merge, 'on_delete_set').find((index) => merge.supplied.includes(index))
+      : undefined,
+    'is in the source and in on_delete_set, so with snapshot_time a late snapshot could not take the mark off again. Mark another column',
   );
   refuse(
     keys.find((index) => containsKind(columnAt(merge, index).type, 'map')),

@@ -14,14 +14,21 @@ import type { ASSIGNMENTS, MergeSpec } from '../spec/merge-spec.js';
  * target's schema, so that `c3` is the same column in a source row and in a target row. Side by side, they are
  * `source_3` and `target_3`. Functions take a row by the prefix of its columns, such as `c` or `source_`.
  */
-export interface Merge {
+export interface Merge extends MergeColumns {
   readonly scope: PlanScope;
   readonly session: Session;
   readonly dialect: Dialect;
   readonly transaction: Transaction;
   readonly options: MergeSpec;
   readonly schema: readonly Field[];
-  /** The schema, then the source's columns that are not stored. */
+  /** Supplied columns that the source turned out not to have. They are null. */
+  readonly lacking: readonly number[];
+  readonly hash: number | undefined;
+  readonly history: HistoryColumns | undefined;
+}
+
+export interface MergeColumns {
+  /** The schema, then the source's columns that are not stored, then `nulls` and `truncates`. */
   readonly columns: readonly Field[];
   /** Where each of the source's columns is, in the source's order. */
   readonly sourceColumns: readonly number[];
@@ -32,8 +39,14 @@ export interface Merge {
   readonly orderBy: readonly number[];
   readonly dedupeBy: readonly number[];
   readonly sequenceBy: readonly number[];
-  readonly hash: number | undefined;
-  readonly history: HistoryColumns | undefined;
+  readonly inPlace: readonly number[];
+  readonly ignoresNulls: readonly number[];
+  /** The column that `snapshot_time` names, if it is not stored. */
+  readonly snapshotColumn: number | undefined;
+  /** With partial updates: the column that lists the nulls which an event means (events/inheritance.ts). */
+  readonly nulls: number | undefined;
+  /** With `truncate_when`: the column that holds its value. */
+  readonly truncates: number | undefined;
 }
 
 /**
@@ -47,6 +60,9 @@ export interface Events {
   /** `_at` is the time of the source's commit, not of the load. */
   readonly dated: boolean;
 }
+
+/** A flow's stored position keeps its source from repeating itself; a job may be sent again. */
+export type Sender = 'job' | 'flow';
 
 export function columnAt(merge: Merge, index: number): Field {
   return must(merge.columns[index]);
@@ -89,6 +105,11 @@ export function comparables(merge: Merge, columns: readonly number[], prefix = '
   return columns.map((index) => merge.dialect.comparable(`${prefix}${index}`, columnAt(merge, index).type));
 }
 
+/** An event that differs in one of these changes something. */
+export function comparedColumns({ tracked, inPlace }: Merge): number[] {
+  return [...tracked, ...inPlace];
+}
+
 export function historyIndexes({ history }: Merge): number[] {
   const indexes = [history?.effective, history?.expiry, history?.current, history?.version];
   return indexes.filter((index) => index !== undefined);
@@ -122,4 +143,13 @@ export function unsuppliedColumns(merge: Merge): number[] {
     merge.hash,
   ]);
   return [...merge.schema.keys()].filter((index) => !covered.has(index));
+}
+
+/** An `ORDER BY` list for the stored versions of one key. */
+export function versionOrder(merge: Merge, first: 'oldest' | 'newest'): string {
+  const { effective, expiry, version } = must(merge.history);
+  const columns = [...(version === undefined ? [] : [version]), effective, expiry];
+  return [isLive(merge, 'c'), ...columns.map((index) => `c${index}`)]
+    .map((value) => `${value} ${first === 'oldest' ? 'NULLS FIRST' : 'DESC NULLS LAST'}`)
+    .join(', ');
 }

@@ -6,6 +6,7 @@ import { compileAssignments } from '../../../commit/assignments.js';
 import { allOf, sameValue } from '../../../sql/columns.js';
 import { defaultRow, rowScope } from '../../../commit/column-rules.js';
 import { periodLiteral } from '../../../reads/scan/history-columns.js';
+import type { SourceRows } from '../../../sources/source-rows.js';
 import { columnAt, type Merge } from './merge.js';
 
 // Rows are lists of SQL values, one for each column of the schema. A source row is given by the prefix of its columns.
@@ -40,6 +41,17 @@ export function expressionScope(merge: Merge, source: string | undefined, target
   };
 }
 
+/** A condition on a row of the source as it was read, before its columns are lined up. Never null. */
+export function holdsInSource(
+  { dialect, scope }: Merge,
+  { fields }: SourceRows,
+  text: string,
+  option: string,
+): string {
+  const relations = [{ qualifier: 'source', fields, sql: (index: number) => `c${index}` }];
+  return `coalesce(${compilePredicate(text, option, { dialect, now: scope.now, relations }).sql}, FALSE)`;
+}
+
 /** Whether the source row asks for its key to be deleted. Never null. */
 export function asksDelete(merge: Merge, flag: string, source: string, target?: readonly string[]): string {
   const { delete_when } = merge.options;
@@ -52,15 +64,12 @@ export function asksDelete(merge: Merge, flag: string, source: string, target?: 
 export function loadTime(merge: Merge, source: string | undefined): string {
   const { dialect, options, scope } = merge;
   const now = dialect.literal(scope.now, TIMESTAMP);
-  if (options.load_ts_expr === undefined || !merge.history) return now;
-  const stated = parseTimestamp(options.load_ts_expr);
+  const option = options.snapshot_time === undefined && merge.history ? 'load_ts_expr' : 'snapshot_time';
+  const text = options[option];
+  if (text === undefined) return now;
+  const stated = parseTimestamp(text);
   if (stated !== undefined) return dialect.literal(stated, TIMESTAMP);
-  const { sql, references } = compileAs(
-    options.load_ts_expr,
-    'load_ts_expr',
-    expressionScope(merge, source),
-    TIMESTAMP,
-  );
+  const { sql, references } = compileAs(text, option, expressionScope(merge, source), TIMESTAMP);
   return source === undefined && references.length > 0 ? now : sql;
 }
 
@@ -109,7 +118,7 @@ export function isMarked(merge: Merge, marks: ReadonlyMap<number, string>, prefi
   return `(${same} OR NOT coalesce(${compilePredicate(scope, 'scope', rowScope(merge.scope, merge.schema, prefix)).sql}, FALSE))`;
 }
 
-function hashOf(merge: Merge, source: string): string {
+export function hashOf(merge: Merge, source: string): string {
   const values = merge.tracked.map((index) => ({
     sql: `${source}${index}`,
     type: columnAt(merge, index).type,

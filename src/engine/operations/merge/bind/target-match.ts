@@ -33,9 +33,12 @@ function scopeFilter({ scope, transaction, options }: Merge): RowFilter {
   return rowFilter(scope, transaction, options.scope, 'scope');
 }
 
-/** `keys` is a relation with the source's key columns. */
-export async function matchTarget(merge: Merge, keys: string): Promise<TargetMatch> {
+/** Both are relations with the key columns: the source's, and those of its rows that were set aside. */
+export async function matchTarget(merge: Merge, given: string, spared?: string): Promise<TargetMatch> {
   const { scope, session, transaction } = merge;
+  const keys = spared
+    ? `(SELECT ${keyList(merge)} FROM ${given} event UNION ALL SELECT ${keyList(merge)} FROM ${spared} spared)`
+    : given;
   const all = await currentFiles(scope);
   const mayHoldKey =
     all.length === 0 ? () => true : await keyFilter(session, keys, keyColumns(merge, 'c'), all);
@@ -44,6 +47,8 @@ export async function matchTarget(merge: Merge, keys: string): Promise<TargetMat
     mayHoldKey(file) || (within !== undefined && within.match(file) !== 'none');
 
   const candidates = await readTargetFiles(scope, transaction, all.filter(dependsOn));
+  const scanned = { scanned: candidates.files.length, skipped: all.length - candidates.files.length };
+  scope.job.log('Matched the target', scanned);
   const sourceKeys = `(SELECT ${keyList(merge)} FROM ${keys} event) wanted ON ${sameKey(merge, 't.c', 'wanted.c')}`;
   const worthProbing =
     !within && isRemote(transaction.location) && totalSize(candidates.files) > PROBED_BYTES;
@@ -52,7 +57,7 @@ export async function matchTarget(merge: Merge, keys: string): Promise<TargetMat
   return {
     target,
     dependsOn,
-    scanned: { scanned: candidates.files.length, skipped: all.length - candidates.files.length },
+    scanned,
     matched: await gatherTarget(session, transaction, hits, `SEMI JOIN ${sourceKeys}`),
     missing:
       within &&
@@ -115,4 +120,17 @@ export async function countOpenRows(merge: Merge): Promise<number> {
     (rows) => `SELECT _file FROM ${rows} t WHERE ${isLive(merge, 't.c')} AND ${within.sql}`,
   );
   return countRows(session, open);
+}
+
+/** For a batch that may change any key. */
+export async function matchWholeTarget({ scope, session, transaction }: Merge): Promise<TargetMatch> {
+  const target = await readTargetFiles(scope, transaction, await currentFiles(scope));
+  const matched = await gatherTarget(session, transaction, target, '');
+  return {
+    target,
+    matched,
+    missing: undefined,
+    dependsOn: () => true,
+    scanned: { scanned: target.files.length, skipped: 0 },
+  };
 }

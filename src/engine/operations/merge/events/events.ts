@@ -1,12 +1,14 @@
-import { VarveError } from '../../../../common/errors.js';
+import { must, VarveError } from '../../../../common/errors.js';
 import { LONG, TIMESTAMP } from '../../../../common/schema.js';
 import type { SourceRows } from '../../../sources/source-rows.js';
-import { anyOf, columnsOf, declared, firstOfEach, inSteps, named } from '../../../sql/columns.js';
-import { countRows } from '../../../sql/count-rows.js';
+import { anyOf, columnsOf, declared, inSteps, named } from '../../../sql/columns.js';
+import { countRows, hasRows } from '../../../sql/count-rows.js';
 import { sampleKeys } from '../../../sql/sample-keys.js';
 import type { StateUpdate } from '../../../commit/lasting-state.js';
-import { comparables, type Events, keyColumns, keyList, type Merge } from '../bind/merge.js';
-import { loadTime } from '../bind/row-values.js';
+import { type Events, keyColumns, keyList, type Merge } from '../bind/merge.js';
+import { holdsInSource, loadTime } from '../bind/row-values.js';
+
+import { meantNulls } from './inheritance.js';
 
 export interface EventColumns {
   readonly delete?: string;
@@ -25,19 +27,28 @@ export function alignEvents(
   columns: EventColumns,
 ): Events {
   const { dialect } = merge;
-  const values = merge.columns.map(({ type }, index) => {
-    const at = merge.sourceColumns.indexOf(index);
-    return at < 0 ? dialect.literal(null, type) : `c${at}`;
-  });
+  const values = alignedValues(merge, source);
+  if (merge.nulls !== undefined) values[merge.nulls] = meantNulls(merge, source, values);
   const bookkeeping = declared({
     _delete: columns.delete ?? 'FALSE',
     _ordinal: columns.ordinal ?? dialect.literal(0n, LONG),
     _committed_at: columns.committedAt ?? dialect.literal(null, TIMESTAMP),
   });
   const aligned = `SELECT ${[...named(values), '_row', bookkeeping, ...(columns.carry ?? [])].join(', ')} FROM ${source.from} given`;
-  const dated = columns.committedAt !== undefined && merge.options.load_ts_expr === undefined;
+  const { load_ts_expr, snapshot_time } = merge.options;
+  const dated = columns.committedAt !== undefined && (load_ts_expr ?? snapshot_time) === undefined;
   const at = dated ? `coalesce(_committed_at, ${loadTime(merge, 'c')})` : loadTime(merge, 'c');
   return { origin, dated, from: `(${inSteps({ aligned }, `SELECT *, ${at} AS _at FROM aligned`)})` };
+}
+
+/** A row of the source, by `Merge.columns`. */
+function alignedValues(merge: Merge, source: SourceRows): string[] {
+  return merge.columns.map(({ type }, index) => {
+    if (index === merge.truncates)
+      return holdsInSource(merge, source, must(merge.options.truncate_when), 'truncate_when');
+    const at = merge.sourceColumns.indexOf(index);
+    return at < 0 ? merge.dialect.literal(null, type) : `c${at}`;
+  });
 }
 
 /** The select list of an event, for queries that add columns of their own along the way. */
@@ -63,6 +74,10 @@ export interface Intake {
   readonly keys?: string;
   /** The events depend on every row of the target. */
   readonly readsWholeTarget?: boolean;
+  /** The events for which `truncate_when` holds, if there are any. They are not among the admitted. */
+  readonly truncates?: string;
+  /** Of a full snapshot: the keys and `_at` of the rows that were set aside. Their keys are not missing either. */
+  readonly spared?: string | undefined;
 }
 
 /** Applies the policy for null keys, and counts. */
@@ -92,50 +107,44 @@ export async function admitEvents(merge: Merge, events: Events): Promise<Admitte
   };
 }
 
-/** The events that count, each with `_place`: its place among its key's events, from 1. */
-export interface Batch extends Events {
-  readonly rows: number;
-  /** No key has two events, so no window is needed. */
-  readonly single: boolean;
+/** Rows that are no change events. */
+export async function takeInRows(merge: Merge, source: SourceRows): Promise<Intake> {
+  const { session } = merge;
+  const events = source.byCommit
+    ? alignEvents(merge, source, 'commits', { ordinal: '_ordinal', committedAt: '_committed_at' })
+    : alignEvents(merge, source, 'rows', {});
+  const where = (condition: string): string => `(SELECT * FROM ${events.from} event WHERE ${condition})`;
+  const flag = merge.truncates === undefined ? undefined : `c${merge.truncates}`;
+  const admitted = await admitEvents(merge, flag ? { ...events, from: where(`NOT ${flag}`) } : events);
+  const truncates = flag ? await countRows(session, where(flag)) : 0;
+  const { rows, dropped } = admitted;
+  return {
+    admitted,
+    sourceRows: rows + dropped + truncates,
+    dropped,
+    repeats: 0,
+    state: [],
+    ...(flag &&
+      truncates > 0 && { truncates: await session.materialize(`SELECT * FROM ${where(flag)} event`) }),
+  };
 }
 
-/** An `ORDER BY` list for one key's events. Nulls are oldest, and within a commit an addition beats a removal. */
-export function eventOrder(merge: Merge, { origin }: Events, first: 'oldest' | 'newest'): string {
-  const terms = [
-    '_ordinal',
-    ...(origin === 'changes' ? ['(NOT _delete)'] : []),
-    ...comparables(merge, merge.orderBy),
-    '_row',
-  ];
-  return terms.map((term) => `${term} ${first === 'oldest' ? 'NULLS FIRST' : 'DESC NULLS LAST'}`).join(', ');
-}
-
-/** Orders each key's events, and drops those that a later one supersedes. */
-export async function orderBatch(merge: Merge, { events, rows, keys }: Admitted): Promise<Batch> {
-  const { session, history } = merge;
-  const { origin } = events;
-  const key = keyList(merge);
-  const keepsAll =
-    history !== undefined && (merge.orderBy.length > 0 || origin === 'changes' || origin === 'log');
-  const dedupeBy = comparables(merge, merge.dedupeBy).join(', ');
-  const placed = (from: string, place: string): string =>
-    `SELECT ${eventColumns(merge)}, ${place} AS _place FROM ${from} event`;
-  if (rows === keys && (keepsAll || !dedupeBy))
-    return { ...events, from: `(${placed(events.from, '1')})`, rows, single: true };
-
-  const newestOf = (from: string, partition: string): string =>
-    `(SELECT ${eventColumns(merge)} FROM (${firstOfEach(from, partition, eventOrder(merge, events, 'newest'))}) newest)`;
-  let { from } = events;
-  if (!keepsAll) {
-    const perCommit = history ? ', _ordinal' : '';
-    // Which of a flow's commits share a batch is chance, so one never takes another's row for a duplicate.
-    if (dedupeBy) from = newestOf(from, dedupeBy + (origin === 'commits' ? ', _ordinal' : perCommit));
-    from = newestOf(from, key + perCommit);
-  }
-  const single = !history || (!keepsAll && origin === 'rows');
-  const place = single
-    ? '1'
-    : `row_number() OVER (PARTITION BY ${key} ORDER BY ${eventOrder(merge, events, 'oldest')})`;
-  const ordered = await session.materialize(placed(from, place));
-  return { ...events, from: ordered, single, rows: keepsAll ? rows : await countRows(session, ordered) };
+/** A full snapshot must not delete a key because its row was set aside, so it must know every such key. */
+export async function sparedKeys(merge: Merge, source: SourceRows): Promise<string | undefined> {
+  if (!merge.options.delete_missing || source.rejected === undefined) return undefined;
+  const aligned = `SELECT ${named(alignedValues(merge, source)).join(', ')} FROM ${source.rejected} given`;
+  const time =
+    merge.options.snapshot_time === undefined
+      ? merge.dialect.literal(merge.scope.now, TIMESTAMP)
+      : loadTime(merge, 'c');
+  const spared = await merge.session.materialize(
+    inSteps({ aligned }, `SELECT ${keyList(merge)}, ${time} AS _at FROM aligned`),
+  );
+  const unknown = anyOf([...merge.keys.map((index) => `c${index} IS NULL`), '_at IS NULL']);
+  if (!(await hasRows(merge.session, `(SELECT * FROM ${spared} spared WHERE ${unknown})`))) return spared;
+  throw new VarveError(
+    'invalid_value',
+    "A bad row's key, or its snapshot_time, cannot be read, so it is unknown which key the full snapshot must not delete. " +
+      'Correct the row. With "on_bad_row": "fail", the error says which one it is.',
+  );
 }

@@ -1,7 +1,6 @@
 // What the strategies share. Each pairs an event with what its key held before it, labels it by `labelOf`, and
 // turns the labelled events into edits.
 
-import { must } from '../../../../common/errors.js';
 import type { StateUpdate } from '../../../commit/lasting-state.js';
 import { type RowEdits, tallyEdits } from '../../../commit/row-edits.js';
 import { isOpenEnd } from '../../../reads/scan/history-columns.js';
@@ -20,6 +19,7 @@ import {
 } from '../bind/merge.js';
 import { asPeriod } from '../bind/row-values.js';
 import type { TargetMatch } from '../bind/target-match.js';
+import type { GuardedPart } from '../../../commit/write-plan.js';
 
 /** What one of the merge strategies makes of a batch. */
 export interface Classification {
@@ -29,6 +29,9 @@ export interface Classification {
   readonly considered: number;
   /** The unchanged events, with columns `source_0…`. */
   readonly unchanged: string;
+  /** How many they are, where truncates made edits that no event of the source stands behind. */
+  readonly unchangedCount?: number;
+  readonly guarded?: readonly GuardedPart[];
   readonly state?: readonly StateUpdate[];
   readonly annotations?: Readonly<Record<string, string>>;
 }
@@ -70,15 +73,6 @@ export function pairedColumns(merge: Merge, eventFields = merge.columns): string
 /** With nothing to match, a join would only cost the source its order. */
 export function joinTarget(merge: Merge, match: TargetMatch, rows = match.matched): string {
   return `LEFT JOIN ${rows} stored ON ${match.target.files.length === 0 ? 'FALSE' : sameKey(merge, 'event.c', 'stored.c')}`;
-}
-
-/** An `ORDER BY` list for the stored versions of one key. */
-export function versionOrder(merge: Merge, first: 'oldest' | 'newest'): string {
-  const { effective, expiry, version } = must(merge.history);
-  const columns = [...(version === undefined ? [] : [version]), effective, expiry];
-  return [isLive(merge, 'c'), ...columns.map((index) => `c${index}`)]
-    .map((value) => `${value} ${first === 'oldest' ? 'NULLS FIRST' : 'DESC NULLS LAST'}`)
-    .join(', ');
 }
 
 /** Unchanged rows are shown as the source gave them. */

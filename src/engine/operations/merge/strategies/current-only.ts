@@ -8,9 +8,9 @@
 import { editColumns } from '../../../commit/row-edits.js';
 import { columnsOf, inSteps, unionAll } from '../../../sql/columns.js';
 import { keepsDeleted, type Merge, sameColumns } from '../bind/merge.js';
-import { asksDelete, assignedValues, incomingRow, isMarked, withValues } from '../bind/row-values.js';
+import { assignedValues, incomingRow, isMarked, withValues } from '../bind/row-values.js';
 import type { TargetMatch } from '../bind/target-match.js';
-import type { Batch } from '../events/events.js';
+import { type Batch, deletesKey } from '../events/batch.js';
 import {
   type Classification,
   finishEdits,
@@ -28,7 +28,7 @@ export async function classifyCurrent(
   const { schema } = merge;
   const old = columnsOf(schema, 'target_');
   const marks = assignedValues(merge, 'on_delete_set', 'source_', old);
-  const deletes = asksDelete(merge, '_delete', 'source_', old);
+  const deletes = deletesKey(merge, batch, '_delete');
   const label = labelOf({
     wasLive:
       marks.size === 0

@@ -1,11 +1,20 @@
 import { must } from '../../../../common/errors.js';
 import { TIMESTAMP } from '../../../../common/schema.js';
-import { allOf, columnsOf, declared, firstOfEach, inSteps } from '../../../sql/columns.js';
-import { columnAt, isLive, keepsDeleted, keyList, type Merge, sameColumns } from '../bind/merge.js';
-import { asksDelete, asPeriod } from '../bind/row-values.js';
+import { allOf, declared, firstOfEach, inSteps } from '../../../sql/columns.js';
+import {
+  columnAt,
+  comparedColumns,
+  isLive,
+  keepsDeleted,
+  keyList,
+  type Merge,
+  sameColumns,
+  versionOrder,
+} from '../bind/merge.js';
+import { asPeriod } from '../bind/row-values.js';
 import type { TargetMatch } from '../bind/target-match.js';
-import type { Batch } from '../events/events.js';
-import { joinTarget, labelOf, pairedColumns, sameAsPrevious, versionOrder } from './classification.js';
+import { type Batch, deletesKey } from '../events/batch.js';
+import { joinTarget, labelOf, pairedColumns, sameAsPrevious } from './classification.js';
 
 /**
  * How events that the table already holds are recognised. `exact` compares the tracked and ordering values
@@ -13,42 +22,55 @@ import { joinTarget, labelOf, pairedColumns, sameAsPrevious, versionOrder } from
  */
 export type ReplayTest = 'exact' | 'tracked' | 'none';
 
-/** Every event `source_0…` beside its key's last version `target_0…`, with its `_label`. */
+/** Every event `source_0…` beside its key's last version `target_0…`, with its `_label`, and `_in_place` if it only amends. */
 export function labelEvents(merge: Merge, batch: Batch, match: TargetMatch, replay: ReplayTest): string {
   const { effective, expiry } = must(merge.history);
   const asTime = (index: number): string => `CAST(stored.c${index} AS ${merge.dialect.type(TIMESTAMP)})`;
   const pairing = {
     last_versions: lastVersions(merge, match.matched),
     paired: `SELECT ${pairedColumns(merge)}, event._place, event._at, ${declared({
+      ...(batch.filled && { _repeats_last: 'event._repeats_last' }),
       _flagged: 'event._delete',
       _open: 'coalesce(stored._open, FALSE)',
       _last_version: 'coalesce(stored._last_version, 0)',
       // The key's history cannot change before this time.
       _floor: `CASE WHEN stored._open THEN ${asTime(effective)} ELSE ${asTime(expiry)} END`,
     })} FROM ${batch.from} event ${joinTarget(merge, match, 'last_versions')}`,
-    decided: `SELECT *, ${asksDelete(merge, '_flagged', 'source_', columnsOf(merge.schema, 'target_'))} AS _delete FROM paired`,
+    decided: `SELECT *, ${deletesKey(merge, batch, '_flagged')} AS _delete FROM paired`,
   };
-  const sameAsLast = sameColumns(merge, merge.tracked, 'source_', 'target_');
-  const firstLabel = labelOf({ wasLive: '_open', same: sameAsLast });
-  if (batch.single) return `(${inSteps(pairing, `SELECT *, ${firstLabel} AS _label FROM decided`)})`;
+  const likeLast = (columns: readonly number[]): string => sameColumns(merge, columns, 'source_', 'target_');
+  const labelledBy = (
+    steps: Record<string, string>,
+    from: string,
+    labelBy: (columns: readonly number[]) => string,
+  ): string => {
+    const label = labelBy(comparedColumns(merge));
+    const inPlace = merge.inPlace.length > 0 ? `, ${label} <> ${labelBy(merge.tracked)} AS _in_place` : '';
+    return `(${inSteps(steps, `SELECT *, ${label} AS _label${inPlace} FROM ${from}`)})`;
+  };
+  const firstLabel = (columns: readonly number[]): string =>
+    labelOf({ wasLive: '_open', same: likeLast(columns) });
+  if (batch.single) return labelledBy(pairing, 'decided', firstLabel);
 
   const ofKey = `PARTITION BY ${keyList(merge, 'source_')}`;
   const inOrder = `${ofKey} ORDER BY _place`;
+  const repeatsLast = batch.filled ? '_repeats_last' : likeLast(comparedColumns(merge));
   const held =
     replay === 'none'
       ? 'FALSE'
-      : allOf(['_pos IS NOT NULL', 'NOT _delete', sameAsLast, ...orderMatches(merge, batch, replay)]);
+      : allOf(['_pos IS NOT NULL', 'NOT _delete', repeatsLast, ...orderMatches(merge, batch, replay)]);
   const replays = {
     with_next_delete: `SELECT *, min(CASE WHEN _delete THEN _place END) OVER (${inOrder} DESC ROWS UNBOUNDED PRECEDING) AS _next_delete FROM decided`,
     // The last place that the table has seen: its last version's, or that of the delete which closed it.
     with_replayed: `SELECT *, coalesce(max(CASE WHEN ${held} THEN CASE WHEN _open THEN _place ELSE _next_delete END END) OVER (${ofKey}), 0) AS _replayed FROM with_next_delete`,
   };
-  const laterLabel = labelOf({
-    wasLive: `NOT lag(_delete) OVER (${inOrder})`,
-    same: sameAsPrevious(merge, merge.tracked, 'source_', inOrder),
+  return labelledBy({ ...pairing, ...replays }, 'with_replayed', (columns) => {
+    const later = labelOf({
+      wasLive: `NOT lag(_delete) OVER (${inOrder})`,
+      same: sameAsPrevious(merge, columns, 'source_', inOrder),
+    });
+    return `CASE WHEN _place <= _replayed THEN 'unchanged' WHEN _place = _replayed + 1 THEN ${firstLabel(columns)} ELSE ${later} END`;
   });
-  const label = `CASE WHEN _place <= _replayed THEN 'unchanged' WHEN _place = _replayed + 1 THEN ${firstLabel} ELSE ${laterLabel} END`;
-  return `(${inSteps({ ...pairing, ...replays }, `SELECT *, ${label} AS _label FROM with_replayed`)})`;
 }
 
 function orderMatches(merge: Merge, batch: Batch, replay: ReplayTest): string[] {

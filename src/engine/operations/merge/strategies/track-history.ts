@@ -1,4 +1,4 @@
-// SCD type 2, for events that come in order. A stored version is only ever closed.
+// SCD type 2, for events that come in order. A stored version is only ever closed, or amended (in-place.ts).
 //
 // 1. Label each event against the one before it, the first against its key's last version (history-steps.ts).
 // 2. Each event that changes something is a step, which lasts until the key's next one.
@@ -21,7 +21,7 @@ import {
   withValues,
 } from '../bind/row-values.js';
 import type { TargetMatch } from '../bind/target-match.js';
-import type { Batch } from '../events/events.js';
+import { type Batch, isTruncate } from '../events/batch.js';
 import {
   type Classification,
   finishEdits,
@@ -29,6 +29,7 @@ import {
   refuseOpenEnds,
 } from './classification.js';
 import { historySteps, labelEvents } from './history-steps.js';
+import { amendmentEdits, foldAmendments } from './in-place.js';
 
 const BATCH_ANNOTATION = 'varve.batch';
 
@@ -47,12 +48,16 @@ export async function classifyHistory(
 
   // A pipeline or a log cannot go back for an earlier time, and sources' clocks do step back.
   const stepping = { single: batch.single, clampsTime: !mayRepeat && batch.dated };
-  const steps = await materializeUnlessFirstLoad(merge, match, historySteps(merge, labelled, stepping));
+  const folded =
+    merge.inPlace.length > 0 ? await merge.session.materialize(foldAmendments(merge, labelled)) : undefined;
+  const changes = folded ? `(SELECT * FROM ${folded} event WHERE NOT _in_place)` : labelled;
+  const steps = await materializeUnlessFirstLoad(merge, match, historySteps(merge, changes, stepping));
   await refuseEarlyTimes(merge, steps, match.missing);
   await refuseOpenEnds(merge, steps, 'source_', '_start');
   if (match.missing) await refuseOpenEnds(merge, match.missing, 'c', loadTime(merge, undefined));
 
   const queries = [closingEdits(merge, steps), ...versionEdits(merge, steps, batch)];
+  if (folded) queries.push(amendmentEdits(merge, folded));
   if (match.missing) queries.push(missingEdits(merge, match.missing));
   return {
     edits: await finishEdits(merge, match, await materializeUnlessFirstLoad(merge, match, unionAll(queries))),
@@ -64,9 +69,11 @@ export async function classifyHistory(
 }
 
 async function fingerprintOf(merge: Merge, batch: Batch): Promise<string> {
-  const hash = merge.dialect.hash([...comparables(merge, merge.sourceColumns), '_place']);
-  const [row = []] = await merge.session.query(`SELECT bit_xor(${hash}) FROM ${batch.from} event`);
-  return `${batch.rows}:${String(row[0])}`;
+  const values = batch.filled ? ['_given_hash'] : comparables(merge, merge.sourceColumns);
+  const [row = []] = await merge.session.query(
+    `SELECT count(*), bit_xor(${merge.dialect.hash([...values, '_place'])}) FROM ${batch.from} event WHERE NOT ${isTruncate(merge)}`,
+  );
+  return row.map(String).join(':');
 }
 
 async function refuseEarlyTimes(merge: Merge, steps: string, missing: string | undefined): Promise<void> {
@@ -88,13 +95,16 @@ async function refuseEarlyTimes(merge: Merge, steps: string, missing: string | u
     'invalid_value',
     (key) =>
       `The load time for the key ${key} is null, or lies before the start or end of its last version. ` +
-      'Use a later load_ts_expr; to slot late rows into history, use sequence_by.',
+      (missing
+        ? 'For full snapshots that each have a time, use snapshot_time in place of load_ts_expr: it takes them in any order.'
+        : 'Use a later load_ts_expr; to slot late rows into history, use sequence_by.'),
   );
 }
 
 function closingEdits(merge: Merge, steps: string): string {
   const old = columnsOf(merge.schema, 'target_');
-  const marked = withValues(old, assignedValues(merge, 'on_delete_set', 'source_', old), '_delete');
+  const amended = merge.inPlace.length > 0 ? columnsOf(merge.schema, 'amended_') : old;
+  const marked = withValues(amended, assignedValues(merge, 'on_delete_set', 'source_', old), '_delete');
   const columns = editColumns(merge.dialect, merge.schema, {
     label: "CASE WHEN _delete THEN 'deleted' END",
     removes: 'step',

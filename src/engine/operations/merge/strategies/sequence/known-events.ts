@@ -1,19 +1,30 @@
 import { must } from '../../../../../common/errors.js';
 import { LONG, TIMESTAMP } from '../../../../../common/schema.js';
-import { allOf, anyOf, columnsOf, named, unionAll } from '../../../../sql/columns.js';
+import { allOf, anyOf, columnsOf, inSteps, named, unionAll } from '../../../../sql/columns.js';
 import { refuseKeys } from '../../../../sql/sample-keys.js';
 import { nullRow } from '../../../../commit/row-edits.js';
-import { type Events, isLive, keyColumns, keyList, sameColumns, sameKey } from '../../bind/merge.js';
-import { refuseOpenEnds, versionOrder } from '../classification.js';
+import {
+  type Events,
+  isLive,
+  keyColumns,
+  keyList,
+  type Merge,
+  sameColumns,
+  sameKey,
+  versionOrder,
+} from '../../bind/merge.js';
+import { refuseOpenEnds } from '../classification.js';
 import {
   asksDelete,
   asPeriod,
   assignedValues,
+  hashOf,
   incomingRow,
   valuesFrom,
   withValues,
 } from '../../bind/row-values.js';
-import { memoryColumns, ORIGIN, placeColumns, type Sequence } from './sequence.js';
+import { IS_NEWS, memoryColumns, ORIGIN, placeColumns, type Sequence, sequenceOrder } from './sequence.js';
+import { filledRow, inheritanceSteps, WHOLE } from '../../events/inheritance.js';
 
 interface EventValues {
   readonly row: readonly string[];
@@ -21,10 +32,11 @@ interface EventValues {
   readonly tie: string;
   readonly deletes: string;
   readonly at: string;
+  readonly nulls?: string;
   readonly origin: keyof typeof ORIGIN;
 }
 
-function eventList({ merge: { dialect }, fields }: Sequence, event: EventValues): string {
+function eventList({ merge: { dialect }, fields, composes }: Sequence, event: EventValues): string {
   const sequence = fields.map(({ type }, at) => `CAST(${must(event.sequence[at])} AS ${dialect.type(type)})`);
   return [
     ...named(event.row),
@@ -32,44 +44,46 @@ function eventList({ merge: { dialect }, fields }: Sequence, event: EventValues)
     `CAST(${event.tie} AS ${dialect.type(LONG)}) AS _tie`,
     `${event.deletes} AS _delete`,
     `CAST(${event.at} AS ${dialect.type(TIMESTAMP)}) AS _at`,
+    ...(composes ? [`${event.nulls ?? WHOLE} AS _nulls`] : []),
     `${ORIGIN[event.origin]} AS _origin`,
   ].join(', ');
 }
 
-/**
- * Every event known for the batch's keys, with `_copy` numbering the copies of each from 1. A null sequence
- * in the batch, or two different events at one sequence, is refused.
- */
+/** Where a merge finds events. Each is a relation with the key columns under the table's numbers. */
+interface Whereabouts {
+  /** As `batchEvents` gives them. */
+  readonly batch: string;
+  readonly rows: string;
+  readonly remembered: string;
+  /** A query of the deletes that truncates come to. */
+  readonly truncated: string | undefined;
+}
+
+/** Every event known for the keys, with `_copy` numbering the copies of each from 1. They must agree. */
 export async function knownEvents(
   sequence: Sequence,
-  { from: batch, origin }: Events,
-  rows: string,
-  remembered: string,
+  { batch, rows, remembered, truncated }: Whereabouts,
 ): Promise<string> {
-  const { merge } = sequence;
+  const { merge, composes } = sequence;
   const { session } = merge;
-  const keys = keyColumns(merge, 'event.c');
-  await refuseKeys(
-    session,
-    `${batch} event WHERE ${anyOf(merge.sequenceBy.map((index) => `c${index} IS NULL`))}`,
-    keys,
-    'invalid_value',
-    (key) => `A row of the key ${key} has a null in sequence_by, so its place is unknown.`,
-  );
-
   const memory = memoryEvents(sequence, remembered);
+  const standingRows = composes
+    ? `(SELECT * FROM ${rows} stored ANTI JOIN (SELECT * FROM ${memory} remembered WHERE _nulls IS NOT NULL) remembered ON ${sameKey(merge, 'stored.c', 'remembered.c')})`
+    : rows;
   const queries = [
-    batchEvents(sequence, batch, origin),
+    batch,
     `SELECT * FROM ${memory} remembered`,
-    ...rowEvents(sequence, rows, memory),
+    ...rowEvents(sequence, standingRows, memory),
+    ...(truncated ? [truncated] : []),
   ];
   const place = placeColumns(sequence);
   const known = await session.materialize(
-    `SELECT *, row_number() OVER (PARTITION BY ${keyList(merge)}, ${place.join(', ')} ORDER BY _origin) AS _copy FROM (${unionAll(queries)}) event`,
+    `SELECT *, row_number() OVER (PARTITION BY ${keyList(merge)}, ${place.join(', ')} ORDER BY _origin${composes ? ', _nulls NULLS LAST' : ''}) AS _copy
+     FROM (${unionAll(queries)}) event`,
   );
   await refuseOpenEnds(
     merge,
-    `(SELECT * FROM ${known} event WHERE _origin = ${ORIGIN.batch} AND _at IS NOT NULL)`,
+    `(SELECT * FROM ${known} event WHERE ${IS_NEWS} AND _at IS NOT NULL)`,
     'c',
     '_at',
   );
@@ -77,20 +91,57 @@ export async function knownEvents(
     sameKey(merge, 'event.c', 'first_copy.c'),
     ...place.map((column) => `event.${column} = first_copy.${column}`),
   ]);
+  const sameRow = [sameColumns(merge, merge.supplied, 'event.c', 'first_copy.c')];
+  if (merge.options.ignore_missing)
+    sameRow.push(`coalesce(first_copy._nulls IN (event._nulls, ${WHOLE}), TRUE)`);
   await refuseKeys(
     session,
-    `${known} event JOIN ${known} first_copy ON ${samePlace} WHERE event._origin = ${ORIGIN.batch} AND event._copy > 1 AND first_copy._copy = 1
-       AND (event._delete <> first_copy._delete OR NOT (event._delete OR ${sameColumns(merge, merge.supplied, 'event.c', 'first_copy.c')}))`,
-    keys,
+    `${known} event JOIN ${known} first_copy ON ${samePlace} WHERE event.${IS_NEWS} AND event._copy > 1 AND first_copy._copy = 1
+       AND (event._delete <> first_copy._delete OR NOT (event._delete OR ${allOf(sameRow)}))`,
+    keyColumns(merge, 'event.c'),
     'invalid_value',
     (key) =>
-      `The key ${key} has two different rows at one sequence, so their order is unknown. Add a column to sequence_by that tells them apart.`,
+      `The key ${key} has two different rows${truncated ? ', or a row and a truncate,' : ''} at one sequence, so their order is unknown. Add a column to sequence_by that tells them apart.`,
   );
   return known;
 }
 
+/** One copy of each known event, with the values that it inherits. */
+export function filledEvents(sequence: Sequence, known: string): string {
+  const { merge } = sequence;
+  const distinct = `(SELECT * FROM ${known} event WHERE _copy = 1)`;
+  if (!sequence.composes) return distinct;
+  const bookkeeping = [...memoryColumns(sequence), '_origin'].join(', ');
+  const steps = {
+    ...inheritanceSteps(merge, distinct, '_nulls', sequenceOrder(sequence, 'oldest')),
+    filled: `SELECT ${named(filledRow(merge)).join(', ')}, ${bookkeeping} FROM inherited`,
+  };
+  const hash = new Map(merge.hash === undefined ? [] : [[merge.hash, hashOf(merge, 'c')]]);
+  return `(${inSteps(steps, `SELECT ${named(withValues(columnsOf(merge.schema), hash)).join(', ')}, ${bookkeeping} FROM filled`)})`;
+}
+
+/** Those of these known events that memory lacks. If rows are composed, one that it has without `_nulls` is among them. */
+export function unremembered(sequence: Sequence, events: string, known: string): string {
+  const samePlace = allOf([
+    sameKey(sequence.merge, 'event.c', 'remembered.c'),
+    ...placeColumns(sequence).map((column) => `event.${column} IS NOT DISTINCT FROM remembered.${column}`),
+  ]);
+  const inMemory = `(SELECT * FROM ${known} event WHERE _origin = ${ORIGIN.memory}${sequence.composes ? ' AND _nulls IS NOT NULL' : ''})`;
+  return `(SELECT * FROM ${events} event ANTI JOIN ${inMemory} remembered ON ${samePlace})`;
+}
+
+export async function refuseNullSequences(merge: Merge, events: string): Promise<void> {
+  await refuseKeys(
+    merge.session,
+    `${events} event WHERE ${anyOf(merge.sequenceBy.map((index) => `c${index} IS NULL`))}`,
+    keyColumns(merge, 'event.c'),
+    'invalid_value',
+    (key) => `A row of the key ${key} has a null in sequence_by, so its place is unknown.`,
+  );
+}
+
 /** Assignments are worked out on arrival and kept with the event, so they never depend on what came before. */
-function batchEvents(sequence: Sequence, batch: string, origin: Events['origin']): string {
+export function batchEvents(sequence: Sequence, batch: string, origin: Events['origin']): string {
   const { merge } = sequence;
   const hasRemovals = origin === 'changes' || origin === 'log';
   const incoming = incomingRow(merge, 'c');
@@ -108,12 +159,13 @@ function batchEvents(sequence: Sequence, batch: string, origin: Events['origin']
     tie: hasRemovals ? 'CASE WHEN _delete THEN 1 ELSE 0 END' : '0',
     deletes: '_deletes',
     at: sequence.temporal ? ownTime : '_at',
+    nulls: merge.nulls === undefined ? WHOLE : `CASE WHEN _deletes THEN ${WHOLE} ELSE c${merge.nulls} END`,
     origin: 'batch',
   });
   return `SELECT ${columns} FROM (SELECT *, ${asksDelete(merge, '_delete', 'c')} AS _deletes FROM ${batch} event) event`;
 }
 
-function memoryEvents(sequence: Sequence, remembered: string): string {
+export function memoryEvents(sequence: Sequence, remembered: string): string {
   const { schema } = sequence.merge;
   const extra = memoryColumns(sequence).map((name, at) => `c${schema.length + at} AS ${name}`);
   return `(SELECT ${[...columnsOf(schema), ...extra].join(', ')}, ${ORIGIN.memory} AS _origin FROM ${remembered} remembered)`;
@@ -130,9 +182,9 @@ function rowEvents(sequence: Sequence, rows: string, memory: string): string[] {
   const values = merge.sequenceBy.map((index, at) => {
     const { type } = must(fields[at]);
     const held = index < schema.length ? `c${index}` : dialect.literal(null, type);
-    return at === 0 && temporal && history
-      ? `coalesce(${held}, CAST(${start} AS ${dialect.type(type)}))`
-      : held;
+    if (at > 0 || !temporal || !history) return held;
+    // An amended version has the sequence of its last event, and the start of its first.
+    return `${merge.inPlace.length > 0 ? 'least' : 'coalesce'}(${held}, CAST(${start} AS ${dialect.type(type)}))`;
   });
   const order = history ? versionOrder(merge, 'oldest') : '_file, _pos';
   const placed = `(SELECT *, ${named(values, 'held_').join(', ')},

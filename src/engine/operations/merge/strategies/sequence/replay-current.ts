@@ -1,5 +1,5 @@
 import { editColumns } from '../../../../commit/row-edits.js';
-import { columnsOf, declared, firstOfEach, inSteps, named } from '../../../../sql/columns.js';
+import { anyOf, columnsOf, declared, firstOfEach, inSteps, named } from '../../../../sql/columns.js';
 import {
   assignedColumns,
   keepsDeleted,
@@ -19,6 +19,8 @@ import {
   type Sequence,
   sequenceOrder,
 } from './sequence.js';
+import { settersOf } from '../../events/inheritance.js';
+import { filledEvents, unremembered } from './known-events.js';
 
 /** The row is the highest event, whole; with `on_delete_set`, the highest that is no delete, marked by a delete above it. */
 export async function replayCurrent(sequence: Sequence, known: string, rows: string): Promise<Replay> {
@@ -29,10 +31,11 @@ export async function replayCurrent(sequence: Sequence, known: string, rows: str
   const top = {
     _gone: ofTop('_delete'),
     _top_origin: ofTop('_origin'),
+    ...(sequence.composes && { _newest_origin: `max(_origin) OVER (PARTITION BY ${keyList(merge)})` }),
     ...Object.fromEntries(marks.map((index) => [`mark_${index}`, ofTop(`c${index}`)])),
   };
   const newestFirst = sequenceOrder(sequence, 'newest');
-  const with_top = `SELECT *, ${declared(top)} FROM ${known} event WHERE _copy = 1`;
+  const with_top = `SELECT *, ${declared(top)} FROM ${filledEvents(sequence, known)} event`;
   // Each key's highest delete, and its highest event that is none.
   const latest = await session.materialize(
     inSteps({ with_top }, firstOfEach('with_top', `${keyList(merge)}, _delete`, newestFirst)),
@@ -43,7 +46,7 @@ export async function replayCurrent(sequence: Sequence, known: string, rows: str
     ...tableFilledColumns(merge),
     ...assignedColumns(merge, 'on_insert_set'),
   ]);
-  const deletedNow = `_gone AND _top_origin = ${ORIGIN.batch}`;
+  const deletedNow = `_gone AND _top_origin >= ${ORIGIN.batch}`;
   const label = labelOf({
     wasLive: '_pos IS NOT NULL',
     deletes: `(_delete OR (_pos IS NOT NULL AND ${deletedNow}))`,
@@ -57,7 +60,7 @@ export async function replayCurrent(sequence: Sequence, known: string, rows: str
           FROM shown event LEFT JOIN ${rows} stored ON ${sameKey(merge, 'event.c', 'stored.c')}`,
       },
       `SELECT *, ${named(withValues(marked, sticky, '_pos IS NOT NULL'), 'written_').join(', ')}, ${label} AS _label
-       FROM paired WHERE _top_origin = ${ORIGIN.batch} OR ${FROM_BATCH}`,
+       FROM paired WHERE ${sequence.composes ? '_newest_origin' : 'greatest(_top_origin, _origin)'} >= ${ORIGIN.batch}`,
     ),
   );
   const columns = editColumns(merge.dialect, schema, {
@@ -73,8 +76,36 @@ export async function replayCurrent(sequence: Sequence, known: string, rows: str
   const changed = `(SELECT ${keyList(merge, 'source_')} FROM ${written} AND _label <> 'unchanged')`;
   return {
     edits: `SELECT ${columns} FROM ${written}`,
-    toRemember: `(SELECT * FROM ${latest} event WHERE _origin <> ${ORIGIN.memory} AND ${sequence.remembersAll ? 'TRUE' : '_delete AND _gone'})`,
+    toRemember: sequence.composes
+      ? unremembered(
+          sequence,
+          stillCounting(sequence, `(SELECT * FROM ${known} event WHERE _copy = 1)`),
+          known,
+        )
+      : `(SELECT * FROM ${latest} event WHERE _origin <> ${ORIGIN.memory} AND ${sequence.remembersAll ? 'TRUE' : '_delete AND _gone'})`,
     considered,
     unchanged: `(SELECT ${asSource(merge)} FROM ${considered} event ANTI JOIN ${changed} changed ON ${sameKey(merge, 'event.c', 'changed.source_')})`,
   };
+}
+
+/**
+ * Without history, few of a key's events can ever count again: its highest delete, its highest row, and the highest
+ * that sets each column. A marked row is filled from behind its delete, so there all may.
+ */
+export function stillCounting(sequence: Sequence, events: string): string {
+  const { merge, composes } = sequence;
+  if (composes && keepsDeleted(merge)) return events;
+  const kinds = [
+    '_delete',
+    'NOT _delete',
+    ...(composes ? settersOf(merge, '_nulls').map(({ sets }) => sets) : []),
+  ];
+  const isHighest = kinds.map(
+    (kind) => `_age = min(CASE WHEN ${kind} THEN _age END) OVER (PARTITION BY ${keyList(merge)})`,
+  );
+  const steps = {
+    aged: `SELECT *, row_number() OVER (${inSequence(sequence, 'newest')}${composes ? ', _nulls NULLS LAST' : ''}) AS _age FROM ${events} event`,
+    judged: `SELECT *, ${anyOf(isHighest)} AS _counts FROM aged`,
+  };
+  return `(${inSteps(steps, 'SELECT * FROM judged WHERE _counts')})`;
 }

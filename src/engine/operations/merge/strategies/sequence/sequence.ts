@@ -1,7 +1,15 @@
 import { must, VarveError } from '../../../../../common/errors.js';
-import { BOOLEAN, field, type Field, isTemporal, LONG, TIMESTAMP } from '../../../../../common/schema.js';
+import {
+  BOOLEAN,
+  field,
+  type Field,
+  isTemporal,
+  LONG,
+  STRING,
+  TIMESTAMP,
+} from '../../../../../common/schema.js';
 import { columnsOf, named } from '../../../../sql/columns.js';
-import { namesTarget } from '../../../../sql/expressions/index.js';
+
 import { DELETE_FLAG, sequenceName } from '../../../memory/keyed-memory.js';
 import {
   assignedColumns,
@@ -14,7 +22,7 @@ import {
 
 /**
  * A merge by `sequence_by`. Its events, wherever they are found, have one form: `c0…` as in the table,
- * `sequence_0…`, `_tie` (which orders events at one sequence), `_delete`, `_at` and `_origin`.
+ * `sequence_0…`, `_tie` (which orders events at one sequence), `_delete`, `_at`, `_nulls` and `_origin`.
  */
 export interface Sequence {
   readonly merge: Merge;
@@ -23,6 +31,11 @@ export interface Sequence {
   readonly temporal: boolean;
   /** A row cannot stand for its event, since it lacks the sequence or may be marked as deleted. */
   readonly remembersAll: boolean;
+  /**
+   * Rows are put together from several events, by partial updates or `update_in_place`. So every event is remembered
+   * as it came, with its `_nulls`, and a key's rows count as events only until the first of these is.
+   */
+  readonly composes: boolean;
   /** The columns by which a row is recognised as an event's. */
   readonly identifying: readonly number[];
 }
@@ -40,14 +53,18 @@ export interface Replay {
 }
 
 /** Of one event's copies, the one with the lowest origin counts. */
-export const ORIGIN = { row: 0, memory: 1, inferred: 2, batch: 3 } as const;
+export const ORIGIN = { row: 0, memory: 1, inferred: 2, batch: 3, truncate: 4 } as const;
 export const FROM_BATCH = `_origin = ${ORIGIN.batch}`;
+
+/** An event of the batch, or a delete that one of its truncates comes to. */
+export const IS_NEWS = `_origin >= ${ORIGIN.batch}`;
+export const NULLS_FIELD = field('_varve_nulls', STRING);
 
 const INTEGERS = ['byte', 'short', 'int'];
 
 export function sequenceOf(merge: Merge): Sequence {
   requireAllColumns(merge);
-  refuseTargetReferences(merge);
+
   const fields = merge.sequenceBy.map((index) => {
     const { name, type } = columnAt(merge, index);
     return field(sequenceName(name), INTEGERS.includes(type.kind) ? LONG : type);
@@ -58,18 +75,19 @@ export function sequenceOf(merge: Merge): Sequence {
     fields,
     temporal: isTemporal(must(fields[0]).type),
     remembersAll: keepsDeleted(merge) || merge.sequenceBy.some((index) => index >= merge.schema.length),
+    composes: merge.nulls !== undefined || merge.inPlace.length > 0,
     identifying: merge.supplied.filter((index) => !marked.includes(index)),
   };
 }
 
-/** The columns that follow the table's in memory. */
+/** The columns that follow the table's in memory. Once the table composes rows, `NULLS_FIELD` follows these. */
 export function memoryFields({ fields }: Sequence): Field[] {
   return [...fields, field('_varve_tie', LONG), field(DELETE_FLAG, BOOLEAN), field('_varve_at', TIMESTAMP)];
 }
 
 /** Their names in an event. */
 export function memoryColumns(sequence: Sequence): string[] {
-  return [...placeColumns(sequence), '_delete', '_at'];
+  return [...placeColumns(sequence), '_delete', '_at', ...(sequence.composes ? ['_nulls'] : [])];
 }
 
 /** What places an event among its key's. */
@@ -98,18 +116,6 @@ function requireAllColumns(merge: Merge): void {
   throw new VarveError(
     'schema_mismatch',
     `With sequence_by each event must be a whole row, but the source lacks ${lacking.join(', ')}: ` +
-      'what such a column kept would depend on the order of arrival.',
+      'what such a column kept would depend on the order of arrival. For partial rows, set ignore_missing.',
   );
-}
-
-function refuseTargetReferences({ options }: Merge): void {
-  const { delete_when, on_insert_set = {}, on_delete_set = {} } = options;
-  const texts = { delete_when: [delete_when ?? []].flat(), on_insert_set, on_delete_set };
-  for (const [option, expressions] of Object.entries(texts)) {
-    if (!Object.values(expressions).some((text) => namesTarget(text, option))) continue;
-    throw new VarveError(
-      'invalid_request',
-      `sequence_by cannot be combined with target.x in ${option}: what the target holds depends on the order of arrival.`,
-    );
-  }
 }
