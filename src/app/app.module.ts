@@ -1,6 +1,7 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { ApiModule } from '../api/api.module.js';
 import { HealthModule } from '../api/health/health.module.js';
+import { MirrorsModule } from '../api/mirrors/mirrors.module.js';
 import { PipelinesModule } from '../api/pipelines/pipelines.module.js';
 import { ConfigModule } from '../config/config.module.js';
 import type { Logger } from '../config/logger.js';
@@ -9,6 +10,7 @@ import type { EngineSettings } from './create-context.js';
 import { EngineModule } from './engine.module.js';
 import { JobsModule } from '../jobs/jobs.module.js';
 import { Metrics } from '../jobs/metrics.js';
+import { MirrorJobsModule } from '../jobs/mirrors/mirror-jobs.module.js';
 import { PipelineJobsModule } from '../jobs/pipelines/pipeline-jobs.module.js';
 import { Registrations } from '../jobs/registrations.js';
 import { StateModule } from '../jobs/state.module.js';
@@ -31,7 +33,8 @@ export class AppModule {
         EngineModule.register({ inject: [Metrics, Registrations], useFactory: engineSettings }),
         JobsModule,
         PipelineJobsModule,
-        ...(settings.role === 'worker' ? [] : [ApiModule, PipelinesModule]),
+        MirrorJobsModule,
+        ...(settings.role === 'worker' ? [] : [ApiModule, PipelinesModule, MirrorsModule]),
         HealthModule,
       ],
     };

@@ -5,6 +5,7 @@ import { TableDirectory } from '../formats/table-directory.js';
 import { createStore, type S3Settings } from '../storage/create-store.js';
 import { isRemote } from '../storage/location.js';
 import type { EngineContext, EngineEvents, EngineLimits } from '../engine/context/context.js';
+import { closeKafkaClients } from '../engine/pipelines/kafka/open-topic.js';
 import { DuckDbEngine } from '../engine/runtimes/duckdb/duckdb-engine.js';
 import type { SparkEngine, SparkSettings } from '../engine/runtimes/spark/spark-engine.js';
 
@@ -18,13 +19,14 @@ export interface EngineSettings {
   readonly cacheBytes: number;
   readonly catalogs: Readonly<Record<string, Readonly<Record<string, string>>>>;
   readonly spark?: { readonly url: string; readonly autoBytes: number };
+  readonly connections?: EngineContext['connections'];
   readonly limits: EngineLimits;
   readonly events: EngineEvents;
   readonly registeredLocation: (name: string) => Promise<string | undefined>;
 }
 
 export async function createEngineContext(settings: EngineSettings): Promise<EngineContext> {
-  const { warehouse, limits, events, registeredLocation } = settings;
+  const { warehouse, connections = new Map(), limits, events, registeredLocation } = settings;
   const allowed = [warehouse, ...settings.allowedLocations];
   const store = createStore({ allowed, s3: settings.s3 });
   const duckdb = await DuckDbEngine.start({
@@ -50,7 +52,7 @@ export async function createEngineContext(settings: EngineSettings): Promise<Eng
     engine: await startSpark({ url: settings.spark.url, store, warehouse, duckdb }),
     autoBytes: settings.spark.autoBytes,
   };
-  return { store, warehouse, tables, duckdb, spark, limits, events };
+  return { store, warehouse, tables, duckdb, spark, connections, limits, events };
 }
 
 /** Loaded on demand, so that a service without Spark pays nothing for gRPC. */
@@ -63,4 +65,5 @@ export async function closeEngineContext(ctx: EngineContext): Promise<void> {
   // DuckDB goes first, since closing its sessions is what interrupts those on Spark.
   await ctx.duckdb.close();
   await ctx.spark?.engine.close();
+  await closeKafkaClients(ctx);
 }

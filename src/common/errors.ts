@@ -12,6 +12,7 @@ export const ERROR_CODES = [
   'job_not_found',
   'upload_not_found',
   'pipeline_not_found',
+  'mirror_not_found',
   'source_not_found',
   'table_exists',
   'job_not_ended',
@@ -40,6 +41,8 @@ export const ERROR_CODES = [
   'not_an_ancestor',
   'unsupported_feature',
   'corrupt_table',
+  'source_misconfigured',
+  'source_unavailable',
   'storage_unavailable',
   'engine_unavailable',
   'out_of_memory',
@@ -51,6 +54,7 @@ export type ErrorCode = (typeof ERROR_CODES)[number];
 const RETRYABLE: ReadonlySet<ErrorCode> = new Set([
   'commit_conflict',
   'too_many_requests',
+  'source_unavailable',
   'storage_unavailable',
   'engine_unavailable',
 ]);

@@ -1,4 +1,5 @@
 import { totalmem } from 'node:os';
+import { connections } from './connections.js';
 import { Environment, type Variables } from './environment.js';
 import * as parse from './parsers.js';
 
@@ -91,6 +92,7 @@ export function readSettings(variables: Variables) {
       env.optional('VARVE_MEMORY_LIMIT', parse.bytes('32MB')) ?? Math.floor(availableMemory() / 2),
     cacheBytes: env.withDefault('VARVE_CACHE_SIZE', parse.bytes(), '10GB'),
     catalogs: env.withDefault('VARVE_CATALOGS', parse.catalogs, '{}'),
+    connections: env.withDefault('VARVE_CONNECTIONS', connections, '{}'),
     sparkUrl: env.optional('VARVE_SPARK_URL', parse.sparkUrl),
     sparkAutoBytes: env.withDefault('VARVE_SPARK_AUTO_BYTES', parse.bytes(), '50GB'),
     logLevel: env.withDefault('VARVE_LOG_LEVEL', logLevel, 'info'),

@@ -5,6 +5,7 @@ export { openJobRejects, openKeptRows } from './commit/kept-rows.js';
 export { UnansweredCommit } from './commit/commit-plan.js';
 export { fenceOff, settleOutcome } from './commit/own-commit.js';
 export {
+  addCounts,
   type Counts,
   NO_COUNTS,
   ROW_SETS,
@@ -27,6 +28,18 @@ export { runPurge } from './operations/upkeep/purge.js';
 export { runRestore } from './operations/upkeep/restore.js';
 export { requireSafeRetention, runVacuum } from './operations/upkeep/vacuum.js';
 export { checkPipeline, inFlow } from './pipelines/check-pipeline.js';
+export { pinStartingOffsets } from './pipelines/kafka-reader.js';
+export {
+  checkMirror,
+  type MirrorProgress,
+  type MirrorRun,
+  releaseSource,
+  resetMirror,
+  retainedBytes,
+  runMirror,
+  type TableProgress,
+} from './pipelines/mirrors/mirror.js';
+export { slotName } from './pipelines/mirrors/postgres-mirror.js';
 export { openReader } from './pipelines/readers.js';
 export { runFlow } from './pipelines/run-flow.js';
 export { flowStandings } from './pipelines/standing.js';

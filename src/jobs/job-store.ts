@@ -3,7 +3,7 @@ import { VarveError } from '../common/errors.js';
 import { parseJson, stringifyJson } from '../common/json.js';
 import { formatInstant } from '../common/time.js';
 import { Database, type Sql } from './database/database.js';
-import type { Job, JobKind, JobOptions, JobStatus, LogLine, Outcome } from './job.js';
+import type { Job, JobKind, JobOptions, JobStatus, LogLine, MirrorFaults, Outcome } from './job.js';
 
 export interface JobRow {
   readonly id: string;
@@ -37,6 +37,7 @@ interface Documents {
   readonly request: JobOptions;
   readonly outcome: Outcome;
   readonly logs: readonly LogLine[];
+  readonly faults: MirrorFaults;
 }
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;

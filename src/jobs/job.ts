@@ -15,6 +15,7 @@ export const JOB_KINDS = [
   'audit',
   'changelog',
   'pipeline',
+  'mirror',
 ] as const;
 export type JobKind = (typeof JOB_KINDS)[number];
 
@@ -40,6 +41,12 @@ export interface Failure extends JsonObject {
   readonly code: ErrorCode;
   readonly detail: string;
   readonly retryable: boolean;
+}
+
+/** What has gone wrong so far in a mirror's run, which may go on for long. */
+export interface MirrorFaults {
+  readonly errors: Readonly<Record<string, Failure>>;
+  readonly warnings: readonly string[];
 }
 
 export type Outcome =

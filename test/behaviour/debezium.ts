@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
-import { parseJson } from '../../src/common/json.js';
+import { parseJson, stringifyJson } from '../../src/common/json.js';
 import { HISTORY, tuples } from '../support/merges.js';
+import { MirrorClient } from '../support/mirrors.js';
+import { pipelineTools } from '../support/pipeline-tools.js';
 import { schemaOf } from '../support/request-parts.js';
 
 const CASES = new URL('../cases/debezium-postgres/', import.meta.url);
@@ -65,6 +67,26 @@ export function debeziumBehaviour(subject) {
       for (const other of [truncate, elsewhere])
         expect((await refusal([other], { keys: ['pk'] })).detail).toContain('fed by "public.items"');
       expect(await table('pk')).toEqual([[1], [2]]);
+    });
+
+    it('feeds a mirror from files of many tables', async () => {
+      const { glob, put } = await pipelineTools(subject).newFolder();
+      const tables = { items: { keys: ['pk'] }, whole: { keys: ['pk'] }, 'public.orders': { keys: ['id'] } };
+      const declaration = {
+        source: { files: glob },
+        create: { format: subject.format },
+        engine: subject.engine,
+        tables,
+      };
+      const mirror = await new MirrorClient(subject.client).declare(declaration);
+      await put('1.jsonl', RECORDED.slice(0, 3).map(stringifyJson).join('\n'));
+      await mirror.run();
+      await put('2.jsonl', RECORDED.slice(3).map(stringifyJson).join('\n'));
+      expect((await subject.refusal(mirror.run())).detail).toContain('public.times do not show its key');
+      for (const [name, columns] of Object.entries({ items: ITEM, whole: ['pk', 'no'], orders: ['item'] }))
+        expect(tuples(await subject.rows(mirror.target(name)), ...columns)).toEqual(
+          tuples(SOURCE_ROWS[name], ...columns),
+        );
     });
 
     it('maps the infinities to the first and last times', async () => {

@@ -60,12 +60,19 @@ class Check {
     }
     const present = Object.entries(instance).filter(([, value]) => value !== undefined);
     return Object.fromEntries(
-      present.map(([name, value]) => [name, this.within(fields.get(name)?.type.nested, value, path + name)]),
+      present.map(([name, value]) => [name, this.within(fields.get(name)?.type, value, path + name)]),
     );
   }
 
-  private within(dto: DtoClass | undefined, value: unknown, path: string): unknown {
+  private within(type: FieldSpec['type'] | undefined, value: unknown, path: string): unknown {
+    const dto = type?.nested;
     if (!dto || value === null) return value;
+    if (type.isMap) {
+      const entries = Object.entries(value as Record<string, object>);
+      return Object.fromEntries(
+        entries.map(([name, item]) => [name, this.object(dto, item, `${path}.${name}.`)]),
+      );
+    }
     if (!Array.isArray(value)) return this.object(dto, value as object, `${path}.`);
     return value.map((item: object, index) => this.object(dto, item, `${path}[${index}].`));
   }

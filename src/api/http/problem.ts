@@ -16,6 +16,7 @@ const STATUS_OF: Readonly<Record<ErrorCode, number>> = {
   job_not_found: 404,
   upload_not_found: 404,
   pipeline_not_found: 404,
+  mirror_not_found: 404,
   source_not_found: 404,
   table_exists: 409,
   job_not_ended: 409,
@@ -46,6 +47,8 @@ const STATUS_OF: Readonly<Record<ErrorCode, number>> = {
   out_of_memory: 422,
   too_many_requests: 429,
   internal: 500,
+  source_misconfigured: 422,
+  source_unavailable: 503,
   storage_unavailable: 503,
   engine_unavailable: 503,
 };

@@ -12,7 +12,7 @@ import {
   type Source,
 } from '../../engine/index.js';
 import type { Job, JobKind, JobOptions } from '../../jobs/job.js';
-import { type Idempotency, JobQueue } from '../../jobs/queue/job-queue.js';
+import { type Idempotency, JobQueue, type NewJob } from '../../jobs/queue/job-queue.js';
 import { JobWaiter } from '../../jobs/queue/job-waiter.js';
 import { allowedWebhookUrl } from '../../jobs/webhooks/webhook-rules.js';
 import { invalidField } from '../dto/validate.js';
@@ -23,8 +23,8 @@ import { type JobReply, toJobReply } from './job.dto.js';
 
 export interface Submission {
   readonly kind: JobKind;
-  /** The table in whose turn the job runs. */
-  readonly table: string;
+  /** The table in whose turn the job runs, by name or already resolved. */
+  readonly table: string | NewJob['table'];
   readonly request: JobOptions & { readonly engine?: EngineChoice; readonly source?: Source };
   /** What only this kind can refuse before the job is stored. */
   readonly check?: () => Promise<void> | void;
@@ -36,7 +36,7 @@ async function idempotencyOf(http: Request, { kind, request }: Submission): Prom
   return key === undefined ? undefined : { key, fingerprint: await fingerprint(kind, request) };
 }
 
-function throwIfFailed({ id, error }: Job): void {
+export function throwIfFailed({ id, error }: Job): void {
   if (!error) return;
   const { code, detail, retryable, ...context } = error;
   const members = { ...(context as Record<string, JsonValue>), job_id: id };
@@ -71,7 +71,10 @@ export class JobSubmissions {
     const { kind, request, check } = submission;
     requireEngine(this.ctx, request.engine);
     if (request.notify) allowedWebhookUrl(request.notify.url, this.settings.webhooks.allowed);
-    const table = await this.ctx.tables.resolve(submission.table);
+    const table =
+      typeof submission.table === 'string'
+        ? await this.ctx.tables.resolve(submission.table)
+        : submission.table;
     await check?.();
     if (request.source) await checkSource(this.ctx, request.source);
     return this.queue.submit({ kind, table, request, body, idempotency });

@@ -12,9 +12,16 @@ function timeText(time: Date | null | undefined): string | null {
   return time ? formatInstant(time) : null;
 }
 
-export function toSummary({ declaration, paused, next_tick, last_job_id }: StoredPipeline): PipelineSummary {
+type Schedule = Pick<PipelineSummary, 'paused' | 'next_run_at' | 'last_job_id'>;
+
+export function toSummary<Declared>({
+  declaration,
+  paused,
+  next_tick,
+  last_job_id,
+}: StoredPipeline<Declared>): Declared & Schedule {
   return {
-    ...(declaration as PipelineSummary),
+    ...declaration,
     paused,
     next_run_at: paused ? null : timeText(next_tick),
     last_job_id,

@@ -15,12 +15,15 @@ import { JobOptionsDto } from '../jobs/job-options.dto.js';
 
 const flowNames = is.listOf(flowName, 'flow names');
 
-class TriggerDto implements Trigger {
-  @Optional(is.text, 'Such as `10s`, `5m` or `1h`. A trigger has one of `interval` and `cron`.')
+export class TriggerDto implements Trigger {
+  @Optional(is.text, 'Such as `10s`, `5m` or `1h`. A trigger has one of `interval`, `cron` and `continuous`.')
   interval?: string;
 
   @Optional(is.text, 'Five fields, or six with seconds first.')
   cron?: string;
+
+  @Optional(is.flag, 'Land changes as they come.')
+  continuous?: boolean;
 
   @Optional(is.text, 'For `cron`, such as `Europe/Berlin`. Default: UTC.')
   timezone?: string;
@@ -53,15 +56,22 @@ class PositionReply {
 
   @Optional(is.count, 'For `files`: how many have landed.')
   files?: number;
+
+  @Optional(is.arrayOf(is.count), 'For `kafka`: the next offset in each partition.')
+  offsets?: readonly number[];
 }
 
 export class FlowReply extends DeclaredFlow {
   @Required(is.nested(PositionReply), 'Null before the first batch.', { nullable: true })
   position!: PositionReply | null;
 
-  @Required(is.count, 'About how many source commits, or files, are left. Null if an error hides it.', {
-    nullable: true,
-  })
+  @Required(
+    is.count,
+    'About how many source commits, files or records are left. Null if an error hides it.',
+    {
+      nullable: true,
+    },
+  )
   lag!: number | null;
 
   @Required(is.flag, 'A `once` flow has run.')

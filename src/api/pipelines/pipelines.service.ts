@@ -8,6 +8,7 @@ import {
   ENGINE,
   type EngineContext,
   type Flow,
+  pinStartingOffsets,
   pipelineName,
   resetFlows,
 } from '../../engine/index.js';
@@ -29,7 +30,7 @@ import {
   type RunDto,
 } from './pipelines.dto.js';
 
-function checkName(name: string): string {
+export function checkName(name: string): string {
   if (!pipelineName.accepts(name)) throw invalidField('name', `must be ${pipelineName.expected}.`);
   return name;
 }
@@ -72,11 +73,16 @@ export class PipelinesService {
   }
 
   async put(name: string, body: PipelineDto, response: Response): Promise<PipelineReply> {
-    const declaration = toDeclaration(name, body);
-    const { trigger, notify } = declaration;
+    const asked = toDeclaration(name, body);
+    const { trigger, notify } = asked;
     const tick = trigger ? firstTick(trigger, await this.store.now()) : null;
     if (notify) allowedWebhookUrl(notify.url, this.settings.webhooks.allowed);
-    await checkPipeline(this.ctx, declaration);
+    await checkPipeline(this.ctx, asked);
+    const earlier = await this.store.find(name);
+    const declaration = {
+      ...asked,
+      flows: await pinStartingOffsets(this.ctx, asked.flows, earlier?.declaration.flows ?? []),
+    };
     await createDeclaredTarget(this.ctx, declaration);
     response.status((await this.store.put(declaration, tick)) ? 201 : 200);
     return this.afterChange(name);

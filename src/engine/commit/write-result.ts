@@ -33,6 +33,11 @@ export function sourceCounts(
   };
 }
 
+export function addCounts(left: Counts, right: Counts): Counts {
+  const names = Object.keys(NO_COUNTS) as (keyof Counts)[];
+  return Object.fromEntries(names.map((name) => [name, left[name] + right[name]])) as Counts;
+}
+
 export type FileCounts = Readonly<Record<'scanned' | 'skipped' | 'added' | 'removed', number>>;
 
 /** The `result` of a job that writes a table. */

@@ -1,3 +1,4 @@
+import type { Connection } from '../../config/connections.js';
 import type { TableDirectory } from '../../formats/table-directory.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import type { ClusterEngine, LocalEngine } from '../sql/session.js';
@@ -21,6 +22,7 @@ export interface EngineContext {
   readonly tables: TableDirectory;
   readonly duckdb: LocalEngine;
   readonly spark: { readonly engine: ClusterEngine; readonly autoBytes: number } | undefined;
+  readonly connections: ReadonlyMap<string, Connection>;
   readonly limits: EngineLimits;
   readonly events: EngineEvents;
 }

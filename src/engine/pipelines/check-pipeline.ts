@@ -5,6 +5,8 @@ import { requireEngine } from '../context/choose-engine.js';
 import type { EngineContext } from '../context/context.js';
 import { resolveMerge } from '../operations/merge/spec/merge-spec.js';
 import { checkSource } from '../sources/read-source.js';
+import { Shaping } from '../sources/shaping/shaping.js';
+import { connectionOf } from './connections.js';
 import { declaredKind, deletesByTarget, mergeOptionsOf } from './flow-options.js';
 import type { Flow, FlowSource, Pipeline } from '../requests/index.js';
 
@@ -24,14 +26,21 @@ const APPEND_OPTIONS = [
 ];
 
 async function checkFlowSource(ctx: EngineContext, source: FlowSource, targetKey: string): Promise<void> {
-  const { stream, changelog, files } = source;
-  if ([stream, changelog, files].filter((form) => form !== undefined).length !== 1) {
-    refuseRequest('A source needs exactly one of "stream", "changelog" and "files".');
+  const { stream, changelog, files, kafka } = source;
+  if ([stream, changelog, files, kafka].filter((form) => form !== undefined).length !== 1) {
+    refuseRequest('A source needs exactly one of "stream", "changelog", "files" and "kafka".');
   }
   const table = (stream ?? changelog)?.table;
-  if (table === undefined) return checkSource(ctx, source);
-  const stray = FILE_OPTIONS.find((option) => source[option] !== undefined);
+  if (files !== undefined) return checkSource(ctx, source);
+  const stray = FILE_OPTIONS.find(
+    (option) => source[option] !== undefined && !(kafka && option === 'schema'),
+  );
   if (stray) refuseRequest(`"${stray}" belongs beside "files". Leave it out.`);
+  new Shaping(source);
+  parseSchema(source.schema ?? []);
+  if (kafka && !connectionOf(ctx, 'kafka', kafka.connection).schema_registry && kafka.format === 'avro')
+    refuseRequest('Avro needs a "schema_registry" in its connection, in VARVE_CONNECTIONS.');
+  if (table === undefined) return;
   if ((await ctx.tables.resolve(table)).key === targetKey)
     refuseRequest('A flow cannot read its own target.');
   if (stream?.starting_timestamp === undefined) return;

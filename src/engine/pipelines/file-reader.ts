@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { lazy, totalSize } from '../../common/collections.js';
-import { VarveError } from '../../common/errors.js';
+import { must, VarveError } from '../../common/errors.js';
 import { stringifyJson } from '../../common/json.js';
 import { LONG, TIMESTAMP } from '../../common/schema.js';
 import type { Table } from '../../formats/table.js';
@@ -45,7 +45,7 @@ export class FileReader implements FlowReader {
   private readonly seen: SeenFiles;
   private readonly columns = new FileColumns();
   private readonly listing = lazy(async () => {
-    const files = await listSourceFiles(this.ctx, this.glob);
+    const files = await this.list();
     // An empty file may be one that is about to be written.
     const byName = files.filter(({ size }) => size > 0);
     return this.flow.source.order === 'name'
@@ -56,22 +56,23 @@ export class FileReader implements FlowReader {
   constructor(
     private readonly ctx: EngineContext,
     private readonly flow: Flow,
-    glob: string,
-    stateKey: string,
+    private readonly stateKey: string,
+    /** A mirror's tables share one listing. */
+    private readonly list = (): Promise<ObjectInfo[]> => listSourceFiles(ctx, this.glob),
   ) {
-    this.glob = canonicalLocation(glob);
+    this.glob = canonicalLocation(must(flow.source.files));
     this.seen = new SeenFiles(stateKey);
   }
 
   async lag(target: Table | undefined, position: FlowPosition | undefined): Promise<number> {
-    const unread = await this.unread(target, this.segmentsOf(position));
+    const unread = await this.unread(target, position);
     return target || !unread.every((file) => withoutRows.has(this.identityOf(file))) ? unread.length : 0;
   }
 
   async next(scope: FlowScope, position: FlowPosition | undefined): Promise<Step | undefined> {
     const { flow } = this;
     const segments = this.segmentsOf(position);
-    const unread = await this.unread(scope.target, segments);
+    const unread = await this.unread(scope.target, position);
     if (unread.length === 0) return undefined;
     const most = goesOneByOne(flow) ? 1 : (flow.source.max_files ?? DEFAULT_MAX_FILES);
     let { files, rows } = await this.read(scope, unread.slice(0, most));
@@ -116,7 +117,7 @@ export class FileReader implements FlowReader {
 
   /** Whether a file has rows also depends on how the flow reads it. */
   private identityOf({ location, size, modifiedAt }: ObjectInfo): string {
-    return stringifyJson([location, size, modifiedAt, this.flow.source]);
+    return stringifyJson([location, size, modifiedAt, this.stateKey, this.flow.source]);
   }
 
   private segmentsOf(position: FlowPosition | undefined): readonly Segment[] {
@@ -125,7 +126,8 @@ export class FileReader implements FlowReader {
     return position.segments;
   }
 
-  private async unread(target: Table | undefined, segments: readonly Segment[]): Promise<ObjectInfo[]> {
+  async unread(target: Table | undefined, position: FlowPosition | undefined): Promise<ObjectInfo[]> {
+    const segments = this.segmentsOf(position);
     const [files, wasRead] = await Promise.all([this.listing(), target && this.seen.load(target, segments)]);
     if (target) this.refuseOwnFiles(target, files);
     return files.filter(({ location }) => !wasRead?.(location));

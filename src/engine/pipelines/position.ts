@@ -1,3 +1,4 @@
+import { sumOf } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import type { Table, TableMetadata } from '../../formats/table.js';
 import type { ObjectStore } from '../../storage/object-store.js';
@@ -8,6 +9,8 @@ import type { StateContent } from '../commit/lasting-state.js';
 import type { Alteration } from '../operations/alter/alteration.js';
 import type { Flow, Pipeline } from '../requests/index.js';
 import type { FieldLink } from './follow-schema.js';
+import type { TopicContent } from './kafka/topic-rows.js';
+import type { TableLayout } from './postgres/table-layout.js';
 
 export type TablePosition = {
   readonly kind: 'stream' | 'changelog';
@@ -34,8 +37,29 @@ export type FilesPosition = {
   readonly segments: readonly Segment[];
 };
 
+export type KafkaPosition = {
+  readonly kind: 'kafka';
+  /** The topic. */
+  readonly source: string;
+  readonly topic_id: string;
+  /** The next one to read, by partition. */
+  readonly offsets: readonly number[];
+  readonly content?: TopicContent;
+};
+
+export type PostgresPosition = {
+  readonly kind: 'postgres';
+  /** The table. */
+  readonly source: string;
+  /** Every transaction that committed before it has landed. */
+  readonly lsn: string;
+  readonly layout: TableLayout;
+};
+
 /** How far a flow has come, and in which source. It is stored with the target, in the commit of each batch. */
-export type FlowPosition = (TablePosition | FilesPosition) & { readonly finished?: boolean };
+export type FlowPosition = (TablePosition | FilesPosition | KafkaPosition | PostgresPosition) & {
+  readonly finished?: boolean;
+};
 
 export interface FlowScope {
   readonly session: Session;
@@ -62,7 +86,7 @@ export interface Step {
 
 /** One run's view of a flow's source. Both calls refuse a position in another source. */
 export interface FlowReader {
-  /** Commits or files that are left. */
+  /** Commits, files or records that are left. */
   lag(target: Table | undefined, position: FlowPosition | undefined): Promise<number>;
   /** Undefined when nothing is left. */
   next(scope: FlowScope, position: FlowPosition | undefined): Promise<Step | undefined>;
@@ -81,6 +105,20 @@ export function positionIn(state: StateContent | undefined): FlowPosition | unde
   return state?.value as FlowPosition | undefined;
 }
 
+export type ShownPosition =
+  | Pick<TablePosition, 'snapshot_id' | 'ordinal'>
+  | Pick<KafkaPosition, 'offsets'>
+  | { readonly files: number };
+
+/** Null before the first batch. */
+export function shownPosition(position: FlowPosition | undefined): ShownPosition | null {
+  if (!position || position.kind === 'postgres') return null;
+  if (position.kind === 'files') return { files: sumOf(position.segments, ({ count }) => count) };
+  return position.kind === 'kafka'
+    ? { offsets: position.offsets }
+    : { snapshot_id: position.snapshot_id, ordinal: position.ordinal };
+}
+
 export function stateOf(position: FlowPosition): StateContent {
   return {
     value: position,
@@ -89,7 +127,7 @@ export function stateOf(position: FlowPosition): StateContent {
 }
 
 export function sourceChanged({ kind, source }: FlowPosition, remade = false): VarveError {
-  const change = remade ? 'That table was deleted and made again' : 'The flow now names another source';
+  const change = remade ? 'It was deleted and made again' : 'The flow now names another source';
   return new VarveError(
     'settings_conflict',
     `The stored position is in the ${kind} of ${source}. ${change}, so the position means nothing there. ` +

@@ -117,6 +117,7 @@ async function planBatch(
   if (!scope.table && rows.fields.length === 0) return undefined;
   const kind = declaredKind(flow);
   if (kind === 'append') return planWrite(scope, options, () => Promise.resolve(rows));
-  // Files, or a table's rows, may turn out to be changes.
-  return planMerge(scope, resolveMerge(rows.changes ? 'apply' : kind, options), rows, 'flow');
+  // Files, or a table's rows, may turn out to be a changelog or Debezium's events.
+  const isApply = rows.changes !== undefined && rows.changes.order !== 'transaction';
+  return planMerge(scope, resolveMerge(isApply ? 'apply' : kind, options), rows, 'flow');
 }

@@ -1,3 +1,4 @@
+import { getSchemaPath } from '@nestjs/swagger';
 import { isJsonObject, LosslessNumber } from '../../common/json.js';
 import type { DtoClass, FieldType } from './field.js';
 
@@ -195,6 +196,17 @@ export function nestedList(dto: DtoClass, most = MAX_ITEMS): FieldType {
     expected: `a list of 1 to ${most} objects`,
     accepts: (value) => isListOf(value, isJsonObject) && value.length <= most,
     nested: dto,
+  };
+}
+
+/** The route must name `dto` in `@ApiExtraModels`. */
+export function nestedMap(dto: DtoClass): FieldType {
+  return {
+    schema: { type: 'object', additionalProperties: { $ref: getSchemaPath(dto) } },
+    expected: 'an object whose values are objects',
+    accepts: (value) => isJsonObject(value) && Object.values(value).every(isJsonObject),
+    nested: dto,
+    isMap: true,
   };
 }
 

@@ -16,6 +16,8 @@ export interface FieldType {
   readonly fromQuery?: (text: string) => unknown;
   /** Checks the value, or each item of a list, in turn. */
   readonly nested?: DtoClass;
+  /** `nested` checks each of the value's members instead. */
+  readonly isMap?: boolean;
 }
 
 export interface FieldOptions {

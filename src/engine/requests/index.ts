@@ -12,3 +12,4 @@ export * from './table-terms.js';
 export * from './upkeep.js';
 export * from './writes.js';
 export * from './shaping.js';
+export * from './mirror.js';

@@ -58,16 +58,47 @@ export class ChangelogSource extends Without(
   'where',
 ) {}
 
+export const connectionName = 'Its name in `VARVE_CONNECTIONS`.';
+export type KafkaFormat = 'json' | 'avro';
+export const kafkaFormat = is.choice(['json', 'avro']);
+
+@ApiSchema({ name: 'FlowKafkaDto' })
+export class KafkaSource {
+  @Required(is.text, connectionName)
+  readonly connection!: string;
+
+  @Required(is.text, 'Its records are rows, or Debezium events.')
+  readonly topic!: string;
+
+  @Optional(kafkaFormat, "`avro` takes the connection's schema registry. Default: `json`.")
+  readonly format?: KafkaFormat;
+
+  @Optional(
+    is.choice(['earliest', 'latest']),
+    'For the first batch. `latest` is the end of the topic when the flow is declared. Default: `earliest`.',
+  )
+  readonly starting_offsets?: 'earliest' | 'latest';
+
+  @Optional(is.arrayOf(is.count), 'For the first batch: an offset for each partition. `latest` fills it in.')
+  readonly start_at?: readonly number[];
+}
+
 @ApiSchema({ name: 'FlowSourceDto' })
 export class FlowSource extends Without(Source, 'rows', 'upload', 'table', 'changelog', 'at') {
   @Optional(
     is.nested(StreamSource),
-    'A table, read as a stream. A source has one of `stream`, `changelog` and `files`.',
+    'A table, read as a stream. A source has one of `stream`, `changelog`, `files` and `kafka`.',
   )
   readonly stream?: StreamSource;
 
   @Optional(is.nested(ChangelogSource), "A table's changes since the last run, applied.")
   readonly changelog?: ChangelogSource;
+
+  @Optional(
+    is.nested(KafkaSource),
+    'A topic. `derive` can use `_kafka_key`, `_kafka_partition`, `_kafka_offset` and `_kafka_timestamp`.',
+  )
+  readonly kafka?: KafkaSource;
 
   @Optional(is.integer(1), 'With `files`: the most in a batch. Default: 200.')
   readonly max_files?: number;

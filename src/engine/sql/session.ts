@@ -149,6 +149,8 @@ export interface ComputeEngine {
 
 export interface LocalEngine extends ComputeEngine {
   readonly cache: FileCache;
+  /** A free path that any session may read. Whoever makes a file there removes it. */
+  scratchPath(extension: string): string;
   openSession(options: SessionOptions): Promise<LocalSession>;
 }
 

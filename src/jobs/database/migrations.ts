@@ -51,6 +51,7 @@ const MIGRATIONS: readonly string[] = [
      retry_at timestamptz NOT NULL,
      PRIMARY KEY (pipeline, flow)
    );`,
+  'ALTER TABLE varve.pipelines ADD COLUMN progress text',
 ];
 
 /** Safe when several replicas start at once. */

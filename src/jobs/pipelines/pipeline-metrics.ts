@@ -14,11 +14,23 @@ interface Reading {
   readonly failures: number;
 }
 
+/** A slow source or store must not hold up a scrape, which then gets the readings before. */
+export function patiently<T>(measure: () => Promise<readonly T[]>): () => Promise<readonly T[]> {
+  let latest: readonly T[] = [];
+  let measuring: Promise<unknown> | undefined;
+  return async () => {
+    measuring ??= measure()
+      .then((readings) => (latest = readings))
+      .finally(() => (measuring = undefined));
+    await Promise.race([measuring, sleep(PATIENCE_MS, undefined, { ref: false })]);
+    return latest;
+  };
+}
+
 /** Measures flows at each scrape, so that a paused or stuck pipeline shows its lag too. */
 @Injectable()
 export class PipelineMetrics {
-  private latest: readonly Reading[] = [];
-  private measuring: Promise<unknown> | undefined;
+  private readonly readings = patiently(() => this.measure());
 
   constructor(
     @Inject(ENGINE) private readonly ctx: EngineContext,
@@ -36,14 +48,7 @@ export class PipelineMetrics {
     gauge('pipeline_failures', "A flow's failed runs since its last good one", ({ failures }) => failures);
   }
 
-  /** Slow storage must not hold up a scrape, which then gets the readings before. */
-  private async readings(): Promise<readonly Reading[]> {
-    this.measuring ??= this.measure().finally(() => (this.measuring = undefined));
-    await Promise.race([this.measuring, sleep(PATIENCE_MS, undefined, { ref: false })]);
-    return this.latest;
-  }
-
-  private async measure(): Promise<void> {
+  private async measure(): Promise<Reading[]> {
     const byPipeline = await mapConcurrently(
       await this.store.all(),
       PARALLEL_PIPELINES,
@@ -56,6 +61,6 @@ export class PipelineMetrics {
         }));
       },
     );
-    this.latest = byPipeline.flat();
+    return byPipeline.flat();
   }
 }

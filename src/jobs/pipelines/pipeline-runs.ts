@@ -2,6 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { VarveError } from '../../common/errors.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
 import {
+  addCounts,
   type Counts,
   createDeclaredTarget,
   ENGINE,
@@ -40,11 +41,6 @@ interface FlowRun {
   caught_up: boolean;
   engine?: WriteResult['engine'];
   error?: VarveError;
-}
-
-function addCounts(left: Counts, right: Counts): Counts {
-  const names = Object.keys(NO_COUNTS) as (keyof Counts)[];
-  return Object.fromEntries(names.map((name) => [name, left[name] + right[name]])) as Counts;
 }
 
 function reportOf({ name, batches, counts, caught_up, error }: FlowRun) {

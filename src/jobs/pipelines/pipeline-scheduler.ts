@@ -4,10 +4,19 @@ import { must } from '../../common/errors.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
 import { ENGINE, type EngineContext, type Flow, flowStandings } from '../../engine/index.js';
-import { JobQueue } from '../queue/job-queue.js';
+import { JobQueue, type NewJob } from '../queue/job-queue.js';
 import { Repeater } from '../repeater.js';
 import { runRequest, type RunRequest } from './pipeline-runs.js';
-import { type ClaimedPipeline, type FlowFailure, MAX_CLAIMS, PipelineStore } from './pipeline-store.js';
+import {
+  type ClaimedPipeline,
+  type Declaration,
+  type FlowFailure,
+  keyOf,
+  MAX_CLAIMS,
+  type MirrorDeclaration,
+  mirrorJob,
+  PipelineStore,
+} from './pipeline-store.js';
 import { nextTick } from './trigger.js';
 
 const POLL_MS = 1000;
@@ -35,6 +44,17 @@ function flowsDue(
     runsAll ||= failure !== undefined && flow.once === true;
   }
   return due;
+}
+
+/** Only a run can tell whether a mirror is behind, and even an idle one lets its database free log. */
+function mirrorJobDue(
+  declaration: MirrorDeclaration,
+  failures: readonly FlowFailure[],
+  now: Date,
+): NewJob | undefined {
+  return failures.some(({ retry_at }) => retry_at > now)
+    ? undefined
+    : mirrorJob(declaration, { triggered: true });
 }
 
 /** Fires triggers, on any number of replicas. A tick that finds nothing to do starts no job. */
@@ -80,25 +100,34 @@ export class PipelineScheduler implements OnApplicationBootstrap, OnModuleDestro
   private async fire(pipeline: ClaimedPipeline): Promise<void> {
     const { declaration, next_tick, now } = pipeline;
     const ticks = isTick(pipeline);
-    const failures = await this.store.failures(declaration.name);
+    const failures = await this.store.failures(keyOf(declaration));
+    const due =
+      'flows' in declaration
+        ? await this.pipelineJob(declaration, failures, pipeline)
+        : mirrorJobDue(declaration, failures, now);
+    if (due) await this.store.noteRun(keyOf(declaration), (await this.queue.submit(due)).id);
+    const next = ticks ? nextTick(must(declaration.trigger), now) : next_tick;
+    await this.store.release(pipeline, next);
+    const wait = (next?.getTime() ?? Infinity) - now.getTime();
+    if (ticks && wait <= 2 * POLL_MS) setTimeout(() => this.nudge(), wait).unref();
+  }
+
+  private async pipelineJob(
+    declaration: Declaration,
+    failures: readonly FlowFailure[],
+    claimed: ClaimedPipeline,
+  ): Promise<NewJob | undefined> {
     const standings = await flowStandings(
       this.ctx,
       declaration,
-      flowsDue(declaration.flows, failures, ticks, now),
+      flowsDue(declaration.flows, failures, isTick(claimed), claimed.now),
     );
     // A flow that failed runs even without lag, which clears its error.
     const flows = standings
       .filter(({ flow, lag }) => lag !== 0 || failures.some((failure) => failure.flow === flow.name))
       .map(({ flow }) => flow.name);
-    if (flows.length > 0) {
-      const request: RunRequest = { ...runRequest(declaration), flows, triggered: true };
-      const table = await this.ctx.tables.resolve(declaration.target);
-      const job = await this.queue.submit({ kind: 'pipeline', table, request });
-      await this.store.noteRun(declaration.name, job.id);
-    }
-    const next = ticks ? nextTick(must(declaration.trigger), now) : next_tick;
-    await this.store.release(pipeline, next);
-    const wait = (next?.getTime() ?? Infinity) - now.getTime();
-    if (ticks && wait <= 2 * POLL_MS) setTimeout(() => this.nudge(), wait).unref();
+    if (flows.length === 0) return undefined;
+    const request: RunRequest = { ...runRequest(declaration), flows, triggered: true };
+    return { kind: 'pipeline', table: await this.ctx.tables.resolve(declaration.target), request };
   }
 }

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { type ErrorCode, must, VarveError } from '../../common/errors.js';
 import { parseJson, stringifyJson } from '../../common/json.js';
-import type { Pipeline } from '../../engine/index.js';
+import type { Mirror, Pipeline } from '../../engine/index.js';
 import { Database } from '../database/database.js';
 import type { JobOptions } from '../job.js';
 import type { Trigger } from './trigger.js';
@@ -10,8 +10,42 @@ export interface Declaration extends Pipeline, JobOptions {
   readonly trigger?: Trigger;
 }
 
-export interface StoredPipeline {
-  readonly declaration: Declaration;
+export interface MirrorDeclaration extends Mirror, JobOptions {
+  readonly trigger?: Trigger;
+}
+
+export type AnyDeclaration = Declaration | MirrorDeclaration;
+
+export interface MirrorRequest extends JobOptions {
+  readonly mirror: string;
+  /** Started by the trigger, so a pause stops it. */
+  readonly triggered?: boolean;
+  /** In place of a run. */
+  readonly reset?: { readonly tables?: readonly string[]; readonly clear_target?: boolean };
+  /** In place of a run: drop the slot and the publication. */
+  readonly release?: boolean;
+}
+
+/** Mirrors are stored and scheduled among the pipelines, whose names have no slash. */
+export function mirrorKey(name: string): string {
+  return `mirror/${name}`;
+}
+
+export function keyOf(declaration: AnyDeclaration): string {
+  return 'flows' in declaration ? declaration.name : mirrorKey(declaration.name);
+}
+
+/** A mirror's jobs take turns with each other, as a table's do. */
+export function mirrorJob(
+  { name, target, verbose, notify }: MirrorDeclaration,
+  request: Omit<MirrorRequest, 'mirror'>,
+) {
+  const table = { reference: target, key: mirrorKey(name) };
+  return { kind: 'mirror', table, request: { mirror: name, verbose, notify, ...request } } as const;
+}
+
+export interface StoredPipeline<Declared = Declaration> {
+  readonly declaration: Declared;
   /** Changes whenever the declaration does. */
   readonly revision: string;
   readonly paused: boolean;
@@ -19,7 +53,7 @@ export interface StoredPipeline {
   readonly last_job_id: string | null;
 }
 
-export interface ClaimedPipeline extends StoredPipeline {
+export interface ClaimedPipeline extends StoredPipeline<AnyDeclaration> {
   readonly now: Date;
 }
 
@@ -39,8 +73,8 @@ const MAX_BACKOFF_SECONDS = 600;
 const CLAIM_SECONDS = 15;
 export const MAX_CLAIMS = 16;
 
-function fromRow(row: Row): StoredPipeline {
-  return { ...row, declaration: parseJson(row.declaration) as unknown as Declaration };
+function fromRow<Declared>(row: Row): StoredPipeline<Declared> {
+  return { ...row, declaration: parseJson(row.declaration) as Declared };
 }
 
 function notFound(name: string): never {
@@ -55,7 +89,7 @@ function notFound(name: string): never {
 export class PipelineStore {
   constructor(private readonly database: Database) {}
 
-  async find(name: string): Promise<StoredPipeline | undefined> {
+  async find<Declared = Declaration>(name: string): Promise<StoredPipeline<Declared> | undefined> {
     const [row] = await this.database.query<Row>(`SELECT ${COLUMNS} FROM varve.pipelines WHERE name = $1`, [
       name,
     ]);
@@ -66,23 +100,27 @@ export class PipelineStore {
     return (await this.find(name)) ?? notFound(name);
   }
 
-  async all(): Promise<StoredPipeline[]> {
-    return (await this.database.query<Row>(`SELECT ${COLUMNS} FROM varve.pipelines ORDER BY name`)).map(
-      fromRow,
+  async all<Declared = Declaration>(
+    kind: 'pipeline' | 'mirror' = 'pipeline',
+  ): Promise<StoredPipeline<Declared>[]> {
+    const rows = await this.database.query<Row>(
+      `SELECT ${COLUMNS} FROM varve.pipelines WHERE starts_with(name, $1) = $2 ORDER BY name`,
+      [mirrorKey(''), kind === 'mirror'],
     );
+    return rows.map(fromRow<Declared>);
   }
 
   /** True if it is new. Declaring the same again changes nothing; a pause lasts either way. */
-  put(declaration: Declaration, firstTick: Date | null): Promise<boolean> {
+  put(declaration: AnyDeclaration, firstTick: Date | null): Promise<boolean> {
     return this.database.transaction(async (transaction) => {
       const [changed] = await transaction.query<{ created: boolean }>(
         `INSERT INTO varve.pipelines AS p (name, declaration, next_tick) VALUES ($1, $2, $3)
          ON CONFLICT (name) DO UPDATE SET declaration = $2, next_tick = $3 WHERE p.declaration <> $2
          RETURNING xmax = 0 AS created`,
-        [declaration.name, stringifyJson(declaration), firstTick],
+        [keyOf(declaration), stringifyJson(declaration), firstTick],
       );
       if (changed)
-        await transaction.query('DELETE FROM varve.flow_failures WHERE pipeline = $1', [declaration.name]);
+        await transaction.query('DELETE FROM varve.flow_failures WHERE pipeline = $1', [keyOf(declaration)]);
       return changed?.created ?? false;
     });
   }
@@ -146,15 +184,15 @@ export class PipelineStore {
          ORDER BY claimed_until LIMIT ${MAX_CLAIMS} FOR UPDATE SKIP LOCKED)
        RETURNING ${COLUMNS}, now()`,
     );
-    return rows.map((row) => ({ ...fromRow(row), now: row.now }));
+    return rows.map((row) => ({ ...fromRow<AnyDeclaration>(row), now: row.now }));
   }
 
   /** A declaration made meanwhile keeps its own tick. */
-  async release({ declaration, revision }: StoredPipeline, nextTick: Date | null): Promise<void> {
+  async release({ declaration, revision }: ClaimedPipeline, nextTick: Date | null): Promise<void> {
     await this.database.query(
       `UPDATE varve.pipelines SET claimed_until = now(), next_tick = CASE WHEN md5(declaration) = $2 THEN $3 ELSE next_tick END
        WHERE name = $1`,
-      [declaration.name, revision, nextTick],
+      [keyOf(declaration), revision, nextTick],
     );
   }
 }

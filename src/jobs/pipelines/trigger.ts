@@ -2,15 +2,18 @@ import { Cron } from 'croner';
 import { messageOf, refuseRequest } from '../../common/errors.js';
 import { duration } from '../../config/parsers.js';
 
-/** Exactly one of `interval` and `cron`. */
+/** Exactly one of `interval`, `cron` and `continuous`. */
 export interface Trigger {
   readonly interval?: string;
   readonly cron?: string;
+  readonly continuous?: boolean;
   /** For `cron`. */
   readonly timezone?: string;
 }
 
 const MIN_INTERVAL_MS = 100;
+/** How soon a continuous trigger looks again. */
+const CONTINUOUS = '200ms';
 const MAX_INTERVAL_MS = 366 * 86_400_000;
 
 function intervalMs(text: string): number {
@@ -38,14 +41,14 @@ function nextCronTime(pattern: string, timezone: string, after: Date): Date | nu
 /** When the trigger next fires after this time. Null if it never does again. */
 export function nextTick({ interval, cron, timezone = 'UTC' }: Trigger, after: Date): Date | null {
   if (cron !== undefined) return nextCronTime(cron, timezone, after);
-  return new Date(after.getTime() + intervalMs(interval ?? ''));
+  return new Date(after.getTime() + intervalMs(interval ?? CONTINUOUS));
 }
 
 /** An interval starts at once; cron waits for its time. Refuses a trigger that makes no sense. */
 export function firstTick(trigger: Trigger, now: Date): Date {
   const { interval, cron, timezone } = trigger;
-  if ((interval === undefined) === (cron === undefined))
-    refuseRequest('A trigger needs exactly one of "interval" and "cron".');
+  if ([interval, cron, trigger.continuous].filter(Boolean).length !== 1)
+    refuseRequest('A trigger needs exactly one of "interval", "cron" and "continuous": true.');
   if (cron === undefined && timezone !== undefined) refuseRequest('trigger.timezone goes only with "cron".');
   const next = nextTick(trigger, now) ?? refuseRequest('trigger.cron names no time in the future.');
   return cron === undefined ? now : next;

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { realpath, rm } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { DuckDBInstance } from '@duckdb/node-api';
@@ -82,6 +83,10 @@ export class DuckDbEngine implements LocalEngine {
     });
     this.sessions.add(session);
     return session;
+  }
+
+  scratchPath(extension: string): string {
+    return joinLocation(this.folders.scratch, `${randomUUID()}.${extension}`);
   }
 
   close(): Promise<void> {

@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject, type JsonValue } from '../../../common/json.js';
+import { isJsonObject, type JsonObject, type JsonValue, stringifyJson } from '../../../common/json.js';
 import {
   BOOLEAN,
   type DataType,
@@ -28,7 +28,7 @@ interface Logical {
 }
 
 const ZONELESS: DataType = { kind: 'timestamp_ntz' };
-const DECIMAL = 'org.apache.kafka.connect.data.Decimal';
+const DECIMALS = new Set<JsonValue | undefined>(['org.apache.kafka.connect.data.Decimal', 'avro.decimal']);
 const MAX_DEPTH = 32;
 
 const days: Logical = { type: DATE, decode: decodeDate };
@@ -58,6 +58,16 @@ const LOGICAL = new Map<JsonValue | undefined, Logical>([
     'io.debezium.data.VariableScaleDecimal',
     { type: STRING, decode: (value) => decodeVariableDecimal(value) ?? value },
   ],
+  ['avro.date', days],
+  ['avro.time-millis', time(UNIT.millis)],
+  ['avro.time-micros', time(UNIT.micros)],
+  ['avro.timestamp-millis', timestamp(UNIT.millis, TIMESTAMP)],
+  ['avro.timestamp-micros', timestamp(UNIT.micros, TIMESTAMP)],
+  ['avro.timestamp-nanos', timestamp(UNIT.nanos, TIMESTAMP)],
+  ['avro.local-timestamp-millis', timestamp(UNIT.millis)],
+  ['avro.local-timestamp-micros', timestamp(UNIT.micros)],
+  ['avro.local-timestamp-nanos', timestamp(UNIT.nanos)],
+  ['avro.union', { type: STRING, decode: stringifyJson }],
   ['org.apache.kafka.connect.data.Date', days],
   ['org.apache.kafka.connect.data.Time', time(UNIT.millis)],
   ['org.apache.kafka.connect.data.Timestamp', timestamp(UNIT.millis)],
@@ -107,10 +117,9 @@ function decimalType(schema: JsonObject): DataType {
 }
 
 export function connectType(schema: JsonObject, depth = 0): DataType {
-  const known =
-    schema.name === DECIMAL
-      ? decimalType(schema)
-      : (LOGICAL.get(schema.name)?.type ?? PLAIN.get(schema.type));
+  const known = DECIMALS.has(schema.name)
+    ? decimalType(schema)
+    : (LOGICAL.get(schema.name)?.type ?? PLAIN.get(schema.type));
   if (known || depth > MAX_DEPTH) return known ?? STRING;
   const inner = (name: string, child: JsonValue | undefined, nullable = true) =>
     field(name, connectType(part(child), depth + 1), nullable);
@@ -125,7 +134,7 @@ export function connectType(schema: JsonObject, depth = 0): DataType {
 
 export function decodeBySchema(value: JsonValue, schema: JsonObject, depth = 0): JsonValue {
   if (value === null || depth > MAX_DEPTH) return value;
-  if (schema.name === DECIMAL) return decodeDecimal(value, parameter(schema, 'scale')) ?? value;
+  if (DECIMALS.has(schema.name)) return decodeDecimal(value, parameter(schema, 'scale')) ?? value;
   const logical = LOGICAL.get(schema.name);
   if (logical) return logical.decode?.(value) ?? value;
   const inner = (item: JsonValue | undefined, child: JsonValue | undefined) =>

@@ -33,18 +33,20 @@ function unwrap(value: JsonValue): { payload: JsonValue; schema?: JsonValue | un
   return { payload: value };
 }
 
+export function isEvent(value: JsonValue): boolean {
+  const { payload } = unwrap(value);
+  if (!isJsonObject(payload) || typeof payload.op !== 'string' || payload._change_type !== undefined)
+    return false;
+  return payload.after !== undefined || payload.before !== undefined || isJsonObject(payload.source);
+}
+
 /** Goes by the first record that is no tombstone. */
 export async function holdsEvents(records: JsonRecords): Promise<boolean> {
   let hasTombstones = false;
   for await (const batch of records()) {
-    for (const { value } of batch) {
-      const { payload } = unwrap(value);
-      hasTombstones ||= payload === null;
-      if (payload === null) continue;
-      if (!isJsonObject(payload) || typeof payload.op !== 'string' || payload._change_type !== undefined)
-        return false;
-      return payload.after !== undefined || payload.before !== undefined || isJsonObject(payload.source);
-    }
+    const first = batch.find(({ value }) => unwrap(value).payload !== null);
+    if (first) return isEvent(first.value);
+    hasTombstones ||= batch.length > 0;
   }
   return hasTombstones;
 }
@@ -79,11 +81,25 @@ export function eventOf({ value, fileIndex, place }: JsonRecord): ChangeEvent | 
   return { op, isSnapshotRead: payload.op === 'r', row, rowSchema, source, payload, fileIndex, place };
 }
 
-/** Such as `public.items`: the table, after its schema or else its database. */
-export function tableOf({ source: { schema, db, table } }: ChangeEvent): string | undefined {
-  return typeof table === 'string'
-    ? [schema ?? db, table].filter((part) => typeof part === 'string').join('.')
-    : undefined;
+/** A source table's name, such as `public.orders`, and its two parts. */
+export type TableName = Readonly<Record<'name' | 'schema' | 'table', string>>;
+
+/** The table that a record is an event of. Its `schema` is its database, where that has no schemas. */
+export function eventTableOf(value: JsonValue): TableName | undefined {
+  const { payload } = unwrap(value);
+  const { schema, db, table } =
+    isJsonObject(payload) && payload.op !== undefined && isJsonObject(payload.source)
+      ? payload.source
+      : ({} as JsonObject);
+  if (typeof table !== 'string' || table === '') return undefined;
+  const owner = schema ?? db;
+  return typeof owner === 'string'
+    ? { name: `${owner}.${table}`, schema: owner, table }
+    : { name: table, schema: '', table };
+}
+
+export function tableOf({ payload }: ChangeEvent): string | undefined {
+  return eventTableOf(payload)?.name;
 }
 
 /** Where PostgreSQL sends only the old row's key, the connector gives its other columns null, or these. */

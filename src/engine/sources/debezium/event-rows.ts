@@ -1,4 +1,5 @@
-import type { JsonObject, JsonValue } from '../../../common/json.js';
+import { VarveError } from '../../../common/errors.js';
+import { type JsonObject, type JsonValue, stringifyJson } from '../../../common/json.js';
 import {
   BOOLEAN,
   type DataType,
@@ -11,8 +12,9 @@ import {
 } from '../../../common/schema.js';
 import type { Micros } from '../../../common/time.js';
 import type { ColumnRules } from '../column-rules.js';
+import type { Faults } from '../faults.js';
 import { JsonColumns } from '../json/json-columns.js';
-import type { JsonRecords } from '../json/json-rows.js';
+import type { JsonRecord, JsonRecords } from '../json/json-rows.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { rowNumber } from '../row-numbers.js';
 import { unavailableFlag } from '../source-rows.js';
@@ -21,7 +23,16 @@ import type { Cell } from '../values/cell.js';
 import { BareColumn } from './bare-column.js';
 import { connectType, decodeBySchema, nameOf } from './connect-schema.js';
 import { isUnavailable } from './encodings.js';
-import { type ChangeEvent, eventOf, membersOf, oldKeyRemoval, tableOf, tellingValues } from './envelope.js';
+import {
+  badEvent,
+  type ChangeEvent,
+  eventOf,
+  eventTableOf,
+  membersOf,
+  oldKeyRemoval,
+  type TableName,
+  tellingValues,
+} from './envelope.js';
 import { commitTimeOf, LogOrder } from './log-position.js';
 
 export interface EventOptions {
@@ -29,8 +40,8 @@ export interface EventOptions {
   readonly now: Micros;
   /** Whether the target's key is made of this column. An update that changes one also removes the old key. */
   readonly isKey: (name: string) => boolean;
-  /** Passes over the events of all other tables. */
-  readonly table?: string | undefined;
+  /** For events of many tables: the others are passed over. */
+  readonly takesTable?: ((table: TableName) => boolean) | undefined;
   readonly warn: (sentence: string) => void;
 }
 
@@ -137,11 +148,31 @@ function mapValues(row: JsonObject, change: (value: JsonValue, name: string) => 
   return Object.fromEntries(Object.entries(row).map(([name, value]) => [name, change(value ?? null, name)]));
 }
 
-async function* eventsOf(records: JsonRecords, table: string | undefined): AsyncIterable<ChangeEvent[]> {
-  for await (const batch of records()) {
-    const events = batch.flatMap((record) => eventOf(record) ?? []);
-    yield table === undefined ? events : events.filter((event) => tableOf(event) === table);
-  }
+/** A record that is no event goes to `faults`, which only one of the passes gives. */
+async function* eventsOf(
+  records: JsonRecords,
+  { takesTable }: EventOptions,
+  faults?: Faults,
+): AsyncIterable<ChangeEvent[]> {
+  const decode = (record: JsonRecord): ChangeEvent[] => {
+    const table = takesTable && eventTableOf(record.value);
+    try {
+      if (table && !takesTable(table)) return [];
+      const event = eventOf(record);
+      if (event && takesTable && !table)
+        throw badEvent(record.place, 'has no "table" in "source", so it can\'t be routed.');
+      return event ? [event] : [];
+    } catch (error) {
+      if (!(error instanceof VarveError)) throw error;
+      faults?.add({
+        row: rowNumber(record.fileIndex, record.place),
+        error,
+        record: stringifyJson(record.value),
+      });
+      return [];
+    }
+  };
+  for await (const batch of records()) yield batch.flatMap(decode);
 }
 
 /** Debezium's envelopes as change events: a first pass finds columns and encodings, and a second decodes. */
@@ -150,12 +181,12 @@ export async function parseEventRows(
   rules: ColumnRules,
   options: EventOptions,
 ): Promise<ParsedRows> {
-  const { now, isKey, table } = options;
+  const { now, isKey } = options;
   const [columns, encodings, order] = [new JsonColumns(rules), new Encodings(rules, options), new LogOrder()];
   const withRemoval = (event: ChangeEvent): ChangeEvent[] =>
     [oldKeyRemoval(event, isKey) ?? [], event].flat();
   let count = 0;
-  for await (const events of eventsOf(records, table)) {
+  for await (const events of eventsOf(records, options, rules.faults)) {
     count += events.length;
     for (const event of events) {
       order.observe(event);
@@ -190,7 +221,7 @@ export async function parseEventRows(
         ...gaps.map(({ name }) => lacks(change, name)),
       ]);
     };
-    for await (const events of eventsOf(records, table)) yield events.flatMap(rowsOf);
+    for await (const events of eventsOf(records, options)) yield events.flatMap(rowsOf);
   }
   const unavailable = gaps.map(({ index }) => index);
   return {

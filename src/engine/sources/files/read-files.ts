@@ -131,7 +131,8 @@ async function parseJsonFiles(
 ): Promise<ParsedRows> {
   const table = await loadRecords(local, files, rules);
   const records = allRecords(local, table, rules);
-  if (events && (await holdsEvents(records))) return parseRecords(records, rules, { events });
+  if (events && (events.takesTable || (await holdsEvents(records))))
+    return parseRecords(records, rules, { events });
   return parseRecordTable(local, table, rules, { styles: styleChoices(csv) });
 }
 

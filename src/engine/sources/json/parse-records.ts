@@ -10,7 +10,7 @@ export async function parseRecords(
   rules: ColumnRules,
   { events, ...options }: JsonOptions & { readonly events?: EventOptions | undefined },
 ): Promise<ParsedRows> {
-  return events && (await holdsEvents(records))
+  return events && (events.takesTable || (await holdsEvents(records)))
     ? parseEventRows(records, rules, events)
     : parseJsonRows(records, rules, options);
 }

@@ -22,8 +22,7 @@ export interface ReadOptions {
   readonly now: Micros;
   /** Give change events, if the source holds a changelog, a change feed or Debezium's envelopes. */
   readonly events?: boolean;
-  /** With `events`: the only table to take Debezium's events of, as `schema.table`. */
-  readonly eventTable?: string | undefined;
+  readonly takesTable?: EventOptions['takesTable'];
   readonly keys?: readonly string[] | undefined;
   /** Columns to leave out, before any cast. */
   readonly except?: readonly string[];
@@ -106,7 +105,7 @@ export async function readShaped(
     },
   });
   const isKey = (name: string): boolean => shaping.feeds(name, keys);
-  const eventOptions = events ? { now, isKey, table: options.eventTable, warn } : undefined;
+  const eventOptions = events ? { now, isKey, takesTable: options.takesTable, warn } : undefined;
   const { files, hidden = [], ...given } = await read({ session, rules, shaping, now, events: eventOptions });
   const fileNames = files?.names ?? files?.paths ?? [];
   if (log) log.files = fileNames;

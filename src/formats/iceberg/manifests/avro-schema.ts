@@ -10,7 +10,7 @@ import {
   SPEC_NAMES,
 } from './manifest-schemas.js';
 
-const EXACT_LONG = avro.types.LongType.__with({
+export const EXACT_LONG = avro.types.LongType.__with({
   fromBuffer: (bytes: Buffer) => bytes.readBigInt64LE(),
   toBuffer: littleEndianLong,
   fromJSON: BigInt,

@@ -1,0 +1,100 @@
+import { Both, DeclaredMirror, is, Optional, pipelineName, Required, Without } from '../../engine/index.js';
+import { Problem } from '../http/problem.js';
+import { JobOptionsDto } from '../jobs/job-options.dto.js';
+import { TriggerDto } from '../pipelines/pipelines.dto.js';
+
+export class MirrorDto extends Both(DeclaredMirror, JobOptionsDto) {
+  @Optional(is.nested(TriggerDto), 'Without one, it runs only on request.')
+  trigger?: TriggerDto;
+}
+
+export class MirrorResetDto {
+  @Optional(
+    is.listOf(is.text, 'table names'),
+    'As `schema.table`. Default: all, and the replication slot with them.',
+    { refuseNull: true },
+  )
+  tables?: readonly string[];
+
+  @Optional(is.flag, "Also delete all their targets' rows. Default: false.")
+  clear_target?: boolean;
+}
+
+export class MirrorDeleteQuery {
+  @Optional(
+    is.flag,
+    'For a database that is gone: leave its slot and publication to be dropped by hand. Default: false.',
+  )
+  keep_slot?: boolean;
+}
+
+export class MirrorSummary extends MirrorDto {
+  @Required(pipelineName, "The mirror's name.")
+  name!: string;
+
+  @Required(is.flag, 'Its trigger starts no runs.')
+  paused!: boolean;
+
+  @Required(is.time, 'When the trigger next starts a run.', { nullable: true })
+  next_run_at!: string | null;
+
+  @Required(is.text, 'The latest run.', { nullable: true })
+  last_job_id!: string | null;
+}
+
+export class MirroredTableReply {
+  @Required(is.text, 'As `schema.table`.')
+  name!: string;
+
+  @Required(is.table, 'Where it lands.')
+  target!: string;
+
+  @Required(is.choice(['copying', 'following', 'failed']), 'As of the latest run.')
+  state!: string;
+
+  @Required(
+    is.either(is.text, is.anyObject),
+    'Of its last batch: an LSN, or offsets or files as a flow shows them.',
+    { nullable: true },
+  )
+  position!: unknown;
+
+  @Required(
+    is.number(0, Number.MAX_SAFE_INTEGER),
+    'How long the oldest change that a run has seen, and not landed, has waited.',
+  )
+  lag_seconds!: number;
+
+  @Required(is.count, 'For a failed table of a database: the log that the slot must keep for it.', {
+    nullable: true,
+  })
+  held_bytes!: number | null;
+
+  @Required(is.nested(Problem), 'Why it failed.', { nullable: true })
+  last_error!: Problem | null;
+}
+
+export class MirrorReply extends Without(MirrorSummary, 'tables') {
+  @Required(is.nestedList(MirroredTableReply), 'Every table that a run has found, by name.')
+  tables!: readonly MirroredTableReply[];
+
+  @Required(is.anyObject, 'The `tables` of the declaration.')
+  table_options!: object;
+
+  @Required(is.text, 'The name of its replication slot and its publication.', { nullable: true })
+  slot!: string | null;
+
+  @Required(is.count, "The write-ahead log that the slot keeps on the database's disk.", { nullable: true })
+  retained_bytes!: number | null;
+
+  @Required(is.nested(Problem), 'Why the last run could not follow the source at all.', { nullable: true })
+  last_error!: Problem | null;
+
+  @Required(is.arrayOf(is.text), 'Of the latest run.')
+  warnings!: readonly string[];
+}
+
+export class MirrorsReply {
+  @Required(is.nestedList(MirrorSummary), 'By name.')
+  mirrors!: readonly MirrorSummary[];
+}

@@ -1,0 +1,151 @@
+import { Inject, Injectable } from '@nestjs/common';
+import type { Response } from 'express';
+import { VarveError } from '../../common/errors.js';
+import { suggestion } from '../../common/suggestion.js';
+import { SETTINGS, type Settings } from '../../config/settings.js';
+import { checkMirror, ENGINE, type EngineContext } from '../../engine/index.js';
+import { MirrorStore, type StoredMirror } from '../../jobs/mirrors/mirror-store.js';
+import { PipelineScheduler } from '../../jobs/pipelines/pipeline-scheduler.js';
+import {
+  type MirrorDeclaration,
+  mirrorJob,
+  mirrorKey,
+  type MirrorRequest,
+  PipelineStore,
+} from '../../jobs/pipelines/pipeline-store.js';
+import { firstTick } from '../../jobs/pipelines/trigger.js';
+import { JobQueue } from '../../jobs/queue/job-queue.js';
+import { JobWaiter } from '../../jobs/queue/job-waiter.js';
+import { allowedWebhookUrl } from '../../jobs/webhooks/webhook-rules.js';
+import { invalidField } from '../dto/validate.js';
+import type { JobReply } from '../jobs/job.dto.js';
+import type { JobOptionsDto } from '../jobs/job-options.dto.js';
+import { JobSubmissions, throwIfFailed } from '../jobs/job-submissions.js';
+import { toSummary } from '../pipelines/pipeline-replies.js';
+import { checkName } from '../pipelines/pipelines.service.js';
+import { flattenOptions } from '../upsert/flatten-options.js';
+import { MirrorReplies } from './mirror-replies.js';
+import type {
+  MirrorDeleteQuery,
+  MirrorDto,
+  MirrorReply,
+  MirrorResetDto,
+  MirrorsReply,
+  MirrorSummary,
+} from './mirrors.dto.js';
+
+const TURN_SECONDS = 120;
+
+function toDeclaration(name: string, { tables, ...body }: MirrorDto): MirrorDeclaration {
+  const flat = Object.entries(tables ?? {}).map(
+    ([table, options]) => [table, flattenOptions(options, `tables.${table}.`)] as const,
+  );
+  return { name: checkName(name), ...body, ...(tables && { tables: Object.fromEntries(flat) }) };
+}
+
+/** What its positions and its slot belong to. */
+function originOf({ source: { postgres, kafka, files } }: MirrorDeclaration): string {
+  return [postgres?.connection, kafka?.connection, files].join('\n');
+}
+
+@Injectable()
+export class MirrorsService {
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(ENGINE) private readonly ctx: EngineContext,
+    private readonly mirrors: MirrorStore,
+    private readonly pipelines: PipelineStore,
+    private readonly scheduler: PipelineScheduler,
+    private readonly submissions: JobSubmissions,
+    private readonly queue: JobQueue,
+    private readonly waiter: JobWaiter,
+    private readonly replies: MirrorReplies,
+  ) {}
+
+  async list(): Promise<MirrorsReply> {
+    return { mirrors: (await this.mirrors.all()).map((stored) => toSummary(stored) as MirrorSummary) };
+  }
+
+  get(name: string): Promise<MirrorReply> {
+    return this.replies.describe(checkName(name));
+  }
+
+  async put(name: string, body: MirrorDto, response: Response): Promise<MirrorReply> {
+    const declaration = toDeclaration(name, body);
+    const { trigger, notify } = declaration;
+    const tick = trigger ? firstTick(trigger, await this.pipelines.now()) : null;
+    if (notify) allowedWebhookUrl(notify.url, this.settings.webhooks.allowed);
+    await checkMirror(this.ctx, declaration);
+    const earlier = await this.mirrors.find(name);
+    const store = async (): Promise<void> =>
+      void response.status((await this.pipelines.put(declaration, tick)) ? 201 : 200);
+    await (earlier && originOf(earlier.declaration) !== originOf(declaration)
+      ? this.released(earlier, store)
+      : store());
+    return this.afterChange(name);
+  }
+
+  async delete(name: string, { keep_slot }: MirrorDeleteQuery): Promise<void> {
+    const stored = await this.mirrors.get(checkName(name));
+    const remove = (): Promise<void> => this.pipelines.delete(mirrorKey(name));
+    await (keep_slot ? remove() : this.released(stored, remove));
+  }
+
+  async run(name: string, body: JobOptionsDto, response: Response): Promise<JobReply> {
+    const { declaration } = await this.mirrors.get(checkName(name));
+    return this.submissions.submit(mirrorJob(declaration, body), response);
+  }
+
+  async setPaused(name: string, paused: boolean): Promise<MirrorReply> {
+    await this.pipelines.setPaused(mirrorKey(checkName(name)), paused);
+    return this.afterChange(name);
+  }
+
+  async reset(name: string, reset: MirrorResetDto): Promise<MirrorReply> {
+    const stored = await this.mirrors.get(checkName(name));
+    const known = Object.keys((await this.mirrors.progress(name)).tables);
+    const unknown = reset.tables?.find((table) => !known.includes(table));
+    if (unknown !== undefined)
+      throw invalidField(
+        'tables',
+        `names "${unknown}", which is no table of this mirror.${suggestion(unknown, known)}`,
+      );
+    await this.interruptFor(stored, { reset });
+    return this.afterChange(name);
+  }
+
+  /** The trigger is paused meanwhile, or a run would make the slot again. */
+  private async released(stored: StoredMirror, then: () => Promise<void>): Promise<void> {
+    const key = mirrorKey(stored.declaration.name);
+    await this.pipelines.setPaused(key, true);
+    try {
+      await this.interruptFor(stored, { release: true });
+      await then();
+    } finally {
+      await this.pipelines.setPaused(key, stored.paused);
+    }
+  }
+
+  /** Does it as the mirror's next job, so that no replica is following the source meanwhile. */
+  private async interruptFor(
+    { declaration }: StoredMirror,
+    action: Pick<MirrorRequest, 'reset' | 'release'>,
+  ): Promise<void> {
+    const accepted = await this.queue.submit(mirrorJob(declaration, { ...action, notify: undefined }));
+    const { last_job_id } = await this.mirrors.get(declaration.name);
+    if (last_job_id !== null && last_job_id !== accepted.id)
+      await this.queue.cancel(last_job_id).catch(() => undefined);
+    const job = await this.waiter.wait(accepted, TURN_SECONDS);
+    throwIfFailed(job);
+    if (!job.done)
+      throw new VarveError(
+        'timed_out',
+        `The mirror's job ${job.id} has not had its turn yet. Try again once it has ended.`,
+      );
+  }
+
+  private afterChange(name: string): Promise<MirrorReply> {
+    this.scheduler.nudge();
+    return this.replies.describe(name);
+  }
+}
