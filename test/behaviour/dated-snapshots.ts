@@ -164,6 +164,26 @@ export function datedSnapshotsBehaviour(subject) {
     expect(await history()).toBe('1a[1,2) 1a[3,) 2a[1,2) 2a[3,4) 3a[1,2) 4a[1,2)');
   });
 
+  it('leaves a key as it was on the days when its row is set aside', async () => {
+    const options = {
+      ...DATED,
+      on_bad_row: 'reject',
+      expect: { known: "v <> '?'" },
+      guards: { max_rejected: 2 },
+    };
+    await upsert(days({ 1: '1a 2a 3a' }), options);
+    expect(
+      (await upsert(days({ 2: '1? 2b', 3: '1? 2?', 4: '1a 2? 3?', 5: '1a 2c' }), options)).counts.rejected,
+    ).toBe(5);
+    expect(await history()).toBe('1a[1,) 2a[1,2) 2b[2,5) 2c[5,) 3a[1,2)');
+    expect((await upsert(days({ 2: '1a 2?' }), options)).counts).toMatchObject({
+      rejected: 1,
+      updated: 0,
+      deleted: 0,
+    });
+    expect(await history()).toBe('1a[1,) 2a[1,2) 2b[2,5) 2c[5,) 3a[1,2)');
+  });
+
   it('keeps the snapshots of each scope apart', async () => {
     await upsert(days({ 1: '1a', 3: '1b' }), { ...DATED, scope: 'id = 1' });
     await upsert(days({ 2: '2a' }), { ...DATED, scope: 'id = 2' });

@@ -15,8 +15,8 @@ export const LOAD_TIME = '2024-06-01 00:00:00';
 const SEED = 20240101;
 
 /** Every value is a hash of the seed, the id and its column; `edition` changes three of them. */
-function rowsOf(ids: string, edition: number): string {
-  const random = (column: number, range: number, salt = 0) =>
+function rowsOf(ids: string, edition: number | string): string {
+  const random = (column: number, range: number, salt: number | string = 0) =>
     `(hash(${SEED}, id, ${column}, ${salt}) % ${range})::BIGINT`;
   return `SELECT id,
       'name-' || ${random(1, 1_000_000)} AS name,
@@ -50,6 +50,11 @@ export function oneFileBatch(): string {
 
 export function unchangedBatch(tableRows: number): string {
   return `${rowsOf(`FROM range(0, ${tableRows}, ${tableRows / BATCH_ROWS})`, 0)} ORDER BY hash(id)`;
+}
+
+/** A full export of 200,000 rows. Each day 1% of them change, and 200 keys go and 200 come. */
+export function dailySnapshot(day: number): string {
+  return rowsOf(`FROM range(${day * 200}, ${200_000 + day * 200})`, `((${day} + id % 100) // 100)`);
 }
 
 /** The rows keyed by three strings in place of the id, in the same order. */

@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
 import { startPeer } from '../support/peers/peer.js';
+import { benchBackfill } from './backfill.js';
 import { benchChangelogs } from './changelogs.js';
 import { benchLatency } from './latency.js';
 import { benchS3 } from './s3.js';
@@ -10,6 +11,7 @@ import { openWorkspace } from './workspace.js';
 
 const SUITES = {
   upserts: benchUpserts,
+  backfill: benchBackfill,
   changelogs: benchChangelogs,
   text: benchTextFiles,
   latency: benchLatency,

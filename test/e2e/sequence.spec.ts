@@ -1,4 +1,5 @@
 import { datedSnapshotsBehaviour } from '../behaviour/dated-snapshots.js';
+import { examplesBehaviour } from '../behaviour/examples.js';
 import { partialUpdatesBehaviour } from '../behaviour/partial-updates.js';
 import { sequenceBehaviour } from '../behaviour/sequence.js';
 import { onEveryFormat } from '../support/subject.js';
@@ -7,4 +8,5 @@ onEveryFormat((subject) => {
   describe('late events', () => sequenceBehaviour(subject));
   describe('partial updates', () => partialUpdatesBehaviour(subject));
   describe('dated snapshots', () => datedSnapshotsBehaviour(subject));
+  describe('the examples', () => examplesBehaviour(subject));
 });

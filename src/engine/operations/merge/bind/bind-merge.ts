@@ -1,6 +1,5 @@
 import { must, VarveError } from '../../../../common/errors.js';
 import {
-  asNullable,
   BOOLEAN,
   containsKind,
   detached,
@@ -60,9 +59,7 @@ export async function bindMerge(
     ...leftOut,
     ...[...rows.fields, ...settings.periods].map(({ name }) => name),
   ]);
-  const completed =
-    lacking.length > 0 ? await castRows(scope.session, rows, [...rows.fields, ...lacking]) : rows;
-  const conformed = await conformRows(scope.session, completed, [
+  const conformed = await conformRows(scope.session, rows, [
     ...without(schema, leftOut),
     ...describingColumns(spec),
   ]);
@@ -74,7 +71,7 @@ export async function bindMerge(
     transaction,
     options: spec,
     schema,
-    ...columnsFor(spec, schema, source.fields, leftOut),
+    ...columnsFor(spec, schema, [...source.fields, ...lacking], leftOut),
     lacking: lacking.map(({ name }) => indexOfColumn(schema, name)),
     hash: hashColumn(schema, hashName),
     history: settings.periods.length > 0 ? historyColumnsOf(transaction.metadata, spec, 'write') : undefined,
@@ -141,17 +138,15 @@ function lackingColumns(
   accounted: readonly (string | null)[],
 ): Field[] {
   const { ignore_missing, sequence_by, snapshot_time, on_delete_set = {} } = spec;
-  return without(metadata.schema, [...accounted, ...Object.keys(on_delete_set)])
-    .filter(({ name }) => {
-      const rule = rules.columns.get(name)?.kind;
-      if (rule === 'identity' || rule === 'generated') return false;
-      return (
-        ignore_missing ||
-        (sequence_by.length > 0 && ignoresNulls(spec, name)) ||
-        (snapshot_time !== undefined && !rule)
-      );
-    })
-    .map((column) => asNullable(detached(column)));
+  return without(metadata.schema, [...accounted, ...Object.keys(on_delete_set)]).filter(({ name }) => {
+    const rule = rules.columns.get(name)?.kind;
+    if (rule === 'identity' || rule === 'generated') return false;
+    return (
+      ignore_missing ||
+      (sequence_by.length > 0 && ignoresNulls(spec, name)) ||
+      (snapshot_time !== undefined && !rule)
+    );
+  });
 }
 
 function ignoresNulls({ ignore_nulls }: MergeSpec, name: string): boolean {

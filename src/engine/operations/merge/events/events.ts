@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../../../common/errors.js';
+import { type ErrorCode, must, VarveError } from '../../../../common/errors.js';
 import { LONG, TIMESTAMP } from '../../../../common/schema.js';
 import type { SourceRows } from '../../../sources/source-rows.js';
 import { anyOf, columnsOf, declared, inSteps, named } from '../../../sql/columns.js';
@@ -47,7 +47,7 @@ function alignedValues(merge: Merge, source: SourceRows): string[] {
     if (index === merge.truncates)
       return holdsInSource(merge, source, must(merge.options.truncate_when), 'truncate_when');
     const at = merge.sourceColumns.indexOf(index);
-    return at < 0 ? merge.dialect.literal(null, type) : `c${at}`;
+    return at < 0 || merge.lacking.includes(index) ? merge.dialect.literal(null, type) : `c${at}`;
   });
 }
 
@@ -140,11 +140,25 @@ export async function sparedKeys(merge: Merge, source: SourceRows): Promise<stri
   const spared = await merge.session.materialize(
     inSteps({ aligned }, `SELECT ${keyList(merge)}, ${time} AS _at FROM aligned`),
   );
-  const unknown = anyOf([...merge.keys.map((index) => `c${index} IS NULL`), '_at IS NULL']);
-  if (!(await hasRows(merge.session, `(SELECT * FROM ${spared} spared WHERE ${unknown})`))) return spared;
-  throw new VarveError(
-    'invalid_value',
-    "A bad row's key, or its snapshot_time, cannot be read, so it is unknown which key the full snapshot must not delete. " +
-      'Correct the row. With "on_bad_row": "fail", the error says which one it is.',
+  const refuse = async (code: ErrorCode, columns: readonly string[], what: string): Promise<void> => {
+    if (
+      !(await hasRows(
+        merge.session,
+        `(SELECT * FROM ${spared} spared WHERE ${anyOf(columns.map((column) => `${column} IS NULL`))})`,
+      ))
+    )
+      return;
+    throw new VarveError(
+      code,
+      `A bad row's ${what} cannot be read, so it is unknown what the full snapshot must not delete. ` +
+        'Correct the row. With "on_bad_row": "fail", the error says which one it is.',
+    );
+  };
+  await refuse(
+    'null_key',
+    merge.keys.map((index) => `c${index}`),
+    'key',
   );
+  await refuse('invalid_value', ['_at'], 'snapshot_time');
+  return spared;
 }
