@@ -13,7 +13,7 @@ import { hasCode, messageOf, must, VarveError } from '../../../common/errors.js'
 import { field } from '../../../common/schema.js';
 import { requireDistinctNames } from '../../../common/type-names.js';
 import type { ColumnRules } from '../column-rules.js';
-import { type LocalFile, readChunks, unreadable } from '../files/local-file.js';
+import { type LocalFile, openStream, unreadable } from '../files/local-file.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { rowNumber } from '../row-numbers.js';
 import type { Cell } from '../values/cell.js';
@@ -78,7 +78,7 @@ async function* batchesOf(file: LocalFile, onSchema?: (schema: Schema) => void):
   const handle = await open(file.path);
   try {
     const isFile = (await verifyArrow(handle)) === 'file';
-    const reader = await (isFile ? RecordBatchReader.from(handle) : RecordBatchReader.from(readChunks(file)));
+    const reader = await (isFile ? RecordBatchReader.from(handle) : RecordBatchReader.from(openStream(file)));
     onSchema?.(must((await reader.open()).schema));
     for await (const batch of reader) {
       file.signal.throwIfAborted();

@@ -78,6 +78,8 @@ export class ColumnProfile {
   private mayBeBoolean: boolean;
   private hasValues = false;
   private hasFraction = false;
+  /** A value has had what may be a thousands separator. */
+  hasGroups = false;
   private readonly given: DataType | undefined;
 
   constructor(
@@ -101,6 +103,7 @@ export class ColumnProfile {
     if (text === '') return;
     this.hasValues = true;
     if (this.numbers && !this.hasFraction) this.hasFraction = /[.,](?!000$)/.test(text);
+    if (this.numbers) this.hasGroups ||= /[.,]\d{3}(?:[.,]|$)/.test(text);
     if (this.given) {
       (this.numbers ?? this.dates)?.observe(text, place);
       return;

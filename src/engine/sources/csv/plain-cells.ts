@@ -67,13 +67,14 @@ function plainNumbers({ profile, type, isKey }: CsvColumnState, shown: DataType)
   // No mark is proven yet, so the first value that has one must be looked at.
   const isMarked = mark !== undefined && separator !== undefined;
   const decimals = exactRange(shown)?.scale ?? 30;
-  const grouped = isMarked ? `|-?[1-9][0-9]{0,2}(?:[${separator}][0-9]{3}){1,2}` : '';
+  const isGrouped = isMarked && profile.hasGroups;
+  const grouped = isGrouped ? `|-?[1-9][0-9]{0,2}(?:[${separator}][0-9]{3}){1,2}` : '';
   const fraction =
     isMarked && decimals > 0
       ? `|(?:-0|${whole}${grouped})[${mark}][0-9]{0,${decimals - 1}}${isKey ? '[1-9]' : '[0-9]'}`
       : '';
   const text = (cell: string): string => {
-    const ungrouped = isMarked ? `replace(${cell}, '${separator}', '')` : cell;
+    const ungrouped = isGrouped ? `replace(${cell}, '${separator}', '')` : cell;
     return mark === ',' ? `replace(${ungrouped}, ',', '.')` : ungrouped;
   };
   const plain = matching(whole + grouped + fraction, (cell) =>

@@ -70,7 +70,7 @@ export class TidyBody {
   }
 
   async write(): Promise<void> {
-    await pipeline(this.blocks(), createWriteStream(this.path));
+    await pipeline(this.blocks(), createWriteStream(this.path, { highWaterMark: 1 << 20 }));
   }
 
   lineOf(row: number): number {
@@ -115,7 +115,7 @@ export class TidyBody {
       text += chunk;
       if (text.length < retryAt) continue;
       // A last CR may be half of a CRLF.
-      const lines = Math.max(text.lastIndexOf('\n'), text.lastIndexOf('\r', text.length - 2)) + 1;
+      const lines = text.lastIndexOf('\n') + 1 || text.lastIndexOf('\r', text.length - 2) + 1;
       const { copy, end } = this.tidy(text.slice(0, lines), { isLast: false });
       yield copy;
       text = text.slice(end);

@@ -1,6 +1,7 @@
 import { createReadStream, createWriteStream } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
+import { StringDecoder } from 'node:string_decoder';
 import { createGunzip } from 'node:zlib';
 import { messageOf, VarveError } from '../../../common/errors.js';
 import { systemCodeOf } from '../../../storage/disk-errors.js';
@@ -17,7 +18,8 @@ export interface LocalFile {
 
 export const HEAD_BYTES = 4096;
 export const MAX_RECORD_LENGTH = 64 * 1024 * 1024;
-const CHUNK_BYTES = 256 * 1024;
+const CHUNK_BYTES = 1024 * 1024;
+const TEXT_BYTES = 64 * 1024;
 
 export function unreadable(name: string, problem: string, cause?: unknown): VarveError {
   return new VarveError('invalid_value', `Cannot read ${name}: ${problem}`, {
@@ -36,19 +38,31 @@ export async function readHead(path: string): Promise<Buffer> {
   }
 }
 
-/** Small chunks, so that the event loop turns between them. */
-export async function* readChunks({ path, signal }: LocalFile): AsyncIterable<Buffer> {
-  for await (const chunk of createReadStream(path, { highWaterMark: CHUNK_BYTES })) {
+export async function* openStream({ path, signal }: LocalFile): AsyncIterable<Buffer> {
+  for await (const chunk of createReadStream(path)) {
     signal.throwIfAborted();
     yield chunk as Buffer;
   }
 }
 
-/** For a file in UTF-8. */
-export async function* readText({ path, signal }: LocalFile): AsyncIterable<string> {
-  for await (const chunk of createReadStream(path, { highWaterMark: CHUNK_BYTES, encoding: 'utf8' })) {
-    signal.throwIfAborted();
-    yield chunk as string;
+/** Each chunk is overwritten by the next. Fresh memory for every one would cost more than reading it. */
+export async function* readChunks({ path, signal }: LocalFile): AsyncIterable<Buffer> {
+  const file = await open(path);
+  const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
+  try {
+    for (let length; (length = (await file.read(buffer)).bytesRead) > 0; signal.throwIfAborted())
+      yield buffer.subarray(0, length);
+  } finally {
+    await file.close();
+  }
+}
+
+/** For a file in UTF-8. The pieces are small enough for the heap's young generation. */
+export async function* readText(file: LocalFile): AsyncIterable<string> {
+  const decoder = new StringDecoder();
+  for await (const chunk of readChunks(file)) {
+    for (let at = 0; at < chunk.length; at += TEXT_BYTES)
+      yield decoder.write(chunk.subarray(at, at + TEXT_BYTES));
   }
 }
 
@@ -75,7 +89,7 @@ export async function gunzip(file: LocalFile, toPath: string, limit: number): Pr
     limitBytes(chunks, limit, `Once decompressed, ${file.name}`);
   try {
     await pipeline(
-      readChunks(file),
+      openStream(file),
       createGunzip({ chunkSize: 1 << 18 }),
       limited,
       createWriteStream(toPath),

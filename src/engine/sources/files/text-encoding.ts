@@ -6,7 +6,7 @@ import { detect } from 'jschardet';
 import { VarveError } from '../../../common/errors.js';
 import type { LocalSession } from '../../sql/session.js';
 import type { ColumnRules } from '../column-rules.js';
-import { HEAD_BYTES, type LocalFile, readChunks, readHead, unreadable } from './local-file.js';
+import { HEAD_BYTES, type LocalFile, openStream, readChunks, readHead, unreadable } from './local-file.js';
 
 const WESTERN = 'Windows-1252';
 const DETECTED = ['utf-8', 'utf-8-sig', 'utf-16', 'utf-16le', 'utf-16be', 'utf-32', WESTERN];
@@ -64,14 +64,15 @@ export async function inUtf8(
 async function isValidUtf8(file: LocalFile): Promise<boolean> {
   let rest: Buffer = Buffer.alloc(0);
   for await (const chunk of readChunks(file)) {
-    const bytes = Buffer.concat([rest, chunk]);
+    const bytes = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
+    if (isUtf8(bytes)) {
+      rest = bytes.subarray(0, 0);
+      continue;
+    }
     // The last character may go on in the next chunk.
-    const end = Math.max(
-      0,
-      bytes.findLastIndex((byte) => (byte & 0xc0) !== 0x80),
-    );
-    if (!isUtf8(bytes.subarray(0, end))) return false;
-    rest = bytes.subarray(end);
+    const end = bytes.findLastIndex((byte) => (byte & 0xc0) !== 0x80);
+    if (end < 0 || !isUtf8(bytes.subarray(0, end))) return false;
+    rest = Buffer.from(bytes.subarray(end));
   }
   return isUtf8(rest);
 }
@@ -98,7 +99,7 @@ async function transcode(local: LocalSession, file: LocalFile, encoding: string)
     return encoder.write(text);
   };
   async function* chunks(): AsyncIterable<Buffer> {
-    for await (const chunk of readChunks(file)) yield checked(decoder.write(chunk));
+    for await (const chunk of openStream(file)) yield checked(decoder.write(chunk));
     yield checked(decoder.end());
   }
   const path = local.scratchPath('txt');
