@@ -3,6 +3,7 @@ import { startPeer } from '../support/peers/peer.js';
 import { benchBackfill } from './backfill.js';
 import { benchChangelogs } from './changelogs.js';
 import { benchLatency } from './latency.js';
+import { benchMirrors } from './mirrors.js';
 import { benchS3 } from './s3.js';
 import { benchScale } from './scale.js';
 import { benchTextFiles } from './text-files.js';
@@ -17,6 +18,7 @@ const SUITES = {
   latency: benchLatency,
   scale: benchScale,
   s3: benchS3,
+  mirrors: benchMirrors,
 };
 
 const { values, positionals } = parseArgs({

@@ -34,6 +34,7 @@ export function kafkaTopics(brokers) {
     });
   return {
     admin,
+    ready,
     async create(topic, partitions = 1) {
       await admin.createTopics({ topics: [topic], partitions, replicas: 1 });
       await ready(topic, partitions);

@@ -44,6 +44,7 @@ export function startKafka({ fullSpeed = false } = {}): Promise<Kafka> {
       'controller.quorum.voters': `1@${LOOPBACK}:${controller}`,
       'controller.listener.names': 'CONTROLLER',
       listeners: `PLAINTEXT://${LOOPBACK}:${plain},SASL_SSL://${LOOPBACK}:${secured},CONTROLLER://${LOOPBACK}:${controller}`,
+      'listener.security.protocol.map': 'PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT',
       'log.dirs': 'data',
       'auto.create.topics.enable': false,
       'offsets.topic.replication.factor': 1,
