@@ -14,7 +14,7 @@ export {
 } from './commit/write-result.js';
 export { requireEngine } from './context/choose-engine.js';
 export { ENGINE, type EngineContext, type EngineEvents } from './context/context.js';
-export type { JobBase, JobRun } from './context/job-run.js';
+export { detachedRun, type JobBase, type JobRun } from './context/job-run.js';
 export { jobFolder } from './context/warehouse-layout.js';
 export { checkAlter, runAlter } from './operations/alter/alter.js';
 export { runAudit } from './operations/audit/audit.js';
@@ -23,6 +23,7 @@ export { runUpdate } from './operations/edit/update-job.js';
 export { runWriteJob } from './operations/edit/write-job.js';
 export { resolveMerge } from './operations/merge/spec/merge-spec.js';
 export { runApply, runUpsert } from './operations/merge/run-merge.js';
+export { countIndependent, groupKeyOf, runGroup, wantsGroups } from './operations/group/group-commit.js';
 export { runOptimize } from './operations/upkeep/optimize.js';
 export { runPurge } from './operations/upkeep/purge.js';
 export { runRestore } from './operations/upkeep/restore.js';

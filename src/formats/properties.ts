@@ -8,6 +8,7 @@ const ON_BOTH_FORMATS = [
   /^delta\.enableChangeDataFeed$/,
   /^write\.parquet\.row-group-limit$/,
   /^varve\.(business_keys|sequence_by|change_tracking_mode|default_expiry_value)$/,
+  /^varve\.group_commits$/,
   /^varve\.(hash|effective|expiry|current|version)_col$/,
 ];
 

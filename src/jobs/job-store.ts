@@ -10,6 +10,9 @@ export interface JobRow {
   readonly position: string | number;
   readonly kind: JobKind;
   readonly target: string;
+  readonly table_key: string;
+  /** Equal for jobs that may share a commit. */
+  readonly group_key: string | null;
   readonly status: JobStatus;
   readonly progress: number;
   readonly attempts: number;

@@ -9,9 +9,11 @@ import { jest } from '@jest/globals';
 import { Webhook } from 'standardwebhooks';
 
 import { VarveError } from '../../src/common/errors.js';
+import { ENGINE } from '../../src/engine/index.js';
 import { ok } from '../support/client.js';
 import { eventually } from '../support/eventually.js';
 import { holdJobs, interceptAttempts, untilStopped } from '../support/job-attempts.js';
+import { tuples } from '../support/merges.js';
 import { startService } from '../support/service.js';
 import { Subject, useService } from '../support/subject.js';
 
@@ -263,6 +265,56 @@ describe('a webhook', () => {
   test('to a URL that is not allowed is refused before the job is stored', async () => {
     const problem = await subject.failure('write', append('t', 1, { notify: { url: `${hooks()}-other` } }));
     expect([problem.status, problem.job_id]).toEqual([403, undefined]);
+  });
+});
+
+describe.each(['delta', 'iceberg'])('with varve.group_commits on %s', (format) => {
+  const HISTORY = { change_tracking_mode: 'track_history', business_keys: ['id'], delete_when: "v = 'gone'" };
+  const grouped = { format, table_properties: { 'varve.group_commits': 'true' } };
+
+  /** Queues the batches behind a job that is held, so that all are waiting when it ends. */
+  async function sendTogether(kind, body, batches) {
+    const gate = holdJobs(service());
+    const held = await submit({ target: body.target, source: { rows: [] } });
+    await gate.started(held);
+    const ids = [];
+    for (const rows of batches) ids.push(ok(await subject.post(`/v1/jobs/${kind}`, { ...body, source: { rows } })).id);
+    jest.restoreAllMocks();
+    await gate.release(held);
+    return Promise.all(ids.map((id) => subject.client.ended(id)));
+  }
+  const row = (id, v) => ({ id, v });
+  const outcomes = (jobs) => jobs.map(({ result, error }) => error?.code ?? [result.committed, result.counts]);
+
+  test.each([
+    ['share a commit', 1, [[row(1, 'b'), row(4, 'n')], [row(2, 'a')], [row(3, 'gone')], [row(5, 'n')]]],
+    ['of one key stay in order', 2, [[row(1, 'b')], [row(2, 'b')], [row(1, 'c')], [row(4, 'n')]]],
+    ['fail alone', 3, [[row(4, 'n')], [row('x', 'n')], [row(1, 'b')], [row('1', 'c')]]],
+  ])('upserts %s, and end as they would one by one', async (_, commits, batches) => {
+    const [target, apart] = [subject.table(), subject.table()];
+    const source = { rows: [1, 2, 3].map((id) => row(id, 'a')) };
+    await subject.job('upsert', { target, source, ...HISTORY, create: grouped });
+    await subject.job('upsert', { target: apart, source, ...HISTORY, create: { format } });
+    const together = await sendTogether('upsert', { target, ...HISTORY }, batches);
+    const oneByOne = await sendTogether('upsert', { target: apart, ...HISTORY }, batches);
+    expect(outcomes(together)).toEqual(outcomes(oneByOne));
+    const versions = async (table) => tuples(await subject.rows(table), 'id', 'version', 'v', 'is_current');
+    expect(await versions(target)).toEqual(await versions(apart));
+    expect(await subject.snapshots(target)).toHaveLength(1 + commits);
+  });
+
+  test('appends that lose the answer to their commit find it, each with its own counts', async () => {
+    const target = subject.table();
+    await subject.job('write', { target, source: { rows: [row(0, 'a')] }, create: grouped });
+    const { events } = service().app.get(ENGINE);
+    const { committed } = events;
+    events.committed = () => {
+      events.committed = committed;
+      throw outage();
+    };
+    const jobs = await sendTogether('write', { target }, [[row(1, 'a'), row(2, 'a')], [row(3, 'a')]]);
+    expect(jobs.map(({ result }) => [result.counts.new, result.timings.plan_ms])).toEqual([[2, 0], [1, 0]]);
+    expect((await subject.rows(target)).map(({ id }) => id).sort()).toEqual([0, 1, 2, 3]);
   });
 });
 

@@ -61,7 +61,10 @@ export class JobSubmissions {
     const accepted = earlier ?? (await this.accept(submission, bodyText(response.req), idempotency));
     response.location(`/v1/jobs/${accepted.id}`);
     if (seconds === 0) return toJobReply(accepted);
-    const job = await this.waiter.wait(accepted, seconds, clientGone(response));
+    const gone = clientGone(response);
+    const job = await (earlier
+      ? this.waiter.wait(earlier, seconds, gone)
+      : this.waiter.waitForNew(accepted, seconds, gone));
     response.set('Preference-Applied', `wait=${seconds}`).status(job.done ? 200 : 202);
     throwIfFailed(job);
     return toJobReply(job);

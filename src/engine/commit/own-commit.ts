@@ -4,10 +4,11 @@ import type { SnapshotInfo, Table } from '../../formats/table.js';
 import { NO_CHANGE } from '../../formats/transaction.js';
 import type { EngineContext } from '../context/context.js';
 import type { JobBase, JobRun } from '../context/job-run.js';
-import { NO_COUNTS, NO_FILES, type WriteResult } from './write-result.js';
+import { type Counts, NO_COUNTS, NO_FILES, type WriteResult } from './write-result.js';
 
 const JOB_ID = 'varve.job-id';
 const FENCED_JOB = 'varve.fenced-job-id';
+const GROUP = 'varve.group';
 const RESULT = 'varve.result';
 
 /** The part of a result that only the attempt which made the commit knows. */
@@ -20,6 +21,21 @@ export function jobAnnotations(job: JobRun, report: CommitReport): Record<string
 /** A flow's batch has its run's id, and a part of its own. */
 export function isCommitOf(jobId: string, { annotations }: SnapshotInfo): boolean {
   return annotations[JOB_ID]?.split('/')[0] === jobId;
+}
+
+/** For a commit that several jobs share: each one's counts, by its id. Iceberg stores this again with every commit, so zeros are left out. */
+export function groupAnnotations(shares: ReadonlyMap<string, Counts>): Record<string, string> {
+  return {
+    [GROUP]: JSON.stringify(Object.fromEntries(shares), (_, value: unknown) =>
+      value === 0 ? undefined : value,
+    ),
+  };
+}
+
+function shareOf({ annotations }: SnapshotInfo, job: JobRun): Partial<Counts> | undefined {
+  return annotations[GROUP]?.includes(job.id)
+    ? (JSON.parse(annotations[GROUP]) as Record<string, Partial<Counts>>)[job.id]
+    : undefined;
 }
 
 function baseOf(table: Table | undefined): JobBase {
@@ -57,13 +73,16 @@ export class CommitSearch {
 
   /** Throws `outcome_unknown` when the commits that would tell are gone. */
   async find(table: Table | undefined): Promise<WriteResult | undefined> {
+    const { job } = this;
+    const isOwn = (info: SnapshotInfo): boolean =>
+      info.annotations[JOB_ID] === job.id || shareOf(info, job) !== undefined;
     const since = await this.commitsSince(table);
-    const own = since?.find((info) => info.annotations[JOB_ID] === this.job.id);
-    if (table && own) return resultFrom(table, own);
+    const own = since?.find(isOwn);
+    if (table && own) return resultFrom(table, own, job);
     if (!since && this.inDoubt) {
       // Part of the history is gone, but what is left may still hold the answer.
-      const surviving = (await table?.history())?.find((info) => info.annotations[JOB_ID] === this.job.id);
-      if (table && surviving) return resultFrom(table, surviving);
+      const surviving = (await table?.history())?.find(isOwn);
+      if (table && surviving) return resultFrom(table, surviving, job);
       throw new VarveError(
         'outcome_unknown',
         'An earlier attempt of this job may have committed, and the history that would tell has since been ' +
@@ -89,7 +108,7 @@ export class CommitSearch {
   }
 }
 
-function resultFrom(table: Table, commit: SnapshotInfo): WriteResult {
+function resultFrom(table: Table, commit: SnapshotInfo, job: JobRun): WriteResult {
   const report = JSON.parse(commit.annotations[RESULT] ?? '{}') as Partial<CommitReport>;
   return {
     snapshot_id: commit.id,
@@ -98,7 +117,7 @@ function resultFrom(table: Table, commit: SnapshotInfo): WriteResult {
     location: table.location,
     format: table.format,
     engine: report.engine ?? 'duckdb',
-    counts: report.counts ?? NO_COUNTS,
+    counts: { ...NO_COUNTS, ...(shareOf(commit, job) ?? report.counts) },
     files: report.files ?? NO_FILES,
     warnings: report.warnings ?? [],
     timings: { plan_ms: 0, write_ms: 0, commit_ms: 0, total_ms: 0 },

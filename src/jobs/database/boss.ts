@@ -1,11 +1,6 @@
 import { type Db, PgBoss } from 'pg-boss';
 import type { Database, Sql } from './database.js';
 
-/**
- * Decides only which job is next: an entry has its job's id and no data, and is deleted when the job ends.
- * It is never failed or expired, since that would block its table. Leases in `varve.jobs` find dead workers.
- */
-export const JOB_QUEUE = 'jobs';
 export const WEBHOOK_QUEUE = 'webhooks';
 
 /** Makes a pg-boss call part of a transaction. */
@@ -33,7 +28,8 @@ export async function startBoss(database: Database, onError: (error: Error) => v
 
 async function install(boss: PgBoss): Promise<PgBoss> {
   await boss.start();
-  await boss.createQueue(JOB_QUEUE, { policy: 'key_strict_fifo' });
+  // 0.1.0 ordered jobs through this queue. Without it, a replica that still runs 0.1.0 starts none out of turn.
+  if (await boss.getQueue('jobs')) await boss.deleteQueue('jobs');
   await boss.createQueue(WEBHOOK_QUEUE, {
     retryLimit: 20,
     retryDelay: 1,

@@ -35,7 +35,7 @@ export abstract class Database implements Sql {
 
   abstract close(): Promise<void>;
 
-  /** A hint to every replica. It may be lost or repeated, so subscribers also poll. */
+  /** A hint to every replica, about a job or, for `queued`, a table's turn. It may be lost or repeated, so subscribers also poll. */
   publish(topic: Topic, jobId: string): void {
     this.topics.emit(topic, jobId);
   }

@@ -52,6 +52,7 @@ const MIGRATIONS: readonly string[] = [
      PRIMARY KEY (pipeline, flow)
    );`,
   'ALTER TABLE varve.pipelines ADD COLUMN progress text',
+  `ALTER TABLE varve.jobs ADD COLUMN group_key text;`,
 ];
 
 /** Safe when several replicas start at once. */

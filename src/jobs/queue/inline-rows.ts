@@ -12,6 +12,10 @@ interface WithSource extends JobOptions {
 
 const SMALL_BODY_BYTES = 16 * 1024;
 
+export function isLarge(body: Buffer | undefined): body is Buffer {
+  return body !== undefined && body.length > SMALL_BODY_BYTES;
+}
+
 /**
  * Keeps the rows of a large request out of the job that clients poll, where `row_count` stands for them.
  * They are stored as the body came, which spares encoding them again.
@@ -30,7 +34,7 @@ export class InlineRows {
   /** Gives the request to store. */
   async detach(sql: Sql, jobId: string, request: WithSource, body: Buffer | undefined): Promise<WithSource> {
     const { rows, ...source } = request.source ?? {};
-    if (!rows || !body || body.length <= SMALL_BODY_BYTES) return request;
+    if (!rows || !isLarge(body)) return request;
     await this.database.documents.put(sql, jobId, 'body', body);
     this.parsed.set(jobId, rows, { size: body.length });
     return { ...request, source: { ...source, row_count: rows.length } };

@@ -6,7 +6,7 @@ import type { JobOptions, LogLine, Outcome } from '../job.js';
 import { type JobRow, JobStore } from '../job-store.js';
 import { Metrics } from '../metrics.js';
 import { eventsToReport } from '../webhooks/webhook-rules.js';
-import { JOB_QUEUE, WEBHOOK_QUEUE, within } from '../database/boss.js';
+import { WEBHOOK_QUEUE, within } from '../database/boss.js';
 
 export interface Ending {
   readonly id: string;
@@ -18,7 +18,13 @@ export interface Ending {
   readonly logs?: readonly LogLine[];
 }
 
-/** One transaction stores a job's outcome, lets its table's next job start, and queues its webhook. */
+interface Ended {
+  readonly row: JobRow;
+  readonly outcome: Outcome;
+  readonly hasWebhook: boolean;
+}
+
+/** One transaction stores jobs' outcomes, lets their table's next job start, and queues their webhooks. */
 @Injectable()
 export class JobEndings {
   constructor(
@@ -29,41 +35,50 @@ export class JobEndings {
     private readonly metrics: Metrics,
   ) {}
 
-  /** False when the job is no longer the caller's to end. */
-  async end(ending: Ending): Promise<boolean> {
-    const { id, request, outcome } = ending;
-    const events = eventsToReport(request?.notify, outcome);
-    const row = await this.database.transaction(async (transaction) => {
-      const ended = await this.record(transaction, ending);
-      if (ended && events.length > 0)
-        await this.boss.send(WEBHOOK_QUEUE, { events }, { id, ...within(transaction) });
-      return ended;
-    });
-    if (!row) return false;
-    this.database.publish('ended', id);
-    if (events.length > 0) this.database.publish('webhook', id);
-    this.metrics.jobEnded(row);
-    const code = outcome.status === 'failed' ? outcome.error.code : undefined;
-    this.logger.info({ job_id: id, kind: row.kind, target: row.target, code }, `Job ${outcome.status}`);
-    return true;
+  /** Gives how many of the jobs were still the caller's to end. */
+  async end(endings: readonly Ending[]): Promise<number> {
+    const ended = await this.database.transaction((transaction) => this.record(transaction, endings));
+    for (const { row, outcome, hasWebhook } of ended) {
+      this.database.publish('ended', row.id);
+      if (hasWebhook) this.database.publish('webhook', row.id);
+      this.metrics.jobEnded(row);
+      const code = outcome.status === 'failed' ? outcome.error.code : undefined;
+      this.logger.info({ job_id: row.id, kind: row.kind, target: row.target, code }, `Job ${outcome.status}`);
+    }
+    return ended.length;
   }
 
-  private async record(
-    sql: Sql,
-    { id, lease, outcome, attempts = 0, logs }: Ending,
-  ): Promise<JobRow | undefined> {
-    const [row] = await sql.query<JobRow>(
-      `UPDATE varve.jobs
-       SET status = $3, ended_at = now(), lease = NULL, attempts = $4,
-           progress = CASE WHEN $3 = 'succeeded' THEN 1 ELSE progress END
-       WHERE id = $1 AND CASE WHEN $2::uuid IS NULL THEN status = 'queued' ELSE lease = $2 END RETURNING *`,
-      [id, lease, outcome.status, attempts],
+  private async record(sql: Sql, endings: readonly Ending[]): Promise<Ended[]> {
+    const rows = await sql.query<JobRow>(
+      `UPDATE varve.jobs job
+       SET status = ending.status, ended_at = now(), lease = NULL, attempts = ending.attempts,
+           progress = CASE WHEN ending.status = 'succeeded' THEN 1 ELSE progress END
+       FROM json_to_recordset($2::text::json) AS ending (id uuid, lease uuid, status text, attempts int)
+       WHERE job.id = ANY($1::uuid[]) AND job.id = ending.id
+         AND CASE WHEN ending.lease IS NULL THEN job.status = 'queued' ELSE job.lease = ending.lease END
+       RETURNING job.*`,
+      [
+        endings.map(({ id }) => id),
+        JSON.stringify(
+          endings.map(({ id, lease, outcome: { status }, attempts = 0 }) => ({
+            id,
+            lease,
+            status,
+            attempts,
+          })),
+        ),
+      ],
     );
-    if (!row) return undefined;
-    await this.store.write(sql, id, 'outcome', outcome);
-    if (logs) await this.store.write(sql, id, 'logs', logs);
-    // A queued job's entry is left for the worker that fetches it: deleting it here could deadlock with that worker.
-    if (lease !== null) await this.boss.deleteJob(JOB_QUEUE, id, within(sql));
-    return row;
+    const ended: Ended[] = [];
+    for (const { id, request, outcome, logs } of endings) {
+      const row = rows.find((candidate) => candidate.id === id);
+      if (!row) continue;
+      await this.store.write(sql, id, 'outcome', outcome);
+      if (logs) await this.store.write(sql, id, 'logs', logs);
+      const events = eventsToReport(request?.notify, outcome);
+      if (events.length > 0) await this.boss.send(WEBHOOK_QUEUE, { events }, { id, ...within(sql) });
+      ended.push({ row, outcome, hasWebhook: events.length > 0 });
+    }
+    return ended;
   }
 }

@@ -1,14 +1,13 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
-import { PgBoss } from 'pg-boss';
 import { VarveError } from '../../common/errors.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
+import { groupKeyOf } from '../../engine/index.js';
 import type { TableHandle } from '../../formats/table-directory.js';
 import { Database, type Sql } from '../database/database.js';
 import { cancellation, failedWith, type Job, type JobKind, type JobOptions } from '../job.js';
 import { type JobRow, JobStore, toJob } from '../job-store.js';
-import { JOB_QUEUE, within } from '../database/boss.js';
-import { InlineRows } from './inline-rows.js';
+import { InlineRows, isLarge } from './inline-rows.js';
 import { JobEndings } from './job-endings.js';
 
 export interface Idempotency {
@@ -35,12 +34,16 @@ function digest(key: string): string {
   return createHash('sha256').update(key).digest('base64url');
 }
 
+/** Names a table's turn in the hint that a job is waiting for it. */
+export function turnOf(tableKey: string): string {
+  return digest(tableKey);
+}
+
 @Injectable()
 export class JobQueue {
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly database: Database,
-    private readonly boss: PgBoss,
     private readonly store: JobStore,
     private readonly inlineRows: InlineRows,
     private readonly endings: JobEndings,
@@ -50,7 +53,7 @@ export class JobQueue {
   async submit(job: NewJob): Promise<Job> {
     const stored = await this.database.transaction((transaction) => this.insert(transaction, job));
     if (stored) {
-      this.database.publish('queued', stored.id);
+      this.database.publish('queued', turnOf(job.table.key));
       return stored;
     }
     const earlier = job.idempotency && (await this.earlier(job.idempotency));
@@ -78,7 +81,7 @@ export class JobQueue {
   /** A queued job ends at once. A running one is told to stop, and may still succeed. An ended one stays as it is. */
   async cancel(id: string): Promise<Job> {
     const { request } = await this.store.get(id);
-    if (!(await this.endings.end({ id, lease: null, request, outcome: failedWith(cancellation()) }))) {
+    if ((await this.endings.end([{ id, lease: null, request, outcome: failedWith(cancellation()) }])) === 0) {
       await this.database.query(
         'UPDATE varve.jobs SET cancel_requested = true WHERE id = $1 AND ended_at IS NULL',
         [id],
@@ -91,9 +94,10 @@ export class JobQueue {
   /** Undefined when the queue is full or the idempotency key is taken. */
   private async insert(transaction: Sql, job: NewJob): Promise<Job | undefined> {
     const { kind, table, idempotency } = job;
+    const groupKey = isLarge(job.body) ? undefined : groupKeyOf(kind, job.request);
     const [row] = await transaction.query<JobRow>(
-      `INSERT INTO varve.jobs (id, kind, target, table_key, idempotency_key, fingerprint)
-       SELECT $1, $2, $3, $4, $5, $6 WHERE (SELECT count(*) FROM varve.jobs WHERE ended_at IS NULL) < $7
+      `INSERT INTO varve.jobs (id, kind, target, table_key, idempotency_key, fingerprint, group_key)
+       SELECT $1, $2, $3, $4, $5, $6, $8 WHERE (SELECT count(*) FROM varve.jobs WHERE ended_at IS NULL) < $7
        ON CONFLICT DO NOTHING RETURNING *`,
       [
         job.id ?? randomUUID(),
@@ -103,16 +107,12 @@ export class JobQueue {
         idempotency ? digest(idempotency.key) : null,
         idempotency?.fingerprint ?? null,
         this.settings.limits.maxQueuedJobs,
+        groupKey ? digest(groupKey) : null,
       ],
     );
     if (!row) return undefined;
     const request = await this.inlineRows.detach(transaction, row.id, job.request, job.body);
     await this.store.write(transaction, row.id, 'request', request);
-    await this.boss.send(JOB_QUEUE, null, {
-      id: row.id,
-      singletonKey: digest(table.key),
-      ...within(transaction),
-    });
     return toJob(row, request);
   }
 }

@@ -17,21 +17,38 @@ export class JobWaiter implements BeforeApplicationShutdown {
   ) {}
 
   /** The job once it has ended, or as it stands when the time is up, the signal aborts or the service stops. */
-  async wait(job: Job, seconds: number, signal?: AbortSignal): Promise<Job> {
+  wait(job: Job, seconds: number, signal?: AbortSignal): Promise<Job> {
+    return this.watch(job, seconds, signal, (latest) => this.refresh(latest));
+  }
+
+  /** As `wait`, for a job that was stored a moment ago, and so need not be read until something happens. */
+  waitForNew(job: Job, seconds: number, signal: AbortSignal): Promise<Job> {
+    let reads = 0;
+    return this.watch(job, seconds, signal, (latest) =>
+      reads++ === 0 ? Promise.resolve(latest) : this.refresh(latest),
+    );
+  }
+
+  private async watch(
+    job: Job,
+    seconds: number,
+    signal: AbortSignal | undefined,
+    read: (job: Job) => Promise<Job>,
+  ): Promise<Job> {
     const deadline = performance.now() + seconds * 1000;
     let latest = job;
     while (!latest.done && performance.now() < deadline) {
       // It starts before the read, so that an ending between the two is not missed.
       const nap = this.nap(job.id, Math.min(POLL_MS, deadline - performance.now()));
       try {
-        latest = await this.refresh(latest);
+        latest = await read(latest);
         if (latest.done || this.closing || signal?.aborted) return latest;
         await nap.over;
       } finally {
         nap.wake();
       }
     }
-    return latest === job || latest.done ? latest : this.refresh(latest);
+    return seconds === 0 || latest.done ? latest : this.refresh(latest);
   }
 
   beforeApplicationShutdown(): void {

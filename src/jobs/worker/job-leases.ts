@@ -1,17 +1,17 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { PgBoss } from 'pg-boss';
 import { VarveError } from '../../common/errors.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
 import type { JobBase } from '../../engine/index.js';
 import { Database, type Sql } from '../database/database.js';
 import type { LogLine } from '../job.js';
 import { type JobRow, JobStore } from '../job-store.js';
-import { JOB_QUEUE, within } from '../database/boss.js';
 
 /** A job that this worker holds. Every write is conditional on `lease`, so a worker that lost it changes nothing. */
 export interface Claim extends JobRow {
   readonly lease: string;
   readonly started_at: Date;
+  /** Whether other jobs were waiting for its table. */
+  readonly followed?: boolean;
 }
 
 export interface Standing {
@@ -33,15 +33,18 @@ export class Handover extends VarveError {
 export class JobLeases {
   readonly leaseMs: number;
   private readonly expiry: string;
+  /** What starting a job, or taking it over, sets. */
+  private readonly claiming: string;
 
   constructor(
     @Inject(SETTINGS) settings: Settings,
     private readonly database: Database,
-    private readonly boss: PgBoss,
     private readonly store: JobStore,
   ) {
     this.leaseMs = settings.jobs.heartbeatMs * HEARTBEATS_PER_LEASE;
     this.expiry = `now() + interval '${this.leaseMs / 1000} seconds'`;
+    this.claiming = `status = 'running', started_at = coalesce(started_at, now()), attempts = attempts + 1,
+      interruptions = interruptions + (lease IS NOT NULL)::int, lease = gen_random_uuid(), lease_until = ${this.expiry}`;
   }
 
   /** An embedded database has one worker, so whatever was running when it starts was interrupted. */
@@ -52,19 +55,47 @@ export class JobLeases {
     );
   }
 
-  /** At most `count` jobs: first those whose worker is gone, then the next of each idle table. */
-  async claim(count: number, runningHere: readonly string[]): Promise<Claim[]> {
-    // Most calls find nothing, and this is the cheapest way to learn so.
-    const [due] = await this.database.query<{ queued: boolean | null; lapsed: boolean | null }>(
-      `SELECT bool_or(status = 'queued') AS queued, bool_or(lease_until < now()) AS lapsed
-       FROM varve.jobs WHERE ended_at IS NULL`,
-    );
-    if (!due?.queued && !due?.lapsed) return [];
+  /**
+   * At most `count` jobs, each the first in its table's turn: one whose worker is gone, or one that is queued. A queue
+   * library can't hand one worker several jobs of a key, as a group commit needs, and cost a third of a small job.
+   */
+  claim(count: number, runningHere: readonly string[]): Promise<Claim[]> {
+    const claim = (sql: Sql): Promise<Claim[]> =>
+      sql.query(
+        `UPDATE varve.jobs job SET ${this.claiming}
+         FROM (
+           SELECT id, followed FROM (
+             SELECT DISTINCT ON (table_key) id, position, status, lease_until, count(*) OVER (PARTITION BY table_key) > 1 AS followed
+             FROM varve.jobs WHERE ended_at IS NULL ORDER BY table_key, status = 'queued', position
+           ) turn
+           WHERE status = 'queued' OR (lease_until < now() AND id <> ALL($2::uuid[]))
+           ORDER BY status = 'queued', position LIMIT $1
+         ) next
+         WHERE job.id = next.id AND ended_at IS NULL AND (status = 'queued' OR lease_until < now())
+         RETURNING job.*, followed`,
+        [count, runningHere],
+      );
+    if (this.database.embedded) return claim(this.database);
+    // Two replicas that looked at once might each see another job as a table's first.
     return this.database.transaction(async (transaction) => {
-      const claims = due.lapsed ? await this.takeOver(transaction, count, runningHere) : [];
-      const room = count - claims.length;
-      return room > 0 ? [...claims, ...(await this.start(transaction, room))] : claims;
+      await transaction.query(`SELECT pg_advisory_xact_lock(hashtext('varve.claims'))`);
+      return claim(transaction);
     });
+  }
+
+  /** The jobs that directly follow a claimed one in its table's turn, and may share its commit. In order. */
+  async claimFollowers({ id, table_key, group_key }: Claim, count: number): Promise<Claim[]> {
+    const claims = await this.database.query<Claim>(
+      `UPDATE varve.jobs SET ${this.claiming}
+       WHERE status = 'queued' AND id = ANY(ARRAY(
+         SELECT id FROM (
+           SELECT id, bool_and(status = 'queued' AND group_key IS NOT DISTINCT FROM $3) OVER (ORDER BY position) AS alike
+           FROM varve.jobs WHERE ended_at IS NULL AND table_key = $2 AND id <> $1 ORDER BY position LIMIT $4
+         ) waiting WHERE alike
+       )) RETURNING *`,
+      [id, table_key, group_key, count],
+    );
+    return claims.sort((left, right) => Number(left.position) - Number(right.position));
   }
 
   /** Gives the leases that still hold. */
@@ -76,12 +107,12 @@ export class JobLeases {
     );
   }
 
-  async rememberBase({ id, lease }: Claim, base: JobBase): Promise<void> {
+  async rememberBase(claims: readonly Claim[], base: JobBase): Promise<void> {
     const held = await this.database.query(
-      'UPDATE varve.jobs SET base = $3 WHERE id = $1 AND lease = $2 RETURNING id',
-      [id, lease, JSON.stringify(base)],
+      'UPDATE varve.jobs SET base = $3 WHERE id = ANY($1::uuid[]) AND lease = ANY($2::uuid[]) RETURNING id',
+      [claims.map(({ id }) => id), claims.map(({ lease }) => lease), JSON.stringify(base)],
     );
-    if (held.length === 0) throw new Handover('Another worker has taken the job over.');
+    if (held.length < claims.length) throw new Handover('Another worker has taken the job over.');
   }
 
   /** With `release`, any worker may take the job at once. */
@@ -94,36 +125,6 @@ export class JobLeases {
       );
       if (held.length > 0) await this.store.write(transaction, id, 'logs', logs);
     });
-    if (release) this.database.publish('queued', id);
-  }
-
-  private takeOver(transaction: Sql, count: number, runningHere: readonly string[]): Promise<Claim[]> {
-    return transaction.query(
-      `UPDATE varve.jobs
-       SET lease = gen_random_uuid(), lease_until = ${this.expiry}, attempts = attempts + 1,
-           interruptions = interruptions + (lease IS NOT NULL)::int
-       WHERE id = ANY(ARRAY(
-         SELECT id FROM varve.jobs
-         WHERE ended_at IS NULL AND status = 'running' AND lease_until < now() AND id <> ALL($2::uuid[])
-         LIMIT $1 FOR UPDATE SKIP LOCKED
-       )) RETURNING *`,
-      [count, runningHere],
-    );
-  }
-
-  private async start(transaction: Sql, count: number): Promise<Claim[]> {
-    const entries = await this.boss.fetch(JOB_QUEUE, { batchSize: count, ...within(transaction) });
-    if (entries.length === 0) return [];
-    const ids = entries.map(({ id }) => id);
-    const claims = await transaction.query<Claim>(
-      `UPDATE varve.jobs
-       SET status = 'running', started_at = now(), attempts = 1, lease = gen_random_uuid(), lease_until = ${this.expiry}
-       WHERE id = ANY($1::uuid[]) AND status = 'queued' RETURNING *`,
-      [ids],
-    );
-    const cancelled = ids.filter((id) => !claims.some((claim) => claim.id === id));
-    if (cancelled.length === 0) return claims;
-    await this.boss.deleteJob(JOB_QUEUE, cancelled, within(transaction));
-    return [...claims, ...(await this.start(transaction, count - claims.length))];
+    if (release) this.database.publish('queued', '');
   }
 }

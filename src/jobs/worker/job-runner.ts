@@ -1,11 +1,22 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { backOff, backOffMs } from '../../common/back-off.js';
-import { hasCode, messageOf, VarveError } from '../../common/errors.js';
+import { mapConcurrently } from '../../common/collections.js';
+import { hasCode, messageOf, must, VarveError } from '../../common/errors.js';
 import type { JsonObject } from '../../common/json.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
-import { ENGINE, type EngineContext, fenceOff, settleOutcome, UnansweredCommit } from '../../engine/index.js';
+import {
+  countIndependent,
+  detachedRun,
+  ENGINE,
+  type EngineContext,
+  fenceOff,
+  type JobRun,
+  runGroup,
+  settleOutcome,
+  UnansweredCommit,
+} from '../../engine/index.js';
 import { cancellation, failedWith, type JobOptions, type Outcome } from '../job.js';
 import { JobStore } from '../job-store.js';
 import { Metrics } from '../metrics.js';
@@ -23,7 +34,20 @@ function succeededWith(job: RunningJob, result: object): Outcome {
   return { status: 'succeeded', result: { warnings: [...job.warnings], ...(result as JsonObject) } };
 }
 
-/** Takes one claimed job to its end, or hands it over. */
+interface Started {
+  readonly job: RunningJob;
+  readonly request: JobOptions | null;
+}
+
+/** The first jobs that can go into one commit. One that was stopped, or may be in an earlier commit, runs alone. */
+function sharingJobs(turn: readonly Started[]): readonly Started[] {
+  if (turn.length === 1) return turn;
+  const odd = turn.findIndex(({ job, request }) => !request || job.signal.aborted || job.base !== undefined);
+  const fresh = odd < 0 ? turn : turn.slice(0, odd);
+  return fresh.slice(0, countIndependent(fresh.map(({ request }) => must(request))));
+}
+
+/** Takes claimed jobs to their end, or hands them over. */
 @Injectable()
 export class JobRunner {
   constructor(
@@ -38,21 +62,82 @@ export class JobRunner {
     private readonly metrics: Metrics,
   ) {}
 
-  /** If this throws, as when the database is away, the lease runs out and the job is taken up again. */
-  async run(job: RunningJob): Promise<void> {
-    const { id, lease } = job.claim;
-    const request = await this.begin(job);
-    const outcome = await this.withTimeLimit(job, () => this.outcomeOf(job, request));
-    if (outcome instanceof Handover) {
-      job.note(`Stopped, to go on with another worker. ${outcome.message}`);
-      return this.leases.save(job.claim, job.takeStanding(), true);
+  /**
+   * Takes jobs of one table, in order. If this throws, as when the database is away, their leases run out and they are
+   * taken up again.
+   */
+  async run(jobs: readonly RunningJob[]): Promise<void> {
+    const turns = [await mapConcurrently(jobs, 1, async (job) => ({ job, request: await this.begin(job) }))];
+    for (let turn = turns.shift(); turn; turn = turns.shift()) {
+      const outcomes = await this.withTimeLimit(must(turn[0]).job, () => this.outcomesOf(turn));
+      if (outcomes instanceof Handover) return this.handOver([...turn, ...turns.flat()], outcomes);
+      const rest = turn.slice(outcomes.length);
+      if ((await this.end(turn, outcomes)) < outcomes.length)
+        return this.handOver([...rest, ...turns.flat()], new Handover('Another worker has taken over the job before it.'));
+      // A group that came to nothing is halved, until the job that is at fault runs alone.
+      const half = outcomes.length === 0 ? Math.ceil(rest.length / 2) : rest.length;
+      turns.unshift(...[rest.slice(0, half), rest.slice(half)].filter((part) => part.length > 0));
     }
-    job.note(outcome.status === 'succeeded' ? 'Succeeded.' : `Ended as ${outcome.error.code}.`);
-    const ending = { id, lease, request, outcome, ...job.takeStanding() };
+  }
+
+  /** For as many of the first jobs as have ended. */
+  private async outcomesOf(turn: readonly Started[]): Promise<Outcome[] | Handover> {
+    const sharing = sharingJobs(turn);
+    if (sharing.length > 1) return this.groupOutcomes(sharing);
+    const { job, request } = must(turn[0]);
+    const outcome = await this.outcomeOf(job, request);
+    return outcome instanceof Handover ? outcome : [outcome];
+  }
+
+  /** Whatever goes wrong, each job can still run alone: it then finds the group's commit if that has landed. */
+  private async groupOutcomes(members: readonly Started[]): Promise<Outcome[]> {
+    const jobs = members.map(({ job }) => job);
+    const first = must(jobs[0]);
+    const group: JobRun = {
+      ...detachedRun({
+        id: first.id,
+        startedAt: first.startedAt,
+        signal: AbortSignal.any(jobs.map(({ signal }) => signal)),
+      }),
+      rememberBase: async (base) => {
+        await this.leases.rememberBase(
+          jobs.map(({ claim }) => claim),
+          base,
+        );
+        for (const job of jobs) job.base = job.inheritedBase = base;
+      },
+    };
+    const requests = new Map(members.map(({ job, request }) => [job.id, must(request)]));
+    const results = await runGroup(this.ctx, group, first.claim.kind, requests).catch((error: unknown) => {
+      for (const job of jobs) job.log('Could not share a commit', { cause: messageOf(error) });
+      return [];
+    });
+    return results.map((result, index) => {
+      const job = must(jobs[index]);
+      job.note(`Ran in a group of ${jobs.length} jobs.`);
+      return succeededWith(job, result);
+    });
+  }
+
+  private async handOver(turn: readonly Started[], reason: Handover): Promise<void> {
+    for (const { job } of turn) {
+      job.note(`Stopped, to go on with another worker. ${reason.message}`);
+      await this.leases.save(job.claim, job.takeStanding(), true);
+    }
+  }
+
+  /** Gives how many of the jobs were still this worker's. */
+  private async end(turn: readonly Started[], outcomes: readonly Outcome[]): Promise<number> {
+    if (outcomes.length === 0) return 0;
+    const endings = outcomes.map((outcome, index) => {
+      const { job, request } = must(turn[index]);
+      job.note(outcome.status === 'succeeded' ? 'Succeeded.' : `Ended as ${outcome.error.code}.`);
+      return { id: job.id, lease: job.claim.lease, request, outcome, ...job.takeStanding() };
+    });
     const deadline = performance.now() + this.leases.leaseMs;
     for (;;) {
       try {
-        return void (await this.endings.end(ending));
+        return await this.endings.end(endings);
       } catch (error) {
         if (!hasCode(error, 'storage_unavailable') || performance.now() > deadline) throw error;
         await backOff(1, BETWEEN_ATTEMPTS);
@@ -131,7 +216,7 @@ export class JobRunner {
 
   /** An attempt settles its own commit before it throws, but may not get as far as an earlier attempt's. */
   private async giveUp(job: RunningJob, error: VarveError): Promise<Outcome> {
-    if (job.base === undefined || job.attempts === 1) return failedWith(error);
+    if (job.base === undefined || (job.attempts === 1 && !job.inheritedBase)) return failedWith(error);
     try {
       const { target } = job.claim;
       if (job.inheritedBase) await fenceOff(this.ctx, job, target, job.inheritedBase);

@@ -1,8 +1,10 @@
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
 import { LOGGER, type Logger } from '../../config/logger.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
+import { ENGINE, type EngineContext, wantsGroups } from '../../engine/index.js';
 import { Database } from '../database/database.js';
 import { cancellation } from '../job.js';
+import { turnOf } from '../queue/job-queue.js';
 import { Repeater } from '../repeater.js';
 import { JobHandlers } from './job-handlers.js';
 import { type Claim, Handover, JobLeases } from './job-leases.js';
@@ -10,11 +12,13 @@ import { JobRunner } from './job-runner.js';
 import { RunningJob } from './running-job.js';
 
 const POLL_MS = 1000;
+const MAX_GROUP = 100;
 
 /** Claims jobs while it has room, keeps their leases alive, and drains when the service stops. */
 @Injectable()
 export class JobWorker implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly running = new Map<RunningJob, Promise<void>>();
+  /** Each entry is one table's turn: a job, and those that were claimed to share its commit. */
+  private readonly running = new Map<RunningJob[], Promise<void>>();
   private readonly claiming = new Repeater(
     () => this.claim(),
     (err) => this.logger.warn({ err }, 'Could not look for jobs'),
@@ -28,6 +32,7 @@ export class JobWorker implements OnApplicationBootstrap, OnModuleDestroy {
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
+    @Inject(ENGINE) private readonly ctx: EngineContext,
     private readonly database: Database,
     private readonly handlers: JobHandlers,
     private readonly leases: JobLeases,
@@ -39,7 +44,11 @@ export class JobWorker implements OnApplicationBootstrap, OnModuleDestroy {
     if (this.settings.role === 'api') return;
     const { heartbeatMs } = this.settings.jobs;
     await this.leases.expireOwn();
-    this.database.subscribe('queued', () => this.claiming.nudge());
+    this.database.subscribe('queued', (turn) => {
+      // The end of a turn that is running here looks for the next job anyway.
+      if (![...this.running.keys()].some(([first]) => first && turnOf(first.claim.table_key) === turn))
+        this.claiming.nudge();
+    });
     this.database.subscribe('cancel', (id) => this.jobs.find((job) => job.id === id)?.stop(cancellation()));
     this.claiming.start(Math.min(POLL_MS, heartbeatMs));
     this.heartbeat.start(heartbeatMs);
@@ -58,7 +67,7 @@ export class JobWorker implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   private get jobs(): RunningJob[] {
-    return [...this.running.keys()];
+    return [...this.running.keys()].flat();
   }
 
   private async claim(): Promise<void> {
@@ -71,15 +80,25 @@ export class JobWorker implements OnApplicationBootstrap, OnModuleDestroy {
   }
 
   private start(claim: Claim): void {
-    const job = new RunningJob(claim, this.leases);
-    const ended = this.runner
-      .run(job)
-      .catch((err: unknown) => this.logger.warn({ err, job_id: job.id }, 'Left a job to be taken up again'))
+    const jobs = [new RunningJob(claim, this.leases)];
+    const ended = this.followersOf(claim)
+      .then((followers) => {
+        jobs.push(...followers.map((follower) => new RunningJob(follower, this.leases)));
+        return this.runner.run(jobs);
+      })
+      .catch((err: unknown) => this.logger.warn({ err, job_id: claim.id }, 'Left a job to be taken up again'))
       .finally(() => {
-        this.running.delete(job);
+        this.running.delete(jobs);
         this.claiming.nudge();
       });
-    this.running.set(job, ended);
+    this.running.set(jobs, ended);
+  }
+
+  private async followersOf(claim: Claim): Promise<Claim[]> {
+    if (!claim.followed || claim.group_key === null || claim.attempts > 1) return [];
+    return (await wantsGroups(this.ctx, claim.target))
+      ? this.leases.claimFollowers(claim, MAX_GROUP - 1)
+      : [];
   }
 
   private async renew(): Promise<void> {

@@ -12,8 +12,8 @@ const MAX_LOG_LINES = 1000;
 export class RunningJob implements JobRun {
   readonly id: string;
   readonly startedAt: Micros;
-  /** The base of a commit that an earlier worker sent, or was about to. */
-  readonly inheritedBase: JobBase | undefined;
+  /** The base of a commit that an earlier worker or a group sent, or was about to. */
+  inheritedBase: JobBase | undefined;
   base: JobBase | undefined;
   attempts: number;
   verbose = false;
@@ -39,7 +39,7 @@ export class RunningJob implements JobRun {
   }
 
   readonly rememberBase = async (base: JobBase): Promise<void> => {
-    await this.leases.rememberBase(this.claim, base);
+    await this.leases.rememberBase([this.claim], base);
     this.base = base;
   };
 
