@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { DeltaFormat } from '../formats/delta/delta-format.js';
 import { IcebergFormat } from '../formats/iceberg/iceberg-format.js';
 import { RestCatalog } from '../formats/iceberg/rest/rest-catalog.js';
@@ -52,7 +53,17 @@ export async function createEngineContext(settings: EngineSettings): Promise<Eng
     engine: await startSpark({ url: settings.spark.url, store, warehouse, duckdb }),
     autoBytes: settings.spark.autoBytes,
   };
-  return { store, warehouse, tables, duckdb, spark, connections, limits, events };
+  return {
+    store,
+    warehouse,
+    tables,
+    duckdb,
+    spark,
+    connections,
+    limits,
+    events,
+    commits: new EventEmitter(),
+  };
 }
 
 /** Loaded on demand, so that a service without Spark pays nothing for gRPC. */

@@ -20,6 +20,10 @@ export function nowMicros(): Micros {
   return millisToMicros(Date.now());
 }
 
+export function earliest(left: Micros, right: Micros): Micros {
+  return left < right ? left : right;
+}
+
 export function floorDiv(value: bigint, divisor: bigint): bigint {
   return value % divisor < 0n ? value / divisor - 1n : value / divisor;
 }

@@ -24,6 +24,7 @@ export { runWriteJob } from './operations/edit/write-job.js';
 export { resolveMerge } from './operations/merge/spec/merge-spec.js';
 export { runApply, runUpsert } from './operations/merge/run-merge.js';
 export { countIndependent, groupKeyOf, runGroup, wantsGroups } from './operations/group/group-commit.js';
+export { dueVacuumCutoff, isOptimizeDue, wantsUpkeep } from './operations/upkeep/due-upkeep.js';
 export { runOptimize } from './operations/upkeep/optimize.js';
 export { runPurge } from './operations/upkeep/purge.js';
 export { runRestore } from './operations/upkeep/restore.js';

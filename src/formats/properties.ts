@@ -1,5 +1,9 @@
+import { refuseRequest } from '../common/errors.js';
 import { isDeltaProperty } from './delta/new-properties.js';
 import type { FormatName } from './table.js';
+
+/** A shorter retention can break readers that are behind. */
+export const SAFE_RETAIN_HOURS = 168;
 
 /** Names under these are meant as settings. All others are the user's own labels. */
 const SETTING = /^(delta|varve|write|read|commit|history|gc|schema)\.|^format-version$/i;
@@ -8,7 +12,8 @@ const ON_BOTH_FORMATS = [
   /^delta\.enableChangeDataFeed$/,
   /^write\.parquet\.row-group-limit$/,
   /^varve\.(business_keys|sequence_by|change_tracking_mode|default_expiry_value)$/,
-  /^varve\.group_commits$/,
+  /^varve\.(group_commits|auto_optimize|auto_vacuum_hours)$/,
+  /^delta\.autoOptimize\.autoCompact$/,
   /^varve\.(hash|effective|expiry|current|version)_col$/,
 ];
 
@@ -29,4 +34,24 @@ export function isIdleSetting(format: FormatName, name: string): boolean {
 /** Whether the property only shapes a new table, and is not kept among its properties. */
 export function isCreationSetting(name: string): boolean {
   return /^(format-version|delta\.feature\..+|delta\.min(Reader|Writer)Version)$/i.test(name);
+}
+
+/** Databricks' name for it also takes `auto` and `legacy`. */
+export function optimizesItself(properties: Readonly<Record<string, string>>): boolean {
+  return /^(true|auto|legacy)$/i.test(
+    properties['varve.auto_optimize'] ?? properties['delta.autoOptimize.autoCompact'] ?? '',
+  );
+}
+
+/** Refuses a value of one of Varve's own settings that would be taken for "off". */
+export function checkOwnSetting(name: string, value: string): void {
+  if (/^varve\.(group_commits|auto_optimize)$/.test(name) && !/^(true|false)$/i.test(value))
+    refuseRequest(`The table property ${name} is ${JSON.stringify(value)}, and must be true or false.`);
+  if (
+    name === 'varve.auto_vacuum_hours' &&
+    !(/^\d{1,6}(\.\d+)?$/.test(value) && Number(value) >= SAFE_RETAIN_HOURS)
+  )
+    refuseRequest(
+      `The table property ${name} is ${JSON.stringify(value)}, and must be a number of hours, at least ${SAFE_RETAIN_HOURS}.`,
+    );
 }

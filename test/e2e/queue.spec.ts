@@ -14,6 +14,7 @@ import { ok } from '../support/client.js';
 import { eventually } from '../support/eventually.js';
 import { holdJobs, interceptAttempts, untilStopped } from '../support/job-attempts.js';
 import { tuples } from '../support/merges.js';
+import { PipelineClient } from '../support/pipelines.js';
 import { startService } from '../support/service.js';
 import { Subject, useService } from '../support/subject.js';
 
@@ -278,13 +279,15 @@ describe.each(['delta', 'iceberg'])('with varve.group_commits on %s', (format) =
     const held = await submit({ target: body.target, source: { rows: [] } });
     await gate.started(held);
     const ids = [];
-    for (const rows of batches) ids.push(ok(await subject.post(`/v1/jobs/${kind}`, { ...body, source: { rows } })).id);
+    for (const rows of batches)
+      ids.push(ok(await subject.post(`/v1/jobs/${kind}`, { ...body, source: { rows } })).id);
     jest.restoreAllMocks();
     await gate.release(held);
     return Promise.all(ids.map((id) => subject.client.ended(id)));
   }
   const row = (id, v) => ({ id, v });
-  const outcomes = (jobs) => jobs.map(({ result, error }) => error?.code ?? [result.committed, result.counts]);
+  const outcomes = (jobs) =>
+    jobs.map(({ result, error }) => error?.code ?? [result.committed, result.counts]);
 
   test.each([
     ['share a commit', 1, [[row(1, 'b'), row(4, 'n')], [row(2, 'a')], [row(3, 'gone')], [row(5, 'n')]]],
@@ -313,9 +316,50 @@ describe.each(['delta', 'iceberg'])('with varve.group_commits on %s', (format) =
       throw outage();
     };
     const jobs = await sendTogether('write', { target }, [[row(1, 'a'), row(2, 'a')], [row(3, 'a')]]);
-    expect(jobs.map(({ result }) => [result.counts.new, result.timings.plan_ms])).toEqual([[2, 0], [1, 0]]);
+    expect(jobs.map(({ result }) => [result.counts.new, result.timings.plan_ms])).toEqual([
+      [2, 0],
+      [1, 0],
+    ]);
     expect((await subject.rows(target)).map(({ id }) => id).sort()).toEqual([0, 1, 2, 3]);
   });
+});
+
+describe.each(['delta', 'iceberg'])('upkeep that a %s table asks for', (format) => {
+  const ended = (target, kind) =>
+    eventually(async () => {
+      const [job] = ok(await subject.get('/v1/jobs', { target, kind })).jobs;
+      expect(job).toMatchObject({ status: 'succeeded' });
+      return job.result;
+    });
+
+  test('merges small files, and vacuums no further than a flow has read', async () => {
+    const target = subject.table();
+    const table_properties = { 'varve.auto_optimize': 'true', 'varve.auto_vacuum_hours': '168' };
+    const rows = [0, 1, 2, 3, 4, 5, 6].map((id) => ({ id }));
+    await subject.job('write', append(target, 0, { create: { format, table_properties } }));
+    const read = await subject.job('write', append(target, 1));
+    const flows = [{ name: 'f', source: { stream: { table: target } } }];
+    const pipeline = await new PipelineClient(subject.client).declare({ target: subject.table(), flows });
+    await pipeline.run();
+    for (const { id } of rows) await subject.job('write', append(target, id + 2));
+
+    const { now } = Date;
+    jest.spyOn(Date, 'now').mockImplementation(() => now() + 31 * 86_400_000);
+    await subject.job('write', append(target, 9));
+    expect((await ended(target, 'optimize')).files).toMatchObject({ added: 1, removed: 10 });
+    expect(await ended(target, 'vacuum')).toMatchObject({ oldest_snapshot_id: read.snapshot_id });
+    jest.restoreAllMocks();
+    expect((await pipeline.run()).counts.new).toBe(8);
+  });
+});
+
+test('small work does not wait for the memory that a large job holds', async () => {
+  const large = await service().app.get(ENGINE).duckdb.openSession({ workload: 'alone' });
+  try {
+    expect(await subject.job('write', append(subject.table()))).toMatchObject({ committed: true });
+  } finally {
+    await large.close();
+  }
 });
 
 test('jobs outlive a restart, keep to their time limit, and expire', async () => {

@@ -74,6 +74,7 @@ export async function commitPlan(commit: Commit): Promise<Outcome | 'stale'> {
     const result =
       landed.kind === 'found' ? landed.result : { ...planned, ...report, snapshot_id: landed.info.id };
     ctx.events.committed(result.format);
+    ctx.commits.emit('commit', scope.handle, plan.transaction.metadata);
     job.log('Committed', { snapshot_id: result.snapshot_id });
     return { ...result, committed: true };
   } finally {

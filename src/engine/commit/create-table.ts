@@ -5,7 +5,7 @@ import { type Field, sameName } from '../../common/schema.js';
 import { nowMicros } from '../../common/time.js';
 import { type ColumnDescription, describeSchema, parseSchema } from '../../common/type-names.js';
 import { requireTable } from '../../formats/table-directory.js';
-import { isCreationSetting, isIdleSetting } from '../../formats/properties.js';
+import { checkOwnSetting, isCreationSetting, isIdleSetting } from '../../formats/properties.js';
 import type { FormatName, Table, TableMetadata } from '../../formats/table.js';
 import type { Transaction } from '../../formats/transaction.js';
 import { describePartitionField, parsePartitionTerm } from '../../formats/transforms.js';
@@ -35,15 +35,21 @@ export async function beginCreate(
     comment: options.comment,
   };
   const transaction = await handle.create(definition, options.format);
-  warnOfIdleSettings(job, transaction.format, options.table_properties);
+  reviewProperties(job, transaction.format, options.table_properties);
   return transaction;
 }
 
-export function warnOfIdleSettings(job: JobRun, format: FormatName, properties: object = {}): void {
-  for (const name of Object.keys(properties).filter((key) => isIdleSetting(format, key))) {
-    job.warn(
-      `The table property ${JSON.stringify(name)} is stored, but Varve does not act on it in ${format} tables.`,
-    );
+export function reviewProperties(
+  job: JobRun,
+  format: FormatName,
+  properties: Readonly<Record<string, string>> = {},
+): void {
+  for (const [name, value] of Object.entries(properties)) {
+    checkOwnSetting(name, value);
+    if (isIdleSetting(format, name))
+      job.warn(
+        `The table property ${JSON.stringify(name)} is stored, but Varve does not act on it in ${format} tables.`,
+      );
   }
 }
 

@@ -1,7 +1,8 @@
+import { totalSize } from '../../common/collections.js';
 import { detached, type Field } from '../../common/schema.js';
 import { requireTable } from '../../formats/table-directory.js';
 import type { Table } from '../../formats/table.js';
-import type { Transaction } from '../../formats/transaction.js';
+import type { MetadataEdit, Transaction } from '../../formats/transaction.js';
 import type { LoadOptions, Source } from '../requests/index.js';
 import type { Relation, Session } from '../sql/session.js';
 import { type ReadOptions, readSource, sourceBytes } from '../sources/read-source.js';
@@ -64,9 +65,15 @@ export async function beginLoad(
     : evolved;
   if (schema === current) return table.begin();
   if (schema.length > current.length) requireColumnLimit(ctx, schema.length);
-  return table.begin({
+  return beginEdit(scope, table, {
     schema,
     upgrades: options.allow_protocol_upgrade ? 'any' : 'types',
     mayRewrite: true,
   });
+}
+
+export async function beginEdit(scope: PlanScope, table: Table, edit: MetadataEdit): Promise<Transaction> {
+  const transaction = await table.begin(edit);
+  if (transaction.rewrite) await scope.willRead(async () => totalSize(await table.current.files()));
+  return transaction;
 }

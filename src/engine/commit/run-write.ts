@@ -8,6 +8,7 @@
 // A plan that did not suit its engine is made again at once, and does not count as a conflict.
 
 import { backOff } from '../../common/back-off.js';
+import { lazy } from '../../common/collections.js';
 import { hasCode, VarveError } from '../../common/errors.js';
 import { nowMicros } from '../../common/time.js';
 import type { Table } from '../../formats/table.js';
@@ -16,7 +17,7 @@ import { EngineChooser } from '../context/choose-engine.js';
 import type { EngineContext } from '../context/context.js';
 import type { JobRun } from '../context/job-run.js';
 import type { WriteOptions } from '../requests/index.js';
-import type { SessionOptions } from '../sql/session.js';
+import { Admission, type Workload } from './admission.js';
 import { checkConstraints } from './check-constraints.js';
 import { completeRows } from './column-rules.js';
 import { commitPlan } from './commit-plan.js';
@@ -71,7 +72,7 @@ async function attempt(write: Write, target: Target): Promise<Outcome | 'stale'>
   job.signal.throwIfAborted();
   const { txn } = write.options;
   if (txn && (await isTxnApplied(job, table, txn))) return { ...uncommitted(write, target), skipped: 'txn' };
-  let workload: SessionOptions['workload'] = 'job';
+  let workload: Workload = 'small';
   for (;;) {
     try {
       const outcome = await inSession(write, target, workload);
@@ -87,24 +88,30 @@ async function attempt(write: Write, target: Target): Promise<Outcome | 'stale'>
 async function inSession(
   write: Write,
   target: Target,
-  workload: SessionOptions['workload'],
+  workload: Workload,
 ): Promise<Outcome | 'stale' | 'outgrown'> {
   const { engines, watch } = write;
   const { job, table } = target;
-  const session = await engines.openSession({ signal: job.signal, workload });
+  const session = await engines.openSession({
+    signal: job.signal,
+    workload: workload === 'small' ? 'read' : workload,
+  });
+  const admission = new Admission(target, session, workload);
   job.log('Planning', { snapshot_id: table?.current.info?.id ?? null, engine: engines.engine.dialect.name });
   try {
     let abandon: (verdict: 'outgrown') => void;
     const abandoned = new Promise<'outgrown'>((resolve) => (abandon = resolve));
     const willRead: PlanScope['willRead'] = async (bytes) => {
-      if (await engines.outgrownBy(bytes)) await new Promise(() => abandon('outgrown'));
+      const measured = lazy(async () => bytes());
+      if (await engines.outgrownBy(measured)) await new Promise(() => abandon('outgrown'));
+      await admission.allowFor(measured);
     };
     const scope = { ...target, now: nowMicros(), session, willRead };
     const plan = await watch.time('plan_ms', () => Promise.race([write.planner(scope), abandoned]));
     if (plan === 'outgrown') return plan;
     return plan ? await carryOut(write, scope, plan) : uncommitted(write, target);
   } finally {
-    await session.close();
+    await session.close().finally(() => admission.close());
   }
 }
 

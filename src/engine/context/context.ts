@@ -1,5 +1,7 @@
 import type { Connection } from '../../config/connections.js';
-import type { TableDirectory } from '../../formats/table-directory.js';
+import type { EventEmitter } from 'node:events';
+import type { TableDirectory, TableHandle } from '../../formats/table-directory.js';
+import type { TableMetadata } from '../../formats/table.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import type { ClusterEngine, LocalEngine } from '../sql/session.js';
 
@@ -25,6 +27,8 @@ export interface EngineContext {
   readonly connections: ReadonlyMap<string, Connection>;
   readonly limits: EngineLimits;
   readonly events: EngineEvents;
+  /** Tells of each commit that this process makes, with the metadata that it leaves. */
+  readonly commits: EventEmitter<{ commit: [TableHandle, TableMetadata] }>;
 }
 
 /** The injection token of `EngineContext`. */

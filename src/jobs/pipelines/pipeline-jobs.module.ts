@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { JobsModule } from '../jobs.module.js';
+import { AutoUpkeep } from './auto-upkeep.js';
 import { PipelineMetrics } from './pipeline-metrics.js';
 import { PipelineRuns } from './pipeline-runs.js';
 import { PipelineScheduler } from './pipeline-scheduler.js';
@@ -7,7 +8,7 @@ import { PipelineStore } from './pipeline-store.js';
 
 @Module({
   imports: [JobsModule],
-  providers: [PipelineStore, PipelineRuns, PipelineScheduler, PipelineMetrics],
+  providers: [PipelineStore, PipelineRuns, PipelineScheduler, PipelineMetrics, AutoUpkeep],
   exports: [PipelineStore, PipelineScheduler],
 })
 export class PipelineJobsModule {}

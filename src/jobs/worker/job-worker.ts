@@ -72,8 +72,8 @@ export class JobWorker implements OnApplicationBootstrap, OnModuleDestroy {
 
   private async claim(): Promise<void> {
     // A mirror's run mostly waits for its source, and may never end.
-    const room =
-      this.settings.jobs.concurrency - this.jobs.filter(({ claim }) => claim.kind !== 'mirror').length;
+    const turns = [...this.running.keys()].filter(([first]) => first?.claim.kind !== 'mirror');
+    const room = this.settings.jobs.concurrency - turns.length;
     if (room === 0) return;
     const runningHere = this.jobs.map(({ id }) => id);
     for (const claim of await this.leases.claim(room, runningHere)) this.start(claim);

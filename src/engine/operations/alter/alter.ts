@@ -11,9 +11,9 @@ import { type FieldEdit, fieldEdits, pathAfter, refuseEdit } from '../../../form
 import type { TableMetadata } from '../../../formats/table.js';
 import type { MetadataEdit, Transaction } from '../../../formats/transaction.js';
 import { rowScope } from '../../commit/column-rules.js';
-import { requireColumnLimit, warnOfIdleSettings } from '../../commit/create-table.js';
+import { requireColumnLimit, reviewProperties } from '../../commit/create-table.js';
 import type { StateUpdate } from '../../commit/lasting-state.js';
-import { existingTable } from '../../commit/load-target.js';
+import { beginEdit, existingTable } from '../../commit/load-target.js';
 import { runWrite } from '../../commit/run-write.js';
 import { currentFiles, scanFiles } from '../../commit/target-files.js';
 import { type MetadataPlan, metadataPlan, type PlanScope } from '../../commit/write-plan.js';
@@ -90,11 +90,11 @@ export async function planAlter(
     ...(options.comment !== undefined &&
       options.comment !== (current.comment ?? null) && { comment: options.comment }),
   };
-  warnOfIdleSettings(scope.job, table.format, options.set_properties);
+  reviewProperties(scope.job, table.format, options.set_properties);
   if (Object.keys(edit).length === 0) return metadataPlan(await table.begin());
 
   const upgrades = options.allow_protocol_upgrade ? 'any' : undefined;
-  const transaction = await table.begin({ ...edit, upgrades, mayRewrite: options.rewrite });
+  const transaction = await beginEdit(scope, table, { ...edit, upgrades, mayRewrite: options.rewrite });
   await requireNewConstraintsHold(scope, transaction, Object.keys(properties));
   return {
     ...metadataPlan(transaction, 'alter'),

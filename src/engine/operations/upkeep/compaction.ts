@@ -1,4 +1,4 @@
-import { groupBy, totalSize } from '../../../common/collections.js';
+import { groupBy, mapConcurrently, totalSize } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import type { Field } from '../../../common/schema.js';
 import { compareScalars } from '../../../common/values.js';
@@ -8,6 +8,14 @@ import type { DataFile } from '../../../formats/data-file.js';
 const FULL_ENOUGH = 0.75;
 /** A file of this many times the target size is worth splitting by key. */
 const OVERSIZED = 2;
+
+const MIB = 2 ** 20;
+const SIZE_TIERS = [
+  { from: 0, below: 2 * MIB, count: 10, into: 16 * MIB },
+  { from: 2 * MIB, below: 16 * MIB, count: 50, into: Infinity },
+];
+/** A file is rewritten for its deleted rows once they reach both. */
+const HOLLOW = { rows: 20, share: 0.2 };
 
 export interface Clustering {
   readonly columns: readonly Field[];
@@ -35,6 +43,38 @@ export function planCompactions(
       : runs.filter((run) => needsRewrite(run) || totalSize(run) < FULL_ENOUGH * targetBytes);
     return pack(eligible, targetBytes).filter(needsRewrite);
   });
+}
+
+/**
+ * Only what repays its cost, for upkeep that runs unasked. Files are merged with those of like size, and only once
+ * there are many, so a row is written again a few times in its life. Files that were written together stay together.
+ */
+export async function planWorthwhile(files: readonly DataFile[], targetBytes: number): Promise<DataFile[][]> {
+  const merged = [...groupBy(files, partitionKey).values()].flatMap((partition) => {
+    const inOrder = partition.toSorted((left, right) => (left.writeOrder ?? 0) - (right.writeOrder ?? 0));
+    return SIZE_TIERS.flatMap(({ from, below, count, into }) => {
+      const tier = inOrder.filter(({ size }) => size >= from && size < Math.min(below, targetBytes / 2));
+      const bins =
+        tier.length < count
+          ? []
+          : pack(
+              tier.map((file) => [file]),
+              Math.min(into, targetBytes),
+            );
+      return bins.filter((bin) => bin.length > 1);
+    });
+  });
+  const taken = new Set(merged.flat());
+  const marked = files.filter((file) => file.deletes && !taken.has(file));
+  const hollow = await mapConcurrently(marked, 8, async (file) => ((await isHollow(file)) ? [[file]] : []));
+  return [...merged, ...hollow.flat()];
+}
+
+/** Equality deletes are joined anew by every reader, whatever their number. */
+async function isHollow({ deletes, recordCount = Infinity }: DataFile): Promise<boolean> {
+  if (deletes?.equality.length) return true;
+  const deleted = (await deletes?.positions())?.length ?? 0;
+  return deleted >= Math.max(HOLLOW.rows, HOLLOW.share * recordCount);
 }
 
 /** Files of an earlier partition spec share one key: the writer sorts their rows into today's partitions. */

@@ -1,5 +1,5 @@
 import { totalSize } from '../../../common/collections.js';
-import { must, VarveError } from '../../../common/errors.js';
+import { must, refuseRequest, VarveError } from '../../../common/errors.js';
 import { type Field, indexOfColumn, isPrimitive, requireColumn } from '../../../common/schema.js';
 import type { Transaction } from '../../../formats/transaction.js';
 import type { EngineContext } from '../../context/context.js';
@@ -9,7 +9,7 @@ import { existingTable } from '../../commit/load-target.js';
 import { runWrite } from '../../commit/run-write.js';
 import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, type WriteResult } from '../../commit/write-result.js';
-import { planCompactions } from './compaction.js';
+import { planCompactions, planWorthwhile } from './compaction.js';
 
 const CLUSTERED_BY = 'varve.clustered-by';
 
@@ -20,7 +20,9 @@ export function runOptimize(ctx: EngineContext, job: JobRun, request: OptimizeRe
 async function planOptimize(scope: PlanScope, request: OptimizeRequest): Promise<WritePlan> {
   const table = await existingTable(scope);
   const transaction = await table.begin();
-  const columns = clusterColumns(transaction, request.cluster_by);
+  if (request.light && request.cluster_by)
+    refuseRequest('A light optimize sorts nothing. Leave out "light" or "cluster_by".');
+  const columns = request.light ? [] : clusterColumns(transaction, request.cluster_by);
   const order = JSON.stringify(columns.map(({ name }) => name));
   const all = await table.current.files();
 
@@ -37,7 +39,12 @@ async function planOptimize(scope: PlanScope, request: OptimizeRequest): Promise
             ] === order,
         };
   const justClustered = table.current.info?.annotations[CLUSTERED_BY] === order;
-  const groups = justClustered ? [] : planCompactions(all, transaction.rules.targetFileBytes, clustering);
+  const { targetFileBytes } = transaction.rules;
+  const groups = justClustered
+    ? []
+    : request.light
+      ? await planWorthwhile(all, targetFileBytes)
+      : planCompactions(all, targetFileBytes, clustering);
 
   const rewritten = new Set(groups.flat().map(({ location }) => location));
   await scope.willRead(() => totalSize(groups.flat()));

@@ -60,6 +60,7 @@ async function planRestore(scope: PlanScope, at: string): Promise<WritePlan> {
   const wanted = await table.snapshot(info);
   const changes = changesBetween(await table.current.files(), await wanted.files());
   await requireStored(table, wanted, changes);
+  await scope.willRead(() => sumOf(changes, ({ before, after }) => (before?.size ?? 0) + (after?.size ?? 0)));
 
   // Delta goes back to the snapshot's schema; Iceberg reads the snapshot's files under today's.
   const shapeOf = ({ schema, partitionFields }: TableMetadata): unknown => [schema, partitionFields];

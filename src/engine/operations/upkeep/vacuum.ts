@@ -1,8 +1,16 @@
 import { totalSize } from '../../../common/collections.js';
-import { VarveError } from '../../../common/errors.js';
+import { refuseRequest, VarveError } from '../../../common/errors.js';
 import type { JsonObject } from '../../../common/json.js';
-import { type Micros, MICROS_PER_DAY, MICROS_PER_HOUR, nowMicros } from '../../../common/time.js';
+import {
+  earliest,
+  type Micros,
+  MICROS_PER_DAY,
+  MICROS_PER_HOUR,
+  nowMicros,
+  parseTimestamp,
+} from '../../../common/time.js';
 import { nestedTableTest, requireSoleFormat } from '../../../formats/folder-contents.js';
+import { SAFE_RETAIN_HOURS } from '../../../formats/properties.js';
 import type { Retention, Table } from '../../../formats/table.js';
 import { isWithin, joinLocation } from '../../../storage/location.js';
 import type { ObjectInfo } from '../../../storage/object-store.js';
@@ -21,7 +29,6 @@ import {
 } from './own-files.js';
 import { withUpkeepLock } from './upkeep-lock.js';
 
-const SAFE_RETAIN_HOURS = 168;
 /** How long a file that no commit names may belong to one in the making. Longer than a job may run. */
 const ORPHAN_GRACE = MICROS_PER_DAY;
 const DELETES_AT_ONCE = 1000;
@@ -35,6 +42,14 @@ export function requireSafeRetention({
     'invalid_request',
     `retain_hours is ${hours}. Under ${SAFE_RETAIN_HOURS}, a vacuum can break readers that are behind, and its ` +
       'deletions cannot be undone. Send "force": true if that is intended.',
+  );
+}
+
+function keptSince({ keep_since }: VacuumRequest): Micros | undefined {
+  if (keep_since === undefined) return undefined;
+  return (
+    parseTimestamp(keep_since) ??
+    refuseRequest(`keep_since ${JSON.stringify(keep_since)} is not an ISO 8601 time.`)
   );
 }
 
@@ -58,7 +73,8 @@ async function vacuum(ctx: EngineContext, job: JobRun, request: VacuumRequest): 
   const retain_hours =
     request.retain_hours ?? Math.max(SAFE_RETAIN_HOURS, Number(ownRetention ?? 0n) / Number(MICROS_PER_HOUR));
   // The clock counts whole milliseconds, and file times finer ones.
-  const cutoff = nowMicros() + 999n - BigInt(Math.round(retain_hours * Number(MICROS_PER_HOUR)));
+  const byAge = nowMicros() + 999n - BigInt(Math.round(retain_hours * Number(MICROS_PER_HOUR)));
+  const cutoff = earliest(byAge, keptSince(request) ?? byAge);
   // Listed first, so that the table as opened next knows of every listed file that was committed by then.
   const stored = await store.list(location, { recursive: true });
   requireSoleFormat(

@@ -1,5 +1,6 @@
 import { must, VarveError } from '../../../common/errors.js';
 import { baseName, joinLocation, parentOf } from '../../../storage/location.js';
+import { optimizesItself } from '../../properties.js';
 import { flagProperty, type Metadata, type MetadataJson, numberProperty } from '../metadata/metadata.js';
 import { applyUpdates, type Update } from '../metadata/updates.js';
 import type { CommitOptions, HomeOutcome, ReadOnlyHome, TableHome } from '../table-home.js';
@@ -53,9 +54,13 @@ export class FolderHome implements TableHome {
   ): Promise<HomeOutcome> {
     const updated = applyUpdates(this.state.metadata, updates);
     const log = this.logWithBase();
+    // Each earlier version lists nearly every snapshot again.
+    const earlierVersions = optimizesItself(updated.json.properties) ? 3 : 100;
     const kept = log
       .filter((entry) => entry['timestamp-ms'] > forgetUntilMs)
-      .slice(-numberProperty(updated.json.properties, 'write.metadata.previous-versions-max', 100));
+      .slice(
+        -numberProperty(updated.json.properties, 'write.metadata.previous-versions-max', earlierVersions),
+      );
     const metadata = { ...updated, json: { ...updated.json, 'metadata-log': kept } };
     const version = (this.head?.file.version ?? 0) + 1;
     const { name, bytes } = await encodeMetadataFile(metadata, version);

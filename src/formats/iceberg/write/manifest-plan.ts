@@ -1,4 +1,5 @@
 import { groupBy, mapConcurrently } from '../../../common/collections.js';
+import { optimizesItself } from '../../properties.js';
 import {
   type Entry,
   entryKey,
@@ -42,7 +43,8 @@ function dueForMerging(
   eager: boolean,
 ): ManifestRef[] {
   if (!flagProperty(json.properties, 'commit.manifest-merge.enabled', true)) return [];
-  const threshold = eager ? 2 : numberProperty(json.properties, 'commit.manifest.min-count-to-merge', 100);
+  const usual = optimizesItself(json.properties) ? 10 : 100;
+  const threshold = eager ? 2 : numberProperty(json.properties, 'commit.manifest.min-count-to-merge', usual);
   const small = refs.filter(
     (ref) =>
       liveFileCount(ref) < MAX_ENTRIES / 2 &&
