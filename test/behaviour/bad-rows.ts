@@ -60,6 +60,7 @@ export function badRowsBehaviour(subject: Subject): void {
       const unknownKey = await upload('id,qty,name\n1,2,a\nx,2,b\n');
       expect(await subject.failure('upsert', { ...body, source: unknownKey })).toMatchObject({
         code: 'null_key',
+        detail: expect.stringMatching(/key.* cannot be read.*"x" in column "id"/),
       });
     });
 
@@ -80,6 +81,28 @@ export function badRowsBehaviour(subject: Subject): void {
       });
       const { counts } = await subject.job('write', write("name <> 'test'", REJECT));
       expect(counts).toMatchObject({ source_rows: 2, new: 1, filtered: 1, rejected: 0 });
+    });
+
+    it('spares a key in its own snapshot, and sets aside a row for which an expression fails', async () => {
+      const [target, folder] = [subject.table(), await newFolder()];
+      await folder.put('1.csv', 'id,qty,day\n1,5 kg,2024-01-01\n2,5 kg,2024-01-01\n3,5 kg,2024-01-01\n');
+      await folder.put('2.csv', 'id,qty,day\n1,6 kg,2024-01-02\n2,6 kg\n3,six kg,2024-01-02\n');
+      const source = { files: folder.glob, derive: { qty: "cast(replace(qty, ' kg', '') as int)" } };
+      const { counts } = await subject.job('upsert', {
+        target,
+        source,
+        ...HISTORY,
+        ...REJECT,
+        snapshot_time: 'day',
+      });
+      expect(counts).toMatchObject({ source_rows: 6, rejected: 2, deleted: 0 });
+      expect(tuples(await subject.rows(target), 'id', 'qty', 'is_current').join(' ')).toBe(
+        '1,5,false 1,6,true 2,5,true 3,5,true',
+      );
+      expect((await rejected(target))[1]).toMatchObject({
+        row_number: 3,
+        detail: expect.stringContaining('derive.qty fails'),
+      });
     });
 
     it('keeps a flow going, stores each row once, and lets purge and vacuum reach them', async () => {

@@ -17,7 +17,7 @@ import { FileWriter } from './file-writer.js';
 import { stageState } from './lasting-state.js';
 import { type CommitReport, type CommitSearch, jobAnnotations } from './own-commit.js';
 import { recordChanges } from './record-changes.js';
-import { writeRejected } from './screen-rows.js';
+import { writeRejected } from './store-rejected.js';
 import { currentFiles } from './target-files.js';
 import { txnAnnotations } from './txn.js';
 import type { PlanScope, RowsPlan, WritePlan } from './write-plan.js';

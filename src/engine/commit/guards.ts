@@ -24,7 +24,16 @@ export async function trippedGuard(
   plan: WritePlan,
   guards: Guards,
 ): Promise<VarveError | undefined> {
-  const whole = { counts: plan.counts, countOpenRows: () => countOpenRows(scope, plan) };
+  const { counts } = plan;
+  const { max_rejected: limit } = guards;
+  if (
+    limit !== undefined &&
+    (await exceeds(counts.rejected, limit, () => Promise.resolve(counts.source_rows)))
+  ) {
+    const fact = `${counts.rejected} of the source's ${rowsOf(counts.source_rows)} would be rejected and max_rejected is ${limit}`;
+    return guardTripped('max_rejected', fact, counts);
+  }
+  const whole = { counts, countOpenRows: () => countOpenRows(scope, plan) };
   for (const part of (plan.kind === 'rows' && plan.guarded) || [whole]) {
     const tripped = await trippedIn(part, guards);
     if (tripped) return tripped;
@@ -32,27 +41,21 @@ export async function trippedGuard(
   return undefined;
 }
 
+function guardTripped(guard: keyof Guards, fact: string, counts: GuardedPart['counts']): VarveError {
+  return new VarveError(
+    'guard_tripped',
+    `${fact}, so nothing was written. Review the job's rows; if they are right, change guards.${guard}.`,
+    { context: { guard, counts } },
+  );
+}
+
 async function trippedIn(
   { name, counts, countOpenRows }: GuardedPart,
   guards: Guards,
 ): Promise<VarveError | undefined> {
   const tripped = (guard: keyof Guards, fact: string): VarveError =>
-    new VarveError(
-      'guard_tripped',
-      `${fact}${name ? ` in ${name}` : ''}, so nothing was written. Review the job's rows; if they are right, change guards.${guard}.`,
-      { context: { guard, counts } },
-    );
+    guardTripped(guard, name ? `${fact} in ${name}` : fact, counts);
 
-  const { max_rejected } = guards;
-  if (
-    max_rejected !== undefined &&
-    (await exceeds(counts.rejected, max_rejected, () => Promise.resolve(counts.source_rows)))
-  ) {
-    return tripped(
-      'max_rejected',
-      `${counts.rejected} of the source's ${rowsOf(counts.source_rows)} would be rejected and max_rejected is ${max_rejected}`,
-    );
-  }
   const usableRows = counts.source_rows - counts.filtered - counts.dropped;
   if (usableRows < (guards.min_source_rows ?? 0)) {
     return tripped(

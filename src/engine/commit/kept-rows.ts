@@ -11,7 +11,7 @@ import type { Dialect } from '../sql/dialect.js';
 import { jobFolder } from '../context/warehouse-layout.js';
 import { rejectedRowSet } from '../reads/rows/rejected-rows.js';
 import { isCommitOf } from './own-commit.js';
-import { describeRejected } from './screen-rows.js';
+import { describeRejected } from './store-rejected.js';
 import { nullRow, type RowEdits } from './row-edits.js';
 import { scanFiles } from './target-files.js';
 import type { PlanScope, RowsPlan, WritePlan } from './write-plan.js';

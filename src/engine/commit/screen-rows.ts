@@ -3,36 +3,31 @@
 //
 // 1. The rows are held to `expect` and, with `on_bad_row: reject`, to the key's and the table's rules.
 // 2. Those with a fault are split off. The planner sees them only to leave their keys alone.
-// 3. With the commit's other files, they are written to one that the commit names.
+// 3. With the commit's other files, they are written to one that the commit names (store-rejected.ts).
 
 import { hasCode, must, VarveError } from '../../common/errors.js';
-import { asNullable, indexOfColumn, LONG, STRING } from '../../common/schema.js';
-import { typeName } from '../../common/type-names.js';
+import { indexOfColumn } from '../../common/schema.js';
 import type { Transaction } from '../../formats/transaction.js';
-import { rejectedFolder } from '../context/warehouse-layout.js';
-import {
-  REJECTED_COLUMNS,
-  rejectedAnnotations,
-  STORED_REJECTED_COLUMNS,
-} from '../reads/rows/rejected-rows.js';
 import type { BadRowOptions } from '../requests/index.js';
 import { FAIL_AT_ONCE, type FaultLog } from '../sources/faults.js';
-import { type RowCheck, runChecks } from '../sources/row-checks.js';
+import { type RowCheck, runChecks, withoutRaising } from '../sources/row-checks.js';
 import { ROWS_PER_FILE } from '../sources/row-numbers.js';
 import { isSequential, type SourceRows, unavailableFlag } from '../sources/source-rows.js';
 import { describePlace } from '../sources/values/cell.js';
 import { allOf, anyOf, columnsOf, named, sameValue } from '../sql/columns.js';
 import { compilePredicate, namesUsed, type Scope } from '../sql/expressions/index.js';
-import type { Relation, Session } from '../sql/session.js';
+import type { Session } from '../sql/session.js';
 import { sourceRuleChecks } from './check-constraints.js';
-import type { FileWriter } from './file-writer.js';
 import type { PlanScope, RejectedRows } from './write-plan.js';
 
 /** What a merge asks of each row. Indexes are of the source's fields. */
 export interface MergeDemands {
   readonly keys: readonly number[];
   readonly refusesNullKeys: boolean;
+  /** The columns that place a row among the others: its sequence, or the time of its snapshot. */
   readonly sequence: readonly number[];
+  /** Those that `snapshot_time` reads. */
+  readonly dating: readonly number[];
   /** A null there may stand for the key's previous value. */
   readonly mayInherit: (index: number) => boolean;
   /** Expressions. A row for which one holds is not stored, so the table's rules don't apply. */
@@ -53,7 +48,7 @@ export async function screenRows(
   const removes = rows.changes ? '_delete' : 'FALSE';
   const checks = [
     ...(log && merge ? keyChecks(scope, rows, merge) : []),
-    ...(rows.fields.length > 0 ? expectationChecks(scope, rows, options, removes) : []),
+    ...(rows.fields.length > 0 ? await expectationChecks(scope, rows, options, removes, log) : []),
     ...(log ? ruleChecks(scope, transaction, rows, removes, merge) : []),
   ];
   const report = { faults: log ?? FAIL_AT_ONCE, files: rows.fileNames ?? [] };
@@ -64,19 +59,32 @@ export async function screenRows(
   const faults = await log.standing(session, rows.from);
   const [[count] = []] = await session.query(`SELECT count(*) FROM ${faults}`);
   if (Number(count) === 0) return rows;
-  const cells = columnsOf(rows.fields, 'given.c');
-  const rejected = await session.materialize(
-    `SELECT * FROM (
-       SELECT ${[...cells, 'fault._row', '_reason', '_detail', '_path', '_record'].join(', ')},
-         row_number() OVER (PARTITION BY fault._row ORDER BY ${rows.changes ? 'given._delete' : 'fault._row'}) AS _half
-       FROM ${faults} fault LEFT JOIN ${rows.from} given ON given._row = fault._row) halves WHERE _half = 1`,
+  const sound = `(SELECT given.* FROM ${rows.from} given ANTI JOIN ${faults} fault ON given._row = fault._row)`;
+  const rejected = await session.materialize(rejectedQuery(rows, { faults, sound }, merge?.dating ?? []));
+  return { ...rows, from: sound, rejected, rejectedCount: Number(count) };
+}
+
+/** A short line may lack its snapshot's time. If all sound rows of its file have one time, that is its own too. */
+function rejectedQuery(
+  rows: SourceRows,
+  { faults, sound }: Record<'faults' | 'sound', string>,
+  dating: readonly number[],
+): string {
+  const cells = columnsOf(rows.fields, 'given.c').map((cell, at) =>
+    dating.includes(at) ? `coalesce(${cell}, _usual${at})` : cell,
   );
-  return {
-    ...rows,
-    from: `(SELECT given.* FROM ${rows.from} given ANTI JOIN ${faults} fault ON given._row = fault._row)`,
-    rejected,
-    rejectedCount: Number(count),
-  };
+  const usual = dating.map((at) => `CASE WHEN min(c${at}) = max(c${at}) THEN min(c${at}) END AS _usual${at}`);
+  const files = `(SELECT ${fileStart('_row')} AS _start, ${usual.join(', ')} FROM ${sound} sound GROUP BY 1)`;
+  // An update's halves may share their `_row`. The new row stands for both.
+  const half = `row_number() OVER (PARTITION BY fault._row ORDER BY ${rows.changes ? 'given._delete' : 'fault._row'})`;
+  return `SELECT * FROM (
+    SELECT ${[...named(cells), 'fault._row', '_reason', '_detail', '_path', '_record'].join(', ')}, ${half} AS _half
+    FROM ${faults} fault LEFT JOIN ${rows.from} given ON given._row = fault._row
+    ${dating.length > 0 ? `LEFT JOIN ${files} files ON _start = ${fileStart('fault._row')}` : ''}) halves WHERE _half = 1`;
+}
+
+function fileStart(row: string): string {
+  return `${row} - ${row} % ${ROWS_PER_FILE}`;
 }
 
 /** The columns that `expect` may read. It refuses an expression that does not parse. */
@@ -102,22 +110,36 @@ function holds(scope: PlanScope, rows: SourceRows, text: string | undefined): st
 }
 
 /** A removal is never held to them: a bad row that is stored must be able to go. */
-function expectationChecks(
+async function expectationChecks(
   scope: PlanScope,
   rows: SourceRows,
   { expect = {} }: BadRowOptions,
   removes: string,
-): RowCheck[] {
-  return Object.entries(expect).map(([name, text]) => ({
-    expectation: name,
-    failed: `(NOT ${removes} AND NOT ${compilePredicate(text, `expect.${name}`, sourceScope(scope, rows)).sql})`,
-    error: (_, place) =>
-      new VarveError(
-        'constraint_violated',
-        `The expectation ${JSON.stringify(name)} (${text}) is false in ${describePlace(place)}.`,
-        { context: { constraint: name, ...place } },
-      ),
-  }));
+  log: FaultLog | undefined,
+): Promise<RowCheck[]> {
+  const checks: RowCheck[] = [];
+  for (const [expectation, text] of Object.entries(expect)) {
+    const option = `expect.${expectation}`;
+    const sql = `CASE WHEN NOT ${removes} THEN NOT ${compilePredicate(text, option, sourceScope(scope, rows)).sql} END`;
+    checks.push({
+      expectation,
+      failed: log
+        ? await withoutRaising(
+            scope.session,
+            rows,
+            { sql, option, expectation },
+            { faults: log, files: log.files },
+          )
+        : sql,
+      error: (_, place) =>
+        new VarveError(
+          'constraint_violated',
+          `The expectation ${JSON.stringify(expectation)} (${text}) is false in ${describePlace(place)}.`,
+          { context: { constraint: expectation, ...place } },
+        ),
+    });
+  }
+  return checks;
 }
 
 function keyChecks(scope: PlanScope, rows: SourceRows, merge: MergeDemands): RowCheck[] {
@@ -138,7 +160,7 @@ function keyChecks(scope: PlanScope, rows: SourceRows, merge: MergeDemands): Row
   return [
     ...(merge.refusesNullKeys ? merge.keys : []).map((index) => isNull(index, truncates, 'null_key', 'key')),
     ...merge.sequence.map((index) =>
-      isNull(index, rows.changes ? `_delete OR ${truncates}` : 'FALSE', 'invalid_value', 'sequence'),
+      isNull(index, rows.changes ? `_delete OR ${truncates}` : 'FALSE', 'invalid_value', 'column'),
     ),
   ];
 }
@@ -193,48 +215,4 @@ async function rejectOtherHalves(
 
 export function rejectedOf({ fields, rejected, rejectedCount }: SourceRows): RejectedRows | undefined {
   return rejected === undefined ? undefined : { fields, from: rejected, count: rejectedCount ?? 0 };
-}
-
-/** `REJECTED_COLUMNS`, in no order, and `_row`. */
-export function describeRejected(
-  { session: { dialect }, job }: PlanScope,
-  { from }: RejectedRows,
-  before: readonly string[] = [],
-): Relation {
-  // A flow's batch has its run's id, and a part of its own.
-  const jobId = dialect.literal(job.id.replace(/\/.*/, ''), STRING);
-  const number = `CAST(_row % ${ROWS_PER_FILE} + 1 AS ${dialect.type(LONG)})`;
-  const values = named([...before, '_reason', '_detail', '_path', number, '_record', jobId]);
-  return { fields: REJECTED_COLUMNS, from: `(SELECT ${values.join(', ')}, _row FROM ${from} rejected)` };
-}
-
-/** The cells that did read are stored too, as the table's own columns, so that a purge can find the row by them. */
-export async function writeRejected(
-  scope: PlanScope,
-  writer: FileWriter,
-  rejected: RejectedRows | undefined,
-): Promise<Record<string, string>> {
-  if (!rejected) return {};
-  const { location, metadata, rules } = writer.transaction;
-  const stored = metadata.schema.flatMap((column) => {
-    const index = indexOfColumn(rejected.fields, column.name);
-    const isAlike = index >= 0 && typeName(must(rejected.fields[index]).type) === typeName(column.type);
-    return isAlike ? [{ column: asNullable(column), sql: `c${index}` }] : [];
-  });
-  const { from } = describeRejected(
-    scope,
-    rejected,
-    stored.map(({ sql }) => sql),
-  );
-  const files = await writer.write(
-    { fields: [...stored.map(({ column }) => column), ...STORED_REJECTED_COLUMNS], from },
-    {
-      orderBy: '_row',
-      partitionFields: [],
-      rules: { ...rules, storesPartitionColumns: true, targetFileBytes: Infinity },
-      folderFor: () => rejectedFolder(location),
-      readsAgain: false,
-    },
-  );
-  return rejectedAnnotations(files);
 }

@@ -174,7 +174,11 @@ export async function readShaped(
     warn(
       `except_columns names ${JSON.stringify(name)}, which the source does not have.${suggestion(name, names)}`,
     );
-  const shaped = await shapeRows({ session, now, warn, events, keys, isHidden, faults: log }, shaping, rows);
+  const shaped = await shapeRows(
+    { session, now, warn, events, keys, isHidden, faults: log, rejects: options.rejects === true },
+    shaping,
+    rows,
+  );
   const derivedKeys = {
     spellings: rules.keys,
     originOf: (name: string) => (isAmong(name, keys) ? ('target' as const) : undefined),

@@ -4,6 +4,7 @@ import {
   field,
   type Field,
   indexOfColumn,
+  isAmong,
   requireColumn,
   sameName,
   STRING,
@@ -23,6 +24,7 @@ import type { Session } from '../../sql/session.js';
 import { DESCRIBING_COLUMNS, describedChanges } from '../described-changes.js';
 import { bookkeepingColumns, isSequential, type SourceRows, unavailableFlag } from '../source-rows.js';
 import type { FaultLog } from '../faults.js';
+import { withoutRaising } from '../row-checks.js';
 import type { Shaping } from './shaping.js';
 
 export interface ShapeScope {
@@ -35,6 +37,7 @@ export interface ShapeScope {
   /** Columns that only expressions see, and columns that the caller leaves out. */
   readonly isHidden: (name: string) => boolean;
   readonly faults: FaultLog | undefined;
+  readonly rejects: boolean;
 }
 
 /** A column of the result: its value, and when a change event did not carry it, as SQL over the input. */
@@ -151,12 +154,36 @@ function strictly(
   return `CASE WHEN ${anyOf(gaps)} AND NOT _delete THEN ${raise(dialect, 'invalid_value', dialect.literal(problem, STRING), type)} ELSE ${sql} END`;
 }
 
+/** Where bad rows are set aside, so is one for which the expression fails. */
+async function survivable(
+  { session, faults, rejects }: ShapeScope,
+  rows: SourceRows,
+  compiled: Compiled,
+  blame: { readonly option: string; readonly column?: string },
+): Promise<Compiled> {
+  if (!rejects || !faults) return compiled;
+  return {
+    ...compiled,
+    sql: await withoutRaising(
+      session,
+      rows,
+      { ...blame, sql: compiled.sql },
+      { faults, files: faults.files },
+    ),
+  };
+}
+
 async function derive(scope: ShapeScope, shaping: Shaping, rows: SourceRows): Promise<SourceRows> {
   const outputs: Output[] = [];
   let deterministic = true;
   for (const [name, text] of Object.entries(shaping.options.derive ?? {})) {
     const option = `derive.${name}`;
-    const compiled = compileExpression(text, option, expressionScope(scope, rows));
+    const compiled = await survivable(
+      scope,
+      rows,
+      compileExpression(text, option, expressionScope(scope, rows)),
+      { option, column: name },
+    );
     const gaps = gapsOf(rows, compiled);
     // A value that is made from one unchanged value is itself unchanged.
     const follows = gaps.length === 1 && compiled.references.length === 1;
@@ -177,7 +204,12 @@ async function filter(scope: ShapeScope, shaping: Shaping, rows: SourceRows): Pr
   const { where } = shaping.options;
   if (where === undefined) return rows;
   const { session } = scope;
-  const compiled = compilePredicate(where, 'where', expressionScope(scope, rows));
+  const compiled = await survivable(
+    scope,
+    rows,
+    compilePredicate(where, 'where', expressionScope(scope, rows)),
+    { option: 'where' },
+  );
   const holds = `coalesce(${strictly(scope, { ...compiled, type: BOOLEAN }, gapsOf(rows, compiled), 'where')}, FALSE)`;
   const undecided = await undecidedRows(scope, shaping, where);
   const { passes, stays } = judgements(
@@ -212,7 +244,8 @@ async function undecidedRows(
   const columns = await session.query(
     `SELECT DISTINCT _column FROM ${relation} fault WHERE _column IS NOT NULL`,
   );
-  const read = columns.map(String).filter((name) => shaping.feeds(name, namesUsed(where, 'where')));
+  const used = namesUsed(where, 'where');
+  const read = columns.map(String).filter((name) => isAmong(name, used) || shaping.feeds(name, used));
   const isRead = read.map((name) => `_column = ${session.dialect.literal(name, STRING)}`);
   return `SELECT _row FROM ${relation} fault WHERE ${anyOf(['_column IS NULL', ...isRead])}`;
 }

@@ -23,7 +23,7 @@ import { castRows, conformRows } from '../../../sources/conform-rows.js';
 import { DESCRIBING_COLUMNS } from '../../../sources/described-changes.js';
 import type { SourceRows } from '../../../sources/source-rows.js';
 import { hasRows } from '../../../sql/count-rows.js';
-import { compileExpression } from '../../../sql/expressions/index.js';
+import { compileExpression, namesUsed } from '../../../sql/expressions/index.js';
 import { rememberedSequence } from '../../memory/keyed-memory.js';
 import { mergeSettings, type MergeSettings } from '../spec/merge-settings.js';
 import { ASSIGNMENTS, type MergeSpec } from '../spec/merge-spec.js';
@@ -159,7 +159,8 @@ function demandsOf(spec: MergeSpec, { fields }: SourceRows): MergeDemands {
   return {
     keys: indexes(spec.business_keys),
     refusesNullKeys: spec.null_key_policy === 'error',
-    sequence: indexes(spec.sequence_by),
+    sequence: indexes([...spec.sequence_by, ...[spec.snapshotColumn ?? []].flat()]),
+    dating: spec.datesEachRow ? indexes(namesUsed(must(spec.snapshot_time), 'snapshot_time')) : [],
     mayInherit: (index) => spec.ignore_missing === true || ignoresNulls(spec, must(fields[index]).name),
     deleteWhen: spec.delete_when,
     truncateWhen: spec.truncate_when,

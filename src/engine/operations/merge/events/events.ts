@@ -2,7 +2,7 @@ import { type ErrorCode, must, VarveError } from '../../../../common/errors.js';
 import { LONG, TIMESTAMP } from '../../../../common/schema.js';
 import type { SourceRows } from '../../../sources/source-rows.js';
 import { anyOf, columnsOf, declared, inSteps, named } from '../../../sql/columns.js';
-import { countRows, hasRows } from '../../../sql/count-rows.js';
+import { countRows } from '../../../sql/count-rows.js';
 import { sampleKeys } from '../../../sql/sample-keys.js';
 import type { StateUpdate } from '../../../commit/lasting-state.js';
 import { type Events, keyColumns, keyList, type Merge } from '../bind/merge.js';
@@ -132,26 +132,24 @@ export async function takeInRows(merge: Merge, source: SourceRows): Promise<Inta
 /** A full snapshot must not delete a key because its row was set aside, so it must know every such key. */
 export async function sparedKeys(merge: Merge, source: SourceRows): Promise<string | undefined> {
   if (!merge.options.delete_missing || source.rejected === undefined) return undefined;
-  const aligned = `SELECT ${named(alignedValues(merge, source)).join(', ')} FROM ${source.rejected} given`;
+  const aligned = `SELECT ${named(alignedValues(merge, source)).join(', ')}, _row, _detail FROM ${source.rejected} given`;
   const time =
     merge.options.snapshot_time === undefined
       ? merge.dialect.literal(merge.scope.now, TIMESTAMP)
       : loadTime(merge, 'c');
   const spared = await merge.session.materialize(
-    inSteps({ aligned }, `SELECT ${keyList(merge)}, ${time} AS _at FROM aligned`),
+    inSteps({ aligned }, `SELECT ${keyList(merge)}, ${time} AS _at, _row, _detail FROM aligned`),
   );
   const refuse = async (code: ErrorCode, columns: readonly string[], what: string): Promise<void> => {
-    if (
-      !(await hasRows(
-        merge.session,
-        `(SELECT * FROM ${spared} spared WHERE ${anyOf(columns.map((column) => `${column} IS NULL`))})`,
-      ))
-    )
-      return;
+    const unknown = anyOf(columns.map((column) => `${column} IS NULL`));
+    const [first] = await merge.session.query(
+      `SELECT _detail FROM ${spared} spared WHERE ${unknown} ORDER BY _row LIMIT 1`,
+    );
+    if (!first) return;
     throw new VarveError(
       code,
       `A bad row's ${what} cannot be read, so it is unknown what the full snapshot must not delete. ` +
-        'Correct the row. With "on_bad_row": "fail", the error says which one it is.',
+        String(first[0]),
     );
   };
   await refuse(
