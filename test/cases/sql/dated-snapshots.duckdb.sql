@@ -18,9 +18,10 @@ FROM (
     FROM aligned) event
   GROUP BY c0) by_key;
 
-SELECT _at, sum(_counts)
+CREATE TABLE scratch_2 AS
+SELECT *, c6 AS _at
 FROM (
-  SELECT _at, 1 AS _counts
+  SELECT DISTINCT c6
   FROM (
     WITH aligned AS (
       SELECT c0 AS c0, c1 AS c1, CAST(NULL AS TIMESTAMPTZ) AS c2, CAST(NULL AS TIMESTAMPTZ) AS c3,
@@ -30,10 +31,28 @@ FROM (
         SELECT c0, c1, c2, CAST(_tag AS BIGINT) * 1099511627776 + _pos AS _row
         FROM scratch_1) given)
     SELECT *, c6 AS _at
-    FROM aligned) event) dated
+    FROM aligned) event) given;
+
+SELECT _at, sum(_sound), sum(1 - _sound)
+FROM (
+  SELECT _at, 1 AS _sound
+  FROM (
+    SELECT event.c0, event.c1, event.c2, event.c3, event.c4, event.c5, event.c6, _row,
+        _delete, _ordinal, times._at
+    FROM (
+      WITH aligned AS (
+        SELECT c0 AS c0, c1 AS c1, CAST(NULL AS TIMESTAMPTZ) AS c2, CAST(NULL AS TIMESTAMPTZ) AS c3,
+            CAST(NULL AS BOOLEAN) AS c4, CAST(NULL AS BIGINT) AS c5, c2 AS c6, _row,
+            FALSE AS _delete, CAST(0 AS BIGINT) AS _ordinal, CAST(NULL AS TIMESTAMPTZ) AS _committed_at
+        FROM (
+          SELECT c0, c1, c2, CAST(_tag AS BIGINT) * 1099511627776 + _pos AS _row
+          FROM scratch_1) given)
+      SELECT *, c6 AS _at
+      FROM aligned) event
+    JOIN scratch_2 times ON ((event.c6 IS NOT DISTINCT FROM times.c6))) event) dated
 GROUP BY _at ORDER BY _at LIMIT 10001;
 
-CREATE TABLE scratch_2 AS
+CREATE TABLE scratch_3 AS
 SELECT t.c0, t.c1, t.c2, t.c3, t.c4, t.c5, t._file, t._pos, CAST(NULL AS BIGINT) AS _row_id
 FROM data_files t;
 
@@ -43,26 +62,77 @@ FROM (
   FROM (
     SELECT *, CAST(c2 AS TIMESTAMPTZ) AS _start, CASE WHEN coalesce(c4, FALSE) THEN CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ) ELSE CAST(c3 AS TIMESTAMPTZ) END AS _end,
         TRUE AS _in_scope
-    FROM scratch_2 t) t
+    FROM scratch_3 t) t
   WHERE TRUE
   UNION ALL SELECT CAST(c3 AS TIMESTAMPTZ)
   FROM (
     SELECT *, CAST(c2 AS TIMESTAMPTZ) AS _start, CASE WHEN coalesce(c4, FALSE) THEN CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ) ELSE CAST(c3 AS TIMESTAMPTZ) END AS _end,
         TRUE AS _in_scope
-    FROM scratch_2 t) t
+    FROM scratch_3 t) t
   WHERE TRUE AND NOT coalesce(c4, FALSE)) boundaries
 WHERE _time >= CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ) ORDER BY _time;
 
-CREATE TABLE scratch_3 AS
+CREATE TABLE scratch_4 AS
 SELECT *
 FROM (VALUES (CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ), CAST(make_timestamptz(CAST(1704240000000000 AS BIGINT)) AS TIMESTAMPTZ),
     CAST(0 AS INTEGER), CAST(0 AS INTEGER), CAST(2 AS BIGINT), CAST(false AS BOOLEAN), CAST(false AS BOOLEAN)), (CAST(make_timestamptz(CAST(1704240000000000 AS BIGINT)) AS TIMESTAMPTZ),
     CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ), CAST(1 AS INTEGER), CAST(0 AS INTEGER), CAST(4 AS BIGINT),
     CAST(false AS BOOLEAN), CAST(false AS BOOLEAN))) span(_time, _until, _index, _block, _bit, _known, _extends);
 
-CREATE TABLE scratch_4 AS
+CREATE TABLE scratch_5 AS
 WITH dated AS (
   SELECT event.*, _block, _bit, _delete AS _gone
+  FROM (
+    SELECT event.c0, event.c1, event.c2, event.c3, event.c4, event.c5, event.c6, _row,
+        _delete, _ordinal, times._at
+    FROM (
+      WITH aligned AS (
+        SELECT c0 AS c0, c1 AS c1, CAST(NULL AS TIMESTAMPTZ) AS c2, CAST(NULL AS TIMESTAMPTZ) AS c3,
+            CAST(NULL AS BOOLEAN) AS c4, CAST(NULL AS BIGINT) AS c5, c2 AS c6, _row,
+            FALSE AS _delete, CAST(0 AS BIGINT) AS _ordinal, CAST(NULL AS TIMESTAMPTZ) AS _committed_at
+        FROM (
+          SELECT c0, c1, c2, CAST(_tag AS BIGINT) * 1099511627776 + _pos AS _row
+          FROM scratch_1) given)
+      SELECT *, c6 AS _at
+      FROM aligned) event
+    JOIN scratch_2 times ON ((event.c6 IS NOT DISTINCT FROM times.c6))) event
+  JOIN scratch_4 span ON _at = _time)
+SELECT c0, _block, _gone, bit_or(_bit) AS _mask, count(*) AS _rows
+FROM dated
+GROUP BY c0, _block, _gone, c1;
+
+CREATE TABLE scratch_6 AS
+SELECT DISTINCT c0
+FROM scratch_5 alike
+GROUP BY c0, _block
+HAVING sum(_rows) > bit_count(bit_or(_mask));
+
+SELECT count(*)
+FROM scratch_6 counted;
+
+SELECT sum(_rows)
+FROM scratch_5 alike;
+
+CREATE TABLE scratch_7 AS
+WITH masks AS (
+  SELECT DISTINCT _block, _mask
+  FROM scratch_5 alike),
+runs AS (
+  SELECT masks.*, opening._time AS _start, closing._until AS _end
+  FROM masks
+  JOIN scratch_4 opening ON opening._block = masks._block AND (_mask & ~(_mask * 2) & opening._bit) <> 0
+  JOIN scratch_4 closing ON closing._block = masks._block AND closing._bit * 2 = ((_mask + opening._bit) & ~_mask))
+SELECT c0, _start, _end
+FROM scratch_5 alike
+JOIN runs ON alike._block = runs._block AND alike._mask = runs._mask
+WHERE NOT _gone;
+
+CREATE TABLE scratch_8 AS
+SELECT event.c0, event.c1, event.c2, event.c3, event.c4, event.c5, event.c6, _start,
+    _end
+FROM (
+  SELECT event.c0, event.c1, event.c2, event.c3, event.c4, event.c5, event.c6, _row,
+      _delete, _ordinal, times._at
   FROM (
     WITH aligned AS (
       SELECT c0 AS c0, c1 AS c1, CAST(NULL AS TIMESTAMPTZ) AS c2, CAST(NULL AS TIMESTAMPTZ) AS c3,
@@ -73,73 +143,38 @@ WITH dated AS (
         FROM scratch_1) given)
     SELECT *, c6 AS _at
     FROM aligned) event
-  JOIN scratch_3 span ON _at = _time)
-SELECT c0, _block, _gone, bit_or(_bit) AS _mask, count(*) AS _rows
-FROM dated
-GROUP BY c0, _block, _gone, c1;
+  JOIN scratch_2 times ON ((event.c6 IS NOT DISTINCT FROM times.c6))) event
+JOIN scratch_7 period ON (event.c0 = period.c0) AND _at = _start;
 
-CREATE TABLE scratch_5 AS
-SELECT DISTINCT c0
-FROM scratch_4 alike
-GROUP BY c0, _block
-HAVING sum(_rows) > bit_count(bit_or(_mask));
-
-SELECT count(*)
-FROM scratch_5 counted;
-
-SELECT sum(_rows)
-FROM scratch_4 alike;
-
-CREATE TABLE scratch_6 AS
-WITH periods AS (
-  SELECT alike.c0, opening._time AS _start, closing._until AS _end
-  FROM scratch_4 alike
-  JOIN scratch_3 opening ON opening._block = alike._block AND (_mask & ~(_mask * 2) & opening._bit) <> 0
-  JOIN scratch_3 closing ON closing._block = alike._block AND closing._bit * 2 = ((_mask + opening._bit) & ~_mask)
-  WHERE NOT _gone)
-SELECT event.c0, event.c1, event.c2, event.c3, event.c4, event.c5, event.c6, _start,
-    _end
-FROM (
-  WITH aligned AS (
-    SELECT c0 AS c0, c1 AS c1, CAST(NULL AS TIMESTAMPTZ) AS c2, CAST(NULL AS TIMESTAMPTZ) AS c3,
-        CAST(NULL AS BOOLEAN) AS c4, CAST(NULL AS BIGINT) AS c5, c2 AS c6, _row, FALSE AS _delete,
-        CAST(0 AS BIGINT) AS _ordinal, CAST(NULL AS TIMESTAMPTZ) AS _committed_at
-    FROM (
-      SELECT c0, c1, c2, CAST(_tag AS BIGINT) * 1099511627776 + _pos AS _row
-      FROM scratch_1) given)
-  SELECT *, c6 AS _at
-  FROM aligned) event
-JOIN periods ON (event.c0 = periods.c0) AND _at = _start;
-
-CREATE TABLE scratch_7 AS
+CREATE TABLE scratch_9 AS
 WITH steady AS (
   SELECT run.c0
   FROM (
     SELECT *
-    FROM scratch_6 dated
+    FROM scratch_8 dated
     WHERE _start <= CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ) AND _end >= CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ)) run
   SEMI JOIN (
     SELECT *
     FROM (
       SELECT *, CAST(c2 AS TIMESTAMPTZ) AS _start, CASE WHEN coalesce(c4, FALSE) THEN CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ) ELSE CAST(c3 AS TIMESTAMPTZ) END AS _end,
           TRUE AS _in_scope
-      FROM scratch_2 t) dated
+      FROM scratch_3 t) dated
     WHERE _start <= CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ) AND _end >= CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ)) stored ON ((run.c0 = stored.c0) AND ((run.c1 IS NOT DISTINCT FROM stored.c1)))),
 concerned AS (
   SELECT c0
-  FROM scratch_6 run
+  FROM scratch_8 run
   UNION SELECT c0
   FROM (
     SELECT *, CAST(c2 AS TIMESTAMPTZ) AS _start, CASE WHEN coalesce(c4, FALSE) THEN CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ) ELSE CAST(c3 AS TIMESTAMPTZ) END AS _end,
         TRUE AS _in_scope
-    FROM scratch_2 t) stored
+    FROM scratch_3 t) stored
   WHERE _in_scope AND coalesce(_start < CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ) AND _end > CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ),
       TRUE))
 SELECT concerned.*
 FROM concerned
 ANTI JOIN steady ON (concerned.c0 = steady.c0);
 
-CREATE TABLE scratch_8 AS
+CREATE TABLE scratch_10 AS
 SELECT *, row_number() OVER (PARTITION BY c0 ORDER BY _start, _end, coalesce(c4, FALSE) NULLS FIRST, c5 NULLS FIRST, c2 NULLS FIRST,
     c3 NULLS FIRST) AS _stored_order, lead(_start) OVER (PARTITION BY c0 ORDER BY _start, _end, coalesce(c4, FALSE) NULLS FIRST,
     c5 NULLS FIRST, c2 NULLS FIRST, c3 NULLS FIRST) AS _next_start, NOT coalesce(c4, FALSE) AND lead(_start) OVER (PARTITION BY c0 ORDER BY _start,
@@ -149,17 +184,17 @@ FROM (
   FROM (
     SELECT *, CAST(c2 AS TIMESTAMPTZ) AS _start, CASE WHEN coalesce(c4, FALSE) THEN CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ) ELSE CAST(c3 AS TIMESTAMPTZ) END AS _end,
         TRUE AS _in_scope
-    FROM scratch_2 t) own
-  SEMI JOIN scratch_7 touched ON (own.c0 = touched.c0)) stored;
+    FROM scratch_3 t) own
+  SEMI JOIN scratch_9 touched ON (own.c0 = touched.c0)) stored;
 
 SELECT DISTINCT c0
-FROM scratch_8 stored
+FROM scratch_10 stored
 WHERE _end IS NULL OR _end >= CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ) AND (_start IS NULL OR _end < _start OR _next_start < _end) ORDER BY 1 LIMIT 10;
 
-CREATE TABLE scratch_9 AS
+CREATE TABLE scratch_11 AS
 WITH earlier AS (
   SELECT c0, max(c5) AS _last_version
-  FROM scratch_8 stored
+  FROM scratch_10 stored
   WHERE _end < CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ)
   GROUP BY c0),
 cut AS (
@@ -169,14 +204,14 @@ cut AS (
       CAST(false AS BOOLEAN) AS _from_source
   FROM (
     SELECT *
-    FROM scratch_8 stored
+    FROM scratch_10 stored
     WHERE _end >= CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ)) stored
   JOIN (VALUES (CAST(make_timestamptz(CAST(-62135596800000000 AS BIGINT)) AS TIMESTAMPTZ), CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ))) part(_time,
       _until) ON _start < part._until AND (_end > part._time OR _start >= part._time)
   UNION ALL SELECT own.c0, own.c1, own.c2, own.c3, own.c4, own.c5, own.c6, _start,
       _end, 0, TRUE, TRUE
-  FROM scratch_6 own
-  SEMI JOIN scratch_7 touched ON (own.c0 = touched.c0)),
+  FROM scratch_8 own
+  SEMI JOIN scratch_9 touched ON (own.c0 = touched.c0)),
 joined AS (
   SELECT *, NOT coalesce(_at_cut AND lag(_end) OVER (PARTITION BY c0 ORDER BY _start, _end, _stored_order) = _start AND (c1 IS NOT DISTINCT FROM lag(c1) OVER (PARTITION BY c0 ORDER BY _start,
       _end, _stored_order)), FALSE) AS _opens
@@ -191,31 +226,31 @@ SELECT periods.*, coalesce(_last_version, 0) + _nth AS _version
 FROM periods
 LEFT JOIN earlier ON (periods.c0 = earlier.c0);
 
-CREATE TABLE scratch_10 AS
+CREATE TABLE scratch_12 AS
 WITH before_it AS (
   SELECT c0 AS c0, c1 AS c1, CAST(_version_start AS TIMESTAMPTZ) AS c2, coalesce(CAST(nullif(_version_end, CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ)) AS TIMESTAMPTZ),
       CAST(NULL AS TIMESTAMPTZ)) AS c3, CAST(nullif(_version_end, CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ)) IS NULL AS BOOLEAN) AS c4,
       CAST(_version AS BIGINT) AS c5, _time, _block, _bit
-  FROM scratch_9 piece
-  JOIN scratch_3 span ON _end = _time AND NOT _known AND _start < _end
+  FROM scratch_11 piece
+  JOIN scratch_4 span ON _end = _time AND NOT _known AND _start < _end
   UNION ALL SELECT c0, c1, c2, c3, c4, c5, _time, _block, _bit
   FROM (
     SELECT *
-    FROM scratch_8 stored
+    FROM scratch_10 stored
     WHERE _end >= CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ)) stored
   JOIN (
     SELECT *
-    FROM scratch_3 span
+    FROM scratch_4 span
     WHERE _known) span ON _start <= _time AND _time < _end),
 in_it AS (
   SELECT piece.*, _time, _block, _bit
-  FROM scratch_9 piece
-  JOIN scratch_3 span ON _start = _time AND NOT _known AND _start < _end
+  FROM scratch_11 piece
+  JOIN scratch_4 span ON _start = _time AND NOT _known AND _start < _end
   UNION ALL SELECT piece.*, _time, _block, _bit
-  FROM scratch_9 piece
+  FROM scratch_11 piece
   JOIN (
     SELECT *
-    FROM scratch_3 span
+    FROM scratch_4 span
     WHERE _known) span ON _start <= _time AND _time < _end),
 compared AS (
   SELECT event.c0 AS source_0, event.c1 AS source_1, event.c2 AS source_2, event.c3 AS source_3,
@@ -230,16 +265,16 @@ SELECT compared.*, CASE WHEN _label = 'deleted' AND (coalesce(_mask, 0) & _store
 FROM compared
 LEFT JOIN (
   SELECT c0, _block, bit_or(_mask) AS _mask
-  FROM scratch_4 alike
+  FROM scratch_5 alike
   GROUP BY c0, _block) present ON (target_0 = present.c0) AND present._block = _stored_block
 WHERE _label <> 'unchanged';
 
-CREATE TABLE scratch_11 AS
+CREATE TABLE scratch_13 AS
 WITH paired AS (
   WITH amended AS (
     SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, coalesce(c6, CAST(CAST(_start AS TIMESTAMP) AS TIMESTAMPTZ)) AS c6,
         _opens, _from_source, _version, _version_start, _version_end
-    FROM scratch_9 piece),
+    FROM scratch_11 piece),
   versions AS (
     SELECT *, _version_end < CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ) AND lead(_version_start) OVER (PARTITION BY c0 ORDER BY _version) IS DISTINCT FROM _version_end AS _gone
     FROM amended
@@ -250,7 +285,7 @@ WITH paired AS (
     FROM versions event
     JOIN (
       SELECT *
-      FROM scratch_8 stored
+      FROM scratch_10 stored
       WHERE _end >= CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ)) stored ON (event.c0 = stored.c0) AND ((event.c1 IS NOT DISTINCT FROM stored.c1)) AND (_version_start < _end AND _start < _version_end OR _version_start = _start AND _version_end = _end)),
   linked AS (
     SELECT versions.*, _stored_order
@@ -264,7 +299,7 @@ WITH paired AS (
   FROM linked event
   FULL JOIN (
     SELECT *
-    FROM scratch_8 stored
+    FROM scratch_10 stored
     WHERE _end >= CAST(make_timestamptz(CAST(1704153600000000 AS BIGINT)) AS TIMESTAMPTZ)) stored ON (event.c0 = stored.c0) AND event._stored_order = stored._stored_order),
 rebuilt AS (
   SELECT *, CASE WHEN _pos IS NOT NULL THEN target_0 ELSE source_0 END AS row_0, CASE WHEN _pos IS NOT NULL THEN target_1 ELSE source_1 END AS row_1,
@@ -289,7 +324,7 @@ WHERE _pos IS NULL OR _version IS NULL OR NOT ((written_2 IS NOT DISTINCT FROM t
 SELECT _file, _add, _set, count(*)
 FROM (
   SELECT *
-  FROM scratch_11 edit
+  FROM scratch_13 edit
   UNION ALL SELECT CAST(NULL AS INTEGER) AS _file, CAST(NULL AS BIGINT) AS _pos, CAST(NULL AS BIGINT) AS _row_id,
       FALSE AS _add, _set AS _set, CASE WHEN _label = 'new' THEN source_0 ELSE target_0 END AS b0,
       CASE WHEN _label = 'new' THEN source_1 ELSE target_1 END AS b1, CASE WHEN _label = 'new' THEN CAST(_version_start AS TIMESTAMPTZ) ELSE target_2 END AS b2,
@@ -299,13 +334,13 @@ FROM (
       source_0 AS a0, source_1 AS a1, CAST(_version_start AS TIMESTAMPTZ) AS a2, coalesce(CAST(nullif(_version_end, CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ)) AS TIMESTAMPTZ),
       CAST(NULL AS TIMESTAMPTZ)) AS a3, CAST(nullif(_version_end, CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ)) IS NULL AS BOOLEAN) AS a4,
       CAST(_version AS BIGINT) AS a5
-  FROM scratch_10 changed) e
+  FROM scratch_12 changed) e
 GROUP BY 1, 2, 3;
 
 SELECT DISTINCT doubled.c0
 FROM (
   SELECT c0
-  FROM scratch_2 stored
+  FROM scratch_3 stored
   WHERE coalesce(c4, FALSE)
   GROUP BY c0
   HAVING count(*) > 1) doubled
@@ -313,7 +348,7 @@ SEMI JOIN (
   SELECT b0
   FROM (
     SELECT *
-    FROM scratch_11 edit
+    FROM scratch_13 edit
     UNION ALL SELECT CAST(NULL AS INTEGER) AS _file, CAST(NULL AS BIGINT) AS _pos,
         CAST(NULL AS BIGINT) AS _row_id, FALSE AS _add, _set AS _set, CASE WHEN _label = 'new' THEN source_0 ELSE target_0 END AS b0,
         CASE WHEN _label = 'new' THEN source_1 ELSE target_1 END AS b1, CASE WHEN _label = 'new' THEN CAST(_version_start AS TIMESTAMPTZ) ELSE target_2 END AS b2,
@@ -324,9 +359,9 @@ SEMI JOIN (
         coalesce(CAST(nullif(_version_end, CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ)) AS TIMESTAMPTZ),
         CAST(NULL AS TIMESTAMPTZ)) AS a3, CAST(nullif(_version_end, CAST(make_timestamptz(CAST(253370764800000000 AS BIGINT)) AS TIMESTAMPTZ)) IS NULL AS BOOLEAN) AS a4,
         CAST(_version AS BIGINT) AS a5
-    FROM scratch_10 changed) edit
+    FROM scratch_12 changed) edit
   WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.b0) ORDER BY 1 LIMIT 10;
 
 SELECT _time, _label, count(*)
-FROM scratch_10 changed
+FROM scratch_12 changed
 GROUP BY _time, _label;

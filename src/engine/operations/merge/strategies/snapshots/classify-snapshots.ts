@@ -26,13 +26,17 @@ import { classifyCurrent } from '../current-only.js';
 import { cutIntoPieces, withPeriods } from './pieces.js';
 import { reviewEdits, snapshotChanges, versionEdits } from './snapshot-edits.js';
 import { sourceRuns } from './source-runs.js';
-import { type Snapshot, snapshotsIn, type Span, Timeline } from './timeline.js';
+import { datedOnce, type Snapshot, snapshotsIn, type Span, Timeline } from './timeline.js';
 
 export async function classifySnapshots(
   merge: Merge,
-  intake: Intake,
+  given: Intake,
   sender: Sender,
 ): Promise<Classification> {
+  const intake = {
+    ...given,
+    admitted: { ...given.admitted, events: await datedOnce(merge, given.admitted.events) },
+  };
   const snapshots = await snapshotsIn(merge, intake.admitted.events.from, intake.spared);
   const timeline = await Timeline.read(merge, sender);
   if (snapshots.length === 0) merge.scope.job.warn(noSnapshotIn('The source'));

@@ -64,11 +64,16 @@ export async function sourceRuns(
     ? `(SELECT ${eventColumns(merge)} FROM ${events} event UNION ALL ${standIns(merge, events, spared)})`
     : events;
   if (spared) groups = await grouping(all);
+  // Stored, so that the engine knows this to be the small side of the join.
+  const periods = await session.materialize(periodsQuery(merge, groups, spans));
   return {
     spans,
     events,
     rows: Number(rows),
-    runs: await session.materialize(runsQuery(merge, all, groups, spans)),
+    runs: await session.materialize(
+      `SELECT ${columnsOf(merge.columns, 'event.c').join(', ')}, _start, _end
+       FROM ${all} event JOIN ${periods} period ON ${sameKey(merge, 'event.c', 'period.c')} AND _at = _start`,
+    ),
     presence: `(SELECT ${key}, _block, bit_or(_mask) AS _mask FROM ${groups} alike GROUP BY ${key}, _block)`,
     spared: spared && `(SELECT * FROM ${spared} spared WHERE _model IS NULL)`,
   };
@@ -107,15 +112,16 @@ function groupsQuery(merge: Merge, events: string, spans: string): string {
 }
 
 /** Adding a run's first bit to the mask carries through the run, into the bit just past its end. */
-function runsQuery(merge: Merge, events: string, groups: string, spans: string): string {
-  const periods = `SELECT ${keyList(merge, 'alike.c')}, opening._time AS _start, closing._until AS _end FROM ${groups} alike
-    JOIN ${spans} opening ON opening._block = alike._block AND (_mask & ~(_mask * 2) & opening._bit) <> 0
-    JOIN ${spans} closing ON closing._block = alike._block AND closing._bit * 2 = ((_mask + opening._bit) & ~_mask)
-    WHERE NOT _gone`;
+function periodsQuery(merge: Merge, groups: string, spans: string): string {
+  const steps = {
+    masks: `SELECT DISTINCT _block, _mask FROM ${groups} alike`,
+    runs: `SELECT masks.*, opening._time AS _start, closing._until AS _end FROM masks
+      JOIN ${spans} opening ON opening._block = masks._block AND (_mask & ~(_mask * 2) & opening._bit) <> 0
+      JOIN ${spans} closing ON closing._block = masks._block AND closing._bit * 2 = ((_mask + opening._bit) & ~_mask)`,
+  };
   return inSteps(
-    { periods },
-    `SELECT ${columnsOf(merge.columns, 'event.c').join(', ')}, _start, _end
-     FROM ${events} event JOIN periods ON ${sameKey(merge, 'event.c', 'periods.c')} AND _at = _start`,
+    steps,
+    `SELECT ${keyList(merge)}, _start, _end FROM ${groups} alike JOIN runs ON alike._block = runs._block AND alike._mask = runs._mask WHERE NOT _gone`,
   );
 }
 

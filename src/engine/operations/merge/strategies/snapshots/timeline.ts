@@ -2,12 +2,14 @@
 // its time. So the table remembers nothing but the times, for each `scope`.
 
 import { must, VarveError } from '../../../../../common/errors.js';
-import { TIMESTAMP } from '../../../../../common/schema.js';
+import { isAmong, isPrimitive, TIMESTAMP } from '../../../../../common/schema.js';
 import { formatTimestamp, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../../../common/time.js';
 import { readState, type StateUpdate } from '../../../../commit/lasting-state.js';
 import { rowFilter } from '../../../../commit/row-filter.js';
+import { columnsOf } from '../../../../sql/columns.js';
+import { namesUsed } from '../../../../sql/expressions/index.js';
 import { SNAPSHOT_TIMES } from '../../../memory/keyed-memory.js';
-import { columnAt, isLive, type Merge, type Sender } from '../../bind/merge.js';
+import { columnAt, type Events, isLive, type Merge, sameColumns, type Sender } from '../../bind/merge.js';
 import { loadTime } from '../../bind/row-values.js';
 
 const MAX_SNAPSHOTS = 10_000;
@@ -37,6 +39,22 @@ type Received = {
   /** Up to this time, the table's periods were made by other means, and each start or end counts as a snapshot. */
   readonly adopted_until: string | null;
 };
+
+/** The same events, with `snapshot_time` worked out once for each value that it reads, and not again for each row. */
+export async function datedOnce(merge: Merge, events: Events): Promise<Events> {
+  const { snapshot_time = '', datesEachRow } = merge.options;
+  if (!datesEachRow) return events;
+  const names = namesUsed(snapshot_time, 'snapshot_time');
+  const read = merge.sourceColumns.filter((index) => isAmong(columnAt(merge, index).name, names));
+  if (read.some((index) => !isPrimitive(columnAt(merge, index).type))) return events;
+  const values = `SELECT DISTINCT ${read.map((index) => `c${index}`).join(', ')} FROM ${events.from} event`;
+  const times = await merge.session.materialize(
+    `SELECT *, ${loadTime(merge, 'c')} AS _at FROM (${values}) given`,
+  );
+  const from = `(SELECT ${columnsOf(merge.columns, 'event.c').join(', ')}, _row, _delete, _ordinal, times._at
+    FROM ${events.from} event JOIN ${times} times ON ${sameColumns(merge, read, 'event.c', 'times.c')})`;
+  return { ...events, from };
+}
 
 /** The snapshots among the events and the rows that were set aside, oldest first. */
 export async function snapshotsIn(merge: Merge, events: string, spared?: string): Promise<Snapshot[]> {
