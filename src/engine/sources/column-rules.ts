@@ -2,7 +2,7 @@ import { VarveError } from '../../common/errors.js';
 import { type DataType, detached, type Field, field, sameName } from '../../common/schema.js';
 import { FAIL_AT_ONCE, type Faults } from './faults.js';
 import { type KeyOrigin, KeySpellings } from './key-spellings.js';
-import type { Doubt } from './values/cell.js';
+import type { AmbiguityHandler } from './values/cell.js';
 
 /** Told of columns that the file with this index has, perhaps several times. */
 export type ColumnsListener = (fileIndex: number, names: readonly string[]) => void;
@@ -14,9 +14,9 @@ export class ColumnRules {
   readonly maxColumns: number;
   readonly faults: Faults;
   readonly keys: KeySpellings;
-  readonly doubt: Doubt;
+  readonly onAmbiguity: AmbiguityHandler;
   /** Takes a decision that the user should be able to check. */
-  readonly note: (message: string) => void;
+  readonly warn: (message: string) => void;
   /** The source's own `schema`. */
   readonly declared: readonly Field[];
   /** The target's columns. */
@@ -31,7 +31,7 @@ export class ColumnRules {
   private readonly keyRole: KeyRole;
 
   constructor(
-    options: Pick<ColumnRules, 'maxColumns' | 'doubt' | 'note' | 'declared' | 'guide'> &
+    options: Pick<ColumnRules, 'maxColumns' | 'onAmbiguity' | 'warn' | 'declared' | 'guide'> &
       Partial<Pick<ColumnRules, 'excludes' | 'mayLack' | 'onColumns' | 'faults'>> & {
         keyRole?: KeyRole;
         storedName?: (name: string) => string | undefined;
@@ -39,9 +39,9 @@ export class ColumnRules {
   ) {
     this.maxColumns = options.maxColumns;
     this.faults = options.faults ?? FAIL_AT_ONCE;
-    this.keys = new KeySpellings(options.note);
-    this.doubt = options.doubt;
-    this.note = options.note;
+    this.keys = new KeySpellings(options.warn);
+    this.onAmbiguity = options.onAmbiguity;
+    this.warn = options.warn;
     this.declared = options.declared;
     this.guide = options.guide;
     this.onColumns = options.onColumns;

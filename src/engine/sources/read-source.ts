@@ -10,7 +10,7 @@ import { applyRules } from './conform-rows.js';
 import { globBase, listFiles } from './files/list-files.js';
 import { readSourceFiles } from './files/read-files.js';
 import { inlineRecords } from './json/json-rows.js';
-import { parseRecords } from './json/parse-records.js';
+import { parseRecords } from './parse-records.js';
 import { loadRows } from './parsed-rows.js';
 import { type Reading, type ReadOptions, readShaped, type UnshapedRows } from './shaping/read-shaped.js';
 import { Shaping } from './shaping/shaping.js';

@@ -13,7 +13,7 @@ import type { CsvOptions, FileFormat, Source } from '../requests/index.js';
 import { uploadsFolder } from '../context/warehouse-layout.js';
 import { checkCsvOptions } from './csv/csv-options.js';
 import { describeFile, type FileDescription } from './files/describe-file.js';
-import { limitBytes } from './files/local-file.js';
+import { limitBytes } from './local/local-file.js';
 
 export interface Upload extends FileDescription {
   /** The SHA-256 of the body, and of `csv` if there is that, in hex. */

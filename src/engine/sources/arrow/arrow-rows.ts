@@ -13,7 +13,7 @@ import { hasCode, messageOf, must, VarveError } from '../../../common/errors.js'
 import { field } from '../../../common/schema.js';
 import { requireDistinctNames } from '../../../common/type-names.js';
 import type { ColumnRules } from '../column-rules.js';
-import { type LocalFile, openStream, unreadable } from '../files/local-file.js';
+import { type LocalFile, openStream, unreadable } from '../local/local-file.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { rowNumber } from '../row-numbers.js';
 import type { Cell } from '../values/cell.js';

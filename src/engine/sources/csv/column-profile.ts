@@ -10,7 +10,7 @@ import {
 } from '../../../common/schema.js';
 import { parseDate, parseTimestamp } from '../../../common/time.js';
 import { exactRange, isNumeric } from '../../sql/value-ranges.js';
-import { describePlace, type Doubt, invalidValue, type Place, show } from '../values/cell.js';
+import { describePlace, type AmbiguityHandler, invalidValue, type Place, show } from '../values/cell.js';
 import { isNotFinite, isShortestNumber, parseDouble } from '../values/parse-number.js';
 import { textParser } from '../values/parse-text.js';
 import { RivalStyles, type Reading, type Sighting } from './rival-styles.js';
@@ -129,7 +129,7 @@ export class ColumnProfile {
     return this.numbers?.proven;
   }
 
-  verdict(evidence: NumberEvidence, doubt: Doubt): ColumnVerdict {
+  verdict(evidence: NumberEvidence, onAmbiguity: AmbiguityHandler): ColumnVerdict {
     if (!this.hasValues) return { type: this.given };
     if (this.mayBeBoolean) return { type: BOOLEAN };
     // Digits such as 20240331 are a number, unless `date_format` says otherwise.
@@ -138,8 +138,8 @@ export class ColumnProfile {
       const reading = this.decide(
         this.numbers,
         (value) => this.likelyNumbers(value, evidence),
-        NUMBER_DOUBT,
-        doubt,
+        NUMBER_WAY_OUT,
+        onAmbiguity,
       );
       if (reading) return { type: this.given ?? numberType(reading), style: reading.style };
     } else if (this.dates) {
@@ -147,8 +147,8 @@ export class ColumnProfile {
       const reading = this.decide(
         this.dates,
         (value) => (isDotted(value) ? dayFirst.style : undefined),
-        DATE_DOUBT,
-        doubt,
+        DATE_WAY_OUT,
+        onAmbiguity,
       );
       if (reading)
         return {
@@ -163,7 +163,7 @@ export class ColumnProfile {
     rivals: RivalStyles,
     likely: (value: string) => Style | undefined,
     wayOut: string,
-    doubt: Doubt,
+    onAmbiguity: AmbiguityHandler,
   ): Reading | undefined {
     const [first, second] = rivals.standing;
     const { contested, readings } = rivals;
@@ -172,7 +172,7 @@ export class ColumnProfile {
       const [earlier, later] = readings.flatMap(({ refutedBy }) => refutedBy ?? []).sort(byRow);
       if (this.given && earlier && later) {
         const problem = `is written in another style than ${show(earlier.text)} in ${describePlace(earlier.place)}. Use one style throughout the column.`;
-        doubt(invalidValue(this.name, later.text, later.place, problem));
+        onAmbiguity(invalidValue(this.name, later.text, later.place, problem));
       }
       return undefined;
     }
@@ -180,7 +180,7 @@ export class ColumnProfile {
     const style = likely(contested.text);
     if (style) return style === first.style ? first : second;
     const both = `${first.style(contested.text)} or ${second.style(contested.text)}`;
-    doubt(
+    onAmbiguity(
       invalidValue(
         this.name,
         contested.text,
@@ -205,8 +205,8 @@ export class ColumnProfile {
   }
 }
 
-const NUMBER_DOUBT = 'Set "csv.decimal" to "." or ",", or declare the column a string in "schema".';
-const DATE_DOUBT = 'Set "csv.date_format", for example to "dd/MM/yyyy" or "MM/dd/yyyy".';
+const NUMBER_WAY_OUT = 'Set "csv.decimal" to "." or ",", or declare the column a string in "schema".';
+const DATE_WAY_OUT = 'Set "csv.date_format", for example to "dd/MM/yyyy" or "MM/dd/yyyy".';
 
 function byRow(left: Sighting, right: Sighting): number {
   return left.place.row - right.place.row;

@@ -1,9 +1,9 @@
 import type { CsvOptions } from '../../requests/index.js';
 import type { LocalSession } from '../../sql/session.js';
 import type { ColumnRules } from '../column-rules.js';
-import { type LocalFile, readChunks, unreadable } from '../files/local-file.js';
+import { type LocalFile, readChunks, unreadable } from '../local/local-file.js';
 import { rowNumber } from '../row-numbers.js';
-import { type Doubt, type Place, show } from '../values/cell.js';
+import { type AmbiguityHandler, type Place, show } from '../values/cell.js';
 import { ColumnProfile, type ColumnVerdict } from './column-profile.js';
 import { styleChoices } from './csv-options.js';
 import type { Cells } from './grammar.js';
@@ -87,14 +87,14 @@ export class CsvFile {
   }
 
   /** Of the values seen so far. */
-  columns(doubt: Doubt): CsvColumn[] {
+  columns(onAmbiguity: AmbiguityHandler): CsvColumn[] {
     const proven = new Set(this.profiles.flatMap(({ profile }) => profile.provenNumberStyle ?? []));
     const evidence = { delimiter: this.layout.delimiter, proven };
     return this.profiles.map(({ at, profile }) => ({
       at,
       profile,
       name: profile.name,
-      ...profile.verdict(evidence, doubt),
+      ...profile.verdict(evidence, onAmbiguity),
     }));
   }
 
@@ -113,7 +113,7 @@ async function findEscape(
   { declared }: ColumnRules,
 ): Promise<string> {
   if (!(await contains(file, '\\"'))) return '"';
-  const quiet = { declared, doubt: () => undefined, note: () => undefined };
+  const quiet = { declared, onAmbiguity: () => undefined, warn: () => undefined };
   const tryWith = async (escape: string): Promise<TidyBody> => {
     const layout = await detectLayout(file, { ...options, escape }, known, quiet);
     const body = new TidyBody(file, layout, local.scratchPath('csv'), () => undefined);
@@ -137,12 +137,12 @@ async function contains(file: LocalFile, pair: string): Promise<boolean> {
   return false;
 }
 
-function reportPassedOver({ name }: LocalFile, body: TidyBody, { note }: ColumnRules): void {
+function reportPassedOver({ name }: LocalFile, body: TidyBody, { warn }: ColumnRules): void {
   const { emptyRows, repeatedHeaders, totals } = body;
-  if (emptyRows > 0) note(`Passed over ${emptyRows} empty ${emptyRows === 1 ? 'row' : 'rows'} in ${name}.`);
-  if (repeatedHeaders > 0) note(`Passed over ${repeatedHeaders} more of the header's line in ${name}.`);
+  if (emptyRows > 0) warn(`Passed over ${emptyRows} empty ${emptyRows === 1 ? 'row' : 'rows'} in ${name}.`);
+  if (repeatedHeaders > 0) warn(`Passed over ${repeatedHeaders} more of the header's line in ${name}.`);
   if (totals !== undefined)
-    note(
+    warn(
       `The last row of ${name} looks like a line of totals, and is read as a row: ${show(totals)}. "where" can leave it out.`,
     );
 }

@@ -1,6 +1,6 @@
 import { VarveError } from '../../../common/errors.js';
 import type { CsvOptions } from '../../requests/index.js';
-import { checkEncoding } from '../files/text-encoding.js';
+import { checkEncoding } from '../local/text-encoding.js';
 import type { StyleChoices } from './column-profile.js';
 import { dateFormatStyle } from './date-format.js';
 import { DAY_FIRST, MONTH_FIRST } from './date-styles.js';

@@ -6,12 +6,12 @@ import { duckdbDialect } from '../../runtimes/duckdb/duckdb-dialect.js';
 import { allOf, columnsOf, named } from '../../sql/columns.js';
 import type { LocalSession } from '../../sql/session.js';
 import { type ColumnRules, findField } from '../column-rules.js';
-import type { LocalFile } from '../files/local-file.js';
+import type { LocalFile } from '../local/local-file.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { fileOfRow, placeOfRow, rowNumber } from '../row-numbers.js';
 import { type Sieve, sift, type TextRow } from '../sift.js';
 import { commonType } from '../unite.js';
-import type { Cell, Doubt } from '../values/cell.js';
+import type { Cell, AmbiguityHandler } from '../values/cell.js';
 import { cellReader } from './cell-reader.js';
 import { type CsvColumn, CsvFile } from './csv-file.js';
 import { type Cells, spellRecord } from './grammar.js';
@@ -49,7 +49,7 @@ export async function parseCsvRows(
     (rows) => rows.map(open).forEach(({ csv, cells, at }) => csv.observe(csv.withNulls(cells), at)),
   );
 
-  const { columns, fields } = verdictOf(files, rules, rules.doubt);
+  const { columns, fields } = verdictOf(files, rules, rules.onAmbiguity);
   for (const [csv, own] of columns) reportColumns(csv, own, rules);
   const readers = new Map(files.map((csv) => [csv, rowReader(csv, must(columns.get(csv)), fields, rules)]));
   return {
@@ -63,8 +63,8 @@ export async function parseCsvRows(
   };
 }
 
-function verdictOf(files: readonly CsvFile[], rules: ColumnRules, doubt: Doubt): Verdict {
-  const columns = new Map(files.map((csv) => [csv, csv.columns(doubt)]));
+function verdictOf(files: readonly CsvFile[], rules: ColumnRules, onAmbiguity: AmbiguityHandler): Verdict {
+  const columns = new Map(files.map((csv) => [csv, csv.columns(onAmbiguity)]));
   const shown = new Map<string, { name: string; type: DataType | undefined }>();
   for (const { name, type } of [...columns].flatMap(([csv, own]) =>
     own.filter((column) => csv.keeps(column)),
@@ -89,7 +89,7 @@ function reportColumns(csv: CsvFile, columns: readonly CsvColumn[], rules: Colum
   );
   const nameless = kept.find(({ at, name }) => !csv.layout.header[at]?.trim() && !rules.typeOf(name));
   if (nameless)
-    rules.note(
+    rules.warn(
       `Column ${nameless.at + 1} of ${csv.file.name} has values but no name, and is called ${nameless.name}.`,
     );
 }

@@ -2,7 +2,7 @@ import { groupBy } from '../../../common/collections.js';
 import { VarveError } from '../../../common/errors.js';
 import type { CsvOptions } from '../../requests/index.js';
 import type { ColumnRules } from '../column-rules.js';
-import { type LocalFile, readText, unreadable } from '../files/local-file.js';
+import { type LocalFile, readText, unreadable } from '../local/local-file.js';
 import { show } from '../values/cell.js';
 import {
   type Cells,
@@ -71,7 +71,7 @@ export async function detectLayout(
   file: LocalFile,
   options: CsvOptions,
   known: KnownName,
-  rules: Pick<ColumnRules, 'declared' | 'doubt' | 'note'>,
+  rules: Pick<ColumnRules, 'declared' | 'onAmbiguity' | 'warn'>,
 ): Promise<CsvLayout> {
   const start = await sampleOf(file, 0);
   const [, announced] = SEP_LINE.exec(start.text) ?? [];
@@ -79,7 +79,7 @@ export async function detectLayout(
   const sample = skippedLines === 0 ? start : await sampleOf(file, skippedLines);
   if (options.skip_rows && sample.isWhole && sample.text.trim() === '' && start.text.trim() !== '') {
     const problem = `nothing is left after "csv.skip_rows" of ${options.skip_rows}. Give the number of lines before the header.`;
-    rules.doubt(unreadable(file.name, problem));
+    rules.onAmbiguity(unreadable(file.name, problem));
   }
   const { escape = '"' } = options;
   const startsAtOnce = options.skip_rows !== undefined || options.header !== undefined;
@@ -93,7 +93,7 @@ export async function detectLayout(
   const { delimiter, records, header } = best;
   if (header?.cells.length === 1 && candidates.some((other) => !other.header)) {
     const problem = `line ${header.line} has a broken quote. Correct it, or set "csv.delimiter" or "csv.skip_rows".`;
-    rules.doubt(unreadable(file.name, problem));
+    rules.onAmbiguity(unreadable(file.name, problem));
   }
   const syntax = {
     delimiter,
@@ -104,7 +104,7 @@ export async function detectLayout(
   // Files with and without a header may lie in one folder.
   const namesAll = header && countKnown(header, known) === header.cells.length && header.cells.length > 1;
   if (!header && sample.text.replace(/[\s,;|]/g, '').replaceAll(delimiter, '') !== '')
-    rules.doubt(
+    rules.onAmbiguity(
       unreadable(
         file.name,
         `its first line has a broken quote, or no end. Correct it, or set "csv.skip_rows".`,
@@ -136,7 +136,7 @@ export async function detectLayout(
 function givenNames(
   file: LocalFile,
   rows: readonly CsvRecord[],
-  rules: Pick<ColumnRules, 'declared' | 'note'>,
+  rules: Pick<ColumnRules, 'declared' | 'warn'>,
 ): string[] {
   const names = rules.declared.map(({ name }) => name);
   const byWidth = [...groupBy(rows, ({ cells }) => cells.length)];
@@ -145,7 +145,7 @@ function givenNames(
   if (width === 0 || byWidth.some(([cells]) => cells === names.length)) return width === 0 ? [] : names;
   const counts = `Rows of ${file.name} have ${width} cells, and "schema" names ${names.length} columns`;
   if (width > names.length) throw new VarveError('schema_mismatch', `${counts}. Name them all, in order.`);
-  rules.note(`${counts}. The cells are taken for the first ${width}.`);
+  rules.warn(`${counts}. The cells are taken for the first ${width}.`);
   return names.slice(0, width);
 }
 
@@ -154,20 +154,22 @@ function checkHeader(
   file: LocalFile,
   { delimiter, records, header }: Candidate & { readonly header: CsvRecord },
   known: KnownName,
-  { doubt, note }: Pick<ColumnRules, 'doubt' | 'note'>,
+  { onAmbiguity, warn }: Pick<ColumnRules, 'onAmbiguity' | 'warn'>,
 ): void {
   const body = rowsBelow(records, header);
   const titles = records.filter((record) => record.line < header.line && !isEmptyRow(record));
   const skip = `Set "csv.skip_rows" to ${header.line - 1} to pass over`;
   if (mayBeRows(titles, header, body, known)) {
     const problem = `line ${header.line} looks like its header, but the lines above look like rows.`;
-    doubt(unreadable(file.name, `${problem} ${skip} them, or to 0, with "csv.delimiter", to keep them.`));
+    onAmbiguity(
+      unreadable(file.name, `${problem} ${skip} them, or to 0, with "csv.delimiter", to keep them.`),
+    );
   } else if (mayNameOneColumn(titles, header, body, known)) {
     const problem = `line ${header.line - 1} may be a title, or a header that names only one column.`;
-    doubt(unreadable(file.name, `${problem} ${skip} it, or "csv.header" to true to keep it.`));
+    onAmbiguity(unreadable(file.name, `${problem} ${skip} it, or "csv.header" to true to keep it.`));
   }
   for (const { cells, line } of titles) {
-    note(
+    warn(
       `Line ${line} of ${file.name} is taken for a title: ${show(cells.join(delimiter))}. "csv.skip_rows" says so for certain.`,
     );
   }
@@ -175,9 +177,9 @@ function checkHeader(
   const problem =
     `looks like a row, not like a header: ${show(header.cells.join(delimiter))}. ` +
     'Set "csv.header" to false and name the columns in "schema", or to true if it is the header.';
-  if (likeness === 'strong') doubt(unreadable(file.name, `line ${header.line} ${problem}`));
+  if (likeness === 'strong') onAmbiguity(unreadable(file.name, `line ${header.line} ${problem}`));
   if (likeness === 'some')
-    note(`Line ${header.line} of ${file.name} is taken for the header, but ${problem}`);
+    warn(`Line ${header.line} of ${file.name} is taken for the header, but ${problem}`);
 }
 
 async function sampleOf(file: LocalFile, skippedLines: number): Promise<Sample> {
@@ -230,13 +232,13 @@ function compareMerits(left: Candidate, right: Candidate): number {
 function bestOf(
   candidates: readonly Candidate[],
   file: LocalFile,
-  { doubt }: Pick<ColumnRules, 'doubt'>,
+  { onAmbiguity }: Pick<ColumnRules, 'onAmbiguity'>,
 ): Candidate {
   const [best, next] = [...candidates].sort(compareMerits);
   if (!best) throw new VarveError('internal', 'Expected a delimiter to try.');
   if (next && compareMerits(best, next) === 0 && (best.header?.cells.length ?? 0) > 1) {
     const both = `${JSON.stringify(best.delimiter)} and ${JSON.stringify(next.delimiter)}`;
-    doubt(
+    onAmbiguity(
       unreadable(file.name, `${both} both divide it into columns. Say which is meant in "csv.delimiter".`),
     );
   }

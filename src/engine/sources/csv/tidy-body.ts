@@ -8,7 +8,7 @@ import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { quotePath, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
 import type { RowFault } from '../faults.js';
-import { type LocalFile, MAX_RECORD_LENGTH, unreadable } from '../files/local-file.js';
+import { type LocalFile, MAX_RECORD_LENGTH, unreadable } from '../local/local-file.js';
 import { show } from '../values/cell.js';
 import { literally } from '../values/plain-patterns.js';
 import {

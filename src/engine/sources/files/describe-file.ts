@@ -8,7 +8,7 @@ import { readFooter } from '../../runtimes/parquet/footer.js';
 import { requireObject } from '../../runtimes/parquet/scan-plan.js';
 import type { FileFormat } from '../../requests/index.js';
 import { ColumnRules } from '../column-rules.js';
-import type { LocalFile } from './local-file.js';
+import type { LocalFile } from '../local/local-file.js';
 import { unpack } from './open-file.js';
 import { asSourceFault, parquetColumns } from './parquet-rows.js';
 import { type FileOptions, parseFiles } from './read-files.js';
@@ -31,26 +31,26 @@ export async function describeFile(
   options: FileOptions,
 ): Promise<FileDescription> {
   const warnings = new Set<string>();
-  const note = (message: string): void => void (warnings.size < MAX_WARNINGS && warnings.add(message));
+  const warn = (message: string): void => void (warnings.size < MAX_WARNINGS && warnings.add(message));
   const { maxColumns, maxDecompressedBytes } = ctx.limits;
   const rules = new ColumnRules({
     maxColumns,
     declared: [],
     guide: [],
-    note,
-    doubt: ({ message }) => note(message),
+    warn,
+    onAmbiguity: ({ message }) => warn(message),
     faults: {
       defers: false,
       add({ error, isDamage }) {
         if (isDamage) throw error;
-        note(error.message);
+        warn(error.message);
       },
     },
   });
   const file = await unpack(session, packed, options.format, maxDecompressedBytes);
   const { fields, count } =
     file.format === 'parquet'
-      ? await describeParquet(file, note)
+      ? await describeParquet(file, warn)
       : must((await parseFiles(session, [file], rules, options))[0]);
   rules.checkWidth(fields.length);
   return { format: file.format, schema: describeSchema(fields), rows: count, warnings: [...warnings] };
@@ -58,7 +58,7 @@ export async function describeFile(
 
 async function describeParquet(
   { path, name }: LocalFile,
-  note: ColumnRules['note'],
+  warn: ColumnRules['warn'],
 ): Promise<{ fields: Field[]; count: number }> {
   const disk = new LocalStore();
   const object = await requireObject(disk, path);
@@ -70,7 +70,7 @@ async function describeParquet(
   });
   const fields = parquetColumns(footer, ({ name: column, type }) => {
     if (type.kind === 'foreign')
-      note(`The column ${JSON.stringify(column)} holds ${type.description}. List it in "except_columns".`);
+      warn(`The column ${JSON.stringify(column)} holds ${type.description}. List it in "except_columns".`);
     return type.kind === 'foreign';
   });
   return { fields, count: footer.rowCount };

@@ -1,7 +1,7 @@
 import type { ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
 import type { LocalSession } from '../../sql/session.js';
 import type { FileFormat } from '../../requests/index.js';
-import { gunzip, HEAD_BYTES, type LocalFile, readHead } from './local-file.js';
+import { gunzip, HEAD_BYTES, type LocalFile, readHead } from '../local/local-file.js';
 import { isGzip, sniffFormat } from './sniff.js';
 
 export interface SourceFile {

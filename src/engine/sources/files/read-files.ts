@@ -15,14 +15,14 @@ import { holdsEvents } from '../debezium/envelope.js';
 import { loadRecords } from '../json/json-files.js';
 import { allRecords, parseRecordTable } from '../json/record-table.js';
 import type { EventOptions } from '../debezium/event-rows.js';
-import { parseRecords } from '../json/parse-records.js';
+import { parseRecords } from '../parse-records.js';
 import { loadRows, type ParsedRows } from '../parsed-rows.js';
 import type { SourceRows } from '../source-rows.js';
 import { uniteRows } from '../unite.js';
-import type { LocalFile } from './local-file.js';
+import type { LocalFile } from '../local/local-file.js';
 import { type FormattedFile, isPlainParquet, type SourceFile, unpack } from './open-file.js';
 import { asSourceFault, readParquetParts } from './parquet-rows.js';
-import { inUtf8 } from './text-encoding.js';
+import { inUtf8 } from '../local/text-encoding.js';
 
 export interface FileOptions extends Pick<Source, 'format' | 'csv'> {
   readonly events?: EventOptions | undefined;

@@ -1,7 +1,7 @@
 import iconv from 'iconv-lite';
 import type { FileFormat } from '../../requests/index.js';
-import { unreadable } from './local-file.js';
-import { encodingOf } from './text-encoding.js';
+import { unreadable } from '../local/local-file.js';
+import { encodingOf } from '../local/text-encoding.js';
 
 const BINARY_FORMATS: readonly (readonly [magic: string, format: FileFormat])[] = [
   ['PAR1', 'parquet'],

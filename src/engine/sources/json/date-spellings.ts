@@ -44,7 +44,7 @@ export class DateSpellings {
   /** Call once all rows are observed. */
   decide(): void {
     for (const profile of [...this.profiles.values()].flatMap((columns) => [...columns.values()])) {
-      this.styles.set(profile, profile.verdict(NO_EVIDENCE, this.rules.doubt).style);
+      this.styles.set(profile, profile.verdict(NO_EVIDENCE, this.rules.onAmbiguity).style);
     }
   }
 

@@ -14,7 +14,7 @@ import {
   readHead,
   readText,
   unreadable,
-} from '../files/local-file.js';
+} from '../local/local-file.js';
 import { fileOfRow, placeOfRow, rowNumber } from '../row-numbers.js';
 import { isList } from '../values/from-json.js';
 import { notJson, type RecordTable } from './record-table.js';

@@ -4,7 +4,7 @@ import { type JsonValue, parseJson } from '../../../common/json.js';
 import { columnsOf } from '../../sql/columns.js';
 import type { LocalSession } from '../../sql/session.js';
 import type { ColumnRules } from '../column-rules.js';
-import { unreadable } from '../files/local-file.js';
+import { unreadable } from '../local/local-file.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { fileOfRow, ROWS_PER_FILE } from '../row-numbers.js';
 import { sift, type TextRow, textRows } from '../sift.js';

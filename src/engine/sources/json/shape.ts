@@ -11,7 +11,7 @@ import {
   STRING,
 } from '../../../common/schema.js';
 import type { Faults } from '../faults.js';
-import { describePlace, type Doubt, invalidValue, type Place } from '../values/cell.js';
+import { describePlace, type AmbiguityHandler, invalidValue, type Place } from '../values/cell.js';
 import { isList } from '../values/from-json.js';
 import { DOUBLE_DIGITS } from '../values/plain-patterns.js';
 import { MemberOrder } from './member-order.js';
@@ -24,7 +24,7 @@ const MAX_DEPTH = 32;
 
 export interface ShapeRules {
   readonly maxColumns: number;
-  readonly doubt: Doubt;
+  readonly onAmbiguity: AmbiguityHandler;
   readonly faults: Pick<Faults, 'defers'>;
 }
 
@@ -56,7 +56,7 @@ export class Shape {
       if (this.given || this.rules.faults.defers) return;
       const problem = `is not the ${this.form} that earlier rows have there. Give the column one form in every row.`;
       this.form = 'mixed';
-      this.rules.doubt(invalidValue(this.column, value, place, problem));
+      this.rules.onAmbiguity(invalidValue(this.column, value, place, problem));
     } else if (isList(value)) {
       const given = this.given?.kind === 'array' ? this.given.element.type : undefined;
       const element = (this.element ??= this.child('element', given, place));
@@ -121,7 +121,7 @@ export class Shape {
       this.form = 'mixed';
       const fault = name === '' ? 'a member without a name' : `more than ${this.rules.maxColumns} members`;
       const message = `The column ${JSON.stringify(this.column)} has ${fault} by ${describePlace(place)}. Declare it as a map in "schema".`;
-      this.rules.doubt(new VarveError('invalid_value', message));
+      this.rules.onAmbiguity(new VarveError('invalid_value', message));
       return undefined;
     }
     const given =

@@ -85,8 +85,8 @@ export async function readShaped(
         return !isStored(shaped) && !shaping.isInput(shaped);
       },
       mayLack: (name) => isNamed(shaping.renamed(name)),
-      doubt: refuse,
-      note: warn,
+      onAmbiguity: refuse,
+      warn,
       keyRole(name) {
         if (!shaping.feeds(name, keys)) return undefined;
         return isAmong(shaping.renamed(name), keys) && !shaping.isDerived(shaping.renamed(name))

@@ -15,9 +15,9 @@ export interface Place {
 }
 
 /** Takes a fault that a job's options or target could still settle. A job throws it; an upload reports it. */
-export type Doubt = (fault: VarveError) => void;
+export type AmbiguityHandler = (fault: VarveError) => void;
 
-export const refuse: Doubt = (fault) => {
+export const refuse: AmbiguityHandler = (fault) => {
   throw fault;
 };
 

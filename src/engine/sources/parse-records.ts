@@ -1,8 +1,8 @@
-import type { ColumnRules } from '../column-rules.js';
-import { holdsEvents } from '../debezium/envelope.js';
-import { type EventOptions, parseEventRows } from '../debezium/event-rows.js';
-import type { ParsedRows } from '../parsed-rows.js';
-import { type JsonOptions, type JsonRecords, parseJsonRows } from './json-rows.js';
+import type { ColumnRules } from './column-rules.js';
+import { holdsEvents } from './debezium/envelope.js';
+import { type EventOptions, parseEventRows } from './debezium/event-rows.js';
+import type { ParsedRows } from './parsed-rows.js';
+import { type JsonOptions, type JsonRecords, parseJsonRows } from './json/json-rows.js';
 
 /** With `events`, Debezium's envelopes are decoded. */
 export async function parseRecords(

@@ -50,12 +50,12 @@ export async function inUtf8(
   }
   const sample = await linesBeyondAscii(file);
   if (encodingOf(Buffer.from(sample, 'latin1')) === WESTERN && !NOT_WESTERN.test(sample)) {
-    rules.note(
+    rules.warn(
       `Read ${file.name} as ${WESTERN}, since it is not UTF-8. If that is wrong, set "csv.encoding".`,
     );
     return transcode(local, file, WESTERN);
   }
-  rules.doubt(
+  rules.onAmbiguity(
     unreadable(file.name, `it is not valid UTF-8, and does not look like ${WESTERN} either. ${WAY_OUT}`),
   );
   return transcode(local, file, 'latin1');
