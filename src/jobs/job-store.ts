@@ -41,6 +41,8 @@ interface Documents {
   readonly outcome: Outcome;
   readonly logs: readonly LogLine[];
   readonly faults: MirrorFaults;
+  /** Of a pipeline's run, by flow. */
+  readonly warnings: Readonly<Record<string, readonly string[]>>;
 }
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;

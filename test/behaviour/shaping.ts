@@ -114,7 +114,10 @@ export function shapingBehaviour(subject) {
         ...CURRENT,
         hash_col: null,
       };
-      const { warnings } = await (await declare(target, [flow])).run();
+      const pipeline = await declare(target, [flow]);
+      const { warnings } = await pipeline.run();
+      await pipeline.run();
+      expect((await pipeline.flow()).warnings).toEqual(warnings);
       expect(warnings).toEqual([expect.stringContaining('"region" was left out')]);
       expect(await subject.rows(target)).toEqual([{ id: 2, day: '2026-01-02' }]);
     });

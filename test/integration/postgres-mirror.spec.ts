@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import pg from 'pg';
 import { eventually } from '../support/eventually.js';
 import { tuples } from '../support/merges.js';
@@ -189,7 +190,7 @@ it('follows continuously, copies a new table, and frees the log while idle', asy
     expect([await landed('t', 'id'), await landed('later', 'id')]).toEqual([[[2]], [[1]]]),
   );
 
-  const [{ lsn }] = await sql(`CREATE TABLE public.${mirror.name} AS SELECT 1`).then(() =>
+  const [{ lsn }] = await sql(`CREATE SCHEMA other CREATE TABLE t (id int)`).then(() =>
     sql('SELECT pg_current_wal_lsn() AS lsn'),
   );
   const commits = (await subject.snapshots(mirror.target('t'))).length;
@@ -239,4 +240,18 @@ it('names the SQL for each right that it lacks, and no secret', async () => {
   }
   await mirror.run();
   expect(await landed('t', 'id')).toEqual([[1]]);
+});
+
+it('runs the example', async () => {
+  const example = (name) =>
+    readFileSync(new URL(`../../examples/postgres-mirror/${name}`, import.meta.url), 'utf8');
+  await sql(`SET search_path = public; ${example('shop.sql')}`);
+  await (await mirror.declare(JSON.parse(example('mirror.json')))).run();
+  await sql(`UPDATE customers SET plan = 'pro'`);
+  await eventually(async () =>
+    expect(tuples(await subject.rows('shop.customers'), 'version', 'plan', 'ssn')).toEqual([
+      [1, 'free', undefined],
+      [2, 'pro', undefined],
+    ]),
+  );
 });

@@ -4,6 +4,7 @@ import { formatInstant } from '../../common/time.js';
 import { ENGINE, type EngineContext, flowStandings } from '../../engine/index.js';
 import { type Failure, failureOf } from '../../jobs/job.js';
 import { JobStore } from '../../jobs/job-store.js';
+import { FlowWarnings } from '../../jobs/pipelines/flow-warnings.js';
 import { type FlowFailure, PipelineStore, type StoredPipeline } from '../../jobs/pipelines/pipeline-store.js';
 import { toProblem } from '../http/problem.js';
 import type { FlowReply, PipelineReply, PipelineSummary } from './pipelines.dto.js';
@@ -35,6 +36,7 @@ export class PipelineReplies {
     @Inject(ENGINE) private readonly ctx: EngineContext,
     private readonly store: PipelineStore,
     private readonly jobs: JobStore,
+    private readonly warnings: FlowWarnings,
   ) {}
 
   async describe(name: string): Promise<PipelineReply> {
@@ -51,6 +53,7 @@ export class PipelineReplies {
         ...(flow as FlowReply),
         ...standing,
         last_error: problem ? toProblem({ ...problem, job_id: failure?.job_id }) : null,
+        warnings: await this.warnings.latest(name, flow.name),
         failures: failure?.failures ?? 0,
         retry_at: summary.next_run_at && timeText(failure?.retry_at),
       };

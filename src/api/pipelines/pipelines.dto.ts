@@ -80,6 +80,9 @@ export class FlowReply extends DeclaredFlow {
   @Required(is.nested(Problem), 'Why its last run failed, or its next one must.', { nullable: true })
   last_error!: Problem | null;
 
+  @Required(is.arrayOf(is.text), 'Of its latest batches.')
+  warnings!: readonly string[];
+
   @Required(is.count, 'Failed runs since the last good one.')
   failures!: number;
 

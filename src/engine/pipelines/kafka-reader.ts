@@ -19,6 +19,8 @@ import {
   type Step,
 } from './position.js';
 
+const USUAL_RECORD_BYTES = 500;
+
 /** Reads a topic's committed records, up to the ends that it had when it was first opened. */
 export class KafkaReader implements FlowReader {
   private readonly open: () => Promise<OpenTopic>;
@@ -42,6 +44,7 @@ export class KafkaReader implements FlowReader {
     const { cluster, topic, decoder } = await this.open();
     const from = this.startIn(topic, position);
     if (recordsAfter(topic, from) === 0) return undefined;
+    await scope.willRead(() => recordsAfter(topic, from) * USUAL_RECORD_BYTES);
     const { TopicRecords } = await import('./kafka/topic-records.js');
     const records = new TopicRecords(
       cluster,

@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { JobsModule } from '../jobs.module.js';
 import { AutoUpkeep } from './auto-upkeep.js';
+import { FlowWarnings } from './flow-warnings.js';
 import { PipelineMetrics } from './pipeline-metrics.js';
 import { PipelineRuns } from './pipeline-runs.js';
 import { PipelineScheduler } from './pipeline-scheduler.js';
@@ -8,7 +9,7 @@ import { PipelineStore } from './pipeline-store.js';
 
 @Module({
   imports: [JobsModule],
-  providers: [PipelineStore, PipelineRuns, PipelineScheduler, PipelineMetrics, AutoUpkeep],
-  exports: [PipelineStore, PipelineScheduler],
+  providers: [FlowWarnings, PipelineStore, PipelineRuns, PipelineScheduler, PipelineMetrics, AutoUpkeep],
+  exports: [FlowWarnings, PipelineStore, PipelineScheduler],
 })
 export class PipelineJobsModule {}

@@ -18,6 +18,7 @@ import {
 import { failureOf, type JobOptions } from '../job.js';
 import { JobHandlers } from '../worker/job-handlers.js';
 import { Handover } from '../worker/job-leases.js';
+import { FlowWarnings } from './flow-warnings.js';
 import { type Declaration, PipelineStore, type StoredPipeline } from './pipeline-store.js';
 
 /** The flows themselves are read from the declaration when the job starts. */
@@ -39,12 +40,13 @@ interface FlowRun {
   batches: number;
   counts: Counts;
   caught_up: boolean;
+  warnings: readonly string[];
   engine?: WriteResult['engine'];
   error?: VarveError;
 }
 
-function reportOf({ name, batches, counts, caught_up, error }: FlowRun) {
-  return { name, batches, counts, caught_up, ...(error && { error: failureOf(error) }) };
+function reportOf({ name, batches, counts, caught_up, warnings, error }: FlowRun) {
+  return { name, batches, counts, caught_up, warnings, ...(error && { error: failureOf(error) }) };
 }
 
 /** The job that runs a pipeline's flows, one after another, until each has caught up. */
@@ -54,6 +56,7 @@ export class PipelineRuns {
     @Inject(ENGINE) private readonly ctx: EngineContext,
     @Inject(LOGGER) private readonly logger: Logger,
     private readonly store: PipelineStore,
+    private readonly warnings: FlowWarnings,
     handlers: JobHandlers,
   ) {
     handlers.register<RunRequest>('pipeline', (job, request) => this.run(job, request));
@@ -77,6 +80,12 @@ export class PipelineRuns {
       // A backfill comes before the flows declared after it.
       if (flow.once && !run.caught_up) break;
     }
+    const landed = runs.filter(({ batches }) => batches > 0);
+    await this.warnings.note(
+      request.pipeline,
+      job.id,
+      Object.fromEntries(landed.map(({ name, warnings }) => [name, warnings])),
+    );
     return this.resultOf(request, runs);
   }
 
@@ -86,7 +95,7 @@ export class PipelineRuns {
     stored: StoredPipeline,
     flow: Flow,
   ): Promise<FlowRun> {
-    const run: FlowRun = { name: flow.name, batches: 0, counts: NO_COUNTS, caught_up: false };
+    const run: FlowRun = { name: flow.name, batches: 0, counts: NO_COUNTS, caught_up: false, warnings: [] };
     try {
       if (await this.mustStop(request, stored)) return run;
       await createDeclaredTarget(this.ctx, stored.declaration);
@@ -95,6 +104,7 @@ export class PipelineRuns {
         run.batches++;
         run.counts = addCounts(run.counts, batch.counts);
         run.engine = batch.engine;
+        run.warnings = [...new Set([...run.warnings, ...batch.warnings])];
         job.log('Landed a batch', { flow: flow.name, snapshot_id: batch.snapshot_id, ...batch.counts });
         if (!batch.last && (await this.mustStop(request, stored))) return run;
       }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { backOffMs } from '../../../common/back-off.js';
+import { sumOf } from '../../../common/collections.js';
 import { must, VarveError } from '../../../common/errors.js';
 import { indexOfColumn } from '../../../common/schema.js';
 import { hasState } from '../../commit/lasting-state.js';
@@ -24,6 +25,15 @@ import { changedRows, copiedRows } from '../postgres/text-rows.js';
 import { type MirrorTables, pipelineFor, type TablePipeline } from './mirror-tables.js';
 
 const RETRY = { firstMs: 1000, maxMs: 600_000 };
+
+interface Landing {
+  /** The position and the layout that it stores. */
+  readonly to: Lsn;
+  readonly layout: TableLayout;
+  /** Default: the layout's. */
+  readonly retired?: readonly SourceColumn[];
+  readonly bytes: number;
+}
 
 /** One PostgreSQL table during a mirror's run: how far its target has come, and how to bring it further. */
 export class MirroredTable {
@@ -136,10 +146,14 @@ export class MirroredTable {
     const layout = layoutOf(copy.table, this.layout);
     const { guards, sequence_by } = this.pipeline.flows[0];
     try {
-      await this.land({ to: copy.lsn, layout }, (reading, retired) => copiedRows(reading, copy, retired), {
-        delete_missing: sequence_by === undefined,
-        guards: { min_source_rows: 0, ...guards },
-      });
+      await this.land(
+        { to: copy.lsn, layout, bytes: copy.spool.bytes },
+        (reading, retired) => copiedRows(reading, copy, retired),
+        {
+          delete_missing: sequence_by === undefined,
+          guards: { min_source_rows: 0, ...guards },
+        },
+      );
     } finally {
       copy.spool.remove();
       this.waitingCopy = undefined;
@@ -155,32 +169,27 @@ export class MirroredTable {
       this.waitingCopy || unloggedChange(must(this.layout), this.source) ? must(this.layout) : current;
     const segments = all.filter(({ firstCommit, lastCommit }) => lastCommit >= from && firstCommit < to);
     if (segments.length > 0 || !isDeepStrictEqual(layout, this.layout)) {
-      await this.land({ to, layout, retired: current.retired }, (reading, retired, landed) =>
-        changedRows(reading, segments, [...current.columns, ...retired], {
-          from: landed > from ? landed : from,
-          to,
-        }),
+      await this.land(
+        { to, layout, retired: current.retired, bytes: sumOf(segments, ({ spool }) => spool.bytes) },
+        (reading, retired, landed) =>
+          changedRows(reading, segments, [...current.columns, ...retired], {
+            from: landed > from ? landed : from,
+            to,
+          }),
       );
     }
     this.covered = to;
   }
 
   private async land(
-    {
-      to,
-      layout,
-      retired = layout.retired,
-    }: { to: Lsn; layout: TableLayout; retired?: readonly SourceColumn[] },
+    { to, layout, retired = layout.retired, bytes }: Landing,
     read: (reading: Reading, retired: readonly SourceColumn[], landed: Lsn) => Promise<SourceRows>,
     options?: Partial<Flow>,
   ): Promise<void> {
     const { pipeline, source } = this;
     const shaping = pipeline.flows[0].source;
     const moved: PostgresPosition = { kind: 'postgres', source: source.name, lsn: formatLsn(to), layout };
-    const next = async (
-      { session, reading }: FlowScope,
-      position: FlowPosition | undefined,
-    ): Promise<Step | undefined> => {
+    const next = async (scope: FlowScope, position: FlowPosition | undefined): Promise<Step | undefined> => {
       const landed =
         position?.kind === 'postgres' && position.layout.membership === layout.membership
           ? parseLsn(position.lsn)
@@ -194,6 +203,8 @@ export class MirroredTable {
           'state_lost',
           `${pipeline.target} has lost its position, and will be copied again.`,
         );
+      const { session, reading } = scope;
+      await scope.willRead(() => bytes);
       const rows = await readShaped(session, shaping, { ...reading, events: false }, (given) => {
         const isKept = ({ name }: SourceColumn): boolean =>
           indexOfColumn(reading.guide, given.shaping.renamed(name)) >= 0 ||
