@@ -4,6 +4,9 @@ import { ChangelogController } from './changelog/changelog.controller.js';
 import { ChangelogService } from './changelog/changelog.service.js';
 import { JobsController } from './jobs/jobs.controller.js';
 import { JobsService } from './jobs/jobs.service.js';
+import { MeController } from './me/me.controller.js';
+import { ReviewsController } from './reviews/reviews.controller.js';
+import { ReviewsService } from './reviews/reviews.service.js';
 import { StreamController } from './stream/stream.controller.js';
 import { StreamService } from './stream/stream.service.js';
 import { TablesController } from './tables/tables.controller.js';
@@ -28,8 +31,10 @@ import { JobSubmissions } from './jobs/job-submissions.js';
     StreamController,
     TablesController,
     JobsController,
+    ReviewsController,
     UploadsController,
     UpkeepController,
+    MeController,
   ],
   providers: [
     UpsertService,
@@ -38,6 +43,7 @@ import { JobSubmissions } from './jobs/job-submissions.js';
     StreamService,
     TablesService,
     JobsService,
+    ReviewsService,
     UploadsService,
     UpkeepService,
     JobSubmissions,

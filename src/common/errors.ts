@@ -16,6 +16,8 @@ export const ERROR_CODES = [
   'source_not_found',
   'table_exists',
   'job_not_ended',
+  'preview_stale',
+  'not_reviewable',
   'non_append_change',
   'commit_conflict',
   'outcome_unknown',

@@ -3,7 +3,7 @@
 export { createEmptyTable } from './commit/create-table.js';
 export { openJobRejects, openKeptRows } from './commit/kept-rows.js';
 export { UnansweredCommit } from './commit/commit-plan.js';
-export { fenceOff, settleOutcome } from './commit/own-commit.js';
+export { authorshipOf, fenceOff, settleOutcome } from './commit/own-commit.js';
 export {
   addCounts,
   type Counts,

@@ -52,6 +52,7 @@ export function toJob(row: JobRow, request?: JobOptions, outcome?: Outcome): Job
     id: row.id,
     kind: row.kind,
     target: row.target,
+    actor: null,
     status: row.status,
     done: row.ended_at !== null,
     progress: row.progress,

@@ -57,6 +57,7 @@ export interface Job {
   readonly id: string;
   readonly kind: JobKind;
   readonly target: string;
+  readonly actor: string | null;
   readonly status: JobStatus;
   readonly done: boolean;
   readonly progress: number;

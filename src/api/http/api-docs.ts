@@ -17,6 +17,11 @@ export function JsonBody(type: DtoClass, examples: Readonly<Record<string, objec
   return ApiBody({ type, examples: Object.fromEntries(named) });
 }
 
+/** For a route that also takes no body at all, which the example stands for. */
+export function OptionalBody(type: DtoClass, summary: string): MethodDecorator {
+  return ApiBody({ type, required: false, examples: { plain: { summary, value: {} } } });
+}
+
 export function Replies(status: number, description: string, type?: DtoClass): MethodDecorator {
   return ApiResponse({ status, description, type });
 }

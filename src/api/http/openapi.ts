@@ -21,9 +21,11 @@ const TAGS = {
   Changes: 'What changed in a table, whoever wrote it.',
   Tables: 'Schemas, snapshots and rows.',
   Jobs: 'Follow, review, cancel and delete jobs.',
+  Reviews: 'Approve or reject what a dry run or a tripped guard showed.',
   Uploads: 'Files to use as a source.',
   Pipelines: 'Follow a table or a folder, and land each change exactly once.',
   Upkeep: 'Compact, clean and check tables.',
+  Access: 'What a key may do.',
   Service: 'Health and metrics.',
 };
 

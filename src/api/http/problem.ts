@@ -20,6 +20,8 @@ const STATUS_OF: Readonly<Record<ErrorCode, number>> = {
   source_not_found: 404,
   table_exists: 409,
   job_not_ended: 409,
+  preview_stale: 409,
+  not_reviewable: 409,
   non_append_change: 409,
   commit_conflict: 409,
   outcome_unknown: 409,

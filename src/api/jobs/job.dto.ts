@@ -30,6 +30,9 @@ export class JobRowsQuery extends PagedRowsQuery {
     example: 'updated',
   })
   set?: RowSetName | 'rejected';
+
+  @Optional(is.text, "Of a run that shows several batches: one flow's name, or a mirror's `schema.table`.")
+  flow?: string;
 }
 
 class JobResult {
@@ -85,6 +88,9 @@ export class JobReply {
 
   @Required(is.text, 'Its table, as the request named it.')
   target!: string;
+
+  @Required(is.text, 'The name of the key that sent it.', { nullable: true })
+  actor!: string | null;
 
   @Required(is.choice(JOB_STATUSES), 'A job that waits to try again is `running`.')
   status!: JobStatus;

@@ -1,20 +1,15 @@
 import { applyDecorators, Body, Controller, Delete, Get, HttpCode, Param, Post, Put } from '@nestjs/common';
-import { ApiBody, ApiTags } from '@nestjs/swagger';
+import { ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
-import type { DtoClass } from '../../engine/index.js';
 import { validate } from '../dto/validate.js';
-import { JsonBody, Operation, PathParameter, Replies } from '../http/api-docs.js';
+import { JsonBody, Operation, OptionalBody, PathParameter, Replies } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';
 import { StartsJob } from '../jobs/job-route.js';
-import { PipelineDto, PipelineReply, PipelinesReply, ResetDto, RunDto } from './pipelines.dto.js';
+import { PipelineDto, PipelineReply, PipelinesReply, ResetDto, RewindDto, RunDto } from './pipelines.dto.js';
 import { PipelinesService } from './pipelines.service.js';
 
 function NameParameter(example = 'customer-mirror'): MethodDecorator {
   return PathParameter('name', "The pipeline's name.", example);
-}
-
-function OptionalBody(type: DtoClass): MethodDecorator {
-  return ApiBody({ type, required: false, examples: { 'all-flows': { summary: 'All flows', value: {} } } });
 }
 
 function Action(name: string, summary: string, description: string): MethodDecorator {
@@ -103,7 +98,7 @@ export class PipelinesController {
     'The job commits batch by batch, and stops when every flow has caught up.',
   )
   @NameParameter()
-  @OptionalBody(RunDto)
+  @OptionalBody(RunDto, 'All flows')
   @StartsJob()
   run(@Param('name') name: string, @Reply() response: Response) {
     return this.service.run(name, validate(RunDto, response.req.body ?? {}, 'body'), response);
@@ -128,8 +123,18 @@ export class PipelinesController {
     "Forget flows' positions",
     'They then read their sources from the start. Rows that have landed stay, unless `clear_target` is set.',
   )
-  @OptionalBody(ResetDto)
+  @OptionalBody(ResetDto, 'All flows')
   reset(@Param('name') name: string, @Reply() response: Response) {
     return this.service.reset(name, validate(ResetDto, response.req.body ?? {}, 'body'));
+  }
+
+  @Action(
+    'rewind',
+    'Take the target back to a snapshot',
+    "Its rows, its flows' positions and its memory go back together, in one commit. What came later is read again.",
+  )
+  @JsonBody(RewindDto, { 'Back to the first batch': { to: 0 } })
+  rewind(@Param('name') name: string, @Body() body: RewindDto) {
+    return this.service.rewind(name, body);
   }
 }

@@ -1,5 +1,6 @@
 import {
   Both,
+  commitMessage,
   DeclaredFlow,
   DeclaredPipeline,
   flowName,
@@ -7,6 +8,7 @@ import {
   Optional,
   pipelineName,
   Required,
+  RewindOptions,
   Without,
 } from '../../engine/index.js';
 import type { Trigger } from '../../jobs/pipelines/trigger.js';
@@ -37,7 +39,15 @@ export class PipelineDto extends Both(DeclaredPipeline, JobOptionsDto) {
 export class RunDto extends JobOptionsDto {
   @Optional(flowNames, 'Default: all.')
   flows?: readonly string[];
+
+  @Optional(is.flag, "Preview each flow's next batch, for `GET /v1/jobs/{id}/rows` and `approve`.")
+  dry_run?: boolean;
+
+  @Optional(commitMessage, "For each of the run's commits, in place of the flows' own.")
+  commit_message?: string;
 }
+
+export class RewindDto extends RewindOptions {}
 
 export class ResetDto {
   @Optional(flowNames, 'Default: all.', { refuseNull: true })

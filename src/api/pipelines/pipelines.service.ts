@@ -27,6 +27,7 @@ import {
   type PipelineReply,
   type PipelinesReply,
   type ResetDto,
+  type RewindDto,
   type RunDto,
 } from './pipelines.dto.js';
 
@@ -119,6 +120,10 @@ export class PipelinesService {
       flows.map((flow) => flow.name),
     );
     return this.afterChange(name);
+  }
+
+  rewind(_name: string, _body: RewindDto): Promise<PipelineReply> {
+    throw invalidField('to', 'cannot be rewound to yet.');
   }
 
   private afterChange(name: string): Promise<PipelineReply> {

@@ -98,6 +98,12 @@ class Snapshot {
   @Required(is.text, "The format's own name for what the commit did.")
   operation!: string;
 
+  @Required(is.text, 'The name of the key whose job made the commit.', { nullable: true })
+  actor!: string | null;
+
+  @Required(is.anyText, 'As the job gave it.', { nullable: true })
+  commit_message!: string | null;
+
   @Required(is.anyObject, "The format's own figures, and the `varve.` entries that name the job.")
   summary!: object;
 }

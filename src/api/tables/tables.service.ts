@@ -5,6 +5,7 @@ import { VarveError } from '../../common/errors.js';
 import { formatTimestamp } from '../../common/time.js';
 import { describeSchema } from '../../common/type-names.js';
 import {
+  authorshipOf,
   createEmptyTable,
   ENGINE,
   type EngineContext,
@@ -120,6 +121,7 @@ export class TablesService {
           ordinal,
           timestamp: formatTimestamp(timestamp),
           operation,
+          ...authorshipOf(annotations),
           summary: { ...summary, ...annotations },
         })),
       next_page_token: last ? pages.tokenAt({ position: last.ordinal, pin: table.id }) : null,

@@ -9,6 +9,8 @@ import { type Counts, NO_COUNTS, NO_FILES, type WriteResult } from './write-resu
 const JOB_ID = 'varve.job-id';
 const FENCED_JOB = 'varve.fenced-job-id';
 const GROUP = 'varve.group';
+const ACTOR = 'varve.actor';
+const MESSAGE = 'varve.commit-message';
 const RESULT = 'varve.result';
 
 /** The part of a result that only the attempt which made the commit knows. */
@@ -16,6 +18,13 @@ export type CommitReport = Pick<WriteResult, 'engine' | 'created' | 'counts' | '
 
 export function jobAnnotations(job: JobRun, report: CommitReport): Record<string, string> {
   return { [JOB_ID]: job.id, [RESULT]: JSON.stringify(report) };
+}
+
+/** Who made a commit, and why. */
+export function authorshipOf(
+  annotations: SnapshotInfo['annotations'],
+): Record<'actor' | 'commit_message', string | null> {
+  return { actor: annotations[ACTOR] ?? null, commit_message: annotations[MESSAGE] ?? null };
 }
 
 /** A flow's batch has its run's id, and a part of its own. */

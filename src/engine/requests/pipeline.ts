@@ -4,8 +4,14 @@ import * as is from './field-types.js';
 import { ApplyOptions, type Flat } from './merge.js';
 import { ChangelogRequest, startingVersion, type StreamMode, streamMode } from './reads.js';
 import { Source } from './source.js';
-import { Column, CreateOptions, type EngineChoice, engineChoice } from './table-terms.js';
-import { LoadOptions, Targeted } from './writes.js';
+import {
+  Column,
+  CreateOptions,
+  type EngineChoice,
+  engineChoice,
+  type SnapshotReference,
+} from './table-terms.js';
+import { commitMessage, LoadOptions, Targeted } from './writes.js';
 
 function nameLike(pattern: RegExp, marks: string): FieldType {
   return {
@@ -148,4 +154,18 @@ export class DeclaredPipeline extends Targeted {
 export interface Pipeline extends Omit<DeclaredPipeline, 'flows'> {
   readonly name: string;
   readonly flows: readonly Flow[];
+}
+
+export class RewindOptions {
+  @Required(is.snapshot, 'A snapshot of the target.')
+  readonly to!: SnapshotReference;
+
+  @Optional(
+    is.listOf(is.text, 'files'),
+    "Files that must not land again: each a location, or a path below the fixed part of a flow's glob.",
+  )
+  readonly skip_files?: readonly string[];
+
+  @Optional(commitMessage, 'Why. The snapshot list shows it.')
+  readonly commit_message?: string;
 }

@@ -21,6 +21,14 @@ const share: FieldType = {
 };
 const guardLimit = is.either(is.count, share);
 
+// Iceberg stores every snapshot's message again with each commit.
+const MAX_MESSAGE = 2000;
+export const commitMessage: FieldType = {
+  schema: { type: 'string', maxLength: MAX_MESSAGE },
+  expected: `text of at most ${MAX_MESSAGE} characters`,
+  accepts: (value) => is.anyText.accepts(value) && (value as string).length <= MAX_MESSAGE,
+};
+
 @ApiSchema({ name: 'TxnDto' })
 class Txn {
   @Required(is.text, 'Names the writer.')
@@ -78,6 +86,12 @@ export class WriteOptions extends Targeted {
 
   @Optional(is.flag, 'Fail with `strict_violated`, writing nothing, where the result would have `warnings`.')
   readonly strict?: boolean;
+
+  @Optional(
+    commitMessage,
+    'Why the change is made. It is stored in the commit, and the snapshot list shows it.',
+  )
+  readonly commit_message?: string;
 }
 
 const PROTOCOL_UPGRADE =

@@ -1,0 +1,28 @@
+import { Controller, Get } from '@nestjs/common';
+import { ApiTags } from '@nestjs/swagger';
+import { is, Required } from '../../engine/index.js';
+import { Operation, Replies } from '../http/api-docs.js';
+
+class CallerReply {
+  @Required(is.text, 'Recorded as `actor`. Null for a key of `VARVE_API_KEYS`, and without keys.', {
+    nullable: true,
+  })
+  name!: string | null;
+
+  @Required(is.arrayOf(is.text), 'Table names and location prefixes that it may read. `*` is all.')
+  read!: readonly string[];
+
+  @Required(is.arrayOf(is.text), 'Those that it may change, and so read too.')
+  write!: readonly string[];
+}
+
+@ApiTags('Access')
+@Controller('v1/me')
+export class MeController {
+  @Get()
+  @Operation('getCaller', "Show the key's name and rights")
+  @Replies(200, 'The caller.', CallerReply)
+  get(): CallerReply {
+    return { name: null, read: ['*'], write: ['*'] };
+  }
+}
