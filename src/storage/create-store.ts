@@ -1,4 +1,5 @@
-import { groupBy, mapConcurrently } from '../common/collections.js';
+import { groupBy } from '../common/collections.js';
+import { mapInTurns } from '../common/turns.js';
 import { LocalStore } from './local-store.js';
 import { LocationGuard } from './location-guard.js';
 import { type Scheme, schemeOf } from './location.js';
@@ -14,16 +15,14 @@ export interface StoreSettings {
   readonly s3?: S3Settings;
 }
 
-const PARALLEL_CHECKS = 16;
-
 /** One store for every scheme, which checks each location before it touches it. */
 export function createStore({ allowed, s3 = {} }: StoreSettings): ObjectStore {
   const guard = new LocationGuard(allowed);
   const stores: Record<Scheme, ObjectStore> = { file: new LocalStore(), s3: new S3Store(s3) };
-  const storeFor = async (location: string): Promise<ObjectStore> => {
-    await guard.check(location);
-    return stores[schemeOf(location)];
-  };
+  const authorize = (location: string): Promise<void> =>
+    new Promise((resolve) => resolve(guard.check(location)));
+  const storeFor = (location: string): Promise<ObjectStore> =>
+    authorize(location).then(() => stores[schemeOf(location)]);
 
   return {
     read: async (location, range) => (await storeFor(location)).read(location, range),
@@ -34,17 +33,17 @@ export function createStore({ allowed, s3 = {} }: StoreSettings): ObjectStore {
     create: async (location, content) => (await storeFor(location)).create(location, content),
     moveIn: async (path, location, signal) => (await storeFor(location)).moveIn(path, location, signal),
     download: async (location, path, signal) => (await storeFor(location)).download(location, path, signal),
-    authorize: (location) => guard.check(location),
+    authorize,
     async compose(location, pieces, signal) {
-      for (const piece of pieces) if (piece.kind === 'stored') await guard.check(piece.location);
+      for (const piece of pieces) if (piece.kind === 'stored') guard.check(piece.location);
       await (await storeFor(location)).compose(location, pieces, signal);
     },
     async move(from, to, tail) {
-      await guard.check(from);
+      guard.check(from);
       await (await storeFor(to)).move(from, to, tail);
     },
     async delete(locations) {
-      await mapConcurrently(locations, PARALLEL_CHECKS, (location) => guard.check(location));
+      await mapInTurns(locations, (location) => guard.check(location));
       for (const [scheme, alike] of groupBy(locations, schemeOf)) await stores[scheme].delete(alike);
     },
   };

@@ -1,19 +1,31 @@
 import { randomUUID } from 'node:crypto';
-import type { BigIntStats, Dirent } from 'node:fs';
+import {
+  type BigIntStats,
+  closeSync,
+  constants,
+  type Dirent,
+  fsync,
+  openSync,
+  read,
+  statSync,
+  writeFile,
+} from 'node:fs';
 import {
   appendFile,
   copyFile,
   link,
   mkdir,
-  open,
   readdir,
   readFile,
   rename,
   rm,
-  stat,
   truncate,
+  unlink,
 } from 'node:fs/promises';
+import { promisify } from 'node:util';
 import { mapConcurrently } from '../common/collections.js';
+import type { Micros } from '../common/time.js';
+import { mapInTurns } from '../common/turns.js';
 import { compareScalars } from '../common/values.js';
 import { diskError, isAbsent, systemCodeOf } from './disk-errors.js';
 import { joinLocation, parentOf } from './location.js';
@@ -31,15 +43,17 @@ import { concatenate } from './pieces.js';
 const PARALLEL_CALLS = 16;
 const READ_STEP_BYTES = 1 << 30;
 
-/** Files on this machine. Every write is synced to disk before it returns. */
+/**
+ * Files on this machine. Every write is synced to disk before it returns. Looking a file up, opening and closing it
+ * are done at once: a trip through the thread pool costs ten times as much, and a small job makes dozens.
+ */
 export class LocalStore implements ObjectStore {
   read(location: string, range?: ByteRange): Promise<Buffer> {
     return reading(location, range ? readRange(location, range) : readFile(location));
   }
 
-  async stat(location: string): Promise<ObjectInfo | undefined> {
-    const stats = await statIfPresent(location);
-    return stats?.isFile() ? describe(location, stats) : undefined;
+  stat(location: string): Promise<ObjectInfo | undefined> {
+    return new Promise((resolve) => resolve(fileAt(location)));
   }
 
   async list(folder: string, options: ListOptions = {}): Promise<ObjectInfo[]> {
@@ -47,7 +61,7 @@ export class LocalStore implements ObjectStore {
     const locations = (await filesIn(folder, options.recursive ?? false))
       .filter((location) => startAfter === undefined || compareScalars(location, startAfter) > 0)
       .sort(compareScalars);
-    const found = await mapConcurrently(locations, PARALLEL_CALLS, (location) => this.stat(location));
+    const found = await mapInTurns(locations, fileAt);
     return found.filter((info) => info !== undefined);
   }
 
@@ -55,7 +69,7 @@ export class LocalStore implements ObjectStore {
     const folders: string[] = [];
     for (const entry of await entriesOf(folder)) {
       const location = joinLocation(folder, entry.name);
-      const target = entry.isSymbolicLink() ? await statIfPresent(location) : entry;
+      const target = entry.isSymbolicLink() ? statIfPresent(location) : entry;
       if (target?.isDirectory()) folders.push(location);
     }
     return folders.sort(compareScalars);
@@ -79,7 +93,7 @@ export class LocalStore implements ObjectStore {
         if (systemCodeOf(error) === 'EEXIST') return (await readFile(location)).equals(Buffer.from(content));
         throw error;
       } finally {
-        await rm(temporary, { force: true });
+        await unlink(temporary);
       }
     });
   }
@@ -133,13 +147,21 @@ export class LocalStore implements ObjectStore {
   }
 }
 
-function describe(location: string, stats: BigIntStats): ObjectInfo {
+function fileAt(location: string): ObjectInfo | undefined {
+  const stats = statIfPresent(location);
+  if (!stats?.isFile()) return undefined;
   return {
     location,
     size: Number(stats.size),
     modifiedAt: stats.mtimeNs / 1000n,
     etag: `${stats.ino}-${stats.size}-${stats.mtimeNs}`,
   };
+}
+
+/** When a file was last added to the folder, or taken from it; undefined if there is no such folder. */
+export function folderChangedAt(folder: string): Micros | undefined {
+  const stats = statIfPresent(folder);
+  return stats && stats.ctimeNs / 1000n;
 }
 
 async function reading<T>(location: string, work: Promise<T>): Promise<T> {
@@ -151,28 +173,41 @@ async function reading<T>(location: string, work: Promise<T>): Promise<T> {
 }
 
 /** Like S3, gives fewer bytes than asked for when the file ends first. */
-async function readRange(path: string, { start, end }: ByteRange): Promise<Buffer> {
-  const handle = await open(path);
-  try {
+function readRange(path: string, { start, end }: ByteRange): Promise<Buffer> {
+  return withFile(path, 'r', async (descriptor) => {
     const buffer = Buffer.allocUnsafe(Math.max(0, end - start));
     let filled = 0;
     while (filled < buffer.length) {
       const wanted = Math.min(buffer.length - filled, READ_STEP_BYTES);
-      const { bytesRead } = await handle.read(buffer, filled, wanted, start + filled);
+      const { bytesRead } = await promisify(read)(descriptor, buffer, filled, wanted, start + filled);
       if (bytesRead === 0) break;
       filled += bytesRead;
     }
     return buffer.subarray(0, filled);
+  });
+}
+
+async function withFile<T>(
+  path: string,
+  flags: 'r' | 'wx',
+  use: (descriptor: number) => Promise<T>,
+): Promise<T> {
+  // Without waiting, should the name be a pipe's.
+  const descriptor = openSync(path, flags === 'r' ? constants.O_RDONLY | constants.O_NONBLOCK : flags);
+  try {
+    return await use(descriptor);
   } finally {
-    await handle.close();
+    closeSync(descriptor);
   }
 }
 
-function statIfPresent(path: string): Promise<BigIntStats | undefined> {
-  return stat(path, { bigint: true }).catch((error: unknown) => {
+function statIfPresent(path: string): BigIntStats | undefined {
+  try {
+    return statSync(path, { bigint: true, throwIfNoEntry: false });
+  } catch (error) {
     if (isAbsent(error)) return undefined;
     throw diskError(error, path);
-  });
+  }
 }
 
 function entriesOf(folder: string): Promise<Dirent[]> {
@@ -200,7 +235,9 @@ async function placing<T>(location: string, place: (temporary: string) => Promis
   const folder = parentOf(location);
   const temporary = joinLocation(folder, `.varve-${randomUUID()}.tmp`);
   try {
-    const firstMade = await mkdir(folder, { recursive: true });
+    const firstMade = statIfPresent(folder)?.isDirectory()
+      ? undefined
+      : await mkdir(folder, { recursive: true });
     const result = await place(temporary);
     await sync(folder);
     for (let made = folder; made.length >= (firstMade?.length ?? Infinity); made = parentOf(made)) {
@@ -213,21 +250,13 @@ async function placing<T>(location: string, place: (temporary: string) => Promis
   }
 }
 
-async function writeSynced(path: string, content: Uint8Array | string): Promise<void> {
-  const handle = await open(path, 'wx');
-  try {
-    await handle.writeFile(content);
-    await handle.sync();
-  } finally {
-    await handle.close();
-  }
+function writeSynced(path: string, content: Uint8Array | string): Promise<void> {
+  return withFile(path, 'wx', async (descriptor) => {
+    await promisify(writeFile)(descriptor, content);
+    await promisify(fsync)(descriptor);
+  });
 }
 
-async function sync(path: string): Promise<void> {
-  const handle = await open(path);
-  try {
-    await handle.sync();
-  } finally {
-    await handle.close();
-  }
+function sync(path: string): Promise<void> {
+  return withFile(path, 'r', promisify(fsync));
 }

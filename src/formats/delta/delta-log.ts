@@ -11,6 +11,8 @@ import { advanceFiles, advanceHeader, type FileSet, type Header, NO_FILES, NO_HE
 import { logFolder } from './paths.js';
 import { type DeltaIO, readCheckpointFiles, readCheckpointHeader } from './read-checkpoint.js';
 
+/** A checkpoint of another kind than the classic one goes unseen among these, which costs only speed. */
+const PROBED_VERSIONS = 3;
 export const READS_AT_ONCE = 16;
 /** Replaying this many commits more is cheaper than loading a checkpoint. */
 const CHECKPOINT_COST = 20;
@@ -63,9 +65,16 @@ async function tailOf(
   version: number,
   last: ObjectInfo,
 ): Promise<ObjectInfo[] | undefined> {
-  // A local folder can only be listed whole, which costs more the longer the log is.
-  if (!isRemote(root) && !(await store.stat(commitLocation(root, version + 1)))) {
-    if ((await store.stat(last.location))?.etag === last.etag) return undefined;
+  if (isRemote(root)) return store.list(logFolder(root), { startAfter: versionPrefix(root, version) });
+  // A local folder can only be listed whole, which costs more the longer the log is. So the next few names are tried.
+  const tail = [last];
+  if ((await store.stat(last.location))?.etag === last.etag) {
+    for (let at = version; at < version + PROBED_VERSIONS; at++) {
+      const next = await store.stat(commitLocation(root, at + 1));
+      if (!next) return at === version ? undefined : tail;
+      const checkpoint = await store.stat(`${versionPrefix(root, at)}.checkpoint.parquet`);
+      tail.push(...(checkpoint ? [checkpoint, next] : [next]));
+    }
   }
   return store.list(logFolder(root), { startAfter: versionPrefix(root, version) });
 }

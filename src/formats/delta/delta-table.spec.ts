@@ -54,7 +54,9 @@ describe('opening', () => {
     await requestsToList();
     expect(await requestsToList()).toEqual(['stat', 'stat', 'stat']);
     await writeCommit(location, 41, [add('g')]);
-    expect(await requestsToList()).toEqual(['list', 'read', 'stat', 'stat']);
+    expect(await requestsToList()).toEqual(['read', 'stat', 'stat', 'stat', 'stat', 'stat']);
+    for (const version of [42, 43, 44]) await writeCommit(location, version, [add(`h${version}`)]);
+    expect(await requestsToList()).toContain('list');
   });
 
   it('notices a table that was deleted, or made again in place', async () => {

@@ -26,7 +26,9 @@ import { writeRulesOf } from './write-rules.js';
 
 // Where a table expires its `txn` actions, Spark drops those without a time, so ours carry one that never comes.
 const NEVER = Date.UTC(9999, 0, 1);
-const DEFAULT_CHECKPOINT_INTERVAL = 10;
+const SHORT_INTERVAL = 10;
+const LONG_INTERVAL = 100;
+const MANY_FILES = 500;
 
 interface Base {
   readonly log: DeltaLog;
@@ -164,14 +166,21 @@ export class DeltaTransaction implements Transaction {
       const log = must(await DeltaLog.open(this.access, this.location));
       if (version < log.oldest) return { kind: 'unknown', cause: this.logMoved() };
       info = await new Timeline(log, layout).info(version);
-      const interval =
-        integerOf(layout.properties, PROPERTY.checkpointInterval) ?? DEFAULT_CHECKPOINT_INTERVAL;
-      if (version > 0 && version % interval === 0) await writeCheckpoint(log, version);
+      if (await isCheckpointDue(log, version, layout)) await writeCheckpoint(log, version);
     } catch {
       // The next checkpoint covers for this one.
     }
     return { kind: 'committed', info };
   }
+}
+
+/** A checkpoint costs by its files, removed ones too. Unless the table sets an interval, a larger one is written less often. */
+async function isCheckpointDue(log: DeltaLog, version: number, { properties }: Layout): Promise<boolean> {
+  const interval = integerOf(properties, PROPERTY.checkpointInterval);
+  if (version === 0 || version % (interval ?? SHORT_INTERVAL) !== 0) return false;
+  if (interval !== undefined || version % LONG_INTERVAL === 0) return true;
+  const { live, tombstones } = await log.files(version);
+  return live.size + tombstones.size < MANY_FILES;
 }
 
 function withIdentityMarks(layout: Layout, marks: TableChange['identityMarks']): Layout {
