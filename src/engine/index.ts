@@ -44,6 +44,7 @@ export {
 export { slotName } from './pipelines/mirrors/postgres-mirror.js';
 export { openReader } from './pipelines/readers.js';
 export { runFlow } from './pipelines/run-flow.js';
+export { watchIdle } from './pipelines/idle-watch.js';
 export { flowStandings } from './pipelines/standing.js';
 export { createDeclaredTarget, resetFlows } from './pipelines/target.js';
 export { checkChangelogJob, openChangelogJobRows, runChangelogJob } from './reads/changelog/changelog-job.js';

@@ -1,9 +1,11 @@
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import { mapConcurrently } from '../../common/collections.js';
 import { must } from '../../common/errors.js';
+import { nowMicros } from '../../common/time.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
-import { ENGINE, type EngineContext, type Flow, flowStandings } from '../../engine/index.js';
+import { ENGINE, type EngineContext, type Flow, flowStandings, watchIdle } from '../../engine/index.js';
 import { JobQueue, type NewJob } from '../queue/job-queue.js';
 import { Repeater } from '../repeater.js';
 import { runRequest, type RunRequest } from './pipeline-runs.js';
@@ -60,6 +62,8 @@ function mirrorJobDue(
 /** Fires triggers, on any number of replicas. A tick that finds nothing to do starts no job. */
 @Injectable()
 export class PipelineScheduler implements OnApplicationBootstrap, OnModuleDestroy {
+  /** By a declaration's revision: whether the pipeline still has nothing to do. */
+  private readonly idle = new LRUCache<string, () => boolean>({ max: 10_000 });
   private readonly polling = new Repeater(
     () => this.fireDue(),
     (err) => this.logger.warn({ err }, 'Could not look for due pipelines'),
@@ -89,27 +93,34 @@ export class PipelineScheduler implements OnApplicationBootstrap, OnModuleDestro
   /** After a fault the claim runs out, and the tick is still due. */
   private async fireDue(): Promise<void> {
     const claimed = await this.store.claimDue();
-    await mapConcurrently(claimed, PARALLEL_PIPELINES, (due) =>
-      this.fire(due).catch((err: unknown) =>
-        this.logger.warn({ err, pipeline: due.declaration.name }, 'Could not start a pipeline'),
-      ),
+    const claimedAt = performance.now();
+    const nextTicks = new Map<ClaimedPipeline, Date | null>();
+    await mapConcurrently(claimed, PARALLEL_PIPELINES, async (due) => {
+      try {
+        await this.fire(due);
+        nextTicks.set(due, isTick(due) ? nextTick(must(due.declaration.trigger), due.now) : due.next_tick);
+      } catch (err) {
+        this.logger.warn({ err, pipeline: due.declaration.name }, 'Could not start a pipeline');
+      }
+    });
+    if (nextTicks.size > 0) await this.store.release(nextTicks);
+    const waits = [...nextTicks].flatMap(([due, next]) =>
+      isTick(due) && next ? next.getTime() - due.now.getTime() : [],
     );
+    const spent = performance.now() - claimedAt;
+    for (const wait of new Set(waits))
+      if (wait <= 2 * POLL_MS) setTimeout(() => this.nudge(), wait - spent + 1).unref();
     if (claimed.length === MAX_CLAIMS && claimed.some(isTick)) this.nudge();
   }
 
   private async fire(pipeline: ClaimedPipeline): Promise<void> {
-    const { declaration, next_tick, now } = pipeline;
-    const ticks = isTick(pipeline);
-    const failures = await this.store.failures(keyOf(declaration));
+    const { declaration, now } = pipeline;
+    const failures = pipeline.has_failures ? await this.store.failures(keyOf(declaration)) : [];
     const due =
       'flows' in declaration
         ? await this.pipelineJob(declaration, failures, pipeline)
         : mirrorJobDue(declaration, failures, now);
     if (due) await this.store.noteRun(keyOf(declaration), (await this.queue.submit(due)).id);
-    const next = ticks ? nextTick(must(declaration.trigger), now) : next_tick;
-    await this.store.release(pipeline, next);
-    const wait = (next?.getTime() ?? Infinity) - now.getTime();
-    if (ticks && wait <= 2 * POLL_MS) setTimeout(() => this.nudge(), wait).unref();
   }
 
   private async pipelineJob(
@@ -117,6 +128,8 @@ export class PipelineScheduler implements OnApplicationBootstrap, OnModuleDestro
     failures: readonly FlowFailure[],
     claimed: ClaimedPipeline,
   ): Promise<NewJob | undefined> {
+    if (failures.length === 0 && this.idle.get(claimed.revision)?.()) return undefined;
+    const since = nowMicros();
     const standings = await flowStandings(
       this.ctx,
       declaration,
@@ -126,6 +139,8 @@ export class PipelineScheduler implements OnApplicationBootstrap, OnModuleDestro
     const flows = standings
       .filter(({ flow, lag }) => lag !== 0 || failures.some((failure) => failure.flow === flow.name))
       .map(({ flow }) => flow.name);
+    const isIdle = flows.length === 0 && standings.length === declaration.flows.length;
+    this.idle.set(claimed.revision, isIdle ? await watchIdle(this.ctx, declaration, since) : undefined);
     if (flows.length === 0) return undefined;
     const request: RunRequest = { ...runRequest(declaration), flows, triggered: true };
     return { kind: 'pipeline', table: await this.ctx.tables.resolve(declaration.target), request };

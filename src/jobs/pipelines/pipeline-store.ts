@@ -55,6 +55,7 @@ export interface StoredPipeline<Declared = Declaration> {
 
 export interface ClaimedPipeline extends StoredPipeline<AnyDeclaration> {
   readonly now: Date;
+  readonly has_failures: boolean;
 }
 
 /** The detail stays with the job: it may quote users' data, which the database cannot erase. */
@@ -71,7 +72,7 @@ type Row = Omit<StoredPipeline, 'declaration'> & { readonly declaration: string 
 const COLUMNS = 'declaration, md5(declaration) AS revision, paused, next_tick, last_job_id';
 const MAX_BACKOFF_SECONDS = 600;
 const CLAIM_SECONDS = 15;
-export const MAX_CLAIMS = 16;
+export const MAX_CLAIMS = 128;
 
 function fromRow<Declared>(row: Row): StoredPipeline<Declared> {
   return { ...row, declaration: parseJson(row.declaration) as Declared };
@@ -175,24 +176,34 @@ export class PipelineStore {
 
   /** Takes, for a short while, pipelines whose tick or retry is due and whose last run has ended. */
   async claimDue(): Promise<ClaimedPipeline[]> {
-    const rows = await this.database.query<Row & { now: Date }>(
+    const rows = await this.database.query<Row & Pick<ClaimedPipeline, 'now' | 'has_failures'>>(
       `UPDATE varve.pipelines SET claimed_until = now() + interval '${CLAIM_SECONDS} seconds' WHERE name IN (
          SELECT name FROM varve.pipelines p
          WHERE NOT paused AND next_tick IS NOT NULL AND claimed_until <= now()
            AND (next_tick <= now() OR EXISTS (SELECT FROM varve.flow_failures WHERE pipeline = name AND retry_at <= now()))
            AND NOT EXISTS (SELECT FROM varve.jobs WHERE id = last_job_id AND ended_at IS NULL)
          ORDER BY claimed_until LIMIT ${MAX_CLAIMS} FOR UPDATE SKIP LOCKED)
-       RETURNING ${COLUMNS}, now()`,
+       RETURNING ${COLUMNS}, now(), name IN (SELECT pipeline FROM varve.flow_failures) AS has_failures`,
     );
-    return rows.map((row) => ({ ...fromRow<AnyDeclaration>(row), now: row.now }));
+    return rows.map((row) => ({
+      ...fromRow<AnyDeclaration>(row),
+      now: row.now,
+      has_failures: row.has_failures,
+    }));
   }
 
   /** A declaration made meanwhile keeps its own tick. */
-  async release({ declaration, revision }: ClaimedPipeline, nextTick: Date | null): Promise<void> {
+  async release(nextTicks: ReadonlyMap<ClaimedPipeline, Date | null>): Promise<void> {
+    const released = [...nextTicks].map(([{ declaration, revision }, tick]) => ({
+      name: keyOf(declaration),
+      revision,
+      tick,
+    }));
     await this.database.query(
-      `UPDATE varve.pipelines SET claimed_until = now(), next_tick = CASE WHEN md5(declaration) = $2 THEN $3 ELSE next_tick END
-       WHERE name = $1`,
-      [keyOf(declaration), revision, nextTick],
+      `UPDATE varve.pipelines p
+       SET claimed_until = now(), next_tick = CASE WHEN md5(declaration) = revision THEN tick ELSE next_tick END
+       FROM json_to_recordset($1::text::json) AS released (name text, revision text, tick timestamptz) WHERE p.name = released.name`,
+      [JSON.stringify(released)],
     );
   }
 }

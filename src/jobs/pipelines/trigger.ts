@@ -41,7 +41,9 @@ function nextCronTime(pattern: string, timezone: string, after: Date): Date | nu
 /** When the trigger next fires after this time. Null if it never does again. */
 export function nextTick({ interval, cron, timezone = 'UTC' }: Trigger, after: Date): Date | null {
   if (cron !== undefined) return nextCronTime(cron, timezone, after);
-  return new Date(after.getTime() + intervalMs(interval ?? CONTINUOUS));
+  const length = intervalMs(interval ?? CONTINUOUS);
+  // Whole seconds fall on whole seconds, so that many pipelines' ticks cost one look.
+  return new Date(after.getTime() + length - (length % 1000 === 0 ? after.getMilliseconds() : 0));
 }
 
 /** An interval starts at once; cron waits for its time. Refuses a trigger that makes no sense. */
