@@ -10,8 +10,8 @@ import type { FileWriter } from './file-writer.js';
 import type { RowEdits } from './row-edits.js';
 import type { RowsPlan } from './write-plan.js';
 
-// Past this many rows, hints that hold most of their files' rows cost more to write than a diff does to read.
-const MANY_ROWS = 200_000;
+// Past this many values, hints that hold most of their files' rows cost more to write than a diff does to read.
+const MANY_VALUES = 2_000_000;
 
 export type ChangeRecord = Pick<TableChange, 'changeFiles' | 'annotations'>;
 
@@ -46,7 +46,7 @@ export async function recordChanges(writer: FileWriter, plan: RowsPlan): Promise
     });
     return { changeFiles, annotations: {} };
   }
-  if (!feed && (plan.erase || changesMostRows(edits))) return NOTHING;
+  if (!feed && (plan.erase || changesMostRows(edits, schema))) return NOTHING;
   const hints = await writer.write(changedRows(edits, schema, CHANGE_TYPE), {
     partitionFields: [],
     folderFor: () => changeHintsFolder(transaction.location),
@@ -54,11 +54,11 @@ export async function recordChanges(writer: FileWriter, plan: RowsPlan): Promise
   return { changeFiles: [], annotations: changeHintAnnotations(hints, feed) };
 }
 
-function changesMostRows({ rowCounts, removalsByFile, target }: RowEdits): boolean {
+function changesMostRows({ rowCounts, removalsByFile, target }: RowEdits, schema: readonly Field[]): boolean {
   const changed = rowCounts.inserted + rowCounts.updated + rowCounts.deleted;
   const held =
     sumOf(removalsByFile.keys(), (index) => target.files[index]?.recordCount ?? 0) + rowCounts.inserted;
-  return changed > MANY_ROWS && changed > held / 2;
+  return changed * schema.length > MANY_VALUES && changed > held / 2;
 }
 
 function changedRows(edits: RowEdits, schema: readonly Field[], changeType: Field): Relation {

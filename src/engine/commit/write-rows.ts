@@ -76,15 +76,17 @@ async function rewriteInTurn(
 /** Gives the new files by the old ones' indexes, for those that the session could splice. */
 async function spliceRows(
   writer: FileWriter,
-  { from, target }: RowEdits,
+  { from, target, removalsByFile }: RowEdits,
   files: readonly number[],
   onFile: () => void,
 ): Promise<Map<number, NewFile>> {
   const { session, transaction } = writer;
   const { schema, partitionFields } = transaction.metadata;
   const slices = files.flatMap((tag) => {
-    const { partition } = must(target.files[tag]);
-    return partition ? [{ ...must(target.slices[tag]), tag, partition }] : [];
+    const { partition, recordCount = Infinity } = must(target.files[tag]);
+    // Most of the new file's values are then at hand, and a whole rewrite need not read them.
+    const isMostlyEdited = must(removalsByFile.get(tag)) > recordCount / 2;
+    return partition && !isMostlyEdited ? [{ ...must(target.slices[tag]), tag, partition }] : [];
   });
   const values = [...named(columnsOf(schema, 'b'), 'before'), ...named(columnsOf(schema, 'a'), 'after')];
   const spliced = new Map<number, NewFile>();

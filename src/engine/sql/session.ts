@@ -89,6 +89,8 @@ export interface Session {
   readonly dialect: Dialect;
   /** Whether queries run on a cluster, which does better with one large query than with many small ones. */
   readonly distributed: boolean;
+  /** What all the engine's work shares before it spills. Infinite where a cluster sees to that. */
+  readonly memoryBytes: number;
   /** Aborts when the caller's signal does, or the session closes. */
   readonly signal: AbortSignal;
   /** Throws `MissingObject` for a file that is gone. */
@@ -126,6 +128,7 @@ export interface LocalSession extends Session {
   chunks(sql: string): AsyncIterable<DuckDBDataChunk>;
   /** A scratch table. `fill` need not flush or close the appender. Its own errors pass through as they are. */
   createTable(columnsSql: string, fill: (appender: DuckDBAppender) => Promise<void>): Promise<string>;
+  dropAll(): Promise<void>;
   /** A free path that queries may read and write. The file or folder made there is removed on close. */
   scratchPath(extension: string): string;
   /** A path at which queries can read the whole file, until the session closes. Its name may differ. */

@@ -9,7 +9,9 @@ import { diffRewrites, type Reader, requestFor, selectSigned } from './rewrites.
 import { signedColumns } from './row-sql.js';
 import type { Step } from './steps.js';
 
-const PASS_ROWS = 2 ** 19;
+const MIN_PASS_ROWS = 2 ** 19;
+/** What a pass may spend on a value: many reads share the memory, and a join holds more than its values. */
+const BYTES_PER_VALUE = 64;
 /** Where one side is this many times the other, too little can cancel to be worth grouping every row. */
 const LOPSIDED = 8;
 
@@ -25,7 +27,7 @@ export interface SignedRows {
 export async function readSignedRows(
   reader: Reader,
   steps: readonly Step[],
-  passRows = reader.session.distributed ? Infinity : PASS_ROWS,
+  passRows = passRowsOf(reader),
 ): Promise<SignedRows> {
   const { session, table, metadata } = reader;
   const changes = steps.map((step) => (step.kind === 'diff' ? step.changes : []));
@@ -47,6 +49,10 @@ export async function readSignedRows(
     hasRemovals: hasRecorded || diffs.some(({ removed }) => removed.length > 0),
     mayCarryOver: hasRecorded || plain.some(({ removed, added }) => removed.length > 0 && added.length > 0),
   };
+}
+
+function passRowsOf({ session, metadata }: Reader): number {
+  return Math.max(MIN_PASS_ROWS, session.memoryBytes / BYTES_PER_VALUE / metadata.schema.length);
 }
 
 /** A slice's tag is its step, negated for removed rows. */

@@ -1,9 +1,11 @@
+import { once } from 'node:events';
 import { writeFile } from 'node:fs/promises';
 import { buffer, text } from 'node:stream/consumers';
 import { RecordBatchReader, tableFromIPC } from 'apache-arrow';
 import { useEngine } from '../../../../test/support/parquet-files.js';
 import { field } from '../../../common/schema.js';
 import { parseTypeName } from '../../../common/type-names.js';
+import { eventually } from '../../../../test/support/eventually.js';
 import { rowSetOf } from './relation-rows.js';
 import { openSavedRows, saveRows } from './saved-rows.js';
 
@@ -252,4 +254,17 @@ test('saved rows keep their schema, values and order, and a second save replaces
   expect(await saved.page(1, 5)).toEqual({ rows: [EVERY_TYPE_JSON[0]], hasMore: false });
   expect(await ctx.store.list(folder)).toHaveLength(2);
   await saved.close();
+});
+
+test('a reader that pauses holds no scratch table, and still gets every row', async () => {
+  const { session } = engine;
+  const from = await session.materialize('SELECT range AS c0 FROM range(300000)');
+  const stream = await rowSetOf(session, { fields: [field('n', parseTypeName('long'))], from }).stream('csv');
+  await once(stream, 'readable');
+  await eventually(async () =>
+    expect(await session.query(`SELECT 1 FROM duckdb_tables() WHERE table_name = '${from}'`)).toEqual([]),
+  );
+  expect((await text(stream)).trim().split(/\r?\n/).join() === ['n', ...Array(300000).keys()].join()).toBe(
+    true,
+  );
 });

@@ -1,8 +1,11 @@
-import { createReadStream } from 'node:fs';
+import { createReadStream, createWriteStream } from 'node:fs';
 import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { DuckDBDataChunk } from '@duckdb/node-api';
 import type { Field } from '../../../common/schema.js';
-import { QUICK_ENCODING } from '../../runtimes/duckdb/copy-statement.js';
+import { diskError } from '../../../storage/disk-errors.js';
+import { QUICK_ENCODING, rowGroupRows } from '../../runtimes/duckdb/copy-statement.js';
 import { quoteIdentifier, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
 import type { LocalSession } from '../../sql/session.js';
 import { emptyRows } from '../scan/empty-rows.js';
@@ -13,6 +16,9 @@ import type { OutputOptions, RowPage, RowSet } from './row-set.js';
 import type { OutputFormat } from '../../requests/index.js';
 import { rowJson } from './value-text.js';
 import { columnOf, stringsOf } from './vectors.js';
+
+const IDLE_READER_MS = 1000;
+const SPOOL_POLL_MS = 20;
 
 /** A stretch of a result, as `c0…`. It is only valid until the next is asked for. */
 export interface RowPart {
@@ -25,6 +31,8 @@ export interface RowPart {
 /** A result that can be read a stretch at a time, so that its files need not all be at hand at once. */
 export interface RowParts {
   readonly fields: readonly Field[];
+  /** The whole result lies in the session's scratch tables while it is read. */
+  readonly isHeld?: boolean;
   all(): AsyncIterable<RowPart> | Iterable<RowPart>;
   range(offset: number, count: number): AsyncIterable<RowPart> | Iterable<RowPart>;
 }
@@ -34,7 +42,10 @@ export function encodedRows(session: LocalSession, parts: RowParts): RowSet {
   return {
     fields: parts.fields,
     page: (offset, limit) => readPage(session, parts, offset, limit),
-    stream: (format, options = {}) => started(encode(session, parts, format, options)),
+    stream(format, options = {}) {
+      const pieces = encode(session, parts, format, options);
+      return started(parts.isHeld ? spooledWhenIdle(session, pieces) : pieces);
+    },
     close: () => session.close(),
   };
 }
@@ -107,7 +118,7 @@ async function* parquet(session: LocalSession, parts: RowParts): AsyncGenerator<
   const names = parts.fields.map(({ name }, index) => `r.c${index} AS ${quoteIdentifier(name)}`).join(', ');
   const copy = (part: RowPart): Promise<unknown> =>
     session.run(
-      `COPY (${selectFrom(part, names)}) TO ${quoteString(path)} (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ${QUICK_ENCODING})`,
+      `COPY (${selectFrom(part, names)}) TO ${quoteString(path)} (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ${QUICK_ENCODING}, ROW_GROUP_SIZE ${rowGroupRows(parts.fields.length)})`,
     );
 
   const columns = columnsOf(parts.fields).join(', ');
@@ -120,7 +131,49 @@ async function* parquet(session: LocalSession, parts: RowParts): AsyncGenerator<
   }
   if (!isCopied) await copy({ from: collected ?? emptyRows(session.dialect, parts.fields) });
   if (collected) await session.drop(collected);
-  yield* createReadStream(path, { highWaterMark: 1 << 20 }) as AsyncIterable<Buffer>;
+  yield* piecesOf(path);
+}
+
+/** Once the reader has paused for a while, the rest goes through a scratch file, and the engine has its memory back. */
+async function* spooledWhenIdle(
+  session: LocalSession,
+  pieces: AsyncGenerator<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
+  let spooled: AsyncIterable<Uint8Array> | undefined;
+  for await (const piece of pieces) {
+    const idle = setTimeout(() => (spooled = spool(session, pieces)), IDLE_READER_MS);
+    try {
+      yield piece;
+    } finally {
+      clearTimeout(idle);
+    }
+    if (spooled) return yield* spooled;
+  }
+}
+
+/** Writes at the engine's pace from now on. The file can be read meanwhile, so a reader that resumes need not wait. */
+function spool(session: LocalSession, pieces: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+  const path = session.scratchPath('spool');
+  const output = createWriteStream(path);
+  const written = pipeline(pieces, output, { signal: session.signal }).then(
+    () => session.dropAll().then(() => true),
+    (error: unknown) => {
+      throw diskError(error, path);
+    },
+  );
+  written.catch(() => undefined);
+  return (async function* () {
+    for (let start = 0, isWhole = false; !isWhole;) {
+      isWhole = await Promise.race([written, sleep(SPOOL_POLL_MS, false)]);
+      const end = output.bytesWritten;
+      if (end > start) yield* piecesOf(path, { start, end: end - 1 });
+      start = end;
+    }
+  })();
+}
+
+function piecesOf(path: string, bounds?: { start: number; end: number }): AsyncIterable<Buffer> {
+  return createReadStream(path, { ...bounds, highWaterMark: 1 << 20 });
 }
 
 /** Waits for the first piece, so that what can fail early fails before a reply has begun. */

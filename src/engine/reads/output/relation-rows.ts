@@ -9,6 +9,7 @@ export function rowSetOf(session: LocalSession, { fields, from }: Relation, orde
   const whole = { from, orderBy: orderBy ?? byValue.join(', '), isAll: true };
   return encodedRows(session, {
     fields,
+    isHeld: true,
     all: () => [whole],
     range: (offset, count) => [rangeOf(whole, offset, count)],
   });

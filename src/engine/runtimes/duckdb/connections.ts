@@ -36,6 +36,20 @@ export class Connections {
     }
   }
 
+  /** With a connection whose joins, sorts and groupings spill past this many bytes. */
+  async borrowSpilling<T>(
+    operatorBytes: number,
+    work: (connection: DuckDBConnection) => Promise<T>,
+  ): Promise<T> {
+    const connection = await this.instance.connect();
+    try {
+      await connection.run(`SET operator_memory_limit = '${Math.floor(operatorBytes)}B'`);
+      return await work(connection);
+    } finally {
+      connection.closeSync();
+    }
+  }
+
   /** Makes one call that keeps a thread busy, and interrupts it when the caller aborts. */
   call<T>(connection: DuckDBConnection, { signal, heavy }: Caller, work: () => Promise<T>): Promise<T> {
     const inThread = () => this.threads.run(() => interruptible(connection, signal, work), signal);

@@ -17,7 +17,7 @@ export interface CopyRequest {
   readonly compression: WriteRules['compression'];
   /** Makes `path` a folder of files of about this size. Row groups may then swap places. */
   readonly fileBytes?: number;
-  /** By default 122,880, or fewer for small files. */
+  /** By default 122,880, or fewer for wide rows and small files. */
   readonly rowGroupRows?: number;
   /** An INTEGER column that makes `path` a folder of folders, each named `…=<value>`. */
   readonly partitionColumn?: string;
@@ -31,6 +31,7 @@ export interface CopyRequest {
 export const QUICK_ENCODING = 'DICTIONARY_SIZE_LIMIT 2048, WRITE_BLOOM_FILTER false';
 
 const DEFAULT_ROW_GROUP_ROWS = 122_880;
+const MAX_ROW_GROUP_VALUES = 6_000_000;
 const MIN_ROW_GROUP_ROWS = 2048;
 const ASSUMED_ROW_BYTES = 64;
 
@@ -59,18 +60,23 @@ export function copyStatement(request: CopyRequest): string {
     'RETURN_STATS',
     ids.length > 0 && `FIELD_IDS {${ids.join(', ')}}`,
     fileBytes !== undefined && `FILE_SIZE_BYTES ${Math.ceil(fileBytes)}`,
-    `ROW_GROUP_SIZE ${request.rowGroupRows ?? rowGroupRows(fileBytes)}`,
+    `ROW_GROUP_SIZE ${request.rowGroupRows ?? rowGroupRows(columns.length, fileBytes)}`,
     partitionColumn && `PARTITION_BY (${folderName})`,
   ];
   return `COPY (${rows} UNION ALL ${noRow}) TO ${quoteString(request.path)} (${options.filter(Boolean).join(', ')})`;
 }
 
-/** A file can only end where a row group does. */
-function rowGroupRows(fileBytes = Infinity): number {
-  return Math.max(
-    MIN_ROW_GROUP_ROWS,
-    Math.min(DEFAULT_ROW_GROUP_ROWS, Math.floor(fileBytes / ASSUMED_ROW_BYTES)),
+/**
+ * A file can only end where a row group does. And each thread gathers a whole row group before it encodes it, a few
+ * columns at a time: one that has to spill is read back again for each few.
+ */
+export function rowGroupRows(columns: number, fileBytes = Infinity): number {
+  const rows = Math.min(
+    DEFAULT_ROW_GROUP_ROWS,
+    fileBytes / ASSUMED_ROW_BYTES,
+    MAX_ROW_GROUP_VALUES / columns,
   );
+  return Math.max(1, Math.floor(rows / MIN_ROW_GROUP_ROWS)) * MIN_ROW_GROUP_ROWS;
 }
 
 function blank({ type, nullable }: Field): string {

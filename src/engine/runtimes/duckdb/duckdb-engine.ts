@@ -25,6 +25,7 @@ export interface DuckDbSettings {
 
 const MIN_BYTES_PER_THREAD = 128 << 20;
 const MIN_BYTES_PER_JOB = 384 << 20;
+const BLOCK_BYTES = 256 << 10;
 const SHARE_KEPT_FOR_READS = 0.25;
 
 /** One in-memory DuckDB for the process, which can reach no file outside its own and the tables' folders. */
@@ -41,8 +42,9 @@ export class DuckDbEngine implements LocalEngine {
     private readonly connections: Connections,
     private readonly folders: EngineFolders,
     readable: readonly string[],
-    { memoryLimitBytes, cacheBytes }: DuckDbSettings,
+    private readonly settings: DuckDbSettings,
   ) {
+    const { memoryLimitBytes, cacheBytes } = settings;
     this.cache = new FileCache(folders.cache, cacheBytes);
     this.files = new LocalFiles(this.cache, readable);
     const jobBytes = memoryLimitBytes * (1 - SHARE_KEPT_FOR_READS);
@@ -76,6 +78,8 @@ export class DuckDbEngine implements LocalEngine {
       scratchFolder: this.folders.scratch,
       heavy: workload !== 'read',
       signal,
+      memoryBytes: this.settings.memoryLimitBytes,
+      operatorBytes: (columns) => operatorBytes(this.settings, columns),
       onClose: () => {
         this.sessions.delete(session);
         release?.();
@@ -100,14 +104,23 @@ export class DuckDbEngine implements LocalEngine {
   }
 }
 
-function instanceOptions(
-  { memoryLimitBytes }: DuckDbSettings,
-  folders: EngineFolders,
-): Record<string, string> {
-  const threads = Math.min(availableParallelism(), Math.floor(memoryLimitBytes / MIN_BYTES_PER_THREAD));
+function threadCount({ memoryLimitBytes }: DuckDbSettings): number {
+  return Math.max(1, Math.min(availableParallelism(), Math.floor(memoryLimitBytes / MIN_BYTES_PER_THREAD)));
+}
+
+/**
+ * Each thread that fills a scratch table pins a block for each column, and a table of edits has every column twice.
+ * DuckDB leaves those out when it lets a join take most of its memory, so with wide rows the join must spill sooner.
+ */
+function operatorBytes(settings: DuckDbSettings, columns: number): number | undefined {
+  const pinnedShare = (2 * columns * threadCount(settings) * BLOCK_BYTES) / settings.memoryLimitBytes;
+  return pinnedShare < 0.15 ? undefined : Math.max(0.1, 0.8 - pinnedShare) * settings.memoryLimitBytes;
+}
+
+function instanceOptions(settings: DuckDbSettings, folders: EngineFolders): Record<string, string> {
   return {
-    memory_limit: `${Math.floor(memoryLimitBytes)}B`,
-    threads: String(Math.max(1, threads)),
+    memory_limit: `${Math.floor(settings.memoryLimitBytes)}B`,
+    threads: String(threadCount(settings)),
     temp_directory: folders.spill,
     autoinstall_known_extensions: 'false',
     autoload_known_extensions: 'false',
@@ -128,6 +141,7 @@ function lockDown(folders: readonly string[]): string {
     -- It fails on a LIMIT over a filter that reads file_index, as one on a Delta partition column does.
     SET GLOBAL disabled_optimizers = 'late_materialization';
     SET allowed_directories = [${folders.map((folder) => quoteString(joinLocation(folder, ''))).join(', ')}];
+    SET allowed_configs = ['operator_memory_limit'];
     SET enable_external_access = false;
     SET lock_configuration = true`;
 }

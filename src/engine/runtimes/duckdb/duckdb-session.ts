@@ -32,7 +32,10 @@ export interface SessionResources {
   readonly files: LocalFiles;
   readonly scratchFolder: string;
   readonly heavy: boolean;
+  readonly memoryBytes: number;
   readonly signal: AbortSignal | undefined;
+  /** What an operator may hold beside rows of this many columns. Undefined where DuckDB's own budget serves. */
+  readonly operatorBytes: (columns: number) => number | undefined;
   readonly onClose: () => void;
 }
 
@@ -42,6 +45,7 @@ let tablesNamed = 0;
 export class DuckDbSession implements FileSession {
   readonly dialect = duckdbDialect;
   readonly distributed = false;
+  readonly memoryBytes: number;
   readonly files: LocalFiles;
   private readonly ending = new AbortController();
   private readonly caller: Caller;
@@ -51,11 +55,13 @@ export class DuckDbSession implements FileSession {
   private readonly locations = new Map<string, string>();
   private readonly streams = new Set<DuckDBConnection>();
   private readonly underWay = new Set<Promise<unknown>>();
+  private widestScan = 0;
   private closing: Promise<void> | undefined;
   private readonly abort = (): void => this.ending.abort(this.resources.signal?.reason);
 
   constructor(private readonly resources: SessionResources) {
     this.files = resources.files;
+    this.memoryBytes = resources.memoryBytes;
     this.caller = { signal: this.ending.signal, heavy: resources.heavy };
     setMaxListeners(0, this.signal);
     if (resources.signal?.aborted) this.abort();
@@ -68,10 +74,11 @@ export class DuckDbSession implements FileSession {
 
   run(sql: string): Promise<DuckDBMaterializedResult> {
     const { connections } = this.resources;
+    const work = (connection: DuckDBConnection): Promise<DuckDBMaterializedResult> =>
+      connections.call(connection, this.caller, () => connection.run(sql));
+    const operatorBytes = this.resources.operatorBytes(this.widestScan);
     return this.inEngine(() =>
-      connections.borrow((connection) =>
-        connections.call(connection, this.caller, () => connection.run(sql)),
-      ),
+      operatorBytes ? connections.borrowSpilling(operatorBytes, work) : connections.borrow(work),
     );
   }
 
@@ -139,11 +146,17 @@ export class DuckDbSession implements FileSession {
     this.tables.delete(table);
   }
 
+  async dropAll(): Promise<void> {
+    for (const table of this.tables) await this.drop(table);
+  }
+
   scan(request: ScanRequest): Promise<Scan> {
+    this.widestScan = Math.max(this.widestScan, request.fields.length);
     return this.track(() => scan(this, request));
   }
 
   gather(request: ScanRequest, select: (rows: string) => string): Promise<string> {
+    this.widestScan = Math.max(this.widestScan, request.fields.length);
     return this.track(() => gather(this, request, select));
   }
 

@@ -1,6 +1,7 @@
 import { sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import { containsKind, type Field, isFloating } from '../../../common/schema.js';
+import { columnsOf, named } from '../../sql/columns.js';
 import type { SpliceRequest } from '../../sql/session.js';
 import type { FileMetaData } from '../parquet/metadata.js';
 import type { PlannedSlice } from '../parquet/scan-plan.js';
@@ -74,10 +75,11 @@ export function changesQuery({ edits, fields }: SpliceRequest, slices: readonly 
       ({ firstRow, rowCount }, index) => `(${slice.tag}, ${index}, ${firstRow}, ${firstRow + rowCount})`,
     ),
   );
-  const changes = fields.map((field, index) => `bool_or(${differs(field, index)})`);
-  return `WITH row_groups(file, row_group, first_row, end_row) AS (VALUES ${bounds.join(', ')})
-    SELECT _file, row_group, count(*), count(*) FILTER (NOT _kept), ${changes.join(', ')}
-    FROM ${edits} edit JOIN row_groups ON _file = file AND _pos >= first_row AND _pos < end_row
+  const flags = columnsOf(fields, 'changes');
+  return `WITH row_groups(file, row_group, first_row, end_row) AS (VALUES ${bounds.join(', ')}),
+      compared AS (SELECT _file, _pos, _kept, ${named(fields.map(differs), 'changes').join(', ')} FROM ${edits} edit)
+    SELECT _file, row_group, count(*), count(*) FILTER (NOT _kept), ${flags.map((flag) => `bool_or(${flag})`).join(', ')}
+    FROM compared JOIN row_groups ON _file = file AND _pos >= first_row AND _pos < end_row
     GROUP BY ALL`;
 }
 

@@ -40,6 +40,7 @@ let viewsNamed = 0;
 export class SparkSession implements PlanSession {
   readonly dialect = sparkDialect;
   readonly distributed = true;
+  readonly memoryBytes = Infinity;
   private readonly views = new Set<string>();
   private readonly underWay = new Set<Promise<unknown>>();
   private readonly stagingFolder: string;
