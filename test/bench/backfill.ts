@@ -2,11 +2,12 @@ import { join } from 'node:path';
 import { day, HISTORY } from '../support/merges.js';
 import { dailySnapshot, HISTORY_COLUMNS } from './data.js';
 import { race } from './race.js';
+import { goal } from './report.js';
 import { freeze } from './workspace.js';
 
 const TITLE = 'A backfill of 30 snapshots of 200,000 rows, as history, within 1 GB';
 
-export async function benchBackfill({ workspace, rounds, wants }) {
+export async function benchBackfill({ workspace, rules, wants }) {
   if (!wants(TITLE)) return;
   const days = Array.from({ length: 30 }, (_, at) => at + 1);
   const files = [];
@@ -28,11 +29,7 @@ export async function benchBackfill({ workspace, rounds, wants }) {
         output,
         warm: async () => tables++,
         run,
-        async checksum() {
-          const rows = join(workspace.folder, 'rows.parquet');
-          await varve.download(target(), '/rows', {}, rows);
-          return workspace.checksum(`'${rows}'`, HISTORY_COLUMNS);
-        },
+        checksum: () => workspace.checksumOfTable(varve, target(), HISTORY_COLUMNS),
       });
       const contenders = [
         contender('One job, with snapshot_time', () =>
@@ -47,7 +44,9 @@ export async function benchBackfill({ workspace, rounds, wants }) {
             });
         }),
       ];
-      await race(TITLE, contenders, rounds);
+      const seconds = await race(TITLE, contenders, rules);
+      const [one, many] = contenders.map(({ name }) => seconds[name]);
+      goal('A backfill in one job', many / one, '× 30 jobs', { least: 3 });
     },
     { VARVE_MEMORY_LIMIT: '1GB' },
   );

@@ -5,11 +5,12 @@ import { startDuckDb } from './duckdb-process.js';
 import { fullOuterJoin } from './floor.js';
 import { deltaRsUpsert } from './peer-upserts.js';
 import { race } from './race.js';
+import { goal } from './report.js';
 import { freeze } from './workspace.js';
 
 const COMMITS = 5;
 
-export async function benchChangelogs({ workspace, peers, files, rounds, wants }) {
+export async function benchChangelogs({ workspace, peers, files, rules, wants }) {
   const batches = [];
   for (let edition = 1; edition <= COMMITS; edition++) {
     batches.push(
@@ -26,15 +27,15 @@ export async function benchChangelogs({ workspace, peers, files, rounds, wants }
     checksum: () => workspace.checksum(from, [...COLUMNS, '_change_type']),
   });
 
-  const history = (name, create, commits) =>
-    workspace.withVarve(async (varve) => {
-      const target = join(workspace.folder, name);
+  async function history(name, create, commits, finish?) {
+    const location = await workspace.table(name, async (varve, target) => {
       await workspace.load(varve, target, { files, create });
-      const from = (await varve.describe(target)).snapshot_id;
       for (const batch of batches.slice(0, commits))
         await varve.job('upsert', { target, source: { files: batch }, ...CURRENT });
-      return { location: target, from };
+      await finish?.(target);
     });
+    return { location, from: await workspace.snapshotId(location, files - 1) };
+  }
   const byVarve = (varve, name, { location, from }) =>
     contender(name, varve.pid, () =>
       varve.download(location, '/changelog', { from, identifier_columns: 'id' }, result),
@@ -50,8 +51,7 @@ export async function benchChangelogs({ workspace, peers, files, rounds, wants }
     const join = contender('Full outer join in DuckDB', duckdb.pid, () =>
       fullOuterJoin(duckdb, before, after, result),
     );
-    await workspace.withVarve((varve) => race(title, contendersOf(varve, join), rounds));
-    await duckdb.stop();
+    return workspace.withVarve((varve) => race(title, contendersOf(varve, join), rules)).finally(duckdb.stop);
   }
 
   const own = 'Changelog of five such commits by Varve';
@@ -78,9 +78,19 @@ export async function benchChangelogs({ workspace, peers, files, rounds, wants }
 
   const foreign = 'Changelog of one such commit by delta-rs, with no feed';
   if (wants(foreign) && peers) {
-    const table = await history('log_foreign', {}, 0);
-    await deltaRsUpsert(peers.python, table.location, batches[0]);
-    await raceTheJoin(foreign, table, (varve, join) => [byVarve(varve, 'Varve', table), join]);
+    const table = await history('log_foreign', {}, 0, (target) =>
+      deltaRsUpsert(peers.python, target, batches[0]),
+    );
+    const seconds = await raceTheJoin(foreign, table, (varve, join) => [
+      byVarve(varve, 'Varve', table),
+      join,
+    ]);
+    goal(
+      "Changelog of another writer's commit",
+      seconds['Full outer join in DuckDB'] / seconds.Varve,
+      '× a full join',
+      { least: 1.5 },
+    );
   }
 
   const feed = 'Change feed of five such commits, from change files';
@@ -97,16 +107,17 @@ export async function benchChangelogs({ workspace, peers, files, rounds, wants }
         `pq.write_table(pa.table(deltalake.DeltaTable(args['location']).load_cdf(starting_version=args['start'])), args['result'])`,
         { location, start, result },
       );
-    await workspace.withVarve((varve) =>
+    const seconds = await workspace.withVarve((varve) =>
       race(
         feed,
         [
           contender('Varve', varve.pid, () => varve.download(location, '/stream', query, result)),
           ...(peers ? [contender('delta-rs', peers.python.pid, byDeltaRs)] : []),
         ],
-        rounds,
+        rules,
       ),
     );
+    goal('Change feed', seconds['delta-rs'] / seconds.Varve, '× delta-rs', { least: 1 });
   }
 }
 

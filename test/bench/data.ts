@@ -35,6 +35,10 @@ export function baseFile(index: number): string {
   return rowsOf(`FROM range(${index * ROWS_PER_FILE}, ${(index + 1) * ROWS_PER_FILE})`, 0);
 }
 
+export function millionRows(): string {
+  return rowsOf('FROM range(1000000)', 0);
+}
+
 /** 45,000 changed rows spread over the whole table and 5,000 new ones, shuffled. */
 export function scatteredBatch(tableRows: number, edition: number): string {
   const [changed, added] = [BATCH_ROWS * 0.9, BATCH_ROWS * 0.1];
@@ -46,6 +50,21 @@ export function scatteredBatch(tableRows: number, edition: number): string {
 
 export function oneFileBatch(): string {
   return `${rowsOf(`FROM range(${ROWS_PER_FILE}, ${2 * ROWS_PER_FILE}, ${ROWS_PER_FILE / BATCH_ROWS})`, 1)} ORDER BY hash(id)`;
+}
+
+/** The scattered batch, with no value but its keys left as it was. */
+export function everyColumnBatch(tableRows: number): string {
+  return `SELECT * REPLACE (name || '!' AS name, 'x' || email AS email, city || '!' AS city, qty + 1 AS qty,
+    NOT active AS active, born + 1 AS born) FROM (${scatteredBatch(tableRows, 1)})`;
+}
+
+/** 100,000 rows of integers, strings and doubles. No value but the key is the same in two editions. */
+export function wideRows(columns: number, edition: number): string {
+  const values = Array.from({ length: columns - 1 }, (_, at) => {
+    const number = `(range + ${at}) % 1000 + ${edition}`;
+    return `${[`(${number})::INTEGER`, `'v' || ${number}`, `(${number}) / 4`, number][at % 4]} AS c${at}`;
+  });
+  return `SELECT range AS id, ${values.join(', ')} FROM range(100000)`;
 }
 
 export function unchangedBatch(tableRows: number): string {

@@ -4,7 +4,7 @@ import { QUICK_ENCODING } from '../../src/engine/runtimes/duckdb/copy-statement.
 import { COLUMNS, LOAD_TIME, VALUES } from './data.js';
 import { sqlList } from './duckdb-process.js';
 
-const OPTIONS = `(FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ${QUICK_ENCODING})`;
+export const PARQUET_OPTIONS = `(FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ${QUICK_ENCODING})`;
 const CHANGED = VALUES.map((column) => `t.${column} IS DISTINCT FROM s.${column}`).join(' OR ');
 const LOADED = `TIMESTAMPTZ '${LOAD_TIME}'`;
 const SPARK_TEXT = { updated_at: "rtrim(rtrim(strftime(s.updated_at, '%Y-%m-%d %H:%M:%S.%f'), '0'), '.')" };
@@ -16,7 +16,7 @@ const HASH = `sha256(concat_ws('␟', ${VALUES.map((column) => SPARK_TEXT[column
  */
 export async function bareUpsert(duckdb, { files, batch, folder, history = false, mergeOnRead = false }) {
   const copy = (query: string, name: string) =>
-    duckdb.run(`COPY (${query}) TO '${join(folder, name)}.parquet' ${OPTIONS}`);
+    duckdb.run(`COPY (${query}) TO '${join(folder, name)}.parquet' ${PARQUET_OPTIONS}`);
   await duckdb.run(`CREATE OR REPLACE TABLE batch AS FROM '${batch}'`);
   await duckdb.run(`CREATE OR REPLACE TABLE hits AS
     SELECT t.file_index AS file, t.file_row_number AS pos, t.id, ${CHANGED} AS changed ${history ? ', t.version' : ''}
@@ -62,5 +62,5 @@ export function fullOuterJoin(duckdb, before: readonly string[], after: readonly
   return duckdb.run(`COPY (
     WITH differing AS MATERIALIZED (
       SELECT ${both.join(', ')} FROM read_parquet(${sqlList(before)}) t FULL JOIN read_parquet(${sqlList(after)}) s ON t.id = s.id WHERE ${CHANGED})
-    ${image('t', 'UPDATE_BEFORE', 'DELETE', 's')} UNION ALL ${image('s', 'UPDATE_AFTER', 'INSERT', 't')}) TO '${to}' ${OPTIONS}`);
+    ${image('t', 'UPDATE_BEFORE', 'DELETE', 's')} UNION ALL ${image('s', 'UPDATE_AFTER', 'INSERT', 't')}) TO '${to}' ${PARQUET_OPTIONS}`);
 }

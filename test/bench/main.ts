@@ -2,10 +2,13 @@ import { parseArgs } from 'node:util';
 import { startPeer } from '../support/peers/peer.js';
 import { benchBackfill } from './backfill.js';
 import { benchChangelogs } from './changelogs.js';
-import { benchLatency } from './latency.js';
+import { benchLongHistory } from './long-history.js';
 import { benchMirrors } from './mirrors.js';
+import { printGoals, writeToDocs } from './report.js';
 import { benchS3 } from './s3.js';
 import { benchScale } from './scale.js';
+import { benchSharing } from './sharing.js';
+import { benchSmallWork } from './small-work.js';
 import { benchTextFiles } from './text-files.js';
 import { benchUpserts } from './upserts.js';
 import { openWorkspace } from './workspace.js';
@@ -15,10 +18,12 @@ const SUITES = {
   backfill: benchBackfill,
   changelogs: benchChangelogs,
   text: benchTextFiles,
-  latency: benchLatency,
+  small: benchSmallWork,
+  history: benchLongHistory,
   scale: benchScale,
   s3: benchS3,
   mirrors: benchMirrors,
+  sharing: benchSharing,
 };
 
 const { values, positionals } = parseArgs({
@@ -26,7 +31,13 @@ const { values, positionals } = parseArgs({
   options: {
     rounds: { type: 'string', default: '3' },
     files: { type: 'string', default: '20' },
+    commits: { type: 'string', default: '5000' },
+    write: { type: 'boolean', default: false },
     match: { type: 'string', default: '' },
+    only: { type: 'string', default: '' },
+    baseline: { type: 'string' },
+    keep: { type: 'string' },
+    'no-check': { type: 'boolean', default: false },
     'no-peers': { type: 'boolean', default: false },
   },
 });
@@ -39,11 +50,24 @@ const ownProcess = { memory: '6g', fullSpeed: true };
 const peers = values['no-peers']
   ? undefined
   : { python: await startPeer({ ownProcess }), spark: await startPeer({ ownProcess }) };
-const workspace = await openWorkspace();
+const workspace = await openWorkspace(values.keep);
 try {
   const wants = (title: string) => new RegExp(values.match, 'i').test(title);
-  const bench = { workspace, peers, wants, rounds: Number(values.rounds), files: Number(values.files) };
+  const rounds = Number(values.rounds);
+  const rules = { rounds, only: new RegExp(values.only, 'i'), checks: !values['no-check'] };
+  const bench = {
+    workspace,
+    peers,
+    wants,
+    rounds,
+    rules,
+    files: Number(values.files),
+    commits: Number(values.commits),
+    baseline: values.baseline,
+  };
   for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES)) await SUITES[name](bench);
+  printGoals();
 } finally {
+  if (values.write) writeToDocs();
   await Promise.all([workspace.close(), peers?.python.stop(), peers?.spark.stop()]);
 }

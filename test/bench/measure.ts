@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 const TICKS_PER_SECOND = 100;
 
@@ -44,6 +45,26 @@ export async function measure(pid: number, work: () => Promise<unknown>): Promis
   };
 }
 
+/** Asks for `/health/live` every 20 ms until stopped, and gives the slowest answer. */
+export function watchHealth(url: string) {
+  let watching = true;
+  const slowest = (async () => {
+    let worst = 0;
+    while (watching) {
+      const started = performance.now();
+      await (await fetch(`${url}/health/live`)).text();
+      worst = Math.max(worst, performance.now() - started);
+      await sleep(20);
+    }
+    return Math.round(worst);
+  })();
+  return () => ((watching = false), slowest);
+}
+
+export async function untilIdle(pid: number): Promise<void> {
+  for (let before = -Infinity; cpuSeconds(pid) - before > 0.1; await sleep(1000)) before = cpuSeconds(pid);
+}
+
 export function median(values: readonly number[]): number {
   const sorted = values.toSorted((left, right) => left - right);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
@@ -64,11 +85,4 @@ export async function medianMilliseconds(
 
 export function megabytes(bytes: number): string {
   return (bytes / 1e6).toFixed(bytes < 1e7 ? 1 : 0);
-}
-
-export function printTable(title: string, header: readonly string[], rows: readonly unknown[][]): void {
-  const line = (cells: readonly unknown[]) => `| ${cells.join(' | ')} |`;
-  console.log(
-    [`\n### ${title}\n`, line(header), line(header.map(() => '---')), ...rows.map(line)].join('\n'),
-  );
 }

@@ -14,7 +14,8 @@ import { startKafka } from '../support/servers/kafka.js';
 import { startPostgres } from '../support/servers/postgres.js';
 import { tools } from '../support/servers/tools.js';
 import { Subject } from '../support/subject.js';
-import { measure, megabytes, printTable } from './measure.js';
+import { measure, megabytes } from './measure.js';
+import { printTable } from './report.js';
 
 const ROWS = 1_000_000;
 const CHANGES = 600_000;

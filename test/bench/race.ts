@@ -1,4 +1,5 @@
-import { measure, median, megabytes, printTable } from './measure.js';
+import { measure, median, megabytes } from './measure.js';
+import { printTable } from './report.js';
 
 /** A contender that takes longer than this is timed in one round only. */
 const SLOW_SECONDS = 10;
@@ -14,11 +15,23 @@ export interface Contender {
   checksum(): Promise<string>;
 }
 
+export interface RaceRules {
+  readonly rounds: number;
+  /** The names of those who take part. */
+  readonly only: RegExp;
+  readonly checks: boolean;
+}
+
 /**
  * Takes the contenders in turn, round after round, and prints medians. The first round only warms up, and
- * checks that all come to the same rows. Ratios are to the first contender.
+ * checks that all come to the same rows. Ratios are to the first contender. Gives the seconds by name.
  */
-export async function race(title: string, contenders: readonly Contender[], rounds: number): Promise<void> {
+export async function race(
+  title: string,
+  entrants: readonly Contender[],
+  { rounds, only, checks }: RaceRules,
+): Promise<Record<string, number>> {
+  const contenders = entrants.filter(({ name }) => only.test(name));
   const runs = contenders.map(() => []);
   let expected;
   for (let round = 0; round <= rounds; round++) {
@@ -32,6 +45,7 @@ export async function race(title: string, contenders: readonly Contender[], roun
         runs[index].push({ ...measured, written: await contender.output.bytesAdded() });
         continue;
       }
+      if (!checks) continue;
       const checksum = await contender.checksum();
       expected ??= checksum;
       if (checksum !== expected)
@@ -43,7 +57,7 @@ export async function race(title: string, contenders: readonly Contender[], roun
   const figure = (index: number, name: string) => median(runs[index].map((run) => run[name]));
   printTable(
     title,
-    ['', 'Seconds', '× first', 'CPU seconds', 'Peak MB', 'MB written'],
+    ['', 'Seconds', 'Relative time', 'CPU seconds', 'Peak MB', 'MB written'],
     contenders.map(({ name }, index) => [
       name,
       figure(index, 'seconds').toFixed(2),
@@ -53,4 +67,5 @@ export async function race(title: string, contenders: readonly Contender[], roun
       megabytes(figure(index, 'written')),
     ]),
   );
+  return Object.fromEntries(contenders.map(({ name }, index) => [name, figure(index, 'seconds')]));
 }

@@ -4,9 +4,12 @@ import { join } from 'node:path';
 import { CURRENT, MERGE_ON_READ } from '../support/merges.js';
 import { startMinio } from '../support/servers/minio.js';
 import { oneFileBatch, ROWS_PER_FILE, scatteredBatch } from './data.js';
-import { measure, megabytes, printTable } from './measure.js';
+import { measure, megabytes } from './measure.js';
+import { goal, printTable } from './report.js';
 
 const ADDED_MILLISECONDS = 20;
+const REWRITES = 'On S3: copy-on-write';
+const FETCHES = 'On S3: bytes fetched, merge-on-read';
 
 /** Delays each request to MinIO, and counts what passes. */
 async function startSlowProxy(port: number) {
@@ -33,7 +36,7 @@ async function startSlowProxy(port: number) {
 
 export async function benchS3({ workspace, files, wants }) {
   const title = 'On S3: MinIO with 20 ms added to each request';
-  if (!wants(title)) return;
+  if (!wants(REWRITES) && !wants(FETCHES)) return;
   const minio = await startMinio();
   const proxy = await startSlowProxy(minio.port);
   const env = { ...minio.env, AWS_ENDPOINT_URL: proxy.url, VARVE_WAREHOUSE: `s3://${minio.bucket}/bench` };
@@ -73,24 +76,50 @@ export async function benchS3({ workspace, files, wants }) {
       join(workspace.folder, 's3.parquet'),
     );
 
+  const load = (target, table_properties = {}) =>
+    workspace.withVarve(
+      (varve) => workspace.load(varve, target, { files, create: { table_properties } }),
+      env,
+    );
+  const hundred = await workspace.parquet(
+    'hundred',
+    `FROM '${batches[0]}' WHERE id < ${files * ROWS_PER_FILE} LIMIT 100`,
+  );
+
   try {
-    await workspace.withVarve(async (varve) => {
-      await workspace.load(varve, 'rewritten', { files });
-      await workspace.load(varve, 'marked', { files, create: { table_properties: MERGE_ON_READ.delta } });
-    }, env);
-    await coldThenWarm('Scattered upsert, copy-on-write', [
-      upsert('rewritten', batches[0]),
-      upsert('rewritten', batches[1]),
-    ]);
-    await coldThenWarm('Changelog of those two commits', [changelog, changelog]);
-    await coldThenWarm('Scattered upsert, merge-on-read', [
-      upsert('marked', batches[0]),
-      upsert('marked', batches[1]),
-    ]);
-    await coldThenWarm('Upsert within one file', [upsert('rewritten', oneFile)]);
-    await coldThenWarm('Scattered upsert, with a 64 MB cache', [upsert('rewritten', batches[2])], {
-      VARVE_CACHE_SIZE: '64MB',
-    });
+    if (wants(REWRITES)) {
+      await load('rewritten');
+      await coldThenWarm('Scattered upsert, copy-on-write', [
+        upsert('rewritten', batches[0]),
+        upsert('rewritten', batches[1]),
+      ]);
+      await coldThenWarm('Changelog of those two commits', [changelog, changelog]);
+      await coldThenWarm('Upsert within one file', [upsert('rewritten', oneFile)]);
+      await coldThenWarm('Scattered upsert, with a 64 MB cache', [upsert('rewritten', batches[2])], {
+        VARVE_CACHE_SIZE: '64MB',
+      });
+    }
+    if (wants(FETCHES)) {
+      for (const [name, target, properties] of [
+        ['100 scattered rows, merge-on-read', 'marked', {}],
+        ['The same, in row groups of 12,288', 'small_groups', { 'write.parquet.row-group-limit': '12288' }],
+      ]) {
+        proxy.traffic.up = 0;
+        await load(target, { ...MERGE_ON_READ.delta, ...properties });
+        const tableBytes = proxy.traffic.up;
+        await coldThenWarm(name, [upsert(target, hundred)]);
+        goal(
+          `Fetched from S3: ${name.toLowerCase()}`,
+          (100 * proxy.traffic.down) / tableBytes,
+          '% of the table',
+          { most: 33 },
+        );
+      }
+      await coldThenWarm('Scattered upsert, merge-on-read', [
+        upsert('marked', batches[0]),
+        upsert('marked', batches[1]),
+      ]);
+    }
     printTable(title, ['Work', 'Cache', 'Seconds', 'Requests', 'MB down', 'MB up'], rows);
   } finally {
     proxy.stop();

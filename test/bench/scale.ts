@@ -1,26 +1,10 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { CURRENT } from '../support/merges.js';
 import { ROWS_PER_FILE, scatteredBatch, withStringKey } from './data.js';
-import { measure, median, megabytes, printTable } from './measure.js';
+import { measure, median, megabytes, watchHealth } from './measure.js';
+import { printTable } from './report.js';
 import { freeze } from './workspace.js';
-
-/** Asks for `/health/live` every 20 ms until stopped, and gives the slowest answer. */
-function watchHealth(url: string) {
-  let watching = true;
-  const slowest = (async () => {
-    let worst = 0;
-    while (watching) {
-      const started = performance.now();
-      await (await fetch(`${url}/health/live`)).text();
-      worst = Math.max(worst, performance.now() - started);
-      await sleep(20);
-    }
-    return Math.round(worst);
-  })();
-  return () => ((watching = false), slowest);
-}
 
 export async function benchScale({ workspace, files, rounds, wants }) {
   const title = 'Scattered upsert and its changelog, with VARVE_MEMORY_LIMIT=1GB';

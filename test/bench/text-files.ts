@@ -1,28 +1,26 @@
 import { join } from 'node:path';
-import { QUICK_ENCODING } from '../../src/engine/runtimes/duckdb/copy-statement.js';
-import { baseFile, COLUMNS, ROWS_PER_FILE } from './data.js';
+import { COLUMNS, millionRows } from './data.js';
+import { raceEvents } from './debezium-events.js';
 import { sqlList, startDuckDb } from './duckdb-process.js';
+import { PARQUET_OPTIONS } from './floor.js';
 import { race } from './race.js';
+import { goal } from './report.js';
 import { freeze } from './workspace.js';
 
-const ROWS = 1_000_000;
 const FORMATS = [
   { name: 'CSV', extension: 'csv', reader: 'read_csv' },
   { name: 'JSON Lines', extension: 'jsonl', reader: 'read_json' },
 ];
 
 /** A text file appended to a table, against DuckDB's own reader writing one Parquet file with no checks. */
-export async function benchTextFiles({ workspace, wants, rounds }) {
-  const rows = Array.from({ length: ROWS / ROWS_PER_FILE }, (_, index) => baseFile(index)).join(
-    ' UNION ALL ',
-  );
+export async function benchTextFiles(bench) {
+  const { workspace, wants, rules } = bench;
   const duckdb = await startDuckDb();
   try {
     for (const { name, extension, reader } of FORMATS) {
       const title = `1M rows of ${name}`;
       if (!wants(title)) continue;
-      const files = join(workspace.folder, `rows.${extension}`);
-      await duckdb.run(`COPY (${rows}) TO '${files}'`);
+      const files = await workspace.file(`rows.${extension}`, millionRows());
       const target = join(workspace.folder, `from_${extension}`);
       const checksum = (output) => async () => {
         const written = (await output.added()).filter((path) => path.endsWith('.parquet'));
@@ -33,10 +31,9 @@ export async function benchTextFiles({ workspace, wants, rounds }) {
       };
       await workspace.withVarve(async (varve) => {
         const [bare, table] = [await freeze(`${target}_bare`), await freeze(target)];
-        const options = `COMPRESSION zstd, COMPRESSION_LEVEL 1, ${QUICK_ENCODING}`;
-        const copy = `COPY (FROM ${reader}('${files}')) TO '${join(bare.location, 'rows.parquet')}' (${options})`;
+        const copy = `COPY (FROM ${reader}('${files}')) TO '${join(bare.location, 'rows.parquet')}' ${PARQUET_OPTIONS}`;
         const write = () => varve.job('write', { target, source: { files }, mode: 'append' });
-        await race(
+        const seconds = await race(
           title,
           [
             {
@@ -48,10 +45,12 @@ export async function benchTextFiles({ workspace, wants, rounds }) {
             },
             { name: 'Varve', pid: varve.pid, output: table, run: write, checksum: checksum(table) },
           ],
-          rounds,
+          rules,
         );
+        goal(title, seconds.Varve / seconds['Bare DuckDB'], "× bare DuckDB's time", { most: 2 });
       });
     }
+    await raceEvents(bench, duckdb);
   } finally {
     await duckdb.stop();
   }

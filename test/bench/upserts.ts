@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { CURRENT, HISTORY, MERGE_ON_READ } from '../support/merges.js';
 import {
   COLUMNS,
+  everyColumnBatch,
   HISTORY_COLUMNS,
   LOAD_TIME,
   oneFileBatch,
@@ -21,6 +22,7 @@ import {
   warmSpark,
 } from './peer-upserts.js';
 import { race } from './race.js';
+import { goal } from './report.js';
 import { freeze } from './workspace.js';
 
 // Tools spell doubles differently in the hash; the interop suite, not the benchmark, holds them to one.
@@ -30,55 +32,69 @@ export async function benchUpserts(bench) {
   const { workspace, files } = bench;
   const tableRows = files * ROWS_PER_FILE;
   const scattered = await workspace.parquet('scattered-1', scatteredBatch(tableRows, 1));
-  const table = (name, options = {}) =>
-    workspace.withVarve(async (varve) => {
-      const location = join(workspace.folder, name);
-      await workspace.load(varve, location, { files, ...options });
-      return freeze(location);
-    });
+  const table = (name, options) => async () =>
+    freeze(
+      await workspace.table(name, (varve, location) =>
+        workspace.load(varve, location, { files, ...options }),
+      ),
+    );
   const create = (format, table_properties = {}) => ({ create: { format, table_properties } });
-
-  const plain = { delta: await table('delta'), iceberg: await table('iceberg', create('iceberg')) };
-  await raceUpserts(bench, '50,000 scattered rows, copy-on-write', {
-    ...plain,
-    batch: scattered,
-    spark: true,
-    pyiceberg: true,
-  });
-  const oneFile = await workspace.parquet('one-file', oneFileBatch());
-  await raceUpserts(bench, '50,000 rows within one file', {
-    delta: plain.delta,
-    batch: oneFile,
-    prune: (all) => all.slice(1, 2),
-  });
-  const unchanged = await workspace.parquet('unchanged', unchangedBatch(tableRows));
-  await raceUpserts(bench, '50,000 unchanged rows', { delta: plain.delta, batch: unchanged });
-
-  await raceUpserts(bench, '50,000 scattered rows, merge-on-read', {
-    delta: await table('delta_marks', create('delta', MERGE_ON_READ.delta)),
-    iceberg: await table('iceberg_marks', create('iceberg', MERGE_ON_READ.iceberg)),
-    batch: scattered,
-    mergeOnRead: true,
-    spark: true,
-  });
-  const delta = await table('delta_history', { kind: 'upsert', ...HISTORY, load_ts_expr: '2024-01-01' });
-  await raceUpserts(bench, '50,000 scattered rows, as history', { delta, batch: scattered, history: true });
+  const delta = table('delta', {});
+  const races = {
+    '50,000 scattered rows, copy-on-write': {
+      delta,
+      iceberg: table('iceberg', create('iceberg')),
+      batch: scattered,
+      spark: true,
+      pyiceberg: true,
+      least: 2.5,
+    },
+    '50,000 scattered rows, in which every column changes': {
+      delta,
+      batch: await workspace.parquet('every-column', everyColumnBatch(tableRows)),
+    },
+    '50,000 rows within one file': {
+      delta,
+      batch: await workspace.parquet('one-file', oneFileBatch()),
+      prune: (all) => all.slice(1, 2),
+      least: 1.2,
+    },
+    '50,000 unchanged rows': {
+      delta,
+      batch: await workspace.parquet('unchanged', unchangedBatch(tableRows)),
+      least: 4,
+    },
+    '50,000 scattered rows, merge-on-read': {
+      delta: table('delta_marks', create('delta', MERGE_ON_READ.delta)),
+      iceberg: table('iceberg_marks', create('iceberg', MERGE_ON_READ.iceberg)),
+      batch: scattered,
+      mergeOnRead: true,
+      least: 7,
+      spark: true,
+    },
+    '50,000 scattered rows, as history': {
+      delta: table('delta_history', { kind: 'upsert', ...HISTORY, load_ts_expr: '2024-01-01' }),
+      batch: scattered,
+      history: true,
+      least: 4,
+    },
+  };
+  for (const [title, work] of Object.entries(races).filter(([title]) => bench.wants(title))) {
+    const tables = { delta: await work.delta(), iceberg: await work.iceberg?.() };
+    const run = (baseline?) => raceUpserts(bench, title, { ...work, ...tables, baseline });
+    await (bench.baseline ? workspace.withVarve(run, {}, bench.baseline) : run());
+  }
 }
 
-async function raceUpserts({ workspace, peers, rounds, wants }, title, work) {
-  if (!wants(title)) return;
-  const { delta, iceberg, batch, history, mergeOnRead, prune = (all) => all } = work;
+async function raceUpserts({ workspace, peers, rules }, title, work) {
+  const { delta, iceberg, batch, history, mergeOnRead, baseline, prune = (all) => all } = work;
   const columns = history ? COMPARED_HISTORY : COLUMNS;
   const duckdb = await startDuckDb();
 
   await workspace.withVarve(async (varve) => {
     // A second Varve reads the results, so that checking them adds nothing to the first one's memory.
     const checksumOf = (location) =>
-      workspace.withVarve(async (checker) => {
-        const rows = join(workspace.folder, 'rows.parquet');
-        await checker.download(location, '/rows', {}, rows);
-        return workspace.checksum(`'${rows}'`, columns);
-      });
+      workspace.withVarve((checker) => workspace.checksumOfTable(checker, location, columns));
     const on = (output, name, pid, run, warm?) => ({
       name,
       pid,
@@ -89,15 +105,16 @@ async function raceUpserts({ workspace, peers, rounds, wants }, title, work) {
     });
     const tables = Object.entries({ Delta: delta, Iceberg: iceberg }).filter(([, table]) => table);
     const options = history ? { ...HISTORY, load_ts_expr: LOAD_TIME } : CURRENT;
-    const contenders = tables.map(([format, table]) =>
+    const by = (service, name, table) =>
       on(
         table,
-        `Varve, ${format}`,
-        varve.pid,
-        () => varve.job('upsert', { target: table.location, source: { files: batch }, ...options }),
-        () => varve.describe(table.location),
-      ),
-    );
+        name,
+        service.pid,
+        () => service.job('upsert', { target: table.location, source: { files: batch }, ...options }),
+        () => service.describe(table.location),
+      );
+    const contenders = tables.map(([format, table]) => by(varve, `Varve, ${format}`, table));
+    if (baseline) contenders.push(by(baseline, 'Baseline Varve, Delta', delta));
 
     const base = await workspace.dataFiles(delta.location);
     const bare = await freeze(join(workspace.folder, 'bare'));
@@ -162,7 +179,13 @@ async function raceUpserts({ workspace, peers, rounds, wants }, title, work) {
         );
       }
     }
-    await race(title, contenders, rounds);
+    const seconds = await race(title, contenders, rules);
+    if (work.least)
+      goal(title, seconds['delta-rs'] / seconds['Varve, Delta'], '× delta-rs', { least: work.least });
+    else
+      goal(title, seconds['Varve, Delta'] / seconds['Baseline Varve, Delta'], "× the baseline's time", {
+        most: 1,
+      });
   });
   await duckdb.stop();
 }

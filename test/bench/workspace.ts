@@ -1,4 +1,4 @@
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, existsSync } from 'node:fs';
 import { mkdir, mkdtemp, readdir, readFile, realpath, rm, stat, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -12,7 +12,7 @@ import { Subject } from '../support/subject.js';
 import { baseFile } from './data.js';
 import { startDuckDb } from './duckdb-process.js';
 
-async function sizesUnder(folder: string): Promise<Map<string, number>> {
+export async function sizesUnder(folder: string): Promise<Map<string, number>> {
   const entries = await readdir(folder, { recursive: true, withFileTypes: true });
   const paths = entries.filter((entry) => entry.isFile()).map((entry) => join(entry.parentPath, entry.name));
   return new Map(await Promise.all(paths.map(async (path) => [path, (await stat(path)).size] as const)));
@@ -36,24 +36,29 @@ export async function freeze(folder: string) {
   };
 }
 
-/** A folder for a run's data, and the untimed tools that make and check it. */
-export async function openWorkspace() {
-  const folder = await realpath(await mkdtemp(join(tmpdir(), 'varve-bench-')));
+/** A folder for a run's data, and the untimed tools that make and check it. A `kept` one serves many runs. */
+export async function openWorkspace(kept?: string) {
+  if (kept) await mkdir(kept, { recursive: true });
+  const folder = await realpath(kept ?? (await mkdtemp(join(tmpdir(), 'varve-bench-'))));
   const duckdb = await startDuckDb();
   const reader = await startEngine({ allowedLocations: [folder] });
-  const made = new Set<string>();
 
-  async function parquet(name: string, query: string): Promise<string> {
-    const path = join(folder, `${name}.parquet`);
-    if (!made.has(name)) await duckdb.run(`COPY (${query}) TO '${path}'`);
-    made.add(name);
+  /** In the format that its name ends in. */
+  async function file(name: string, query: string): Promise<string> {
+    const path = join(folder, name);
+    if (!existsSync(path)) await duckdb.run(`COPY (${query}) TO '${path}'`);
     return path;
   }
 
-  async function startVarve(env = {}) {
+  /** Equal for two sets of rows that are equal in these columns, whatever their order. */
+  async function checksum(from: string, columns: readonly string[]): Promise<string> {
+    return String(await duckdb.run(`SELECT count(*), sum(hash(${columns.join(', ')})) FROM ${from}`));
+  }
+
+  async function startVarve(env, main) {
     const service = await startProcess({
       env: { VARVE_ALLOWED_LOCATIONS: folder, VARVE_MEMORY_LIMIT: '8GB', ...env },
-      main: process.env.VARVE_BENCH_MAIN,
+      main,
     });
     const subject = new Subject(() => service, { format: 'delta' });
     return {
@@ -61,6 +66,7 @@ export async function openWorkspace() {
       pid: service.pid,
       stop: () => service.stop(),
       job: (kind, body) => subject.job(kind, body),
+      rows: (table, query) => subject.rows(table, query),
       describe: (table) => subject.describe(table),
       async download(table: string, route: string, query: Record<string, string>, to: string) {
         const reply = await fetch(
@@ -72,8 +78,8 @@ export async function openWorkspace() {
     };
   }
 
-  async function withVarve(use, env = {}) {
-    const varve = await startVarve(env);
+  async function withVarve(use, env = {}, main = process.env.VARVE_BENCH_MAIN) {
+    const varve = await startVarve(env, main);
     try {
       return await use(varve);
     } finally {
@@ -83,8 +89,15 @@ export async function openWorkspace() {
 
   return {
     folder,
-    parquet,
+    file,
+    parquet: (name: string, query: string) => file(`${name}.parquet`, query),
     withVarve,
+    /** The location of a table, which `make` fills unless an earlier race or run has. */
+    async table(name: string, make): Promise<string> {
+      const location = join(folder, name);
+      if (!existsSync(location)) await withVarve((varve) => make(varve, location));
+      return location;
+    },
     /** Loads the base rows, one commit and one file at a time. */
     async load(varve, target: string, { files, kind = 'write', shape = (rows) => rows, ...options }) {
       const part = join(folder, 'part.parquet');
@@ -93,34 +106,23 @@ export async function openWorkspace() {
         await varve.job(kind, { target, source: { files: part }, ...options });
       }
     },
-    /** Commits that only move a `txn` version, as a quick way to a long history. */
-    async lengthenHistory(location: string, commits: number) {
-      const nothing = {
-        add: [],
-        remove: [],
-        deleteRows: [],
-        changeFiles: [],
-        identityMarks: new Map(),
-        annotations: {},
-      };
-      for (let made = 0; made < commits; made++) {
-        const table = await reader.ctx.tables.open(location);
-        const markers = new Map([['bench', BigInt(table.current.info.ordinal)]]);
-        await (await table.begin()).commit({ ...nothing, operation: 'append', markers });
-      }
+    async snapshotId(location: string, ordinal: number): Promise<string> {
+      return (await (await reader.ctx.tables.open(location)).history())[ordinal].id;
     },
     async dataFiles(location: string, at?: string): Promise<string[]> {
       const table = await reader.ctx.tables.open(location);
       const snapshot = at === undefined ? table.current : await table.snapshot(await table.resolve(at));
       return (await snapshot.files()).map((file) => file.location);
     },
-    /** Equal for two sets of rows that are equal in these columns, whatever their order. */
-    async checksum(from: string, columns: readonly string[]): Promise<string> {
-      return String(await duckdb.run(`SELECT count(*), sum(hash(${columns.join(', ')})) FROM ${from}`));
+    checksum,
+    async checksumOfTable(varve, location: string, columns: readonly string[]): Promise<string> {
+      const rows = join(folder, 'rows.parquet');
+      await varve.download(location, '/rows', {}, rows);
+      return checksum(`'${rows}'`, columns);
     },
     async close() {
       await Promise.all([duckdb.stop(), reader.stop()]);
-      await rm(folder, { recursive: true, force: true });
+      if (!kept) await rm(folder, { recursive: true, force: true });
     },
   };
 }
