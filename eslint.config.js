@@ -9,11 +9,19 @@ const ENGINE_NAME_TEST = {
 };
 
 export default defineConfig(
-  { ignores: ['dist/', '.varve/', 'coverage/'] },
+  {
+    ignores: [
+      'dist/',
+      '.varve/',
+      'coverage/',
+      'clients/typescript/dist/',
+      'clients/typescript/src/generated/',
+    ],
+  },
   js.configs.recommended,
   tseslint.configs.recommended,
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.ts', 'clients/typescript/src/*.ts', 'web/src/**/*.{ts,tsx}'],
     ignores: ['**/*.spec.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },

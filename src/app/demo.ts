@@ -20,6 +20,6 @@ await runProcess(async () => {
   });
   console.log('Making a sample history. It is deleted when the demo stops.');
   const server = await serve(settings, seedDemo);
-  console.log(`The demo is listening on ${server.url} - open ${server.url}/docs`);
+  console.log(`The demo is listening on ${server.url} - open ${server.url}/console or ${server.url}/docs`);
   return server;
 });

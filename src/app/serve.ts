@@ -4,6 +4,7 @@ import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { HealthService } from '../api/health/health.service.js';
 import { configureHttp } from '../api/http/configure-http.js';
+import { CONSOLE_PATH } from '../api/http/console.js';
 import { AppModule } from './app.module.js';
 import { messageOf } from '../common/errors.js';
 import { StartupError } from '../config/environment.js';
@@ -68,6 +69,8 @@ export async function serve(settings: Settings, prepare?: Prepare): Promise<Serv
   });
   const { role, warehouse } = settings;
   logger.info({ version: VERSION, role, warehouse }, `Varve is listening on ${server.url}`);
+  if (role !== 'worker')
+    logger.info(`The console is at ${server.url}${CONSOLE_PATH}, and the API at ${server.url}/docs`);
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     logger.info('Shutting down');

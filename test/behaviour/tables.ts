@@ -36,6 +36,14 @@ export function tablesBehaviour(subject: Subject): void {
     );
     expect(first.snapshots).toMatchObject([0, 1].map((ordinal) => ({ snapshot_id: ids[ordinal], ordinal })));
     expect(second).toMatchObject({ snapshots: [{ snapshot_id: ids[2], ordinal: 2 }], next_page_token: null });
+
+    const listed = async (query) => ok(await subject.get(tablePath(table, '/snapshots'), query));
+    const newest = await listed({ order: 'newest', limit: 1 });
+    const older = await listed({ page_token: newest.next_page_token, limit: 2 });
+    expect([...newest.snapshots, ...older.snapshots].map((each) => each.snapshot_id)).toEqual(
+      ids.toReversed(),
+    );
+    expect(older.next_page_token).toBeNull();
   });
 
   test.each(['/rows', '/changelog'])('pages of %s stay on the snapshots of the first', async (route) => {
@@ -49,6 +57,9 @@ export function tablesBehaviour(subject: Subject): void {
     expect([...first.rows, ...second.rows].map(({ id }) => id).sort()).toEqual([2, 3, 4, 5]);
     expect(second.next_page_token).toBeNull();
     expect(ok(await subject.get(tablePath(table, route), { page_token }))).toEqual(second);
+    expect(ok(await subject.get(tablePath(table, route), { page_token, skip: 1 })).rows).toEqual([
+      second.rows[1],
+    ]);
   });
 
   if (subject.catalog) return;

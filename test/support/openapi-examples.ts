@@ -1,3 +1,5 @@
+const CHOSEN_FILE = 'id,name\n1,Ada\n';
+
 /** The requests that Swagger UI sends when a user presses Execute and changes nothing but the choice of example. */
 export function examplesOf(document) {
   return Object.entries(document.paths).flatMap(([template, item]) =>
@@ -14,7 +16,7 @@ export function examplesOf(document) {
       const [content] = Object.values(requestBody?.content ?? {});
       const bodies = content?.examples
         ? Object.values(content.examples).map(({ value }) => value)
-        : [content?.example];
+        : [content?.schema.format === 'binary' ? CHOSEN_FILE : undefined];
       return bodies.map((body) => ({
         method: method.toUpperCase(),
         path: template.replace(/\{(\w+)\}/g, (_match, name) => encodeURIComponent(valuesIn('path')[name])),

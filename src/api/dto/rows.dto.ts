@@ -9,7 +9,9 @@ import {
 } from '../../engine/index.js';
 
 export class PageQuery {
-  @Optional(is.integer(1), 'The most items in one JSON page. Default: 10,000, or 100 for jobs.')
+  @Optional(is.integer(1), 'The most items in one JSON page. Default: 10,000, or 100 for jobs.', {
+    example: 100,
+  })
   limit?: number;
 
   @Optional(is.anyText, "The page before's `next_page_token`. It carries that page's parameters.")
@@ -30,7 +32,10 @@ export class OutputQuery {
   spreadsheet?: boolean;
 }
 
-export class PagedRowsQuery extends Both(PageQuery, OutputQuery) {}
+export class PagedRowsQuery extends Both(PageQuery, OutputQuery) {
+  @Optional(is.integer(0), 'JSON: rows to pass over, from the first row or from where `page_token` stands.')
+  skip?: number;
+}
 
 export class PageReply {
   @Required(is.text, 'Pass it as `page_token`. Null on the last page.', { nullable: true })

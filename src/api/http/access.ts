@@ -5,7 +5,7 @@ import { VarveError } from '../../common/errors.js';
 import type { ApiKey } from '../../config/parsers.js';
 import { isLoopback, type Settings } from '../../config/settings.js';
 
-const PUBLIC_PATH = /^\/(|docs(\/.*)?|openapi\.json|health\/(live|ready))$/;
+const PUBLIC_PATH = /^\/(|(docs|console)(\/.*)?|openapi\.json|health\/(live|ready))$/;
 
 function onlyReads({ method }: Request): boolean {
   return method === 'GET' || method === 'HEAD';

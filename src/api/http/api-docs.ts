@@ -33,7 +33,7 @@ export function PathParameter(name: string, description: string, example: string
 export function TableParameter(example = 'demo.customers'): MethodDecorator {
   return PathParameter(
     'table',
-    'A name of up to three dotted parts, or a percent-encoded location.',
+    'A name of up to three dotted parts, or a location such as `s3://lake/customers`. Type it as it is: this page and the clients encode it.',
     example,
   );
 }

@@ -6,11 +6,12 @@ import type { Settings } from '../../config/settings.js';
 import { Metrics } from '../../jobs/metrics.js';
 import { DtoPipe } from '../dto/validate.js';
 import { accessControl } from './access.js';
+import { CONSOLE_PATH, consoleRouter } from './console.js';
 import { jsonBody } from './json-body.js';
-import { serveDocs } from './openapi.js';
 import { answerClientError, ProblemFilter } from './problem.filter.js';
 import { requestLog } from './request-log.js';
 import { StrayQueryGuard } from './stray-query.guard.js';
+import { serveDocs } from './swagger-ui.js';
 
 // Longer than load balancers keep an idle connection, so that they never reuse one as it closes.
 const KEEP_ALIVE_MS = 75_000;
@@ -32,6 +33,7 @@ export function configureHttp(app: NestExpressApplication, settings: Settings, l
   app.useGlobalFilters(new ProblemFilter(logger));
   if (settings.role !== 'worker') {
     express.get('/', (_request: Request, response: Response) => response.redirect('/docs'));
+    express.use(CONSOLE_PATH, consoleRouter());
     serveDocs(app);
   }
   const server = app.getHttpServer();

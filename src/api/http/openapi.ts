@@ -14,7 +14,9 @@ type Operation = NonNullable<OpenAPIObject['paths'][string]['get']>;
 const DESCRIPTION = `Tracks change in Delta Lake and Apache Iceberg tables.
 
 Start with **POST /v1/jobs/upsert**, then read what it did with **GET /v1/tables/{table}/changelog**.
-Every example works as it stands against \`npm run demo\`.`;
+Every example works as it stands against \`npm run demo\`, but for the mirror of a database, which needs one.
+
+To browse tables, read diffs and review loads, open the **[console](/console)**.`;
 
 const TAGS = {
   Writes: 'Jobs that change rows. Each makes one commit, or none.',
@@ -24,6 +26,7 @@ const TAGS = {
   Reviews: 'Approve or reject what a dry run or a tripped guard showed.',
   Uploads: 'Files to use as a source.',
   Pipelines: 'Follow a table or a folder, and land each change exactly once.',
+  Mirrors: 'Keep many tables from one database, or from its change events.',
   Upkeep: 'Compact, clean and check tables.',
   Access: 'What a key may do.',
   Service: 'Health and metrics.',
@@ -35,7 +38,8 @@ function problem(description: string) {
 
 function complete(path: string, operation: Operation): void {
   operation.responses['4XX'] = { $ref: '#/components/responses/Refused' };
-  operation.responses['5XX'] = { $ref: '#/components/responses/Unavailable' };
+  // Not `5XX`: Swagger UI ignores ranges, and labels a status undocumented unless there is a default.
+  operation.responses.default = { $ref: '#/components/responses/Unavailable' };
   if (path.startsWith('/health/')) operation.security = [];
   for (const parameter of operation.parameters ?? []) {
     // DTOs serve bodies too, where a value may have several JSON types. In a query it is text.
@@ -73,7 +77,7 @@ export function describeApi(app: INestApplication): OpenAPIObject {
   });
   const responses = {
     Refused: problem('The request was refused, or its job failed. `code` says why.'),
-    Unavailable: problem('The store, the database or the engine is unavailable.'),
+    Unavailable: problem('Any other failure, such as a store, database or engine that is unavailable.'),
   };
   for (const [path, item] of Object.entries(document.paths)) {
     for (const operation of Object.values(item) as Operation[]) complete(path, operation);
@@ -82,19 +86,4 @@ export function describeApi(app: INestApplication): OpenAPIObject {
     if (!('$ref' in schema)) tighten(name, schema);
   }
   return { ...document, components: { ...document.components, responses } };
-}
-
-export function serveDocs(app: INestApplication): void {
-  let document: OpenAPIObject | undefined;
-  SwaggerModule.setup('docs', app, () => (document ??= describeApi(app)), {
-    customSiteTitle: 'Varve',
-    jsonDocumentUrl: 'openapi.json',
-    raw: ['json'],
-    swaggerOptions: {
-      tryItOutEnabled: true,
-      displayRequestDuration: true,
-      validatorUrl: null,
-      defaultModelsExpandDepth: 0,
-    },
-  });
 }

@@ -17,6 +17,8 @@ export interface Paging<Query> {
   /** The first page's parameters, under this request's `limit`. */
   readonly query: Query;
   readonly cursor: Cursor | undefined;
+  /** Rows to pass over before this page. No later page inherits it. */
+  readonly skip: number;
   tokenAt(cursor: Cursor): string;
 }
 
@@ -50,15 +52,16 @@ function decode(scope: string, token: string): (Cursor & { query: unknown }) | u
 }
 
 /** A token holds all that the next page needs, so any replica can serve it. `scope` names the route and its table. */
-export function paging<Query extends PageQuery>(
+export function paging<Query extends PageQuery & { skip?: number }>(
   dto: DtoClass<Query>,
   scope: string,
   given: Query,
 ): Paging<Query> {
-  const { page_token, ...asked } = given;
+  const { page_token, skip = 0, ...asked } = given;
   const at = (query: object, cursor?: Cursor): Paging<Query> => ({
     query: query as Query,
     cursor,
+    skip,
     tokenAt: (next) => encode(scope, next, query),
   });
   if (!page_token) return at(asked);

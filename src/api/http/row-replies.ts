@@ -92,11 +92,14 @@ export class RowReplies {
     pages: Paging<PagedRowsQuery>,
     open: (signal: AbortSignal, pin: string | undefined) => Promise<OpenedRows & { pin?: string }>,
   ): Promise<void> {
-    const { query, cursor } = pages;
+    const { query, cursor, skip } = pages;
     if (cursor && (cursor.position < 0 || formatOf(response.req, query) !== 'json')) {
       throw invalidField('page_token', 'continues a JSON reply. Other formats hold the whole result.');
     }
-    const offset = cursor?.position ?? 0;
+    if (skip > 0 && formatOf(response.req, query) !== 'json') {
+      throw invalidField('skip', 'applies to a JSON page. Other formats hold the whole result.');
+    }
+    const offset = (cursor?.position ?? 0) + skip;
     return this.reply(
       response,
       query,

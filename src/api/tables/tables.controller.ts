@@ -1,13 +1,14 @@
 import { Body, Controller, Delete, Get, HttpCode, Param, Put, Query, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
-import { PageQuery, RowsPageReply } from '../dto/rows.dto.js';
+import { RowsPageReply } from '../dto/rows.dto.js';
 import { JsonBody, Operation, Replies, RepliesWithRows, TableParameter } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';
 import {
   PutTableDto,
   RejectedQuery,
   RowsQuery,
+  SnapshotsQuery,
   SnapshotsReply,
   TableReply,
   TableRowsReply,
@@ -72,7 +73,7 @@ export class TablesController {
   @Operation('listSnapshots', "List a table's snapshots")
   @TableParameter()
   @Replies(200, 'One page.', SnapshotsReply)
-  snapshots(@Param('table') table: string, @Query() query: PageQuery) {
+  snapshots(@Param('table') table: string, @Query() query: SnapshotsQuery) {
     return this.service.snapshots(table, query);
   }
 

@@ -10,7 +10,7 @@ import {
   tableFormat,
 } from '../../engine/index.js';
 import type { FormatName } from '../../formats/table.js';
-import { PagedRowsQuery, PageReply, RowsPageReply } from '../dto/rows.dto.js';
+import { PagedRowsQuery, PageQuery, PageReply, RowsPageReply } from '../dto/rows.dto.js';
 
 export class TablesQuery {
   @Optional(is.text, "List this REST catalog's tables instead.")
@@ -26,6 +26,11 @@ export class PutTableDto extends CreateOptions {
 
   @Optional(is.nestedList(Column), 'Makes an empty table.')
   schema?: readonly Column[];
+}
+
+export class SnapshotsQuery extends PageQuery {
+  @Optional(is.choice(['oldest', 'newest']), 'Which come first. Default: `oldest`.')
+  order?: 'oldest' | 'newest';
 }
 
 export class RowsQuery extends Both(RowsOptions, PagedRowsQuery) {}
@@ -109,6 +114,6 @@ class Snapshot {
 }
 
 export class SnapshotsReply extends PageReply {
-  @Required(is.nestedList(Snapshot), 'Oldest first.')
+  @Required(is.nestedList(Snapshot), 'Oldest first, unless `order` is `newest`.')
   snapshots!: readonly Snapshot[];
 }

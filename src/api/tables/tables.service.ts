@@ -12,12 +12,11 @@ import {
   openRejectedRows,
   openRows,
 } from '../../engine/index.js';
-import type { Table } from '../../formats/table.js';
+import type { SnapshotInfo, Table } from '../../formats/table.js';
 import { tableNameParts } from '../../formats/table-directory.js';
 import { describePartitionField } from '../../formats/transforms.js';
 import { Registrations } from '../../jobs/registrations.js';
 import { canonicalLocation, looksLikeLocation } from '../../storage/location.js';
-import { PageQuery } from '../dto/rows.dto.js';
 import { invalidField } from '../dto/validate.js';
 import { paging } from '../http/page-token.js';
 import { DEFAULT_PAGE_ROWS, RowReplies } from '../http/row-replies.js';
@@ -26,6 +25,7 @@ import {
   type PutTableDto,
   RejectedQuery,
   RowsQuery,
+  SnapshotsQuery,
   type SnapshotsReply,
   type TableReply,
   type TablesQuery,
@@ -42,6 +42,22 @@ function describe({ format, location, current: { info, metadata } }: Table): Tab
     table_properties: metadata.properties,
     comment: metadata.comment ?? null,
   };
+}
+
+/** Newest first. Ordinals have gaps, so the span that is read widens until it holds enough. */
+async function newestSnapshots(
+  table: Table,
+  before: number | undefined,
+  count: number,
+): Promise<SnapshotInfo[]> {
+  const [oldest] = await table.history({ limit: 1 });
+  if (!oldest || !table.current.info) return [];
+  const last = before === undefined ? table.current.info.ordinal : before - 1;
+  for (let span = count; ; span *= 4) {
+    const after = last - span < oldest.ordinal ? undefined : last - span;
+    const found = (await table.history({ after, limit: span })).filter(({ ordinal }) => ordinal <= last);
+    if (found.length >= count || after === undefined) return found.reverse().slice(0, count);
+  }
 }
 
 @Injectable()
@@ -104,14 +120,17 @@ export class TablesService {
     );
   }
 
-  async snapshots(reference: string, given: PageQuery): Promise<SnapshotsReply> {
-    const pages = paging(PageQuery, `snapshots ${reference}`, given);
+  async snapshots(reference: string, given: SnapshotsQuery): Promise<SnapshotsReply> {
+    const pages = paging(SnapshotsQuery, `snapshots ${reference}`, given);
     const table = await this.ctx.tables.open(reference);
     if (pages.cursor && pages.cursor.pin !== table.id) {
       throw invalidField('page_token', 'belongs to an earlier table of this name. Start again without it.');
     }
     const limit = pages.query.limit ?? DEFAULT_PAGE_ROWS;
-    const history = await table.history({ after: pages.cursor?.position, limit: limit + 1 });
+    const seen = pages.cursor?.position;
+    const history = await (pages.query.order === 'newest'
+      ? newestSnapshots(table, seen, limit + 1)
+      : table.history({ after: seen, limit: limit + 1 }));
     const last = history.length > limit ? history[limit - 1] : undefined;
     return {
       snapshots: history

@@ -16,13 +16,11 @@ export class UploadsController {
   @ApiOperation({
     operationId: 'upload',
     summary: 'Send a file',
-    description: 'The body is the file: Parquet, CSV, JSON Lines, JSON or Arrow, gzipped or not.',
+    description:
+      'The body is the file: Parquet, CSV, JSON Lines, JSON or Arrow, gzipped or not, whatever its `Content-Type`.',
     requestBody: {
       required: true,
-      content: {
-        'text/csv': { schema: { type: 'string' }, example: DEMO_FILES.customers },
-        'application/octet-stream': { schema: { type: 'string', format: 'binary' } },
-      },
+      content: { 'application/octet-stream': { schema: { type: 'string', format: 'binary' } } },
     },
   })
   @Replies(201, 'The file is stored.', UploadReply)

@@ -128,7 +128,9 @@ export class StreamOptions {
   @Optional(is.integer(1), 'The most files in a batch.')
   readonly max_files?: number;
 
-  @Optional(is.integer(1), 'The most rows in a batch. Default: 10,000 in JSON, and all in other formats.')
+  @Optional(is.integer(1), 'The most rows in a batch. Default: 10,000 in JSON, and all in other formats.', {
+    example: 100,
+  })
   readonly limit?: number;
 
   @Optional(is.number(0, MAX_WAIT_SECONDS), 'Seconds to wait for a commit when there is nothing to read.')
