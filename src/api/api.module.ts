@@ -2,6 +2,8 @@ import { Module } from '@nestjs/common';
 import { JobsModule } from '../jobs/jobs.module.js';
 import { ChangelogController } from './changelog/changelog.controller.js';
 import { ChangelogService } from './changelog/changelog.service.js';
+import { CompareController } from './compare/compare.controller.js';
+import { CompareService } from './compare/compare.service.js';
 import { JobsController } from './jobs/jobs.controller.js';
 import { JobsService } from './jobs/jobs.service.js';
 import { MeController } from './me/me.controller.js';
@@ -28,6 +30,7 @@ import { JobSubmissions } from './jobs/job-submissions.js';
     UpsertController,
     WritesController,
     ChangelogController,
+    CompareController,
     StreamController,
     TablesController,
     JobsController,
@@ -40,6 +43,7 @@ import { JobSubmissions } from './jobs/job-submissions.js';
     UpsertService,
     WritesService,
     ChangelogService,
+    CompareService,
     StreamService,
     TablesService,
     JobsService,

@@ -3,7 +3,7 @@
 export { createEmptyTable } from './commit/create-table.js';
 export { openJobRejects, openKeptRows } from './commit/kept-rows.js';
 export { UnansweredCommit } from './commit/commit-plan.js';
-export { authorshipOf, fenceOff, settleOutcome } from './commit/own-commit.js';
+export { authorshipOf, fenceOff, jobsOf, settleOutcome } from './commit/own-commit.js';
 export {
   addCounts,
   type Counts,
@@ -47,13 +47,16 @@ export { runFlow } from './pipelines/run-flow.js';
 export { watchIdle } from './pipelines/idle-watch.js';
 export { flowStandings } from './pipelines/standing.js';
 export { createDeclaredTarget, resetFlows } from './pipelines/target.js';
-export { checkChangelogJob, openChangelogJobRows, runChangelogJob } from './reads/changelog/changelog-job.js';
+export { runChangelogJob } from './reads/changelog/changelog-job.js';
 export { openChangelog } from './reads/changelog/open-changelog.js';
+export { checkSavingJob, openSavedChanges } from './reads/changelog/save-changes.js';
 export { summarizeChangelog } from './reads/changelog/summary.js';
+export { openDiff, runDiffJob, summarizeDiff } from './reads/diff/open-diff.js';
 export type { RowSet } from './reads/output/row-set.js';
 export { openRows } from './reads/rows/open-rows.js';
 export { openRejectedRows } from './reads/rows/rejected-rows.js';
 export { openStreamBatch } from './reads/stream/open-stream.js';
+export { readTimeline } from './reads/timeline/timeline.js';
 export { checkSource } from './sources/read-source.js';
 export { deleteUpload, describeUpload, expireUploads, storeUpload } from './sources/uploads.js';
 export { checkExpression } from './sql/expressions/index.js';

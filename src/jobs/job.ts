@@ -14,6 +14,7 @@ export const JOB_KINDS = [
   'vacuum',
   'audit',
   'changelog',
+  'diff',
   'pipeline',
   'mirror',
 ] as const;

@@ -1,5 +1,5 @@
 import { must } from '../../src/common/errors.js';
-import type { JsonObject } from '../../src/common/json.js';
+import { type JsonObject, stringifyJson } from '../../src/common/json.js';
 import type { FormatName } from '../../src/formats/table.js';
 import { type Client, ok, type Query, type Reply, type RequestOptions, tablePath } from './client.js';
 import { type LocalService, type Service, type ServiceOptions, startService } from './service.js';
@@ -15,6 +15,7 @@ const KINDS_WITH_ENGINE = [
   'restore',
   'optimize',
   'changelog',
+  'diff',
 ];
 
 export interface Variant {
@@ -120,6 +121,16 @@ export class Subject {
     if (this.engine === 'duckdb') return this.allPages(tablePath(table, '/changelog'), query);
     const verify_unique = String(query?.verify_unique) !== 'false';
     return this.jobRows(String((await this.run('changelog', { table, ...query, verify_unique })).id));
+  }
+
+  /** On Spark, through a diff job. */
+  async diff(table: string, query: Query): Promise<JsonObject[]> {
+    if (this.engine === 'duckdb') return this.allPages(tablePath(table, '/diff'), query);
+    return this.jobRows(String((await this.run('diff', { table, ...query })).id));
+  }
+
+  timeline(table: string, key: Body, query?: Query): Promise<JsonObject[]> {
+    return this.allPages(tablePath(table, '/timeline'), { key: stringifyJson(key), ...query }, 'events');
   }
 
   snapshots(table: string): Promise<JsonObject[]> {

@@ -1,8 +1,8 @@
-import { Both, ChangelogJobRequest, ChangelogOptions, is, Required } from '../../engine/index.js';
+import { Both, ChangelogJobRequest, ChangelogOptions, ChangeView, is, Required } from '../../engine/index.js';
 import { PagedRowsQuery, RowsPageReply } from '../dto/rows.dto.js';
 import { JobOptionsDto } from '../jobs/job-options.dto.js';
 
-export class ChangelogQuery extends Both(ChangelogOptions, PagedRowsQuery) {}
+export class ChangelogQuery extends Both(Both(ChangelogOptions, ChangeView), PagedRowsQuery) {}
 
 export class ChangelogJobDto extends Both(ChangelogJobRequest, JobOptionsDto) {}
 
@@ -22,7 +22,7 @@ class ChangelogRange {
 
 export class ChangelogReply extends Both(ChangelogRange, RowsPageReply) {}
 
-class ChangeCounts {
+export class ChangeCounts {
   @Required(is.count, 'Changelog rows.')
   total!: number;
 

@@ -2,7 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
 import {
   type ChangelogOptions,
-  checkChangelogJob,
+  checkSavingJob,
   ENGINE,
   type EngineContext,
   openChangelog,
@@ -44,7 +44,7 @@ export class ChangelogService {
   }
 
   submit(request: ChangelogJobDto, response: Response): Promise<JobReply> {
-    const check = (): Promise<void> => checkChangelogJob(this.ctx, request);
+    const check = (): Promise<void> => checkSavingJob(this.ctx, request);
     return this.submissions.submit({ kind: 'changelog', table: request.table, request, check }, response);
   }
 }

@@ -26,7 +26,7 @@ export class JobsQuery extends PageQuery {
 }
 
 export class JobRowsQuery extends PagedRowsQuery {
-  @Optional(is.choice([...ROW_SETS, 'rejected']), 'Required, except for a changelog job.', {
+  @Optional(is.choice([...ROW_SETS, 'rejected']), 'Required, except for a changelog or diff job.', {
     example: 'updated',
   })
   set?: RowSetName | 'rejected';

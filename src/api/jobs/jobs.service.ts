@@ -4,7 +4,7 @@ import { VarveError } from '../../common/errors.js';
 import {
   ENGINE,
   type EngineContext,
-  openChangelogJobRows,
+  openSavedChanges,
   openJobRejects,
   openKeptRows,
   ROW_SETS,
@@ -83,19 +83,17 @@ export class JobsService {
   }
 
   private async openRows(job: Job, set: JobRowsQuery['set'], signal: AbortSignal): Promise<OpenedRows> {
-    if (job.kind !== 'changelog') {
+    if (job.kind !== 'changelog' && job.kind !== 'diff') {
       if (!set) throw invalidField('set', `is required: one of ${ROW_SETS.join(', ')}, rejected.`);
       if (set === 'rejected') return { rows: await openJobRejects(this.ctx, job, signal) };
       return { rows: await openKeptRows(this.ctx, job.id, set, signal) };
     }
-    if (set) throw invalidField('set', 'does not apply to a changelog job.');
+    if (set) throw invalidField('set', `does not apply to a ${job.kind} job.`);
     if (!job.result) throw new VarveError('not_found', `The job ended as ${job.status}, so it has no rows.`);
+    const rows = await openSavedChanges(this.ctx, job.id, signal);
+    if (job.kind === 'diff') return { rows, members: { schema_changes: job.result.schema_changes } };
     const { from, to, attribution } = job.result as Record<'from' | 'to' | 'attribution', string | null>;
-    return {
-      rows: await openChangelogJobRows(this.ctx, job.id, signal),
-      members: { from, to, attribution },
-      headers: { 'Varve-From': from, 'Varve-To': to },
-    };
+    return { rows, members: { from, to, attribution }, headers: { 'Varve-From': from, 'Varve-To': to } };
   }
 
   private async afterWaiting(find: () => Promise<Job>, response: Response): Promise<JobReply> {

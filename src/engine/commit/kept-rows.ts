@@ -1,12 +1,13 @@
 import { must, VarveError } from '../../common/errors.js';
-import { asNullable, type DataType, detached, field, type Field, STRING } from '../../common/schema.js';
+import { asNullable, detached, type Field } from '../../common/schema.js';
 import { joinLocation } from '../../storage/location.js';
 import type { EngineContext } from '../context/context.js';
 import type { RowSet } from '../reads/output/row-set.js';
 import { openSavedRows, saveRows } from '../reads/output/saved-rows.js';
 import { withAddedColumns } from '../reads/scan/added-columns.js';
+import { updateFields, updateValues } from '../reads/scan/updates.js';
 import type { Relation } from '../sql/session.js';
-import { columnsOf, named, sameValue, unionAll } from '../sql/columns.js';
+import { columnsOf, named, unionAll } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
 import { jobFolder } from '../context/warehouse-layout.js';
 import { rejectedRowSet } from '../reads/rows/rejected-rows.js';
@@ -90,24 +91,12 @@ async function classifiedRows({ session }: PlanScope, plan: WritePlan, set: RowS
 }
 
 function updatedRows(dialect: Dialect, fields: readonly Field[], edits: RowEdits | undefined): Relation {
-  const names: DataType = { kind: 'array', element: field('element', STRING) };
-  const shown = withAddedColumns(fields, [
-    field('_before', { kind: 'struct', fields }),
-    field('_changed_columns', names),
-  ]);
+  const shown = withAddedColumns(fields, updateFields(fields));
   if (!edits)
     return { fields: shown, from: `(SELECT ${named(nullRow(dialect, shown)).join(', ')} WHERE FALSE)` };
 
-  const changed = [...edits.supplied]
-    .sort((left, right) => left - right)
-    .map((index) => {
-      const column = must(fields[index]);
-      const same = sameValue(dialect, `a${index}`, `b${index}`, column);
-      return `CASE WHEN NOT ${same} THEN ${dialect.literal(column.name, STRING)} END`;
-    });
-  const struct = dialect.struct(fields.map(({ name }, index) => [name, `b${index}`]));
-  const before = `CAST(${struct} AS ${dialect.type({ kind: 'struct', fields })})`;
-  const list = dialect.filterList(dialect.array(changed), (name) => `${name} IS NOT NULL`);
-  const values = named([...columnsOf(fields, 'a'), before, list]);
+  const supplied = [...edits.supplied].sort((left, right) => left - right);
+  const update = updateValues(dialect, fields, { before: 'b', after: 'a' }, supplied);
+  const values = named([...columnsOf(fields, 'a'), ...update]);
   return { fields: shown, from: `(SELECT ${values.join(', ')} FROM ${edits.from} e WHERE _set = 'updated')` };
 }

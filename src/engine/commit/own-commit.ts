@@ -27,7 +27,13 @@ export function authorshipOf(
   return { actor: annotations[ACTOR] ?? null, commit_message: annotations[MESSAGE] ?? null };
 }
 
-/** A flow's batch has its run's id, and a part of its own. */
+/** One for most of Varve's commits, several for a shared one, and none for another writer's. */
+export function jobsOf({ annotations }: SnapshotInfo): string[] {
+  const group = annotations[GROUP];
+  // A flow's batch has its run's id, and a part of its own.
+  return group ? Object.keys(JSON.parse(group) as object) : (annotations[JOB_ID]?.split('/', 1) ?? []);
+}
+
 export function isCommitOf(jobId: string, { annotations }: SnapshotInfo): boolean {
   return annotations[JOB_ID]?.split('/')[0] === jobId;
 }

@@ -90,7 +90,7 @@ export class KafkaSource {
 }
 
 @ApiSchema({ name: 'FlowSourceDto' })
-export class FlowSource extends Without(Source, 'rows', 'upload', 'table', 'changelog', 'at') {
+export class FlowSource extends Without(Source, 'rows', 'upload', 'table', 'changelog', 'diff', 'at') {
   @Optional(
     is.nested(StreamSource),
     'A table, read as a stream. A source has one of `stream`, `changelog`, `files` and `kafka`.',

@@ -2,7 +2,7 @@ import { ApiSchema } from '@nestjs/swagger';
 import type { JsonObject } from '../../common/json.js';
 import { Optional } from './field.js';
 import * as is from './field-types.js';
-import { ChangelogRequest } from './reads.js';
+import { ChangelogRequest, DiffRequest } from './reads.js';
 import { ShapingOptions } from './shaping.js';
 import { Column, type SnapshotReference } from './table-terms.js';
 
@@ -47,7 +47,7 @@ export class CsvOptions {
 export class Source extends ShapingOptions {
   @Optional(
     is.sourceRows,
-    'Inline rows. A source has exactly one of `rows`, `upload`, `files`, `table` and `changelog`.',
+    'Inline rows. A source has exactly one of `rows`, `upload`, `files`, `table`, `changelog` and `diff`.',
   )
   readonly rows?: readonly (JsonObject | null)[];
 
@@ -62,6 +62,9 @@ export class Source extends ShapingOptions {
 
   @Optional(is.nested(ChangelogRequest), "Another table's changes.")
   readonly changelog?: ChangelogRequest;
+
+  @Optional(is.nested(DiffRequest), 'The changes that would turn one table into another.')
+  readonly diff?: DiffRequest;
 
   @Optional(is.snapshot, 'With `table`: the snapshot to read. Default: the current one.')
   readonly at?: SnapshotReference;

@@ -23,15 +23,16 @@ const OPERATIONS = {
   update_postimage: 'after',
 };
 
-/** The rows of a changelog or a change feed as change events. Any others stay as they are. */
+/** The rows of a changelog, a diff or a change feed as change events. Any others stay as they are. */
 export async function describedChanges(session: Session, given: SourceRows): Promise<SourceRows> {
   const { dialect } = session;
   const [type, changelogOrdinal, version, snapshot, timestamp] = DESCRIBING_COLUMNS.map(({ name }) => {
     const index = indexOfColumn(given.fields, name);
     return index < 0 ? undefined : `c${index}`;
   });
-  const ordinal = changelogOrdinal ?? version;
-  if (given.changes || !type || !ordinal) return given;
+  if (given.changes || !type) return given;
+  // A diff's changes are all of one commit.
+  const ordinal = changelogOrdinal ?? version ?? dialect.literal(0n, LONG);
 
   const rows = await conformRows(session, given, DESCRIBING_COLUMNS);
   const cases = Object.entries(OPERATIONS).map(([name, op]) => `WHEN '${name}' THEN '${op}'`);
@@ -59,6 +60,10 @@ export async function describedChanges(session: Session, given: SourceRows): Pro
     ...rows,
     from: `(SELECT ${[...columnsOf(rows.fields), '_row', ...flags].join(', ')}, ${bookkeeping} FROM ${rows.from} given)`,
     byCommit: false,
-    changes: { order: changelogOrdinal ? 'net' : 'commit', dated: timestamp !== undefined, unavailable: [] },
+    changes: {
+      order: changelogOrdinal || !version ? 'net' : 'commit',
+      dated: timestamp !== undefined,
+      unavailable: [],
+    },
   };
 }

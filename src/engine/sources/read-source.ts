@@ -3,8 +3,9 @@ import { VarveError } from '../../common/errors.js';
 import { parseSchema } from '../../common/type-names.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
+import { computeDiff, diffBytes, resolveDiff } from '../reads/diff/diff.js';
 import { snapshotAt } from '../reads/scan/pin.js';
-import type { CsvOptions, SnapshotReference, Source } from '../requests/index.js';
+import type { CsvOptions, DiffRequest, SnapshotReference, Source } from '../requests/index.js';
 import type { Session } from '../sql/session.js';
 import { applyRules } from './conform-rows.js';
 import { globBase, listFiles } from './files/list-files.js';
@@ -16,7 +17,7 @@ import { type Reading, type ReadOptions, readShaped, type UnshapedRows } from '.
 import { Shaping } from './shaping/shaping.js';
 import { formOf } from './source-form.js';
 import type { SourceRows } from './source-rows.js';
-import { readChangelogRows, readTableRows } from './table-rows.js';
+import { readChangelogRows, readChangeRows, readTableRows } from './table-rows.js';
 import { describeUpload, openUpload } from './uploads.js';
 
 export { conformRows } from './conform-rows.js';
@@ -56,6 +57,8 @@ function readerOf(ctx: EngineContext, request: Source): SourceReader {
         },
       };
     }
+    case 'diff':
+      return diffReader(ctx, source.diff);
   }
 }
 
@@ -158,6 +161,19 @@ function listedReader(
       ...(await readSourceFiles(ctx, session, named, rules, { ...source, events })),
       files: { paths: named.map(({ name }) => name), base: source.files && globBase(source.files) },
     }),
+  };
+}
+
+function diffReader(ctx: EngineContext, diff: DiffRequest): SourceReader {
+  return {
+    check: () => Promise.all([ctx.tables.resolve(diff.table), ctx.tables.resolve(diff.with)]),
+    bytes: async () => diffBytes(await resolveDiff(ctx, diff)),
+    async read({ session, rules, now }) {
+      const plan = await resolveDiff(ctx, diff, now);
+      for (const { column } of plan.schemaChanges.filter(({ change }) => change !== 'retyped'))
+        rules.warn(`The diff leaves out ${JSON.stringify(column)}, which only one of its tables has.`);
+      return readChangeRows(session, await computeDiff(session, plan), rules);
+    },
   };
 }
 

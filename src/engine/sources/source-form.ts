@@ -9,6 +9,7 @@ const FORMS = {
   files: ['schema', 'format', 'csv', 'folder_columns'],
   table: ['at'],
   changelog: [],
+  diff: [],
 } as const satisfies Partial<Record<keyof Source, readonly (keyof Source)[]>>;
 
 type Kind = keyof typeof FORMS;

@@ -4,6 +4,7 @@ import { typeName } from '../../common/type-names.js';
 import type { DataFile } from '../../formats/data-file.js';
 import type { Table } from '../../formats/table.js';
 import { computeChangelog } from '../reads/changelog/changelog.js';
+import type { ChangeRows } from '../reads/changelog/result.js';
 import type { ChangelogOptions, SnapshotReference } from '../requests/index.js';
 import { countLiveRows, liveSlices } from '../reads/scan/live-rows.js';
 import { snapshotAt } from '../reads/scan/pin.js';
@@ -78,7 +79,14 @@ export async function readChangelogRows(
   options: ChangelogOptions & { readonly now: Micros },
   rules: ColumnRules,
 ): Promise<SourceRows> {
-  const { relation, orderBy } = await computeChangelog(session, table, options);
+  return readChangeRows(session, await computeChangelog(session, table, options), rules);
+}
+
+export async function readChangeRows(
+  session: Session,
+  { relation, orderBy }: ChangeRows,
+  rules: ColumnRules,
+): Promise<SourceRows> {
   const kept = relation.fields.flatMap((column, index) =>
     rules.excludes(column.name) ? [] : [{ column, index }],
   );

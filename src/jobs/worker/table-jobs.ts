@@ -9,6 +9,7 @@ import {
   runAudit,
   runChangelogJob,
   runDelete,
+  runDiffJob,
   runOptimize,
   runPurge,
   runRestore,
@@ -46,5 +47,6 @@ export class TableJobs {
     });
     handle('audit', runAudit);
     handle('changelog', runChangelogJob);
+    handle('diff', runDiffJob);
   }
 }

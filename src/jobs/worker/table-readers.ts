@@ -21,7 +21,7 @@ export class TableReaders {
     const { key } = await this.ctx.tables.resolve(reference);
     const { jobs } = await this.store.list({ status: ['running'], limit: MAX_RUNNING_JOBS });
     for (let reader of jobs) {
-      if ((await this.sourceKey(reader)) !== key) continue;
+      if (!(await this.sourceKeys(reader)).includes(key)) continue;
       job.log('Waiting for a job that reads the table', { job_id: reader.id });
       while (reader.status === 'running') {
         reader = await this.waiter.wait(reader, WAIT_SECONDS, job.signal);
@@ -30,16 +30,19 @@ export class TableReaders {
     }
   }
 
-  private async sourceKey({ request }: Job): Promise<string | undefined> {
-    const source = (request as { source?: Source } | null)?.source;
-    const reference = source?.table ?? source?.changelog?.table;
+  private async sourceKeys({ request }: Job): Promise<string[]> {
+    const { source, with: other } = (request ?? {}) as { source?: Source; with?: string };
+    const references = [
+      source?.table,
+      source?.changelog?.table,
+      source?.diff?.table,
+      source?.diff?.with,
+      other,
+    ];
     // A source that does not resolve fails its own job, not the vacuum.
-    return (
-      reference &&
-      this.ctx.tables.resolve(reference).then(
-        ({ key }) => key,
-        () => undefined,
-      )
+    const resolved = await Promise.allSettled(
+      references.flatMap((name) => (name ? this.ctx.tables.resolve(name) : [])),
     );
+    return resolved.flatMap((each) => (each.status === 'fulfilled' ? each.value.key : []));
   }
 }

@@ -80,8 +80,8 @@ export async function planMerge(
   if (spec.kind === 'apply' && !rows.changes && rows.fields.length > 0) {
     throw new VarveError(
       'schema_mismatch',
-      'The source of an apply must be a changelog (_change_type and _change_ordinal), a Delta change feed ' +
-        '(_change_type and _commit_version) or Debezium events (op, before, after, source). For plain rows, use upsert.',
+      'The source of an apply must be a changelog, a diff or a Delta change feed (with _change_type), ' +
+        'or Debezium events (op, before, after, source). For plain rows, use upsert.',
     );
   }
   const { merge, source } = await bindMerge(scope, spec, rows);

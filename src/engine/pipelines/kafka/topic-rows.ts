@@ -21,7 +21,7 @@ import { loadRows } from '../../sources/parsed-rows.js';
 import type { Reading, UnshapedRows } from '../../sources/shaping/read-shaped.js';
 import { withColumns } from '../../sources/shaping/shape-rows.js';
 import { bookkeepingColumns, type SourceRows } from '../../sources/source-rows.js';
-import { commonType } from '../../sources/unite.js';
+import { commonType } from '../../sql/common-type.js';
 import { columnsOf, declared } from '../../sql/columns.js';
 import type { LocalSession } from '../../sql/session.js';
 import { keyMembers, parseOrUndefined, type RecordBatch, soundRecords } from './record-batch.js';

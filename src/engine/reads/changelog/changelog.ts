@@ -1,17 +1,18 @@
 import { hasCode, VarveError } from '../../../common/errors.js';
 import { type Micros, formatTimestamp, nowMicros, parseTimestamp } from '../../../common/time.js';
+import type { DataFile } from '../../../formats/data-file.js';
 import type { Snapshot, SnapshotInfo, SnapshotKey, Table } from '../../../formats/table.js';
 import { MissingObject } from '../../../storage/object-store.js';
 import type { ChangelogOptions } from '../../requests/index.js';
 import { ASSUME_PRESENT, checkPresence, type FilePresence } from '../scan/file-presence.js';
 import { snapshotAt } from '../scan/pin.js';
-import type { Relation, Session } from '../../sql/session.js';
+import type { Session } from '../../sql/session.js';
 import { emptyRows } from '../scan/empty-rows.js';
 import { cancelEqualRows } from './cancel.js';
 import { pairRows, tallyKeys } from './identifiers.js';
 import { historyGone } from './oldest-usable.js';
 import { type Attribution, planRange, type Range, type RangePlan } from './range.js';
-import { resultOf, type Shape, shapeOf } from './result.js';
+import { type ChangeRows, resultOf, shapeOf } from './result.js';
 import { readSignedRows } from './signed-rows.js';
 import { verifyRemovals, verifyUnique } from './verify-unique.js';
 
@@ -24,16 +25,19 @@ export interface ComputeOptions extends ChangelogOptions {
   readonly now?: Micros;
 }
 
-export interface Changelog {
-  /** The data columns, then `CHANGE_COLUMNS`. Its files have all been read. */
-  readonly relation: Relation;
-  readonly orderBy: string;
+/** Its files have all been read. */
+export interface Changelog extends ChangeRows {
   readonly from: SnapshotKey | undefined;
   /** Undefined for a table without snapshots. */
   readonly to: SnapshotInfo | undefined;
   readonly attribution: Attribution;
-  readonly shape: Shape;
   readonly steps: RangePlan['steps'];
+}
+
+/** The rows for which a condition on `c0…` holds, and the files that may have one. */
+export interface RowSelection {
+  readonly condition: string;
+  readonly mayHold: (file: DataFile) => boolean;
 }
 
 export async function computeChangelog(
@@ -105,20 +109,21 @@ export async function computeRange(
       keysDecideOrder: !tally.hasRepeats,
     };
   }
-  return { ...resultOf(dialect, shape, steps, rows), from, to: end.info, attribution, shape, steps };
+  return { ...resultOf(dialect, shape, steps, rows), from, to: end.info, attribution, steps };
 }
 
 /** The signed rows that outlast cancelling. Files are taken to be there until one turns out not to be. */
-async function readSurvivors(
+export async function readSurvivors(
   session: Session,
   table: Table,
   range: Range,
+  only?: RowSelection,
 ): Promise<RangePlan & { survivors: string }> {
   const { metadata } = range.end;
   const attempt = async (presence: FilePresence): ReturnType<typeof readSurvivors> => {
-    const plan = await planRange({ table, metadata, presence }, range);
+    const plan = await planRange({ table, metadata, presence, mayHold: only?.mayHold }, range);
     const { from, hasRemovals, mayCarryOver } = await readSignedRows(
-      { session, table, metadata },
+      { session, table, metadata, condition: only?.condition },
       plan.steps,
     );
     if (!from)

@@ -40,8 +40,9 @@ export async function oldestUsable(view: HistoryView, to: SnapshotInfo): Promise
 
 async function wholeFiles(view: HistoryView, info: SnapshotInfo): Promise<readonly DataFile[] | undefined> {
   const snapshot = await unlessGone(view.table.snapshot(info));
-  const files =
+  const all =
     snapshot && readableIn(view, snapshot.metadata) ? await unlessGone(snapshot.files()) : undefined;
+  const files = view.mayHold ? all?.filter(view.mayHold) : all;
   return files && (await view.presence.hasAll(files)) ? files : undefined;
 }
 

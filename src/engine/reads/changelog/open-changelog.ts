@@ -2,17 +2,17 @@ import { stringifyJson } from '../../../common/json.js';
 import { nowMicros } from '../../../common/time.js';
 import type { Table } from '../../../formats/table.js';
 import type { EngineContext } from '../../context/context.js';
-import { encodedRows } from '../output/encoded-rows.js';
 import { rowSetOf, withReadSession } from '../output/relation-rows.js';
 import type { RowSet } from '../output/row-set.js';
-import type { ChangelogRequest } from '../../requests/index.js';
+import type { ChangelogRequest, ChangeView } from '../../requests/index.js';
 import { fingerprint } from '../scan/fingerprint.js';
 import { decodePin, encodePin, pinnedSnapshot, pinOf } from '../scan/pin.js';
 import { type Changelog, computeRange, resolveRange } from './changelog.js';
 import { historyGone } from './oldest-usable.js';
-import { PageCache } from './page-cache.js';
+import { cachedRows } from './page-cache.js';
 import type { Attribution } from './range.js';
-import { shapeOf, shownFields } from './result.js';
+import { shapeOf } from './result.js';
+import { viewFields, viewOf } from './view.js';
 
 export interface OpenChangelog {
   readonly rows: RowSet;
@@ -25,7 +25,7 @@ export interface OpenChangelog {
 
 export async function openChangelog(
   ctx: EngineContext,
-  request: ChangelogRequest,
+  request: ChangelogRequest & ChangeView,
   signal: AbortSignal,
   pin?: string,
 ): Promise<OpenChangelog> {
@@ -36,9 +36,10 @@ export async function openChangelog(
   return withReadSession(ctx, signal, async (session) => {
     const changelog = await computeRange(session, table, range, { ...request, now });
     const ends = endsOf(changelog);
+    const { relation, orderBy } = viewOf(session.dialect, changelog, request);
     return {
       ...ends,
-      rows: rowSetOf(session, changelog.relation, changelog.orderBy),
+      rows: rowSetOf(session, relation, orderBy),
       pin: encodePin({ ...pinOf(table, range.end, now), from: ends.from ?? '', basis: basisOf(changelog) }),
     };
   });
@@ -57,11 +58,10 @@ function basisOf({ attribution, steps }: Changelog): string {
   return attribution === 'range' ? attribution : String(steps.length);
 }
 
-/** Computes nothing until rows are asked for that the page cache lacks. */
 async function reopen(
   ctx: EngineContext,
   table: Table,
-  request: ChangelogRequest,
+  request: ChangelogRequest & ChangeView,
   signal: AbortSignal,
   pinText: string,
 ): Promise<OpenChangelog> {
@@ -70,29 +70,17 @@ async function reopen(
   const range = await resolveRange(table, options, await pinnedSnapshot(table, pin));
   const key = fingerprint([pinText, table.location, stringifyJson(request)]);
   return withReadSession(ctx, signal, (session) => {
-    const compute = async (): Promise<Changelog> => {
+    const compute = async (): Promise<ReturnType<typeof viewOf>> => {
       const changelog = await computeRange(session, table, range, options);
-      if (basisOf(changelog) === pin.basis) return changelog;
+      if (basisOf(changelog) === pin.basis) return viewOf(session.dialect, changelog, request);
       throw await historyGone(
         table,
         'Part of the range was vacuumed after the first page was read.',
         range.end,
       );
     };
-    const rows = encodedRows(session, {
-      fields: shownFields(shapeOf(session.dialect, range.end.metadata.schema, options, pin.now)),
-      async *all() {
-        const { relation, orderBy } = await compute();
-        yield { from: relation.from, orderBy, isAll: true };
-      },
-      async *range(offset, count) {
-        yield await PageCache.of(ctx.duckdb).page(
-          session,
-          { key, tableLocation: table.location, offset, count },
-          compute,
-        );
-      },
-    });
+    const fields = viewFields(shapeOf(session.dialect, range.end.metadata.schema, options, pin.now), request);
+    const rows = cachedRows(ctx.duckdb, session, { key, fields, tableLocations: [table.location] }, compute);
     const attribution = pin.basis === 'range' ? 'range' : 'commit';
     return { rows, from: pin.from || null, to: pin.snapshot || null, attribution, pin: pinText };
   });

@@ -4,7 +4,7 @@ import { type ObjectStore, readIfPresent } from '../../../storage/object-store.j
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import { fingerprint } from '../scan/fingerprint.js';
-import type { ChangelogJobRequest, OutputFormat } from '../../requests/index.js';
+import type { SavingOptions, OutputFormat } from '../../requests/index.js';
 import { jobFolder, OWN_FOLDER } from '../../context/warehouse-layout.js';
 
 const EXTENSIONS = new Map<string | undefined, OutputFormat>([
@@ -27,7 +27,7 @@ export interface OutputTarget {
 /** Refuses a location where new files would damage a table or Varve's own data. */
 export async function outputTarget(
   ctx: EngineContext,
-  { output = {} }: ChangelogJobRequest,
+  { output = {} }: SavingOptions,
 ): Promise<OutputTarget> {
   if (output.location === undefined)
     return { format: output.format ?? 'parquet', location: undefined, isFile: false };

@@ -1,7 +1,8 @@
 import { link, stat } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import { quotePath, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
-import { type RowPart, selectFrom } from '../output/encoded-rows.js';
+import { encodedRows, type RowPart, selectFrom } from '../output/encoded-rows.js';
+import type { RowSet } from '../output/row-set.js';
 import { rangeOf } from '../output/relation-rows.js';
 import type { LocalEngine, LocalSession, Relation } from '../../sql/session.js';
 import { columnsOf } from '../../sql/columns.js';
@@ -13,7 +14,7 @@ const LIFE_MS = 120_000;
 
 /** A stretch of one result, in order, in a scratch file that its session owns. */
 interface Window {
-  readonly tableLocation: string;
+  readonly tableLocations: readonly string[];
   readonly owner: LocalSession;
   readonly path: string;
   readonly start: number;
@@ -24,12 +25,31 @@ interface Window {
 export interface PageRequest {
   /** Equal only for equal results. */
   readonly key: string;
-  readonly tableLocation: string;
+  readonly tableLocations: readonly string[];
   readonly offset: number;
   readonly count: number;
 }
 
-/** Keeps the next pages of changelogs that are being paged through, so that each is not computed anew. */
+/** A later page's result. It is not computed until rows are asked for that the cache lacks. */
+export function cachedRows(
+  engine: LocalEngine,
+  session: LocalSession,
+  { fields, ...result }: Pick<PageRequest, 'key' | 'tableLocations'> & Pick<Relation, 'fields'>,
+  compute: () => Promise<{ relation: Relation; orderBy: string }>,
+): RowSet {
+  return encodedRows(session, {
+    fields,
+    async *all() {
+      const { relation, orderBy } = await compute();
+      yield { from: relation.from, orderBy, isAll: true };
+    },
+    async *range(offset, count) {
+      yield await PageCache.of(engine).page(session, { ...result, offset, count }, compute);
+    },
+  });
+}
+
+/** Keeps the next pages of changelogs and diffs that are being paged through, so that each is not computed anew. */
 export class PageCache {
   private static readonly ofEngine = new WeakMap<LocalEngine, PageCache>();
   private readonly windows = new LRUCache<string, Window>({
@@ -74,7 +94,9 @@ export class PageCache {
   /** Erases all that is kept of a table, what is still being computed included. */
   async forget(tableLocation: string): Promise<void> {
     this.forgettings++;
-    const doomed = [...this.windows.entries()].filter(([, window]) => window.tableLocation === tableLocation);
+    const doomed = [...this.windows.entries()].filter(([, window]) =>
+      window.tableLocations.includes(tableLocation),
+    );
     for (const [key] of doomed) this.windows.delete(key);
     await Promise.all(doomed.map(([, { owner }]) => owner.close()));
   }
@@ -85,7 +107,7 @@ export class PageCache {
     whole: RowPart,
     columns: string,
   ): Promise<Window> {
-    const { tableLocation, offset: start } = request;
+    const { tableLocations, offset: start } = request;
     const length = Math.max(request.count, WINDOW_ROWS);
     const owner = await this.engine.openSession({ workload: 'read' });
     const path = owner.scratchPath('parquet');
@@ -94,7 +116,7 @@ export class PageCache {
       const { rowsChanged } = await session.run(
         `COPY (${rows}) TO ${quoteString(path)} (FORMAT parquet, ROW_GROUP_SIZE 20480)`,
       );
-      return { tableLocation, owner, path, start, end: rowsChanged < length ? Infinity : start + length };
+      return { tableLocations, owner, path, start, end: rowsChanged < length ? Infinity : start + length };
     } catch (error) {
       await owner.close();
       throw error;

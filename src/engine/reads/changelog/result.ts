@@ -24,8 +24,10 @@ import type { Step } from './steps.js';
 export const CHANGE_TYPES = ['INSERT', 'DELETE', 'UPDATE_BEFORE', 'UPDATE_AFTER'] as const;
 export type ChangeType = (typeof CHANGE_TYPES)[number];
 
-export const CHANGE_COLUMNS: readonly Field[] = [
-  field('_change_type', STRING, false),
+export const TYPE_COLUMN: Field = field('_change_type', STRING, false);
+
+const CHANGE_COLUMNS: readonly Field[] = [
+  TYPE_COLUMN,
   field('_change_ordinal', LONG, false),
   field('_commit_snapshot_id', STRING, false),
   field('_commit_timestamp', TIMESTAMP, false),
@@ -33,8 +35,10 @@ export const CHANGE_COLUMNS: readonly Field[] = [
 
 /** The options, checked against the schema before any row is read. */
 export interface Shape {
-  /** Every column of the table, then `CHANGE_COLUMNS`. */
+  /** Every column of the table, then those that describe the change, of which `TYPE_COLUMN` is the first. */
   readonly fields: readonly Field[];
+  /** How many columns describe the change. */
+  readonly describing: number;
   /** Indexes into `fields`. */
   readonly shown: readonly number[];
   readonly keys: Identifiers | undefined;
@@ -42,13 +46,24 @@ export interface Shape {
   readonly countsInRange: boolean;
 }
 
+/** A changelog's or a diff's rows. */
+export interface ChangeRows {
+  /** The shape's shown fields. It also has `_step`, `_sign` and, with identifiers, `_paired` and `pairColumns`. */
+  readonly relation: Relation;
+  readonly orderBy: string;
+  readonly shape: Shape;
+  /** Numbers that are at most this far apart count as equal. */
+  readonly tolerance?: number | undefined;
+}
+
 export function shapeOf(
   dialect: Dialect,
   schema: readonly Field[],
   options: ChangelogOptions,
   now: Micros,
+  describing = CHANGE_COLUMNS,
 ): Shape {
-  const fields = withAddedColumns(schema, CHANGE_COLUMNS);
+  const fields = withAddedColumns(schema, describing);
   const all = [...fields.keys()];
   const asked = options.columns?.length
     ? options.columns.map((name) => requireColumn(fields, name, 'columns'))
@@ -56,6 +71,7 @@ export function shapeOf(
   const relations = [{ fields, sql: (index: number) => `c${index}` }];
   return {
     fields,
+    describing: describing.length,
     shown: [...new Set(asked.filter((index) => index < schema.length)), ...all.slice(schema.length)],
     keys: identifiersOf(schema, fields.slice(0, schema.length), options),
     condition:
@@ -68,6 +84,11 @@ export function shapeOf(
 
 export function shownFields({ fields, shown }: Shape): Field[] {
   return shown.flatMap((index) => fields[index] ?? []);
+}
+
+/** The shown columns that are the table's own. They come first. */
+export function dataFields(shape: Shape): Field[] {
+  return shownFields(shape).slice(0, -shape.describing);
 }
 
 function identifiersOf(
@@ -92,37 +113,37 @@ function identifiersOf(
   );
 }
 
-/**
- * Labels, filters and projects signed rows, which have `_paired` and `pairColumns` when there are identifiers.
- * Those columns, `_step` and `_sign` stay in the relation beside its fields.
- */
+/** Labels, filters and projects signed rows, as `pairRows` gives them where there are identifiers. A diff has no steps. */
 export function resultOf(
   dialect: Dialect,
   shape: Shape,
-  steps: readonly Step[],
+  steps: readonly Step[] | undefined,
   rows: { readonly from: string; readonly keysDecideOrder: boolean },
-): { relation: Relation; orderBy: string } {
+): ChangeRows {
   const { fields, shown, keys } = shape;
-  const own = columnsOf(fields.slice(0, -CHANGE_COLUMNS.length), 'r.c');
+  const own = columnsOf(fields.slice(0, -shape.describing), 'r.c');
   const updates = keys
     ? `WHEN _paired AND _sign < 0 THEN 'UPDATE_BEFORE' WHEN _paired THEN 'UPDATE_AFTER'`
     : '';
   const type = `CASE ${updates} WHEN _sign < 0 THEN 'DELETE' ELSE 'INSERT' END`;
   const kept = ['_step', '_sign', ...(keys ? ['_paired', ...pairColumns(keys)] : [])].join(', ');
-  const labelled = `(SELECT ${named([...own, type, 'ordinal', 'label', 'committed_at']).join(', ')}, ${kept}
-    FROM ${rows.from} r JOIN ${commitList(dialect, commitsOf(shape, steps))} s ON r._step = s.tag)`;
+  const labelled = steps
+    ? `(SELECT ${named([...own, type, 'ordinal', 'label', 'committed_at']).join(', ')}, ${kept}
+    FROM ${rows.from} r JOIN ${commitList(dialect, commitsOf(shape, steps))} s ON r._step = s.tag)`
+    : `(SELECT ${named([...own, type]).join(', ')}, ${kept} FROM ${rows.from} r)`;
 
   const result = shownFields(shape);
   const values = named(shown.map((index) => `f.c${index}`)).join(', ');
   // By value, so that the order is the same whether the rows came from hints, change files or a diff.
-  const ties = rows.keysDecideOrder ? [] : comparables(dialect, result.slice(0, 1 - CHANGE_COLUMNS.length));
+  const ties = rows.keysDecideOrder ? [] : comparables(dialect, [...dataFields(shape), TYPE_COLUMN]);
+  const byKey = columnsOf(keys?.fields ?? [], '_k').map((sql) => `${sql} NULLS LAST`);
   return {
     relation: { fields: result, from: `(SELECT ${values}, ${kept} FROM ${filtered(shape, labelled)} f)` },
     orderBy: [
-      '_step',
-      '_sign',
-      ...[...columnsOf(keys?.fields ?? [], '_k'), ...ties].map((sql) => `${sql} NULLS LAST`),
+      ...(steps ? ['_step', '_sign', ...byKey] : [...byKey, '_sign']),
+      ...ties.map((sql) => `${sql} NULLS LAST`),
     ].join(', '),
+    shape,
   };
 }
 

@@ -1,72 +1,88 @@
-import { mapConcurrently, sumOf } from '../../../common/collections.js';
+import { mapConcurrently } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
-import type { Table, TableMetadata } from '../../../formats/table.js';
+import type { Field } from '../../../common/schema.js';
 import type { ChangedRows } from '../scan/changed-rows.js';
-import { type DataSlice, knownRowCount } from '../scan/slices.js';
-import type { ScanRequest, Session } from '../../sql/session.js';
+import type { DataSlice } from '../scan/slices.js';
+import type { Scan, Session } from '../../sql/session.js';
 import { allOf, columnsOf, sameValue, unionAll } from '../../sql/columns.js';
 import { type Pass, packCommits, rowsIn, splitCommit } from './passes.js';
 import { netByStep, repeatByNet } from './row-sql.js';
 
-export interface Reader {
+/** -1 for the removed rows, 1 for the added ones. */
+export type Sign = -1 | 1;
+
+/** Rows of two sides in one schema: before and after a commit, or of two tables. */
+export interface Comparison {
   readonly session: Session;
-  readonly table: Pick<Table, 'store'>;
-  readonly metadata: Pick<TableMetadata, 'schema' | 'matching'>;
+  readonly schema: readonly Field[];
+  /** Gives `c0…` and `_tag`. */
+  scan(slices: readonly DataSlice[], sign: Sign): Promise<Scan>;
+  /** How many rows that scan gives, or NaN where that is unknown. */
+  count(slices: readonly DataSlice[], sign: Sign): Promise<number>;
 }
+
+const MIN_PASS_ROWS = 2 ** 19;
+/** What a pass may spend on a value: many reads share the memory, and a join holds more than its values. */
+const BYTES_PER_VALUE = 64;
 
 /** Scratch tables of the signed rows that are left when each commit's equal removed and added rows cancel. */
 export async function diffRewrites(
-  reader: Reader,
+  comparison: Comparison,
   commits: readonly ChangedRows[],
-  passRows: number,
+  rowsInPass?: number,
 ): Promise<string[]> {
-  const { session, metadata } = reader;
+  const { session, schema } = comparison;
+  const passRows =
+    rowsInPass ?? Math.max(MIN_PASS_ROWS, session.memoryBytes / BYTES_PER_VALUE / schema.length);
   const isLarge = ({ removed, added }: ChangedRows): boolean => rowsIn(removed) + rowsIn(added) > passRows;
   const tables = await byGrouping(
-    reader,
+    comparison,
     packCommits(
       commits.filter((commit) => !isLarge(commit)),
       passRows,
     ),
   );
   for (const commit of commits.filter(isLarge)) {
-    const passes = splitCommit(session.dialect, metadata.schema, commit, passRows);
-    tables.push(...((await byJoining(reader, commit, passes)) ?? (await byGrouping(reader, passes))));
+    const passes = splitCommit(session.dialect, schema, commit, passRows);
+    tables.push(...((await byJoining(comparison, commit, passes)) ?? (await byGrouping(comparison, passes))));
   }
   return tables;
 }
 
-export function selectSigned({ metadata }: Reader, rows: string, condition = 'TRUE'): string {
-  return `SELECT ${columnsOf(metadata.schema).join(', ')}, abs(_tag) AS _step, CASE WHEN _tag < 0 THEN -1 ELSE 1 END AS _sign
+export function selectSigned(schema: readonly Field[], rows: string, condition = 'TRUE'): string {
+  return `SELECT ${columnsOf(schema).join(', ')}, abs(_tag) AS _step, CASE WHEN _tag < 0 THEN -1 ELSE 1 END AS _sign
     FROM ${rows} r WHERE ${condition}`;
-}
-
-export function requestFor({ table, metadata }: Reader, slices: readonly DataSlice[]): ScanRequest {
-  return { store: table.store, slices, fields: metadata.schema, matching: metadata.matching };
 }
 
 /** Stores a query over the pass's removed and added rows. */
 async function runPass(
-  reader: Reader,
+  comparison: Comparison,
   { slices, condition }: Pass,
   queryOf: (removed: string, added: string) => string,
 ): Promise<string> {
   // A scan for each side: within one commit its tag is then a constant, which costs nothing per row.
-  const sides = [true, false].map((removes) => slices.filter(({ tag = 0 }) => tag < 0 === removes));
-  const scans = await mapConcurrently(sides, 2, (side) => reader.session.scan(requestFor(reader, side)));
+  const scans = await mapConcurrently<Sign, Scan>([-1, 1], 2, (sign) =>
+    comparison.scan(
+      slices.filter(({ tag = 0 }) => Math.sign(tag) === sign),
+      sign,
+    ),
+  );
   try {
-    const [removed, added] = scans.map(({ from }) => selectSigned(reader, from, condition));
-    return await reader.session.materialize(queryOf(must(removed), must(added)));
+    const [removed, added] = scans.map(({ from }) => selectSigned(comparison.schema, from, condition));
+    return await comparison.session.materialize(queryOf(must(removed), must(added)));
   } finally {
     for (const scan of scans) scan.release();
   }
 }
 
 /** Grouping finds candidates by hash and then compares their values, so only truly equal rows cancel. */
-function byGrouping(reader: Reader, passes: readonly Pass[]): Promise<string[]> {
-  const [{ dialect }, { schema }] = [reader.session, reader.metadata];
+function byGrouping(comparison: Comparison, passes: readonly Pass[]): Promise<string[]> {
+  const {
+    session: { dialect },
+    schema,
+  } = comparison;
   return mapConcurrently(passes, 1, (pass) =>
-    runPass(reader, pass, (...sides) =>
+    runPass(comparison, pass, (...sides) =>
       repeatByNet(dialect, schema, netByStep(dialect, schema, `(${unionAll(sides)})`)),
     ),
   );
@@ -77,15 +93,13 @@ function byGrouping(reader: Reader, passes: readonly Pass[]): Promise<string[]> 
  * matches, which holds exactly when the pairs and each side's unmatched rows add up to that side. Undefined otherwise.
  */
 async function byJoining(
-  reader: Reader,
+  comparison: Comparison,
   { removed, added }: ChangedRows,
   passes: readonly Pass[],
 ): Promise<string[] | undefined> {
-  const { session } = reader;
-  const [{ dialect }, { schema }] = [session, reader.metadata];
-  const [removedRows = NaN, addedRows = NaN] = [removed, added].map((side) =>
-    sumOf(side, (slice) => knownRowCount(slice) ?? NaN),
-  );
+  const { session, schema } = comparison;
+  const { dialect } = session;
+  const [removedRows, addedRows] = [await comparison.count(removed, -1), await comparison.count(added, 1)];
   if (Number.isNaN(removedRows + addedRows)) return undefined;
 
   const same = allOf(schema.map((column, index) => sameValue(dialect, `a.c${index}`, `r.c${index}`, column)));
@@ -102,7 +116,7 @@ async function byJoining(
     `(SELECT ${columns.join(', ')} FROM (${adds}) a FULL JOIN (${removes}) r ON ${same} LIMIT ${removedRows + addedRows + 1})`;
   const tables = await mapConcurrently(passes, 1, (pass) =>
     runPass(
-      reader,
+      comparison,
       pass,
       (removes, adds) => `SELECT * FROM ${netByStep(dialect, schema, joined(removes, adds))} n`,
     ),

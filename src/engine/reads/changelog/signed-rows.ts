@@ -1,19 +1,26 @@
-import { groupBy } from '../../../common/collections.js';
+import { groupBy, sumOf } from '../../../common/collections.js';
+import type { Table, TableMetadata } from '../../../formats/table.js';
+import type { ScanRequest, Session } from '../../sql/session.js';
 import { CHANGE_TYPE } from '../scan/change-hints.js';
 import { checkedChangeType, signOf } from '../scan/change-types.js';
 import { type ChangedRows, changedRows } from '../scan/changed-rows.js';
-import type { DataSlice } from '../scan/slices.js';
+import { type DataSlice, knownRowCount } from '../scan/slices.js';
 import { columnsOf, unionAll } from '../../sql/columns.js';
 import { rowsIn } from './passes.js';
-import { diffRewrites, type Reader, requestFor, selectSigned } from './rewrites.js';
+import { type Comparison, diffRewrites, selectSigned } from './rewrites.js';
 import { signedColumns } from './row-sql.js';
 import type { Step } from './steps.js';
 
-const MIN_PASS_ROWS = 2 ** 19;
-/** What a pass may spend on a value: many reads share the memory, and a join holds more than its values. */
-const BYTES_PER_VALUE = 64;
 /** Where one side is this many times the other, too little can cancel to be worth grouping every row. */
 const LOPSIDED = 8;
+
+export interface Reader {
+  readonly session: Session;
+  readonly table: Pick<Table, 'store'>;
+  readonly metadata: Pick<TableMetadata, 'schema' | 'matching'>;
+  /** On `c0…`. It picks few rows, so they are gathered as they are and left to cancel later. */
+  readonly condition?: string | undefined;
+}
 
 export interface SignedRows {
   /** Undefined when the steps changed nothing. */
@@ -27,21 +34,25 @@ export interface SignedRows {
 export async function readSignedRows(
   reader: Reader,
   steps: readonly Step[],
-  passRows = passRowsOf(reader),
+  passRows?: number,
 ): Promise<SignedRows> {
-  const { session, table, metadata } = reader;
+  const { session, table, metadata, condition } = reader;
   const changes = steps.map((step) => (step.kind === 'diff' ? step.changes : []));
   const diffs = (await changedRows(session, table.store, metadata.matching, changes)).map(tagged);
-  const rewrites = diffs.filter(isRewrite);
-  const plain = diffs.filter((diff) => !isRewrite(diff));
+  const rewrites = condition === undefined ? diffs.filter(isRewrite) : [];
+  const plain = diffs.filter((diff) => !rewrites.includes(diff));
 
   const tables = await readRecorded(reader, steps);
   const hasRecorded = tables.length > 0;
   const plainSlices = plain.flatMap(({ removed, added }) => [...removed, ...added]);
   if (plainSlices.length > 0) {
-    tables.push(await session.gather(requestFor(reader, plainSlices), (rows) => selectSigned(reader, rows)));
+    tables.push(
+      await session.gather(requestFor(reader, plainSlices), (rows) =>
+        selectSigned(metadata.schema, rows, condition),
+      ),
+    );
   }
-  tables.push(...(await diffRewrites(reader, rewrites, passRows)));
+  tables.push(...(await diffRewrites(comparisonOf(reader), rewrites, passRows)));
 
   const selects = tables.map((name) => `SELECT ${signedColumns(metadata.schema)} FROM ${name}`);
   return {
@@ -51,8 +62,17 @@ export async function readSignedRows(
   };
 }
 
-function passRowsOf({ session, metadata }: Reader): number {
-  return Math.max(MIN_PASS_ROWS, session.memoryBytes / BYTES_PER_VALUE / metadata.schema.length);
+function requestFor({ table, metadata }: Reader, slices: readonly DataSlice[]): ScanRequest {
+  return { store: table.store, slices, fields: metadata.schema, matching: metadata.matching };
+}
+
+function comparisonOf(reader: Reader): Comparison {
+  return {
+    session: reader.session,
+    schema: reader.metadata.schema,
+    scan: (slices) => reader.session.scan(requestFor(reader, slices)),
+    count: (slices) => Promise.resolve(sumOf(slices, (slice) => knownRowCount(slice) ?? NaN)),
+  };
 }
 
 /** A slice's tag is its step, negated for removed rows. */
@@ -67,7 +87,10 @@ function isRewrite({ removed, added }: ChangedRows): boolean {
   return Math.min(...sizes) * LOPSIDED > Math.max(...sizes);
 }
 
-async function readRecorded({ session, table, metadata }: Reader, steps: readonly Step[]): Promise<string[]> {
+async function readRecorded(
+  { session, table, metadata, condition }: Reader,
+  steps: readonly Step[],
+): Promise<string[]> {
   const { schema } = metadata;
   const recorded = steps.flatMap((step, index) =>
     step.kind === 'recorded' ? [{ ...step, tag: index + 1 }] : [],
@@ -79,7 +102,8 @@ async function readRecorded({ session, table, metadata }: Reader, steps: readonl
     tables.push(
       await session.gather(
         { store: table.store, slices, fields: [...schema, CHANGE_TYPE], matching },
-        (rows) => `SELECT ${columnsOf(schema).join(', ')}, _tag AS _step, ${sign} AS _sign FROM ${rows} r`,
+        (rows) =>
+          `SELECT ${columnsOf(schema).join(', ')}, _tag AS _step, ${sign} AS _sign FROM ${rows} r${condition ? ` WHERE ${condition}` : ''}`,
       ),
     );
   }

@@ -1,5 +1,5 @@
 import { indexOfColumn } from '../../../common/schema.js';
-import type { ParquetFile } from '../../../formats/data-file.js';
+import type { DataFile, ParquetFile } from '../../../formats/data-file.js';
 import type {
   ColumnMatching,
   Commit,
@@ -26,6 +26,8 @@ export interface HistoryView {
   readonly table: Table;
   readonly metadata: TableMetadata;
   readonly presence: FilePresence;
+  /** Given when only some rows matter. Other files are left out of the steps, and may be gone. */
+  readonly mayHold?: ((file: DataFile) => boolean) | undefined;
 }
 
 export function readableIn({ metadata }: HistoryView, written: TableMetadata): boolean {
@@ -34,7 +36,7 @@ export function readableIn({ metadata }: HistoryView, written: TableMetadata): b
 
 /** The cheapest way to read the commit that is still there; undefined if there is none. */
 export async function stepOf(view: HistoryView, commit: Commit): Promise<Step | undefined> {
-  const { table, metadata, presence } = view;
+  const { table, metadata, presence, mayHold } = view;
   const { info } = commit;
   const written = await unlessGone(commit.metadata());
   if (!written || !readableIn(view, written)) return undefined;
@@ -42,6 +44,11 @@ export async function stepOf(view: HistoryView, commit: Commit): Promise<Step | 
   const mayBeRecorded = [written, metadata].every(
     ({ schema }) => indexOfColumn(schema, CHANGE_TYPE.name) < 0,
   );
+
+  const matters = (change: FileChange): boolean => !mayHold || statesOf(change).some(mayHold);
+  // Recorded changes have no statistics, but the commit's data files do.
+  if (mayHold && (await unlessGone(commit.content()))?.files.some(matters) === false)
+    return { info, kind: 'diff', changes: [] };
 
   const hints = changeHintsOf(table.location, info);
   if (mayBeRecorded && hints && (await presence.hasAll(hints.files))) {
@@ -54,6 +61,6 @@ export async function stepOf(view: HistoryView, commit: Commit): Promise<Step | 
     // Other writers give `_change_type` no field id.
     return { info, kind: 'recorded', files: content.changeFiles, matching: 'name' };
   }
-  const present = await presence.hasAll(content.files.flatMap(statesOf));
-  return present ? { info, kind: 'diff', changes: content.files } : undefined;
+  const changes = content.files.filter(matters);
+  return (await presence.hasAll(changes.flatMap(statesOf))) ? { info, kind: 'diff', changes } : undefined;
 }

@@ -4,12 +4,12 @@ import { formatTimestamp } from '../../../common/time.js';
 import type { EngineContext } from '../../context/context.js';
 import type { ChangelogRequest } from '../../requests/index.js';
 import type { Session } from '../../sql/session.js';
-import { sameValue } from '../../sql/columns.js';
+import { isChanged } from '../scan/updates.js';
 import { type Changelog, computeChangelog } from './changelog.js';
-import { pairColumns, sameColumns } from './identifiers.js';
 import { endsOf } from './open-changelog.js';
 import type { Attribution } from './range.js';
-import { CHANGE_COLUMNS, CHANGE_TYPES, type ChangeType } from './result.js';
+import { CHANGE_TYPES, type ChangeRows, type ChangeType, dataFields } from './result.js';
+import { updatePairs } from './view.js';
 
 export interface ChangeCounts {
   readonly total: number;
@@ -28,7 +28,6 @@ export interface ChangelogSummary extends ChangeCounts {
   readonly attribution: Attribution;
   /** Only commits with changes, oldest first. */
   readonly by_commit: readonly CommitCounts[];
-  /** For each column that some update changed, how many did. */
   readonly by_column: Readonly<Record<string, number>>;
 }
 
@@ -41,18 +40,35 @@ export async function summarizeChangelog(
   const session = await ctx.duckdb.openSession({ signal, workload: 'read' });
   try {
     const changelog = await computeChangelog(session, table, request);
-    const counts = await countChanges(session, changelog);
+    const counts = await countByCommit(session, changelog);
     return { ...endsOf(changelog), ...counts, by_column: await countChangedColumns(session, changelog) };
   } finally {
     await session.close();
   }
 }
 
-export async function countChanges(
+export async function countChanges(session: Session, { relation, shape }: ChangeRows): Promise<ChangeCounts> {
+  const rows = await session.query(
+    `SELECT c${dataFields(shape).length}, count(*) FROM ${relation.from} r GROUP BY 1`,
+  );
+  return countsOf(rows.map(([type, count]) => ({ type, count: Number(count) })));
+}
+
+function countsOf(cells: readonly { readonly type: unknown; readonly count: number }[]): ChangeCounts {
+  const total = (some: typeof cells): number => sumOf(some, ({ count }) => count);
+  return {
+    total: total(cells),
+    by_change_type: Object.fromEntries(
+      CHANGE_TYPES.map((name) => [name, total(cells.filter(({ type }) => type === name))]),
+    ) as Record<ChangeType, number>,
+  };
+}
+
+async function countByCommit(
   session: Session,
-  { relation, steps }: Changelog,
+  { relation, shape, steps }: Changelog,
 ): Promise<ChangeCounts & Pick<ChangelogSummary, 'by_commit'>> {
-  const first = relation.fields.length - CHANGE_COLUMNS.length;
+  const first = dataFields(shape).length;
   const group = `_step, c${first}, c${first + 1}`;
   const rows = await session.query(
     `SELECT ${group}, count(*) FROM ${relation.from} r GROUP BY ${group} ORDER BY _step`,
@@ -63,13 +79,6 @@ export async function countChanges(
     ordinal: Number(ordinal),
     count: Number(count),
   }));
-  const total = (some: typeof cells): number => sumOf(some, ({ count }) => count);
-  const countsOf = (some: typeof cells): ChangeCounts => ({
-    total: total(some),
-    by_change_type: Object.fromEntries(
-      CHANGE_TYPES.map((name) => [name, total(some.filter(({ type }) => type === name))]),
-    ) as Record<ChangeType, number>,
-  });
   const byCommit = [...groupBy(cells, ({ step }) => step)].map(([step, own]) => {
     const { id, timestamp } = must(steps[step - 1]).info;
     return {
@@ -82,21 +91,18 @@ export async function countChanges(
   return { ...countsOf(cells), by_commit: byCommit };
 }
 
-async function countChangedColumns(
+/** For each column that some update changed, how many did. */
+export async function countChangedColumns(
   session: Session,
-  { relation, shape }: Changelog,
+  changes: ChangeRows,
 ): Promise<Record<string, number>> {
-  const columns = relation.fields.slice(0, -CHANGE_COLUMNS.length);
-  if (!shape.keys || columns.length === 0) return {};
+  const columns = dataFields(changes.shape);
+  if (!changes.shape.keys || columns.length === 0) return {};
+  const pairs = updatePairs(changes, changes.shape.keys);
   const differences = columns.map(
-    (column, index) =>
-      `count(CASE WHEN NOT ${sameValue(session.dialect, `b.c${index}`, `a.c${index}`, column)} THEN 1 END)`,
+    (_, index) => `count(CASE WHEN ${isChanged(session.dialect, columns, pairs, index)} THEN 1 END)`,
   );
-  const half = (sign: number): string =>
-    `(SELECT * FROM ${relation.from} r WHERE _paired AND _sign = ${sign})`;
-  const [counts = []] = await session.query(
-    `SELECT ${differences.join(', ')} FROM ${half(-1)} b JOIN ${half(1)} a ON ${sameColumns(pairColumns(shape.keys), 'b', 'a')}`,
-  );
+  const [counts = []] = await session.query(`SELECT ${differences.join(', ')} FROM ${pairs.from}`);
   const entries = columns.map(({ name }, index) => [name, Number(counts[index])] as const);
   return Object.fromEntries(entries.filter(([, count]) => count > 0));
 }

@@ -15,29 +15,42 @@ interface Check {
   readonly tally: KeyTally;
 }
 
-/**
- * Only the end is read: a key's rows at the start are those at the end less its net change. Without a start,
- * the changes add up to the whole of the end.
- */
+/** Without a start, the changes add up to the whole of the end, which then need not be read. */
 export async function verifyUnique(
   session: Session,
   check: Check & { readonly hasStart: boolean },
 ): Promise<void> {
-  const { keys, tally, hasStart } = check;
-  const key = columnsOf(keys.fields, '_k').join(', ');
-  const changed = `SELECT ${key}, ${hasStart ? '0' : '_added - _removed'} AS _held, _added - _removed AS _net FROM ${tally.table}`;
-  const held = hasStart
+  const held = check.hasStart
     ? await changedKeysAtEnd(session, check).catch((error: unknown) => explainGone(error, check))
     : undefined;
+  await refuseRepeatedKeys(
+    session,
+    { ...check, held },
+    (example) =>
+      `identifier_columns do not identify a row: the changed key ${example} is on several rows at one end of ` +
+      'the range. Name more columns, leave identifier_columns out, or set verify_unique=false.',
+  );
+}
+
+/**
+ * `held` is a scratch table with a row `_k0…` for each row at the end that has a changed key. Only the end is
+ * needed: a key's rows at the start are those less its net change.
+ */
+export async function refuseRepeatedKeys(
+  session: Session,
+  check: Pick<Check, 'keys' | 'tally'> & { readonly hasStart: boolean; readonly held: string | undefined },
+  explain: (example: string) => string,
+): Promise<void> {
+  const { keys, tally, hasStart, held } = check;
+  const key = columnsOf(keys.fields, '_k').join(', ');
+  const changed = `SELECT ${key}, ${hasStart ? '0' : '_added - _removed'} AS _held, _added - _removed AS _net FROM ${tally.table}`;
   const counted = held ? `${changed} UNION ALL SELECT ${key}, 1, 0 FROM ${held}` : changed;
   await refuseKeys(
     session,
     `(SELECT ${key} FROM (${counted}) k GROUP BY ${key} HAVING sum(_held) > 1 OR sum(_held) - sum(_net) > 1) d`,
     keyColumns(keys),
     'duplicate_identifiers',
-    (example) =>
-      `identifier_columns do not identify a row: the changed key ${example} is on several rows at one end of ` +
-      'the range. Name more columns, leave identifier_columns out, or set verify_unique=false.',
+    explain,
   );
   if (held) await session.drop(held);
 }
@@ -84,7 +97,7 @@ async function explainGone(error: unknown, { table, end }: Check): Promise<never
   );
 }
 
-function keyColumns({ fields }: Identifiers): KeyColumn[] {
+export function keyColumns({ fields }: Identifiers): KeyColumn[] {
   return fields.map((field, index) => ({ sql: `_k${index}`, field }));
 }
 

@@ -9,7 +9,7 @@ import { fingerprint } from '../scan/fingerprint.js';
 import { liveSlices } from '../scan/live-rows.js';
 import { countRows, narrowSlice } from '../scan/slices.js';
 import type { LocalSession, FileSlice } from '../../sql/session.js';
-import { named } from '../../sql/columns.js';
+import { named, unionAll } from '../../sql/columns.js';
 import { encodedRows, type RowPart } from './encoded-rows.js';
 import { rangeOf } from './relation-rows.js';
 import type { RowSet } from './row-set.js';
@@ -29,7 +29,13 @@ export interface RowFilter {
   passesAll(file: DataFile): boolean;
 }
 
-/** The live rows of some files, in file order. */
+export interface SortKey {
+  /** Among the scanned fields. */
+  readonly index: number;
+  readonly direction: string;
+}
+
+/** The live rows of some files, in file order unless another is given. */
 export interface FileRows {
   readonly store: ObjectStore;
   readonly matching: ColumnMatching;
@@ -38,6 +44,7 @@ export interface FileRows {
   /** The result's columns, and where each is among the scanned. */
   readonly shown: readonly { readonly field: Field; readonly index: number }[];
   readonly filter?: RowFilter | undefined;
+  readonly order?: readonly SortKey[] | undefined;
   /** Equal for two results only if each file gives both the same rows. */
   readonly countKey: string;
 }
@@ -46,8 +53,8 @@ export interface FileRows {
 export function fileRowSet(session: LocalSession, rows: FileRows): RowSet {
   return encodedRows(session, {
     fields: rows.shown.map(({ field }) => field),
-    all: () => allParts(session, rows),
-    range: (offset, count) => rangeParts(session, rows, offset, count),
+    all: () => (rows.order ? sortedParts(session, rows) : allParts(session, rows)),
+    range: (offset, count) => (rows.order ? sortedParts : rangeParts)(session, rows, offset, count),
   });
 }
 
@@ -86,6 +93,40 @@ async function* allParts(session: LocalSession, rows: FileRows): AsyncGenerator<
     const slices = await liveSlices(session, rows.store, rows.matching, files);
     yield* scanned(session, rows, slices, (part) => ({ ...part, isAll: batches.length === 1 }));
   }
+}
+
+/** Ties stay in file order. For a page, only the rows up to its end are kept of each batch. */
+async function* sortedParts(
+  session: LocalSession,
+  rows: FileRows,
+  offset = 0,
+  count?: number,
+): AsyncGenerator<RowPart> {
+  const { store, matching, scanned: fields, shown, filter, order = [] } = rows;
+  const keys = order.map(({ index }) => session.dialect.comparable(`s.c${index}`, must(fields[index]).type));
+  const columns = [...named(shown.map(({ index }) => `s.c${index}`)), ...named(keys, '_sort')].join(', ');
+  const orderBy = [...order.map(({ direction }, at) => `_sort${at} ${direction}`), '_batch', FILE_ORDER].join(
+    ', ',
+  );
+  const kept: string[] = [];
+  for (const files of batchesOf(rows.files)) {
+    const scan = await session.scan({
+      store,
+      matching,
+      fields,
+      slices: await liveSlices(session, store, matching, files),
+    });
+    const from = `(SELECT ${columns}, ${kept.length} AS _batch, _file, _pos FROM (SELECT * FROM ${scan.from} s WHERE ${filter?.sql ?? 'TRUE'}) s)`;
+    const best = count === undefined ? from : rangeOf({ from, orderBy }, 0, offset + count).from;
+    kept.push(await session.materialize(`SELECT * FROM ${best} b`).finally(() => scan.release()));
+  }
+  if (kept.length === 0) return;
+  const whole = {
+    from: `(${unionAll(kept.map((table) => `SELECT * FROM ${table}`))})`,
+    orderBy,
+    isAll: true,
+  };
+  yield count === undefined ? whole : rangeOf(whole, offset, count);
 }
 
 async function* rangeParts(

@@ -4,7 +4,8 @@ import { floorDiv, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../
 import type { DataFile } from '../../../formats/data-file.js';
 import type { TableMetadata } from '../../../formats/table.js';
 import { type HistoryColumns, historyColumnsOf, isOpen, periodLiteral } from '../scan/history-columns.js';
-import type { HistoryColumnOptions } from '../../requests/index.js';
+import { compilePredicate, fileMatcher } from '../../sql/expressions/index.js';
+import type { HistoryColumnOptions, RowsOptions } from '../../requests/index.js';
 import type { ScannedColumns } from '../scan/scanned-columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 
@@ -12,6 +13,23 @@ import type { Dialect } from '../../sql/dialect.js';
 export interface Condition {
   readonly sql: string;
   verdict(file: DataFile): 'none' | 'some' | 'all';
+}
+
+/** The conditions of `as_of` and `where`, on the scanned columns. */
+export function conditionsOf(
+  dialect: Dialect,
+  metadata: TableMetadata,
+  request: Pick<RowsOptions, 'where' | 'as_of'> & HistoryColumnOptions,
+  now: Micros,
+  columns: ScannedColumns,
+): Condition[] {
+  const { where, as_of: asOf } = request;
+  const fields = metadata.schema;
+  const conditions = asOf === undefined ? [] : [asOfCondition(dialect, metadata, asOf, request, columns)];
+  if (where === undefined) return conditions;
+  const relations = [{ fields, sql: (index: number) => `c${columns.use(index)}` }];
+  const { sql } = compilePredicate(where, 'where', { dialect, now, relations });
+  return [...conditions, { sql: `(${sql})`, verdict: fileMatcher(where, fields, { dialect, now }) }];
 }
 
 /** The same history columns, as they lie among the scanned ones. */

@@ -1,13 +1,12 @@
 import { hasCode, must } from '../../../common/errors.js';
-import { detached, requireColumn } from '../../../common/schema.js';
+import { detached, type Field, indexOfColumn, requireColumn } from '../../../common/schema.js';
 import { type Micros, nowMicros } from '../../../common/time.js';
 import type { DataFile } from '../../../formats/data-file.js';
 import type { Snapshot, Table, TableMetadata } from '../../../formats/table.js';
 import { historyGone } from '../changelog/oldest-usable.js';
 import type { EngineContext } from '../../context/context.js';
 import { duckdbDialect } from '../../runtimes/duckdb/duckdb-dialect.js';
-import { compilePredicate, fileMatcher } from '../../sql/expressions/index.js';
-import { type FileRows, fileRowSet } from '../output/file-rows.js';
+import { type FileRows, fileRowSet, type SortKey } from '../output/file-rows.js';
 import { withReadSession } from '../output/relation-rows.js';
 import type { RowSet } from '../output/row-set.js';
 import type { RowsRequest } from '../../requests/index.js';
@@ -17,7 +16,7 @@ import { decodePin, encodePin, type Pin, pinnedSnapshot, pinOf, snapshotAt } fro
 import { ScannedColumns } from '../scan/scanned-columns.js';
 import { byLocation } from '../scan/slices.js';
 import { allOf } from '../../sql/columns.js';
-import { asOfCondition, type Condition } from './as-of.js';
+import { conditionsOf } from './as-of.js';
 
 export interface OpenRows {
   readonly rows: RowSet;
@@ -76,7 +75,7 @@ function planRows(
 ): FileRows {
   const { schema, matching } = metadata;
   const columns = new ScannedColumns(schema);
-  const conditions = conditionsOf(metadata, request, now, columns);
+  const conditions = conditionsOf(duckdbDialect, metadata, request, now, columns);
   const sql = allOf(conditions.map((condition) => condition.sql));
   const passesAll = (file: DataFile): boolean =>
     conditions.every((condition) => condition.verdict(file) === 'all');
@@ -88,7 +87,9 @@ function planRows(
     field: detached(must(schema[index])),
     index: columns.use(index),
   }));
+  const order = request.order_by?.map((term) => sortKeyOf(term, schema, columns));
   return {
+    order,
     store: table.store,
     matching,
     files: files
@@ -101,21 +102,14 @@ function planRows(
   };
 }
 
-function conditionsOf(
-  metadata: TableMetadata,
-  request: RowsRequest,
-  now: Micros,
-  columns: ScannedColumns,
-): Condition[] {
-  const { where, as_of: asOf } = request;
-  const fields = metadata.schema;
-  const conditions =
-    asOf === undefined ? [] : [asOfCondition(duckdbDialect, metadata, asOf, request, columns)];
-  if (where === undefined) return conditions;
-  const relations = [{ fields, sql: (index: number) => `c${columns.use(index)}` }];
-  const { sql } = compilePredicate(where, 'where', { dialect: duckdbDialect, now, relations });
-  return [
-    ...conditions,
-    { sql: `(${sql})`, verdict: fileMatcher(where, fields, { dialect: duckdbDialect, now }) },
-  ];
+/** `total desc`. A column whose own name ends in such a word is taken as it is. */
+function sortKeyOf(term: string, schema: readonly Field[], columns: ScannedColumns): SortKey {
+  const [, name = term, direction = 'ASC', nulls = 'LAST'] =
+    (indexOfColumn(schema, term) < 0 &&
+      /^`?(.+?)`?(?:\s+(asc|desc))?(?:\s+nulls\s+(first|last))?$/is.exec(term)) ||
+    [];
+  return {
+    index: columns.use(requireColumn(schema, name, 'order_by')),
+    direction: `${direction} NULLS ${nulls}`,
+  };
 }

@@ -1,5 +1,5 @@
 import { must, VarveError } from '../../../common/errors.js';
-import { type Field, indexOfColumn, isTemporal } from '../../../common/schema.js';
+import { type Field, indexOfColumn, isTemporal, sameName } from '../../../common/schema.js';
 import { floorDiv, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../common/time.js';
 import { typeName } from '../../../common/type-names.js';
 import type { TableMetadata } from '../../../formats/table.js';
@@ -84,6 +84,22 @@ export function historyColumnsOf(
           ),
     openEnd: parseOpenEnd({ ...stored, ...withoutUndefined(options) }.default_expiry_value),
   };
+}
+
+/** Undefined for a table without period columns. Whoever wrote it, those make it a history. */
+export function findHistoryColumns(
+  metadata: Pick<TableMetadata, 'schema' | 'properties'>,
+  options: HistoryColumnOptions,
+): HistoryColumns | undefined {
+  const { effective, expiry } = historyNames(options, storedSettings(metadata.properties));
+  const isPeriod = (name: string): boolean =>
+    metadata.schema.some((column) => sameName(column.name, name) && isTemporal(column.type));
+  return isPeriod(effective) && isPeriod(expiry) ? historyColumnsOf(metadata, options) : undefined;
+}
+
+/** The columns that say when a version held, as against what it was. */
+export function historyIndexes({ effective, expiry, current, version }: HistoryColumns): number[] {
+  return [effective, expiry, current, version].filter((index) => index !== undefined);
 }
 
 export function parseOpenEnd(text: string | null | undefined): Micros | null {

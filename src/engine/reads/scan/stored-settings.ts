@@ -1,5 +1,7 @@
 import { VarveError } from '../../../common/errors.js';
+import { indexOfColumn } from '../../../common/schema.js';
 import { parseTimestamp } from '../../../common/time.js';
+import type { TableMetadata } from '../../../formats/table.js';
 import type { MergeOptions } from '../../requests/index.js';
 
 const LISTS = ['business_keys', 'sequence_by'] as const;
@@ -40,6 +42,14 @@ export function storedSettings(properties: Readonly<Record<string, string>>): St
     if (text !== undefined) settings[name] = parseNames(text);
   }
   return settings as StoredSettings;
+}
+
+export const DEFAULT_HASH = 'row_hash';
+
+/** Where the hash of a row's tracked values is among the table's columns, or -1. */
+export function hashColumnOf({ schema, properties }: Pick<TableMetadata, 'schema' | 'properties'>): number {
+  const { hash_col = DEFAULT_HASH } = storedSettings(properties);
+  return hash_col === null ? -1 : indexOfColumn(schema, hash_col);
 }
 
 /** Someone who sets the property by hand is likely to write a plain list. */

@@ -10,7 +10,7 @@ import type { LocalFile } from '../local/local-file.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { fileOfRow, placeOfRow, rowNumber } from '../row-numbers.js';
 import { type Sieve, sift, type TextRow } from '../sift.js';
-import { commonType } from '../unite.js';
+import { commonType } from '../../sql/common-type.js';
 import type { Cell, AmbiguityHandler } from '../values/cell.js';
 import { cellReader } from './cell-reader.js';
 import { type CsvColumn, CsvFile } from './csv-file.js';

@@ -18,7 +18,7 @@ import type { JsonRecord, JsonRecords } from '../json/json-rows.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { rowNumber } from '../row-numbers.js';
 import { unavailableFlag } from '../source-rows.js';
-import { commonType } from '../unite.js';
+import { commonType } from '../../sql/common-type.js';
 import type { Cell } from '../values/cell.js';
 import { BareColumn } from './bare-column.js';
 import { connectType, decodeBySchema, nameOf } from './connect-schema.js';

@@ -2,13 +2,12 @@ import { BOOLEAN, field, type Field, indexOfColumn, LONG, TIMESTAMP } from '../.
 import type { Table } from '../../../../formats/table.js';
 import { historyNames, type HistoryNames } from '../../../reads/scan/history-columns.js';
 import {
+  DEFAULT_HASH,
   requireSameSettings,
   settingsProperties,
   storedSettings,
 } from '../../../reads/scan/stored-settings.js';
 import type { MergeSpec } from './merge-spec.js';
-
-const DEFAULT_HASH = 'row_hash';
 
 /** The request's settings, checked against the table's and completed from them. */
 export interface MergeSettings {
