@@ -5,6 +5,7 @@ import { RestCatalog } from '../formats/iceberg/rest/rest-catalog.js';
 import { TableDirectory } from '../formats/table-directory.js';
 import { createStore, type S3Settings } from '../storage/create-store.js';
 import { isRemote } from '../storage/location.js';
+import { withCallersRights } from '../storage/with-rights.js';
 import type { EngineContext, EngineEvents, EngineLimits } from '../engine/context/context.js';
 import { closeKafkaClients } from '../engine/pipelines/kafka/open-topic.js';
 import { DuckDbEngine } from '../engine/runtimes/duckdb/duckdb-engine.js';
@@ -29,7 +30,7 @@ export interface EngineSettings {
 export async function createEngineContext(settings: EngineSettings): Promise<EngineContext> {
   const { warehouse, connections = new Map(), limits, events, registeredLocation } = settings;
   const allowed = [warehouse, ...settings.allowedLocations];
-  const store = createStore({ allowed, s3: settings.s3 });
+  const store = withCallersRights(createStore({ allowed, s3: settings.s3 }));
   const duckdb = await DuckDbEngine.start({
     stateDir: settings.stateDir,
     memoryLimitBytes: settings.memoryLimitBytes,

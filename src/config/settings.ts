@@ -1,6 +1,7 @@
 import { totalmem } from 'node:os';
 import { connections } from './connections.js';
 import { Environment, type Variables } from './environment.js';
+import { namedKeys } from './named-keys.js';
 import * as parse from './parsers.js';
 
 export type Settings = Readonly<ReturnType<typeof readSettings>>;
@@ -20,13 +21,19 @@ function availableMemory(): number {
 function readAccess(env: Environment) {
   const host = env.withDefault('VARVE_HOST', parse.text, '127.0.0.1');
   const keys = env.optional('VARVE_API_KEYS', parse.apiKeys) ?? [];
+  const named = env.withDefault('VARVE_ACCESS', namedKeys, '[]');
   const anonymous = env.withDefault('VARVE_ALLOW_ANONYMOUS', parse.flag, 'false');
   env.require(
-    isLoopback(host) || keys.length > 0 || anonymous,
-    `VARVE_HOST=${host} lets other machines in. Set VARVE_API_KEYS, or VARVE_ALLOW_ANONYMOUS=true if anyone may read and write.`,
+    isLoopback(host) || keys.length + named.length > 0 || anonymous,
+    `VARVE_HOST=${host} lets other machines in. Set VARVE_API_KEYS or VARVE_ACCESS, or VARVE_ALLOW_ANONYMOUS=true if anyone may read and write.`,
   );
   const hostNames = parse.listOf((name) => name.toLowerCase());
-  return { host, keys, allowedHosts: env.withDefault('VARVE_ALLOWED_HOSTS', hostNames, '') };
+  return {
+    host,
+    keys,
+    namedKeys: named,
+    allowedHosts: env.withDefault('VARVE_ALLOWED_HOSTS', hostNames, ''),
+  };
 }
 
 function readWebhooks(env: Environment) {

@@ -14,8 +14,8 @@ export {
 } from './commit/write-result.js';
 export { requireEngine } from './context/choose-engine.js';
 export { ENGINE, type EngineContext, type EngineEvents } from './context/context.js';
-export { detachedRun, type JobBase, type JobRun } from './context/job-run.js';
-export { jobFolder } from './context/warehouse-layout.js';
+export { detachedRun, type JobBase, type JobRun, type Proposed } from './context/job-run.js';
+export { jobFolder, ownFolder } from './context/warehouse-layout.js';
 export { checkAlter, runAlter } from './operations/alter/alter.js';
 export { runAudit } from './operations/audit/audit.js';
 export { runDelete } from './operations/edit/delete-job.js';
@@ -24,12 +24,15 @@ export { runWriteJob } from './operations/edit/write-job.js';
 export { resolveMerge } from './operations/merge/spec/merge-spec.js';
 export { runApply, runUpsert } from './operations/merge/run-merge.js';
 export { countIndependent, groupKeyOf, runGroup, wantsGroups } from './operations/group/group-commit.js';
+export { approveProposal, passOverProposal } from './operations/review/approve.js';
+export { stale } from './operations/review/moved-rows.js';
 export { dueVacuumCutoff, isOptimizeDue, wantsUpkeep } from './operations/upkeep/due-upkeep.js';
 export { runOptimize } from './operations/upkeep/optimize.js';
 export { runPurge } from './operations/upkeep/purge.js';
 export { runRestore } from './operations/upkeep/restore.js';
 export { requireSafeRetention, runVacuum } from './operations/upkeep/vacuum.js';
 export { checkPipeline, inFlow } from './pipelines/check-pipeline.js';
+export { requireDeclaredRights } from './pipelines/declared-rights.js';
 export { pinStartingOffsets } from './pipelines/kafka-reader.js';
 export {
   checkMirror,
@@ -43,7 +46,8 @@ export {
 } from './pipelines/mirrors/mirror.js';
 export { slotName } from './pipelines/mirrors/postgres-mirror.js';
 export { openReader } from './pipelines/readers.js';
-export { runFlow } from './pipelines/run-flow.js';
+export { rewindPipeline } from './pipelines/rewind.js';
+export { batchRun, runFlow } from './pipelines/run-flow.js';
 export { watchIdle } from './pipelines/idle-watch.js';
 export { flowStandings } from './pipelines/standing.js';
 export { createDeclaredTarget, resetFlows } from './pipelines/target.js';

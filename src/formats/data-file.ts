@@ -99,3 +99,8 @@ export function isOwnDataFile(location: string): boolean {
     location,
   );
 }
+
+/** Equal for two states of a file only if they hold the same live rows. */
+export function fileIdentity(file: DataFile): string {
+  return `${file.location}\n${file.deletes?.id ?? ''}`;
+}

@@ -1,6 +1,7 @@
 import { mapConcurrently } from '../common/collections.js';
 import { VarveError } from '../common/errors.js';
 import { suggestion } from '../common/suggestion.js';
+import { hasRight, requireRight, withoutCaller } from '../storage/caller.js';
 import { baseName, canonicalLocation, joinLocation, looksLikeLocation } from '../storage/location.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { requireFreeFolder } from './folder-contents.js';
@@ -54,7 +55,14 @@ export async function requireTable(handle: TableHandle): Promise<Table> {
 export class TableDirectory {
   constructor(private readonly options: TableDirectoryOptions) {}
 
+  /** Every table that a request or a job names passes here, and so is checked against the caller's rights. */
   async resolve(reference: string): Promise<TableHandle> {
+    const handle = await withoutCaller(() => this.locate(reference));
+    requireRight('read', 'table', handle.key, reference);
+    return handle;
+  }
+
+  private async locate(reference: string): Promise<TableHandle> {
     if (looksLikeLocation(reference)) return this.atLocation(reference, canonicalLocation(reference));
     const parts = tableNameParts(reference);
     const { catalogs, registeredLocation, warehouse } = this.options;
@@ -81,10 +89,12 @@ export class TableDirectory {
   async listCatalog(name: string): Promise<string[]> {
     const catalog = this.options.catalogs.get(name);
     if (!catalog) throw this.unknownCatalog(name);
-    return (await catalog.list()).map((table) => `${name}.${table.namespace}.${table.name}`);
+    return (await catalog.list())
+      .map((table) => `${name}.${table.namespace}.${table.name}`)
+      .filter((table) => hasRight('read', 'table', table));
   }
 
-  /** The tables under the warehouse, found by their metadata folders without opening them. */
+  /** The tables under the warehouse that the caller may read, found by their metadata folders without opening them. */
   async listWarehouse(): Promise<{ name: string; location: string; format: FormatName }[]> {
     const { store, warehouse } = this.options;
     const visit = async (location: string, parts: string[]): ReturnType<TableDirectory['listWarehouse']> => {
@@ -98,7 +108,8 @@ export class TableDirectory {
       );
       return below.flat();
     };
-    return visit(warehouse, []);
+    const found = await withoutCaller(() => visit(warehouse, []));
+    return found.filter(({ location }) => hasRight('read', 'table', location));
   }
 
   private unknownCatalog(name: string): VarveError {

@@ -4,6 +4,14 @@ import { parseJson, stringifyJson } from '../common/json.js';
 import { formatInstant } from '../common/time.js';
 import { Database, type Sql } from './database/database.js';
 import type { Job, JobKind, JobOptions, JobStatus, LogLine, MirrorFaults, Outcome } from './job.js';
+import {
+  currentActor,
+  currentRights,
+  hasRight,
+  type Named,
+  namedSoFar,
+  requireRight,
+} from '../storage/caller.js';
 
 export interface JobRow {
   readonly id: string;
@@ -13,6 +21,9 @@ export interface JobRow {
   readonly table_key: string;
   /** Equal for jobs that may share a commit. */
   readonly group_key: string | null;
+  readonly actor: string | null;
+  /** The tables and folders that it names, as JSON. Null if no key had a name when it was sent. */
+  readonly named: string | null;
   readonly status: JobStatus;
   readonly progress: number;
   readonly attempts: number;
@@ -34,6 +45,8 @@ export interface JobFilter {
   /** The `next` of the page before. */
   readonly before?: number;
   readonly limit: number;
+  /** From `visibleNames`. */
+  readonly named?: readonly string[];
 }
 
 interface Documents {
@@ -52,7 +65,7 @@ export function toJob(row: JobRow, request?: JobOptions, outcome?: Outcome): Job
     id: row.id,
     kind: row.kind,
     target: row.target,
-    actor: null,
+    actor: row.actor,
     status: row.status,
     done: row.ended_at !== null,
     progress: row.progress,
@@ -69,6 +82,24 @@ export function toJob(row: JobRow, request?: JobOptions, outcome?: Outcome): Job
   };
 }
 
+function notFound(id: string): never {
+  throw new VarveError(
+    'job_not_found',
+    `There is no job ${JSON.stringify(id)}. It may have expired or been deleted; GET /v1/jobs lists the rest.`,
+  );
+}
+
+function namesIn(named: string | null): Named[] {
+  return JSON.parse(named ?? '[]') as Named[];
+}
+
+/** A job's request, errors, logs and kept rows may quote any table or file that it names. */
+function isVisible(named: string | null): boolean {
+  const entries = namesIn(named);
+  if (entries.length === 0) return currentRights()?.hasAll('read') ?? true;
+  return entries.every(([use, place]) => hasRight('read', use, place));
+}
+
 /** Reads jobs, and keeps their documents. */
 @Injectable()
 export class JobStore {
@@ -78,11 +109,47 @@ export class JobStore {
     const [row] = UUID.test(id)
       ? await this.database.query<JobRow>('SELECT * FROM varve.jobs WHERE id = $1', [id])
       : [];
-    if (row) return row;
-    throw new VarveError(
-      'job_not_found',
-      `There is no job ${JSON.stringify(id)}. It may have expired or been deleted; GET /v1/jobs lists the rest.`,
+    return row ?? notFound(id);
+  }
+
+  /** A job that the caller may not see is not there. What the caller goes on to start counts as naming all that it named. */
+  async visibleRow(id: string): Promise<JobRow> {
+    const row = await this.row(id);
+    if (!isVisible(row.named)) notFound(id);
+    for (const [use, place] of namesIn(row.named)) requireRight('read', use, place);
+    return row;
+  }
+
+  /** To cancel or delete another's job takes the right to write its table, or a mirror's tables. */
+  async requireControl(id: string): Promise<void> {
+    const { actor, kind, table_key, target, named } = await this.visibleRow(id);
+    if (actor !== null && actor === currentActor()) return;
+    const isMirrors = table_key.startsWith('mirror/') && named !== null;
+    const tables = isMirrors
+      ? namesIn(named).filter(([use]) => use === 'table')
+      : [['table', table_key] as const];
+    for (const [use, place] of tables)
+      requireRight('write', use, place, `${target}, which this ${kind} job is on`);
+  }
+
+  /** The values of `named` with which the caller may see a job. Undefined is all. */
+  async visibleNames(): Promise<string[] | undefined> {
+    if (currentRights()?.hasAll('read') ?? true) return undefined;
+    const rows = await this.database.query<{ named: string }>(
+      'SELECT DISTINCT named FROM varve.jobs WHERE named IS NOT NULL',
     );
+    return rows.map(({ named }) => named).filter(isVisible);
+  }
+
+  /** Adds what the running job has named beyond its request, as a mirror does with each table that it finds. */
+  async noteNamed({ id, named }: JobRow): Promise<void> {
+    const latest = namedSoFar() ?? [];
+    if (named === null || latest.every((entry) => named.includes(JSON.stringify(entry)))) return;
+    const entries = [...namesIn((await this.row(id)).named), ...latest].map((entry) => JSON.stringify(entry));
+    await this.database.query('UPDATE varve.jobs SET named = $2 WHERE id = $1', [
+      id,
+      `[${[...new Set(entries)].sort().join()}]`,
+    ]);
   }
 
   async get(id: string): Promise<Job> {
@@ -103,8 +170,11 @@ export class JobStore {
       `SELECT * FROM varve.jobs
        WHERE ($1::text[] IS NULL OR status = ANY($1)) AND ($2::text[] IS NULL OR kind = ANY($2))
          AND ($3::text IS NULL OR table_key = $3) AND ($4::bigint IS NULL OR position < $4)
+         AND ($6::text[] IS NULL OR named = ANY($6))
        ORDER BY position DESC LIMIT $5`,
-      [filter.status, filter.kind, filter.tableKey, filter.before, filter.limit + 1].map((v) => v ?? null),
+      [filter.status, filter.kind, filter.tableKey, filter.before, filter.limit + 1, filter.named].map(
+        (v) => v ?? null,
+      ),
     );
     const rows = found.slice(0, filter.limit);
     const ids = rows.map(({ id }) => id);

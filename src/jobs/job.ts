@@ -17,8 +17,13 @@ export const JOB_KINDS = [
   'diff',
   'pipeline',
   'mirror',
+  'approve',
+  'reject',
 ] as const;
 export type JobKind = (typeof JOB_KINDS)[number];
+
+/** They leave their table as it is, so the right to read it is enough. */
+export const READING_KINDS: readonly JobKind[] = ['audit', 'changelog', 'diff'];
 
 export const JOB_STATUSES = ['queued', 'running', 'succeeded', 'failed', 'cancelled'] as const;
 export type JobStatus = (typeof JOB_STATUSES)[number];

@@ -12,8 +12,9 @@ import { JobRunner } from './worker/job-runner.js';
 import { JobWorker } from './worker/job-worker.js';
 import { TableJobs } from './worker/table-jobs.js';
 import { TableReaders } from './worker/table-readers.js';
+import { ReviewStore } from './review-store.js';
 
-const SHARED = [JobQueue, JobStore, JobWaiter, JobHandlers, Housekeeping];
+const SHARED = [JobQueue, JobStore, JobWaiter, JobHandlers, Housekeeping, ReviewStore];
 
 @Module({
   providers: [

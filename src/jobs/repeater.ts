@@ -1,4 +1,6 @@
-/** Runs a task at an interval and whenever it is nudged, never twice at once. */
+import { withoutCaller } from '../storage/caller.js';
+
+/** Runs a task of Varve's own at an interval and whenever it is nudged, never twice at once. */
 export class Repeater {
   private timer: NodeJS.Timeout | undefined;
   private running: Promise<void> | undefined;
@@ -18,7 +20,7 @@ export class Repeater {
   nudge(): void {
     if (!this.timer) return;
     this.due = true;
-    this.running ??= this.runWhileDue();
+    this.running ??= withoutCaller(() => this.runWhileDue());
   }
 
   /** Waits for the run under way. */

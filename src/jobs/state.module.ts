@@ -11,6 +11,7 @@ import { PostgresDatabase } from './database/postgres-database.js';
 import { Metrics } from './metrics.js';
 import { startBoss } from './database/boss.js';
 import { Registrations } from './registrations.js';
+import { Callers } from './callers.js';
 
 async function openDatabase({ databaseUrl, stateDir }: Settings, logger: Logger): Promise<Database> {
   const database = databaseUrl
@@ -38,8 +39,9 @@ async function openDatabase({ databaseUrl, stateDir }: Settings, logger: Logger)
     },
     Metrics,
     Registrations,
+    Callers,
   ],
-  exports: [Database, PgBoss, Metrics, Registrations],
+  exports: [Database, PgBoss, Metrics, Registrations, Callers],
 })
 export class StateModule implements OnApplicationShutdown {
   constructor(

@@ -49,7 +49,7 @@ function isPlainPath(path: string): boolean {
  * Where a path leads, even if its last parts or a link's target don't exist yet. Undefined for a circle. It is asked
  * before every call to the store, and the kernel answers from memory, far sooner than a trip through the thread pool.
  */
-function followLinks(path: string, links = 0): string | undefined {
+export function followLinks(path: string, links = 0): string | undefined {
   const entry = unlessFailing(() => lstatSync(path, { throwIfNoEntry: false }));
   const real = entry && unlessFailing(() => realpathSync.native(path));
   if (real !== undefined || path === '/' || links > MAX_LINKS) return real;

@@ -62,8 +62,8 @@ export interface ObjectStore {
   download(location: string, localPath: string, signal?: AbortSignal): Promise<void>;
   /** Missing files are no error. */
   delete(locations: readonly string[]): Promise<void>;
-  /** Throws `location_not_allowed` unless this store may touch the location. For readers that bypass it. */
-  authorize(location: string): Promise<void>;
+  /** Throws `location_not_allowed` or `forbidden` unless the location may be touched. For readers and writers that bypass the store. */
+  authorize(location: string, access?: 'read' | 'write'): Promise<void>;
 }
 
 /** A table's metadata naming a file that is gone means that part of its history was vacuumed. */

@@ -1,4 +1,8 @@
+import { approvalsBehaviour } from '../behaviour/approvals.js';
 import { reviewBehaviour } from '../behaviour/review.js';
 import { onEveryFormat } from '../support/subject.js';
 
-onEveryFormat(reviewBehaviour);
+onEveryFormat((subject) => {
+  reviewBehaviour(subject);
+  approvalsBehaviour(subject);
+});

@@ -29,7 +29,7 @@ export class PipelineClient {
     return result as JsonObject;
   }
 
-  async post(action: 'pause' | 'resume' | 'reset', body?: Body): Promise<JsonObject> {
+  async post(action: 'pause' | 'resume' | 'reset' | 'rewind', body?: Body): Promise<JsonObject> {
     return ok(await this.client.post(`${this.path}/${action}`, body));
   }
 

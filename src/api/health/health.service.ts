@@ -6,6 +6,7 @@ import { Database } from '../../jobs/database/database.js';
 import { JobStore } from '../../jobs/job-store.js';
 import { Metrics } from '../../jobs/metrics.js';
 import { s3Traffic } from '../../storage/s3/s3-requests.js';
+import { requireAllRights } from '../../storage/caller.js';
 
 export class HealthReply {
   @Required(is.choice(['ok']), 'Anything else is a problem reply.')
@@ -66,6 +67,7 @@ export class HealthService {
   }
 
   scrape(response: Response): Promise<string> {
+    requireAllRights('read', '/metrics');
     response.type(this.metrics.registry.contentType);
     return this.metrics.registry.metrics();
   }

@@ -1,9 +1,11 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { isIP } from 'node:net';
-import type { Request, RequestHandler } from 'express';
+import type { Request, RequestHandler, Response } from 'express';
 import { VarveError } from '../../common/errors.js';
 import type { ApiKey } from '../../config/parsers.js';
 import { isLoopback, type Settings } from '../../config/settings.js';
+import type { Callers } from '../../jobs/callers.js';
+import { actingAs } from '../../storage/caller.js';
 
 const PUBLIC_PATH = /^\/(|(docs|console)(\/.*)?|openapi\.json|health\/(live|ready))$/;
 
@@ -15,9 +17,23 @@ function sha256(text: string): Buffer {
   return createHash('sha256').update(text).digest();
 }
 
-function keyCheck(keys: readonly ApiKey[]): (request: Request) => void {
+/** The key that a request came with. */
+export interface Key {
+  readonly name: string | null;
+  /** Set for a key of `VARVE_API_KEYS`, whose rights are by method and not by table. */
+  readonly access?: ApiKey['access'];
+}
+
+export function keyOf(response: Response): Key | undefined {
+  return response.locals.key as Key | undefined;
+}
+
+function keyCheck({ keys, namedKeys }: Settings): (request: Request) => Key {
   // Digests have one length, and every key is compared, so timing tells nothing about any of them.
-  const known = keys.map(({ secret, access }) => ({ digest: sha256(secret), access }));
+  const known: readonly (Key & { readonly digest: Buffer })[] = [
+    ...namedKeys.map(({ name, key_sha256 }) => ({ name, digest: Buffer.from(key_sha256, 'hex') })),
+    ...keys.map(({ secret, access }) => ({ name: null, access, digest: sha256(secret) })),
+  ];
   return (request) => {
     const [, offered = ''] = /^bearer +(\S+)$/i.exec(request.get('authorization') ?? '') ?? [];
     const digest = sha256(offered);
@@ -26,6 +42,7 @@ function keyCheck(keys: readonly ApiKey[]): (request: Request) => void {
     if (key.access === 'read' && !onlyReads(request)) {
       throw new VarveError('forbidden', `This key may only read. ${request.method} needs a write key.`);
     }
+    return key;
   };
 }
 
@@ -63,14 +80,24 @@ function requireOwnName(request: Request, { host, allowedHosts }: Settings): voi
 
 /** Runs before any body is read. */
 export function accessControl(settings: Settings): RequestHandler {
-  const requireKey = keyCheck(settings.keys);
-  return (request, _response, next) => {
+  const requireKey = keyCheck(settings);
+  return (request, response, next) => {
     if (onlyReads(request) && PUBLIC_PATH.test(request.path)) return next();
-    if (settings.keys.length > 0) requireKey(request);
+    if (settings.keys.length + settings.namedKeys.length > 0) response.locals.key = requireKey(request);
     else {
       requireOwnName(request, settings);
       requireOwnPage(request);
     }
     next();
+  };
+}
+
+/** All that follows is done for the request's key. It comes after the body's parser, whose events would lose that. */
+export function actingForKey(callers: Callers): RequestHandler {
+  return async (_request, response, next) => {
+    const key = keyOf(response);
+    const caller = key && (await callers.find(key.name));
+    if (caller) actingAs(caller, next);
+    else next();
   };
 }

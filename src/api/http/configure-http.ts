@@ -3,9 +3,10 @@ import type { Request, Response } from 'express';
 import { stringifyJson } from '../../common/json.js';
 import type { Logger } from '../../config/logger.js';
 import type { Settings } from '../../config/settings.js';
+import { Callers } from '../../jobs/callers.js';
 import { Metrics } from '../../jobs/metrics.js';
 import { DtoPipe } from '../dto/validate.js';
-import { accessControl } from './access.js';
+import { accessControl, actingForKey } from './access.js';
 import { CONSOLE_PATH, consoleRouter } from './console.js';
 import { jsonBody } from './json-body.js';
 import { answerClientError, ProblemFilter } from './problem.filter.js';
@@ -27,6 +28,7 @@ export function configureHttp(app: NestExpressApplication, settings: Settings, l
     requestLog(logger, app.get(Metrics)),
     accessControl(settings),
     jsonBody(settings.limits.maxBodyBytes),
+    actingForKey(app.get(Callers)),
   );
   app.useGlobalGuards(new StrayQueryGuard());
   app.useGlobalPipes(new DtoPipe());

@@ -67,7 +67,7 @@ export function describeApi(app: INestApplication): OpenAPIObject {
     .addSecurity('key', {
       type: 'http',
       scheme: 'bearer',
-      description: 'One of `VARVE_API_KEYS`, if any are set.',
+      description: 'A key of `VARVE_API_KEYS` or `VARVE_ACCESS`, if any are set.',
     })
     .addSecurityRequirements('key');
   for (const [name, description] of Object.entries(TAGS)) builder.addTag(name, description);

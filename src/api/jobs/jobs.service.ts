@@ -26,6 +26,8 @@ import {
   type LogsReply,
   toJobReply,
 } from './job.dto.js';
+import { ReviewStore } from '../../jobs/review-store.js';
+import { chosenReviews } from './chosen-reviews.js';
 
 const DEFAULT_PAGE_JOBS = 100;
 const MAX_PAGE_JOBS = 1000;
@@ -39,6 +41,7 @@ export class JobsService {
     private readonly waiter: JobWaiter,
     private readonly housekeeping: Housekeeping,
     private readonly replies: RowReplies,
+    private readonly reviews: ReviewStore,
   ) {}
 
   async list(given: JobsQuery): Promise<JobsReply> {
@@ -48,6 +51,7 @@ export class JobsService {
       status,
       kind,
       tableKey: target === undefined ? undefined : (await this.ctx.tables.resolve(target)).key,
+      named: await this.store.visibleNames(),
       before: pages.cursor?.position,
       limit: Math.min(MAX_PAGE_JOBS, limit),
     });
@@ -58,35 +62,47 @@ export class JobsService {
   }
 
   get(id: string, response: Response): Promise<JobReply> {
-    return this.afterWaiting(() => this.store.get(id), response);
+    return this.afterWaiting(async () => this.store.complete(await this.store.visibleRow(id)), response);
   }
 
-  cancel(id: string, response: Response): Promise<JobReply> {
+  async cancel(id: string, response: Response): Promise<JobReply> {
+    await this.store.requireControl(id);
     return this.afterWaiting(() => this.queue.cancel(id), response);
   }
 
-  delete(id: string): Promise<void> {
+  async delete(id: string): Promise<void> {
+    await this.store.requireControl(id);
     return this.housekeeping.deleteJob(id);
   }
 
   async logs(id: string): Promise<LogsReply> {
-    await this.store.row(id);
+    await this.store.visibleRow(id);
     return { logs: (await this.store.read(id, 'logs')) ?? [] };
   }
 
   async rows(id: string, given: JobRowsQuery, response: Response): Promise<void> {
-    const job = await this.store.get(id);
+    const job = await this.store.complete(await this.store.visibleRow(id));
     const pages = paging(JobRowsQuery, `job ${id}`, given);
-    if (!job.done)
+    const shown = chosenReviews(await this.reviews.ofJob(id), pages.query.flow);
+    if (!job.done && shown.length === 0)
       throw new VarveError('job_not_ended', `The job is ${job.status}. Its rows come when it has ended.`);
-    return this.replies.paged(response, pages, (signal) => this.openRows(job, pages.query.set, signal));
+    if (shown.length > 1)
+      throw invalidField('flow', `is required: one of ${shown.map(({ flow }) => flow).join(', ')}.`);
+    return this.replies.paged(response, pages, (signal) =>
+      this.openRows(job, shown[0]?.id ?? id, pages.query.set, signal),
+    );
   }
 
-  private async openRows(job: Job, set: JobRowsQuery['set'], signal: AbortSignal): Promise<OpenedRows> {
+  private async openRows(
+    job: Job,
+    shown: string,
+    set: JobRowsQuery['set'],
+    signal: AbortSignal,
+  ): Promise<OpenedRows> {
     if (job.kind !== 'changelog' && job.kind !== 'diff') {
       if (!set) throw invalidField('set', `is required: one of ${ROW_SETS.join(', ')}, rejected.`);
-      if (set === 'rejected') return { rows: await openJobRejects(this.ctx, job, signal) };
-      return { rows: await openKeptRows(this.ctx, job.id, set, signal) };
+      if (set === 'rejected') return { rows: await openJobRejects(this.ctx, job, shown, signal) };
+      return { rows: await openKeptRows(this.ctx, shown, set, signal) };
     }
     if (set) throw invalidField('set', `does not apply to a ${job.kind} job.`);
     if (!job.result) throw new VarveError('not_found', `The job ended as ${job.status}, so it has no rows.`);

@@ -2,6 +2,10 @@ import { Controller, Get } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import { is, Required } from '../../engine/index.js';
 import { Operation, Replies } from '../http/api-docs.js';
+import type { Response } from 'express';
+import { currentRights } from '../../storage/caller.js';
+import { keyOf } from '../http/access.js';
+import { Reply } from '../http/exchange.js';
 
 class CallerReply {
   @Required(is.text, 'Recorded as `actor`. Null for a key of `VARVE_API_KEYS`, and without keys.', {
@@ -22,7 +26,9 @@ export class MeController {
   @Get()
   @Operation('getCaller', "Show the key's name and rights")
   @Replies(200, 'The caller.', CallerReply)
-  get(): CallerReply {
-    return { name: null, read: ['*'], write: ['*'] };
+  get(@Reply() response: Response): CallerReply {
+    const rights = currentRights();
+    if (rights) return { name: rights.name, ...rights.patterns };
+    return { name: null, read: ['*'], write: keyOf(response)?.access === 'read' ? [] : ['*'] };
   }
 }

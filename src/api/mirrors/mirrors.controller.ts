@@ -9,6 +9,7 @@ import {
   Post,
   Put,
   Query,
+  UseGuards,
 } from '@nestjs/common';
 import { ApiBody, ApiExtraModels, ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
@@ -20,6 +21,7 @@ import { JobOptionsDto } from '../jobs/job-options.dto.js';
 import { StartsJob } from '../jobs/job-route.js';
 import { MirrorDeleteQuery, MirrorDto, MirrorReply, MirrorResetDto, MirrorsReply } from './mirrors.dto.js';
 import { MirrorsService } from './mirrors.service.js';
+import { MirrorAccess } from '../pipelines/declaration-access.js';
 
 function NameParameter(): MethodDecorator {
   return PathParameter('name', "The mirror's name.", 'shop');
@@ -42,6 +44,7 @@ function Action(name: string, summary: string, description: string): MethodDecor
 @ApiTags('Mirrors')
 @ApiExtraModels(DeclaredMirrorTable)
 @Controller('v1/mirrors')
+@UseGuards(MirrorAccess)
 export class MirrorsController {
   constructor(private readonly service: MirrorsService) {}
 

@@ -32,6 +32,9 @@ export class MirrorSummary extends MirrorDto {
   @Required(pipelineName, "The mirror's name.")
   name!: string;
 
+  @Optional(is.text, 'The named key that declared it, and with whose rights it runs.')
+  declared_by?: string;
+
   @Required(is.flag, 'Its trigger starts no runs.')
   paused!: boolean;
 

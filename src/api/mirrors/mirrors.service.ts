@@ -1,9 +1,8 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { VarveError } from '../../common/errors.js';
 import { suggestion } from '../../common/suggestion.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
-import { checkMirror, ENGINE, type EngineContext } from '../../engine/index.js';
+import { checkMirror, ENGINE, type EngineContext, requireDeclaredRights } from '../../engine/index.js';
 import { MirrorStore, type StoredMirror } from '../../jobs/mirrors/mirror-store.js';
 import { PipelineScheduler } from '../../jobs/pipelines/pipeline-scheduler.js';
 import {
@@ -15,12 +14,11 @@ import {
 } from '../../jobs/pipelines/pipeline-store.js';
 import { firstTick } from '../../jobs/pipelines/trigger.js';
 import { JobQueue } from '../../jobs/queue/job-queue.js';
-import { JobWaiter } from '../../jobs/queue/job-waiter.js';
 import { allowedWebhookUrl } from '../../jobs/webhooks/webhook-rules.js';
 import { invalidField } from '../dto/validate.js';
 import type { JobReply } from '../jobs/job.dto.js';
 import type { JobOptionsDto } from '../jobs/job-options.dto.js';
-import { JobSubmissions, throwIfFailed } from '../jobs/job-submissions.js';
+import { JobSubmissions } from '../jobs/job-submissions.js';
 import { toSummary } from '../pipelines/pipeline-replies.js';
 import { checkName } from '../pipelines/pipelines.service.js';
 import { flattenOptions } from '../upsert/flatten-options.js';
@@ -33,14 +31,19 @@ import type {
   MirrorsReply,
   MirrorSummary,
 } from './mirrors.dto.js';
-
-const TURN_SECONDS = 120;
+import { currentActor } from '../../storage/caller.js';
+import { readableOf } from '../pipelines/declaration-access.js';
 
 function toDeclaration(name: string, { tables, ...body }: MirrorDto): MirrorDeclaration {
   const flat = Object.entries(tables ?? {}).map(
     ([table, options]) => [table, flattenOptions(options, `tables.${table}.`)] as const,
   );
-  return { name: checkName(name), ...body, ...(tables && { tables: Object.fromEntries(flat) }) };
+  return {
+    name: checkName(name),
+    ...body,
+    ...(tables && { tables: Object.fromEntries(flat) }),
+    declared_by: currentActor() ?? undefined,
+  };
 }
 
 /** What its positions and its slot belong to. */
@@ -58,12 +61,15 @@ export class MirrorsService {
     private readonly scheduler: PipelineScheduler,
     private readonly submissions: JobSubmissions,
     private readonly queue: JobQueue,
-    private readonly waiter: JobWaiter,
     private readonly replies: MirrorReplies,
   ) {}
 
   async list(): Promise<MirrorsReply> {
-    return { mirrors: (await this.mirrors.all()).map((stored) => toSummary(stored) as MirrorSummary) };
+    return {
+      mirrors: (await readableOf(this.ctx, await this.mirrors.all())).map(
+        (stored) => toSummary(stored) as MirrorSummary,
+      ),
+    };
   }
 
   get(name: string): Promise<MirrorReply> {
@@ -76,6 +82,7 @@ export class MirrorsService {
     const tick = trigger ? firstTick(trigger, await this.pipelines.now()) : null;
     if (notify) allowedWebhookUrl(notify.url, this.settings.webhooks.allowed);
     await checkMirror(this.ctx, declaration);
+    await requireDeclaredRights(this.ctx, declaration, 'write');
     const earlier = await this.mirrors.find(name);
     const store = async (): Promise<void> =>
       void response.status((await this.pipelines.put(declaration, tick)) ? 201 : 200);
@@ -135,13 +142,7 @@ export class MirrorsService {
     const { last_job_id } = await this.mirrors.get(declaration.name);
     if (last_job_id !== null && last_job_id !== accepted.id)
       await this.queue.cancel(last_job_id).catch(() => undefined);
-    const job = await this.waiter.wait(accepted, TURN_SECONDS);
-    throwIfFailed(job);
-    if (!job.done)
-      throw new VarveError(
-        'timed_out',
-        `The mirror's job ${job.id} has not had its turn yet. Try again once it has ended.`,
-      );
+    await this.submissions.outcome(accepted);
   }
 
   private afterChange(name: string): Promise<MirrorReply> {

@@ -1,4 +1,15 @@
-import { applyDecorators, Body, Controller, Delete, Get, HttpCode, Param, Post, Put } from '@nestjs/common';
+import {
+  applyDecorators,
+  Body,
+  Controller,
+  Delete,
+  Get,
+  HttpCode,
+  Param,
+  Post,
+  Put,
+  UseGuards,
+} from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
 import { validate } from '../dto/validate.js';
@@ -7,6 +18,7 @@ import { Reply } from '../http/exchange.js';
 import { StartsJob } from '../jobs/job-route.js';
 import { PipelineDto, PipelineReply, PipelinesReply, ResetDto, RewindDto, RunDto } from './pipelines.dto.js';
 import { PipelinesService } from './pipelines.service.js';
+import { PipelineAccess } from './declaration-access.js';
 
 function NameParameter(example = 'customer-mirror'): MethodDecorator {
   return PathParameter('name', "The pipeline's name.", example);
@@ -24,6 +36,7 @@ function Action(name: string, summary: string, description: string): MethodDecor
 
 @ApiTags('Pipelines')
 @Controller('v1/pipelines')
+@UseGuards(PipelineAccess)
 export class PipelinesController {
   constructor(private readonly service: PipelinesService) {}
 

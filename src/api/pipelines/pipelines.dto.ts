@@ -104,6 +104,9 @@ export class PipelineSummary extends PipelineDto {
   @Required(pipelineName, "The pipeline's name.")
   name!: string;
 
+  @Optional(is.text, 'The named key that declared it, and with whose rights it runs.')
+  declared_by?: string;
+
   @Required(is.flag, 'Its trigger starts no runs.')
   paused!: boolean;
 

@@ -11,6 +11,8 @@ import {
   pinStartingOffsets,
   pipelineName,
   resetFlows,
+  rewindPipeline,
+  requireDeclaredRights,
 } from '../../engine/index.js';
 import { runRequest } from '../../jobs/pipelines/pipeline-runs.js';
 import { PipelineScheduler } from '../../jobs/pipelines/pipeline-scheduler.js';
@@ -30,6 +32,9 @@ import {
   type RewindDto,
   type RunDto,
 } from './pipelines.dto.js';
+import { ReviewStore } from '../../jobs/review-store.js';
+import { currentActor } from '../../storage/caller.js';
+import { readableOf } from './declaration-access.js';
 
 export function checkName(name: string): string {
   if (!pipelineName.accepts(name)) throw invalidField('name', `must be ${pipelineName.expected}.`);
@@ -43,7 +48,7 @@ function toDeclaration(name: string, body: PipelineDto): Declaration {
       throw invalidField(`flows[${index}].reset_state`, "is for jobs. Use the pipeline's reset route.");
     return flow;
   });
-  return { name: checkName(name), ...body, flows };
+  return { name: checkName(name), ...body, flows, declared_by: currentActor() ?? undefined };
 }
 
 function chosenFlows({ flows }: Declaration, names: readonly string[] | undefined): readonly Flow[] {
@@ -63,10 +68,11 @@ export class PipelinesService {
     private readonly scheduler: PipelineScheduler,
     private readonly submissions: JobSubmissions,
     private readonly replies: PipelineReplies,
+    private readonly reviews: ReviewStore,
   ) {}
 
   async list(): Promise<PipelinesReply> {
-    return { pipelines: (await this.store.all()).map(toSummary) };
+    return { pipelines: (await readableOf(this.ctx, await this.store.all())).map(toSummary) };
   }
 
   get(name: string): Promise<PipelineReply> {
@@ -79,6 +85,7 @@ export class PipelinesService {
     const tick = trigger ? firstTick(trigger, await this.store.now()) : null;
     if (notify) allowedWebhookUrl(notify.url, this.settings.webhooks.allowed);
     await checkPipeline(this.ctx, asked);
+    await requireDeclaredRights(this.ctx, asked, 'write');
     const earlier = await this.store.find(name);
     const declaration = {
       ...asked,
@@ -89,8 +96,9 @@ export class PipelinesService {
     return this.afterChange(name);
   }
 
-  delete(name: string): Promise<void> {
-    return this.store.delete(checkName(name));
+  async delete(name: string): Promise<void> {
+    await this.store.delete(checkName(name));
+    await this.reviews.outdate(name);
   }
 
   async run(name: string, body: RunDto, response: Response): Promise<JobReply> {
@@ -115,15 +123,21 @@ export class PipelinesService {
       );
     }
     await resetFlows(this.ctx, declaration, flows, clear_target);
-    await this.store.clearFailures(
-      name,
-      flows.map((flow) => flow.name),
-    );
-    return this.afterChange(name);
+    return this.afterMoving(name, flows);
   }
 
-  rewind(_name: string, _body: RewindDto): Promise<PipelineReply> {
-    throw invalidField('to', 'cannot be rewound to yet.');
+  async rewind(name: string, body: RewindDto): Promise<PipelineReply> {
+    const { declaration } = await this.store.get(checkName(name));
+    await rewindPipeline(this.ctx, declaration, body);
+    return this.afterMoving(name, declaration.flows);
+  }
+
+  /** What stopped these flows lay at the positions that they have left. */
+  private async afterMoving(name: string, flows: readonly Flow[]): Promise<PipelineReply> {
+    const names = flows.map((flow) => flow.name);
+    await this.reviews.outdate(name, names);
+    await this.store.clearFailures(name, names);
+    return this.afterChange(name);
   }
 
   private afterChange(name: string): Promise<PipelineReply> {

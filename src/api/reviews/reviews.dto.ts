@@ -2,9 +2,7 @@ import { commitMessage, is, Optional, Required } from '../../engine/index.js';
 import { JOB_KINDS, type JobKind } from '../../jobs/job.js';
 import { PageQuery, PageReply } from '../dto/rows.dto.js';
 import { JobOptionsDto } from '../jobs/job-options.dto.js';
-
-const REVIEW_STATUSES = ['waiting', 'approved', 'rejected', 'stale'] as const;
-type ReviewStatus = (typeof REVIEW_STATUSES)[number];
+import { REVIEW_STATUSES, type ReviewStatus } from '../../jobs/review-store.js';
 
 const FLOW =
   "Of a run that shows several batches: one flow's name, or a mirror's `schema.table`. Default: all.";

@@ -31,6 +31,7 @@ import {
   type TablesQuery,
   type TablesReply,
 } from './tables.dto.js';
+import { currentRights, hasRight, requireRight } from '../../storage/caller.js';
 
 function describe({ format, location, current: { info, metadata } }: Table): TableReply {
   return {
@@ -83,6 +84,7 @@ export class TablesService {
       found.map((table) => [table.name, { ...table, registered: false }]),
     );
     await mapConcurrently(registered, 8, async ({ name, location }) => {
+      if (!hasRight('read', 'table', location)) return void byName.delete(name);
       const table = await this.ctx.tables.open(location).catch(() => undefined);
       byName.set(name, { name, location, format: table?.format ?? null, registered: true });
     });
@@ -103,6 +105,7 @@ export class TablesService {
       throw invalidField('body', 'needs "location", to register a table, or "schema", to make one.');
     if (!schema && option) throw invalidField(option, 'applies only to a new table, made from "schema".');
     const place = location === undefined ? undefined : canonicalLocation(location);
+    if (place !== undefined) await this.requireRightToName(name, place);
     const isNewName = place !== undefined && (await this.requireFreeName(name, place));
     const { table, created, warnings } = schema
       ? await createEmptyTable(this.ctx, place ?? name, schema, options)
@@ -113,6 +116,7 @@ export class TablesService {
   }
 
   async forget(name: string): Promise<void> {
+    await this.requireRightToName(name);
     if (!looksLikeLocation(name) && (await this.registrations.forget(tableNameParts(name).join('.')))) return;
     throw new VarveError(
       'table_not_found',
@@ -162,6 +166,13 @@ export class TablesService {
     return this.replies.paged(response, pages, async (signal) => ({
       rows: await openRejectedRows(this.ctx, { table, from, to }, signal),
     }));
+  }
+
+  /** A name leads others' jobs to a table, and may open that table to them. So it takes the right to write both. */
+  private async requireRightToName(name: string, location?: string): Promise<void> {
+    if (currentRights()?.hasAll('write') ?? true) return;
+    requireRight('write', 'table', (await this.ctx.tables.resolve(name)).key, name);
+    if (location !== undefined) requireRight('write', 'table', location);
   }
 
   /** A registration may be pointed elsewhere, but must not hide another table. True if the name is not registered yet. */

@@ -4,6 +4,7 @@ import { VarveError } from '../../common/errors.js';
 import { deleteUpload, describeUpload, ENGINE, type EngineContext, storeUpload } from '../../engine/index.js';
 import { RowReplies } from '../http/row-replies.js';
 import type { UploadQuery, UploadReply } from './uploads.dto.js';
+import { currentRights } from '../../storage/caller.js';
 
 @Injectable()
 export class UploadsService {
@@ -14,6 +15,9 @@ export class UploadsService {
 
   async store({ format, ...csv }: UploadQuery, response: Response): Promise<UploadReply> {
     const { req: request } = response;
+    const rights = currentRights();
+    if (rights?.patterns.write.length === 0)
+      throw rights.refusal('write', 'any table, and so has no use for an upload');
     const { maxUploadBytes } = this.ctx.limits;
     if (Number(request.get('content-length')) > maxUploadBytes) {
       const detail = `The file is larger than ${maxUploadBytes} bytes (VARVE_MAX_UPLOAD_SIZE). Put it in the store, and use a "files" source.`;

@@ -8,14 +8,14 @@ import { isDeepStrictEqual } from 'node:util';
 import { backOff } from '../../common/back-off.js';
 import { allEnded } from '../../common/collections.js';
 import { hasCode, messageOf, VarveError } from '../../common/errors.js';
-import type { DataFile } from '../../formats/data-file.js';
+import { fileIdentity } from '../../formats/data-file.js';
 import type { TableHandle } from '../../formats/table-directory.js';
 import type { SnapshotInfo, Table } from '../../formats/table.js';
 import { NO_CHANGE, type TableChange, type Transaction } from '../../formats/transaction.js';
 import type { WriteOptions } from '../requests/index.js';
 import { FileWriter } from './file-writer.js';
 import { stageState } from './lasting-state.js';
-import { type CommitReport, type CommitSearch, jobAnnotations } from './own-commit.js';
+import { authorAnnotations, type CommitReport, type CommitSearch, jobAnnotations } from './own-commit.js';
 import { recordChanges } from './record-changes.js';
 import { writeRejected } from './store-rejected.js';
 import { currentFiles } from './target-files.js';
@@ -32,7 +32,7 @@ interface Commit {
   readonly plan: WritePlan;
   /** The job's result so far. */
   readonly planned: Outcome;
-  readonly txn: WriteOptions['txn'];
+  readonly options: Pick<WriteOptions, 'txn' | 'commit_message'>;
   readonly watch: Stopwatch;
   readonly search: CommitSearch;
 }
@@ -83,7 +83,7 @@ export async function commitPlan(commit: Commit): Promise<Outcome | 'stale'> {
 }
 
 async function stage(
-  { scope, plan, planned, txn }: Commit,
+  { scope, plan, planned, options: { txn, commit_message } }: Commit,
   writer: FileWriter,
 ): Promise<{ change: TableChange; report: CommitReport }> {
   const { job, table } = scope;
@@ -104,6 +104,7 @@ async function stage(
     ...state.annotations,
     ...txnAnnotations(txn),
     ...jobAnnotations(job, report),
+    ...authorAnnotations(commit_message),
   };
   return { change: { ...data, operation: plan.operation, markers: state.markers, annotations }, report };
 }
@@ -134,7 +135,7 @@ async function writeRows(
   const losingRows = [...edits.removalsByFile.keys()].map((index) => edits.target.files[index]);
   const mergeOnRead =
     plan.transaction.rules.mergeOnRead(plan.operation) &&
-    !plan.erase &&
+    plan.erases === undefined &&
     !plan.transaction.rewrite &&
     losingRows.length > 0 &&
     losingRows.every((file) => file?.recordCount !== undefined);
@@ -252,7 +253,7 @@ async function rebase(
   const { dependsOn } = plan;
   if (!dependsOn) return transaction;
   const identities = async ({ current }: Table): Promise<Set<string>> =>
-    new Set((await current.files()).filter(dependsOn).map(identity));
+    new Set((await current.files()).filter(dependsOn).map(fileIdentity));
   return isDeepStrictEqual(await identities(base), await identities(latest)) ? transaction : undefined;
 }
 
@@ -267,8 +268,4 @@ function writeTerms({ metadata, rules }: Transaction, { operation }: TableChange
     layout: { schema, matching, partitionFields, lineage, settings: Object.fromEntries(settings) },
     rules: { appendOnly, constraints, columns, changeFiles, mergeOnRead: rules.mergeOnRead(operation) },
   };
-}
-
-function identity(file: DataFile): string {
-  return `${file.location}\n${file.deletes?.id ?? ''}`;
 }

@@ -14,6 +14,7 @@ import { detachedRun, type JobRun } from '../context/job-run.js';
 import type { CreateOptions } from '../requests/index.js';
 import { runWrite } from './run-write.js';
 import { metadataPlan, type PlanScope } from './write-plan.js';
+import { begin } from './opening.js';
 
 export async function beginCreate(
   { ctx, job, handle }: Pick<PlanScope, 'ctx' | 'job' | 'handle'>,
@@ -34,7 +35,7 @@ export async function beginCreate(
     properties: { ...options.table_properties, ...properties },
     comment: options.comment,
   };
-  const transaction = await handle.create(definition, options.format);
+  const transaction = await begin({ handle }, { kind: 'create', definition, format: options.format });
   reviewProperties(job, transaction.format, options.table_properties);
   return transaction;
 }

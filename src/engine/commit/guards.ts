@@ -44,7 +44,7 @@ export async function trippedGuard(
 function guardTripped(guard: keyof Guards, fact: string, counts: GuardedPart['counts']): VarveError {
   return new VarveError(
     'guard_tripped',
-    `${fact}, so nothing was written. Review the job's rows; if they are right, change guards.${guard}.`,
+    `${fact}, so nothing was written. Review the job's rows; if they are right, approve the job or change guards.${guard}.`,
     { context: { guard, counts } },
   );
 }

@@ -33,17 +33,18 @@ export async function keepRows(scope: PlanScope, plan: WritePlan): Promise<void>
 export async function keepRejected(scope: PlanScope, { rejected }: WritePlan): Promise<void> {
   if (!rejected) return;
   const { ctx, job, session } = scope;
-  const folder = setFolder(ctx, job.id.replace(/\/.*/, ''), 'rejected');
+  const folder = setFolder(ctx, job.id, 'rejected');
   await saveRows(session, describeRejected(scope, rejected), ctx.store, folder, '_row');
 }
 
-/** Those that the job would have set aside, if it stopped short of its commit. Else those that its commits hold. */
+/** Those that the job or its batch `shown` would have set aside, if it stopped short. Else those that its commits hold. */
 export async function openJobRejects(
   ctx: EngineContext,
   { id, target }: { readonly id: string; readonly target: string },
+  shown: string,
   signal: AbortSignal,
 ): Promise<RowSet> {
-  const kept = await openSavedRows(ctx, setFolder(ctx, id, 'rejected'), signal);
+  const kept = await openSavedRows(ctx, setFolder(ctx, shown, 'rejected'), signal);
   const table = kept ? undefined : await (await ctx.tables.resolve(target)).find();
   return (
     kept ??

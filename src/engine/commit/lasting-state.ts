@@ -24,6 +24,8 @@ export interface StateContent {
 export interface StateUpdate {
   /** Letters, digits, `.`, `_` and `-`. */
   readonly key: string;
+  /** A flow's position, which moves on even when its batch is rejected. */
+  readonly isPosition?: boolean;
   /**
    * Called just before the commit. Files go into `folder` under new names. Null empties the state.
    * `metadata` is the table's as of that commit.
@@ -31,7 +33,7 @@ export interface StateUpdate {
   write(folder: string, store: ObjectStore, metadata: TableMetadata): Promise<StateContent | null>;
 }
 
-interface Manifest {
+export interface Manifest {
   readonly format_version: number;
   /** Null in a table's first commit. */
   readonly table_id: string | null;
@@ -52,6 +54,19 @@ export function stateLost(table: Table, key: string, what: string): VarveError {
     `${what} for the state "${key}" of ${table.location} is gone, so Varve cannot tell what has been applied. ` +
       'Put it back, or reset the pipeline (for a job, send "reset_state": true).',
   );
+}
+
+/** Changes with every commit that writes the key. */
+export async function stateToken(table: Table | undefined, key: string): Promise<bigint | undefined> {
+  return table?.marker(markerName(key));
+}
+
+export function manifestOf(table: Table, key: string, token: bigint): Promise<Manifest | undefined> {
+  return readManifest(table, manifestLocation(table.location, key, token));
+}
+
+export function tokensOf(commit: SnapshotInfo): string[] {
+  return commit.annotations[TOKENS_ANNOTATION]?.split(',') ?? [];
 }
 
 export async function hasState(table: Table, key: string): Promise<boolean> {
@@ -162,7 +177,7 @@ async function readManifest(table: Table, location: string): Promise<Manifest | 
 }
 
 function carriesToken(info: SnapshotInfo, token: string): boolean {
-  return info.annotations[TOKENS_ANNOTATION]?.split(',').includes(token) ?? false;
+  return tokensOf(info).includes(token);
 }
 
 /** Tells a lost token from the manifests that a crashed first attempt, or an earlier table here, left behind. */

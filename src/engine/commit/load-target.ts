@@ -12,6 +12,7 @@ import { beginCreate, requireColumnLimit, warnOfIgnoredCreate } from './create-t
 import { nullRow } from './row-edits.js';
 import { withNewFields, withOutgrownWidened } from './schema-plan.js';
 import type { PlanScope } from './write-plan.js';
+import { begin } from './opening.js';
 
 /** Gives a job its rows, cast to the guide's types. */
 export type RowSupplier = (guide: readonly Field[]) => Promise<SourceRows>;
@@ -73,7 +74,7 @@ export async function beginLoad(
 }
 
 export async function beginEdit(scope: PlanScope, table: Table, edit: MetadataEdit): Promise<Transaction> {
-  const transaction = await table.begin(edit);
+  const transaction = await begin({ ...scope, table }, { kind: 'edit', edit });
   if (transaction.rewrite) await scope.willRead(async () => totalSize(await table.current.files()));
   return transaction;
 }

@@ -5,6 +5,7 @@ import { NO_CHANGE } from '../../formats/transaction.js';
 import type { EngineContext } from '../context/context.js';
 import type { JobBase, JobRun } from '../context/job-run.js';
 import { type Counts, NO_COUNTS, NO_FILES, type WriteResult } from './write-result.js';
+import { currentActor } from '../../storage/caller.js';
 
 const JOB_ID = 'varve.job-id';
 const FENCED_JOB = 'varve.fenced-job-id';
@@ -18,6 +19,11 @@ export type CommitReport = Pick<WriteResult, 'engine' | 'created' | 'counts' | '
 
 export function jobAnnotations(job: JobRun, report: CommitReport): Record<string, string> {
   return { [JOB_ID]: job.id, [RESULT]: JSON.stringify(report) };
+}
+
+export function authorAnnotations(message: string | undefined): Record<string, string> {
+  const actor = currentActor();
+  return { ...(actor !== null && { [ACTOR]: actor }), ...(message && { [MESSAGE]: message }) };
 }
 
 /** Who made a commit, and why. */
@@ -53,7 +59,7 @@ function shareOf({ annotations }: SnapshotInfo, job: JobRun): Partial<Counts> | 
     : undefined;
 }
 
-function baseOf(table: Table | undefined): JobBase {
+export function baseOf(table: Table | undefined): JobBase {
   const info = table?.current.info;
   return { table_id: table?.id ?? null, snapshot: info ? { id: info.id, ordinal: info.ordinal } : null };
 }

@@ -46,7 +46,7 @@ export async function recordChanges(writer: FileWriter, plan: RowsPlan): Promise
     });
     return { changeFiles, annotations: {} };
   }
-  if (!feed && (plan.erase || changesMostRows(edits, schema))) return NOTHING;
+  if (!feed && (plan.erases !== undefined || changesMostRows(edits, schema))) return NOTHING;
   const hints = await writer.write(changedRows(edits, schema, CHANGE_TYPE), {
     partitionFields: [],
     folderFor: () => changeHintsFolder(transaction.location),

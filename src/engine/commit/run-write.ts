@@ -27,6 +27,8 @@ import { CommitSearch } from './own-commit.js';
 import { isTxnApplied } from './txn.js';
 import { changesFiles, type Planner, type PlanScope, type WritePlan } from './write-plan.js';
 import { NO_COUNTS, NO_FILES, type Outcome, Stopwatch, type WriteResult } from './write-result.js';
+import { saveProposal } from './proposal.js';
+import { requireRight } from '../../storage/caller.js';
 
 const MAX_PLANS = 30;
 
@@ -50,6 +52,7 @@ export async function runWrite(
 ): Promise<WriteResult> {
   const watch = new Stopwatch();
   const handle = await ctx.tables.resolve(options.target);
+  requireRight('write', 'table', handle.key, handle.reference);
   let table = await handle.find();
   const search = options.dry_run ? undefined : new CommitSearch(job, table);
   const write: Write = { options, planner, watch, search, engines: new EngineChooser(ctx, options.engine) };
@@ -106,7 +109,7 @@ async function inSession(
       if (await engines.outgrownBy(measured)) await new Promise(() => abandon('outgrown'));
       await admission.allowFor(measured);
     };
-    const scope = { ...target, now: nowMicros(), session, willRead };
+    const scope = { ...target, now: nowMicros(), session, willRead, reads: [] };
     const plan = await watch.time('plan_ms', () => Promise.race([write.planner(scope), abandoned]));
     if (plan === 'outgrown') return plan;
     return plan ? await carryOut(write, scope, plan) : uncommitted(write, target);
@@ -141,19 +144,46 @@ async function carryOut(write: Write, scope: PlanScope, drafted: WritePlan): Pro
     job.log('Nothing changed, so there is no commit');
     return planned;
   }
-  return commitPlan({ scope, plan, planned, txn: options.txn, watch, search });
+  return commitPlan({ scope, plan, planned, options, watch, search });
 }
 
 /** Gives the plan with the columns that the table fills in itself, unless something stands in its way. */
 async function review(scope: PlanScope, drafted: WritePlan, options: WriteOptions): Promise<WritePlan> {
-  const plan = drafted.kind === 'rows' ? await completeRows(scope, drafted) : drafted;
+  const plan =
+    drafted.kind === 'rows' && !drafted.identityMarks ? await completeRows(scope, drafted) : drafted;
   const tripped = await trippedGuard(scope, plan, options.guards ?? {});
-  if (tripped || options.keep_rows || options.dry_run) await keepRows(scope, plan);
-  // Once they are committed they are read from the table, where a purge finds them.
-  if (tripped || options.dry_run) await keepRejected(scope, plan);
+  if (tripped || options.dry_run) await keepForReview(scope, plan, options);
+  else if (options.keep_rows) await keepRows(scope, plan);
+  if (!tripped) await checkConstraints(scope, plan);
+  if (tripped || options.dry_run) await offerForReview(scope, plan, options, tripped);
   if (tripped) throw tripped;
-  await checkConstraints(scope, plan);
   return plan;
+}
+
+async function keepForReview(scope: PlanScope, drafted: WritePlan, options: WriteOptions): Promise<void> {
+  const plan = scope.job.proposed ? await saveProposal(scope, drafted, options) : drafted;
+  await keepRows(scope, plan);
+  // Once they are committed they are read from the table, where a purge finds them.
+  await keepRejected(scope, plan);
+}
+
+/** An approval waives the guards and nothing else, so what `strict` refuses is not offered. */
+async function offerForReview(
+  { job, handle, table }: PlanScope,
+  { counts }: WritePlan,
+  options: WriteOptions,
+  tripped: VarveError | undefined,
+): Promise<void> {
+  if (options.strict && job.warnings.size > 0) return;
+  await job.proposed?.({
+    id: job.id,
+    target: handle.reference,
+    table_key: handle.key,
+    reason: options.dry_run ? 'dry_run' : 'guard_tripped',
+    detail: tripped?.message,
+    counts,
+    snapshot_id: table?.current.info?.id ?? null,
+  });
 }
 
 /** The result while nothing is committed. Every way out of a plan passes here, so `strict` is applied here. */

@@ -10,6 +10,14 @@ import type { StateUpdate } from './lasting-state.js';
 import type { RowEdits } from './row-edits.js';
 import { type Counts, NO_COUNTS, type RowSetName } from './write-result.js';
 
+/** Something of the target that a plan rests on. An approval is stale once it has changed. */
+export type TargetRead =
+  /** The rows that meet a condition, or all. */
+  | { readonly kind: 'where'; readonly condition?: string }
+  /** The rows that equal one of `from` in these columns, which it has under the table's numbers. */
+  | { readonly kind: 'keys'; readonly columns: readonly number[]; readonly from: string }
+  | { readonly kind: 'state'; readonly keys: readonly string[] };
+
 export interface PlanScope {
   readonly ctx: EngineContext;
   readonly job: JobRun;
@@ -19,6 +27,8 @@ export interface PlanScope {
   readonly handle: TableHandle;
   /** Undefined when the target does not exist yet. */
   readonly table: Table | undefined;
+  /** The planner adds to it. Without a read of rows here, a plan with `dependsOn` is taken to have read them all. */
+  readonly reads: TargetRead[];
   /** Call before reading. Once `engine: auto` has moved to Spark it never returns: the job is planned again there. */
   willRead(bytes: () => Promise<number> | number): Promise<void>;
 }
@@ -43,6 +53,8 @@ interface PlanBasis {
   readonly rejected?: RejectedRows | undefined;
   readonly state?: readonly StateUpdate[];
   readonly annotations?: Readonly<Record<string, string>>;
+  /** A purge's condition. Files are rewritten even where the table asks for merge-on-read, and no change hints are left. */
+  readonly erases?: string;
   /** A change to a file for which this holds voids the plan. Absent when the plan read nothing. */
   readonly dependsOn?: (file: DataFile) => boolean;
   /** Rows to keep for review that the plan's edits and files don't show. */
@@ -55,9 +67,7 @@ export interface RowsPlan extends PlanBasis {
   readonly edits: RowEdits;
   /** Files that go with all their rows. */
   readonly removeFiles?: readonly DataFile[];
-  /** Rewrites files even where the table asks for merge-on-read, and leaves no change hints. */
-  readonly erase?: boolean;
-  /** The last value handed out, by identity column. */
+  /** The last value handed out, by identity column. It is there once the table's own columns have been filled in. */
   readonly identityMarks?: ReadonlyMap<string, bigint>;
   /** What guards take shares of. By default, the table's rows. */
   readonly countOpenRows?: () => Promise<number>;

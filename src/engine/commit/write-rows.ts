@@ -34,7 +34,7 @@ export async function rewriteRows(
 
 async function rewriteInTurn(
   writer: FileWriter,
-  { edits, erase }: RowsPlan,
+  { edits, erases }: RowsPlan,
   groups: readonly RewriteGroup[],
   progress: Progress,
 ): Promise<NewFile[]> {
@@ -64,7 +64,8 @@ async function rewriteInTurn(
     (await mapConcurrently(some, QUERIES_AT_ONCE, write)).flat();
   const writeAlone = async (alone: readonly RewriteGroup[]): Promise<NewFile[]> => {
     // A copied chunk's dictionary may hold an erased value from another row group.
-    const candidates = erase || writer.transaction.rewrite ? [] : alone.flatMap(({ files }) => files);
+    const candidates =
+      erases !== undefined || writer.transaction.rewrite ? [] : alone.flatMap(({ files }) => files);
     const spliced = await spliceRows(writer, edits, candidates, () => progress(++done / groups.length));
     const left = alone.filter(({ files }) => !spliced.has(must(files[0])));
     return [...candidates.flatMap((index) => spliced.get(index) ?? []), ...(await writeEach(left))];

@@ -8,6 +8,21 @@ export interface JobBase {
   readonly snapshot: { readonly id: string; readonly ordinal: number } | null;
 }
 
+/** Rows that a job has shown in place of committing them. */
+export interface Proposed {
+  /** Names the stored plan and the kept rows. */
+  readonly id: string;
+  /** The flow or the mirrored table whose batch it is. */
+  readonly flow?: string;
+  readonly target: string;
+  readonly table_key: string;
+  readonly reason: 'dry_run' | 'guard_tripped';
+  /** What the guard found. It quotes no row. */
+  readonly detail?: string;
+  readonly counts: Readonly<Record<string, number>>;
+  readonly snapshot_id: string | null;
+}
+
 /** A running job, as the engine sees it. */
 export interface JobRun {
   /** Stored in the commit, by which a later attempt recognises it. */
@@ -28,11 +43,13 @@ export interface JobRun {
   readonly warnings: ReadonlySet<string>;
   /** From 0 to 1. */
   progress(fraction: number): void;
+  /** Puts them up for approval. Without it, no plan is stored. */
+  readonly proposed?: (proposed: Proposed) => Promise<void>;
 }
 
 /** A run that no later attempt will resume, so its base need not be stored. `warn` hears of its warnings too. */
 export function detachedRun(
-  run: Pick<JobRun, 'id' | 'startedAt'> & Partial<Pick<JobRun, 'signal' | 'log' | 'warn'>>,
+  run: Pick<JobRun, 'id' | 'startedAt'> & Partial<Pick<JobRun, 'signal' | 'log' | 'warn' | 'proposed'>>,
 ): JobRun {
   const warnings = new Set<string>();
   return {

@@ -3,6 +3,10 @@ import { joinLocation } from '../../storage/location.js';
 /** Varve's own folder, in the warehouse and in each table. Other engines' cleaners skip `_` folders. */
 export const OWN_FOLDER = '_varve';
 
+export function ownFolder(warehouse: string): string {
+  return joinLocation(warehouse, OWN_FOLDER);
+}
+
 export function uploadsFolder(warehouse: string): string {
   return joinLocation(warehouse, OWN_FOLDER, 'uploads');
 }

@@ -23,6 +23,7 @@ const APPEND_OPTIONS = [
   'allow_protocol_upgrade',
   'except_columns',
   'strict',
+  'commit_message',
 ];
 
 async function checkFlowSource(ctx: EngineContext, source: FlowSource, targetKey: string): Promise<void> {

@@ -11,7 +11,7 @@ import { planWrite, readingForWrite } from '../operations/edit/write-job.js';
 import { sourceGuide } from '../operations/merge/bind/bind-merge.js';
 import { planMerge, readingFor } from '../operations/merge/run-merge.js';
 import { resolveMerge } from '../operations/merge/spec/merge-spec.js';
-import type { Flow, MergeOptions, Pipeline } from '../requests/index.js';
+import type { Flow, MergeOptions, Pipeline, WriteOptions } from '../requests/index.js';
 import { declaredKind, mergeOptionsOf } from './flow-options.js';
 import {
   type FlowPosition,
@@ -32,21 +32,29 @@ export function isFinished(flow: Flow, position: FlowPosition | undefined): bool
   return flow.once === true && position?.finished === true;
 }
 
-/** Lands what the reader has now, each batch in one commit with its position, and yields it once it is committed. */
+/**
+ * Lands what the reader has now, each batch in one commit with its position, and yields it once it is committed.
+ * A dry run yields only the next batch.
+ */
 export async function* runFlow(
   ctx: EngineContext,
   job: JobRun,
   pipeline: Pipeline,
   flow: Flow,
   reader: Pick<FlowReader, 'next'>,
+  { dry_run, commit_message = flow.commit_message }: Pick<WriteOptions, 'dry_run' | 'commit_message'> = {},
 ): AsyncGenerator<LandedBatch> {
   const [kind, declared] = [declaredKind(flow), mergeOptionsOf(pipeline, flow)];
-  const options = kind === 'append' ? declared : resolveMerge(kind, declared);
+  const options = {
+    ...(kind === 'append' ? declared : resolveMerge(kind, declared)),
+    dry_run,
+    commit_message,
+  };
   const key = stateKeyOf(pipeline, flow);
   for (;;) {
     let step: Step | undefined;
     // After a conflict the plan runs again, on the newer position.
-    const result = await runWrite(ctx, batchRun(job), options, async (scope) => {
+    const result = await runWrite(ctx, batchRun(job, flow.name), options, async (scope) => {
       const position = positionIn(await readState(scope.table, key));
       const next = isFinished(flow, position)
         ? undefined
@@ -57,23 +65,25 @@ export async function* runFlow(
       const finished = flow.once === true && next.caughtUp;
       const write: StateUpdate['write'] = async (folder, store, target) =>
         stateOf({ ...(await next.advance(folder, store, target)), finished });
-      return { ...plan, state: [...(plan.state ?? []), { key, write }] };
+      return { ...plan, state: [...(plan.state ?? []), { key, isPosition: true, write }] };
     });
     if (!step || !(result.committed || result.dry_run)) return;
     if (result.committed) step.committed?.();
     yield { ...result, last: step.caughtUp };
-    if (step.caughtUp) return;
+    if (step.caughtUp || dry_run) return;
   }
 }
 
 /** Each batch is a commit of its own. The flow's position, not the job's id, keeps it from landing twice. */
-function batchRun(job: JobRun): JobRun {
+export function batchRun(job: JobRun, flow?: string): JobRun {
+  const { proposed } = job;
   return detachedRun({
     id: `${job.id}/${randomUUID()}`,
     startedAt: job.startedAt,
     signal: job.signal,
     log: (message, details) => job.log(message, details),
     warn: (sentence) => job.warn(sentence),
+    proposed: proposed && ((batch) => proposed({ ...batch, flow })),
   });
 }
 

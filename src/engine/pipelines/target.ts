@@ -20,7 +20,7 @@ import { declaredKind, keysOf, mergeOptionsOf } from './flow-options.js';
 import type { Flow, Pipeline } from '../requests/index.js';
 import { isFlowKey, stateKeyOf } from './position.js';
 
-function ownRun(): JobRun {
+export function ownRun(): JobRun {
   return detachedRun({ id: randomUUID(), startedAt: nowMicros() });
 }
 

@@ -8,7 +8,7 @@ import { snapshotAt } from '../reads/scan/pin.js';
 import type { CsvOptions, DiffRequest, SnapshotReference, Source } from '../requests/index.js';
 import type { Session } from '../sql/session.js';
 import { applyRules } from './conform-rows.js';
-import { globBase, listFiles } from './files/list-files.js';
+import { authorizeGlob, globBase, listFiles } from './files/list-files.js';
 import { readSourceFiles } from './files/read-files.js';
 import { inlineRecords } from './json/json-rows.js';
 import { parseRecords } from './parse-records.js';
@@ -137,7 +137,7 @@ function withoutUndefined(options: CsvOptions = {}): CsvOptions {
 function globReader(ctx: EngineContext, source: Source, glob: string): SourceReader {
   const listing = lazy(() => listSourceFiles(ctx, glob));
   return {
-    check: () => ctx.store.authorize(globBase(glob)),
+    check: () => authorizeGlob(ctx.store, glob),
     bytes: async () => totalSize(await listing()),
     async read(reading) {
       const files = await listing();

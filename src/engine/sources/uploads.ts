@@ -14,9 +14,11 @@ import { uploadsFolder } from '../context/warehouse-layout.js';
 import { checkCsvOptions } from './csv/csv-options.js';
 import { describeFile, type FileDescription } from './files/describe-file.js';
 import { limitBytes } from './local/local-file.js';
+import { currentActor, currentRights } from '../../storage/caller.js';
+import type { Access } from '../../storage/rights.js';
 
 export interface Upload extends FileDescription {
-  /** The SHA-256 of the body, and of `csv` if there is that, in hex. */
+  /** The SHA-256 of the body, and of `csv` and the sender's name if there are those, in hex. */
   readonly id: string;
   readonly bytes: number;
   /** As said at the upload. A job's own options go before these. */
@@ -55,7 +57,13 @@ export async function storeUpload(ctx: EngineContext, body: Readable, hints: Upl
   });
   try {
     const path = session.scratchPath('data');
-    const { id, bytes } = await receive(body, path, ctx.limits.maxUploadBytes, said);
+    const owner = currentActor();
+    const { id, bytes } = await receive(
+      body,
+      path,
+      ctx.limits.maxUploadBytes,
+      owner === null ? said : `${said}\0by ${owner}`,
+    );
     const file = { path, name: 'the upload', index: 0, signal: session.signal };
     const upload = {
       id,
@@ -65,7 +73,7 @@ export async function storeUpload(ctx: EngineContext, body: Readable, hints: Upl
     };
     const { content, description } = locationsOf(ctx, id);
     await ctx.store.moveIn(path, content, session.signal);
-    await ctx.store.write(description, JSON.stringify(upload));
+    await ctx.store.write(description, JSON.stringify({ ...upload, ...(owner !== null && { owner }) }));
     return upload;
   } finally {
     await session.close();
@@ -101,10 +109,18 @@ async function receive(
   return { id: hash.update(said).digest('hex'), bytes };
 }
 
-export async function describeUpload(ctx: EngineContext, id: string): Promise<Upload> {
+/** An upload is its sender's. For anyone else who lacks the right to every table, it is not there. */
+export async function describeUpload(
+  ctx: EngineContext,
+  id: string,
+  access: Access = 'read',
+): Promise<Upload> {
   const stored = await readIfPresent(ctx.store, locationsOf(ctx, id).description);
   if (!stored) throw notFound(id);
-  return JSON.parse(stored.toString()) as Upload;
+  const { owner, ...upload } = JSON.parse(stored.toString()) as Upload & { readonly owner?: string };
+  const rights = currentRights();
+  if (rights && rights.name !== owner && !rights.hasAll(access)) throw notFound(id);
+  return upload;
 }
 
 export async function openUpload(
@@ -120,7 +136,7 @@ export async function openUpload(
 }
 
 export async function deleteUpload(ctx: EngineContext, id: string): Promise<void> {
-  await describeUpload(ctx, id);
+  await describeUpload(ctx, id, 'write');
   await remove(ctx, id);
 }
 

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { messageOf, must, VarveError } from '../../common/errors.js';
 import { type JsonObject, parseJson, stringifyJson } from '../../common/json.js';
 import { requireShape } from '../../common/json-shape.js';
@@ -157,11 +157,23 @@ function toPrimitive(name: string, column: string): DataType {
   );
 }
 
+/**
+ * The id makes it unique in its table. It is not random, because a preview stores remembered rows under it, and its
+ * approval must give the column the same one.
+ */
+function physicalNameFor({ name, type }: Field, id: number): string {
+  const digest = createHash('sha256')
+    .update(`${id} ${typeName(type)} ${name}`)
+    .digest('hex');
+  return digest.replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, 'col-$1-$2-$3-$4-$5');
+}
+
 /** A new column. `nextId` is given under column mapping. */
 export function toStoredField(column: Field, nextId: (() => number) | undefined): StoredField {
+  const id = nextId?.();
   const metadata = {
     ...(column.comment !== undefined && { comment: column.comment }),
-    ...(nextId && { [COLUMN_ID]: nextId(), [PHYSICAL_NAME]: `col-${randomUUID()}` }),
+    ...(id !== undefined && { [COLUMN_ID]: id, [PHYSICAL_NAME]: physicalNameFor(column, id) }),
   };
   return {
     name: column.name,

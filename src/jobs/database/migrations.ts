@@ -53,6 +53,26 @@ const MIGRATIONS: readonly string[] = [
    );`,
   'ALTER TABLE varve.pipelines ADD COLUMN progress text',
   `ALTER TABLE varve.jobs ADD COLUMN group_key text;`,
+  `ALTER TABLE varve.jobs ADD COLUMN actor text, ADD COLUMN named text;
+   CREATE TABLE varve.reviews (
+     id text PRIMARY KEY,
+     position bigint GENERATED ALWAYS AS IDENTITY UNIQUE,
+     job_id uuid NOT NULL REFERENCES varve.jobs ON DELETE CASCADE,
+     pipeline text,
+     flow text,
+     target text NOT NULL,
+     table_key text NOT NULL,
+     reason text NOT NULL,
+     detail text,
+     counts text NOT NULL,
+     snapshot_id text,
+     outcome text,
+     decided_by text,
+     approval_job_id uuid,
+     created_at timestamptz NOT NULL DEFAULT now(),
+     UNIQUE (job_id, flow)
+   );
+   CREATE INDEX ON varve.reviews (pipeline, flow);`,
 ];
 
 /** Safe when several replicas start at once. */

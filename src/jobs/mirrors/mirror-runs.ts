@@ -21,6 +21,8 @@ import { JobStore } from '../job-store.js';
 import { mirrorKey, type MirrorRequest, PipelineStore } from '../pipelines/pipeline-store.js';
 import { JobHandlers } from '../worker/job-handlers.js';
 import { MirrorStore, type StoredMirror } from './mirror-store.js';
+import { Callers } from '../callers.js';
+import { ReviewStore } from '../review-store.js';
 
 /** A continuous run ends after this long, and the trigger starts the next, so that no job nears its time limit. */
 const SLICE_MS = 600_000;
@@ -40,6 +42,8 @@ export class MirrorRuns implements OnModuleDestroy {
     private readonly mirrors: MirrorStore,
     private readonly pipelines: PipelineStore,
     private readonly jobs: JobStore,
+    private readonly reviews: ReviewStore,
+    private readonly callers: Callers,
     handlers: JobHandlers,
   ) {
     handlers.register<MirrorRequest>('mirror', (job, request) => this.handle(job, request));
@@ -53,13 +57,17 @@ export class MirrorRuns implements OnModuleDestroy {
     const { mirror: name, reset } = request;
     const stored = await this.mirrors.get(name);
     await this.pipelines.noteRun(mirrorKey(name), job.id);
+    if (request.release || reset) await this.reviews.outdate(mirrorKey(name), reset?.tables);
     if (request.release) {
       await releaseSource(this.ctx, stored.declaration);
       await this.mirrors.saveProgress(name, { tables: {} });
     } else if (reset) {
       const progress = await this.mirrors.progress(name);
       await this.mirrors.saveProgress(name, await resetMirror(this.ctx, stored.declaration, progress, reset));
-    } else return this.follow(job, request, stored);
+    } else
+      return this.callers.withRightsOf(stored.declaration.declared_by, () =>
+        this.follow(job, request, stored),
+      );
     await this.pipelines.clearFailures(mirrorKey(name), [SOURCE]);
     return { mirror: name };
   }
@@ -70,6 +78,7 @@ export class MirrorRuns implements OnModuleDestroy {
     const landed = new Map<string, Counts>();
     let progress = await this.mirrors.progress(name);
     let faults: MirrorFaults | undefined;
+    const movedOn = new Set<string>();
     const run: MirrorRun = {
       job,
       continuous,
@@ -78,6 +87,12 @@ export class MirrorRuns implements OnModuleDestroy {
       landed: (table, counts) => landed.set(table, addCounts(landed.get(table) ?? NO_COUNTS, counts)),
       save: async (latest) => {
         const found = faultsOf(job, latest);
+        // Not a table that has failed since: its review is this run's own.
+        const moved = [...landed.keys()].filter(
+          (table) => !movedOn.has(table) && !latest.tables[table]?.error,
+        );
+        if (moved.length > 0) await this.reviews.outdate(mirrorKey(name), moved);
+        for (const table of moved) movedOn.add(table);
         if (!faults) await this.pipelines.clearFailures(mirrorKey(name), [SOURCE]);
         if (!isDeepStrictEqual(found, faults))
           await this.jobs.write(this.database, job.id, 'faults', (faults = found));

@@ -20,6 +20,8 @@ import { JobHandlers } from '../worker/job-handlers.js';
 import { Handover } from '../worker/job-leases.js';
 import { FlowWarnings } from './flow-warnings.js';
 import { type Declaration, PipelineStore, type StoredPipeline } from './pipeline-store.js';
+import { Callers } from '../callers.js';
+import { ReviewStore } from '../review-store.js';
 
 /** The flows themselves are read from the declaration when the job starts. */
 export interface RunRequest extends JobOptions {
@@ -29,6 +31,8 @@ export interface RunRequest extends JobOptions {
   readonly flows?: readonly string[];
   /** Started by the trigger, so a pause stops it. */
   readonly triggered?: boolean;
+  readonly dry_run?: boolean;
+  readonly commit_message?: string;
 }
 
 export function runRequest({ name, target, verbose, notify }: Declaration): RunRequest {
@@ -57,6 +61,8 @@ export class PipelineRuns {
     @Inject(LOGGER) private readonly logger: Logger,
     private readonly store: PipelineStore,
     private readonly warnings: FlowWarnings,
+    private readonly reviews: ReviewStore,
+    private readonly callers: Callers,
     handlers: JobHandlers,
   ) {
     handlers.register<RunRequest>('pipeline', (job, request) => this.run(job, request));
@@ -71,7 +77,19 @@ export class PipelineRuns {
         'The pipeline got another target while this run was queued. Run it again.',
       );
     }
-    await this.store.noteRun(request.pipeline, job.id);
+    return this.callers.withRightsOf(stored.declaration.declared_by, () =>
+      this.runAll(job, request, stored, flows),
+    );
+  }
+
+  /** A dry run leaves the pipeline as it was: its last run, its failures and its warnings. */
+  private async runAll(
+    job: JobRun,
+    request: RunRequest,
+    stored: StoredPipeline,
+    flows: readonly Flow[],
+  ): Promise<object> {
+    if (!request.dry_run) await this.store.noteRun(request.pipeline, job.id);
     const runs: FlowRun[] = [];
     for (const flow of flows) {
       const run = await this.runOne(job, request, stored, flow);
@@ -80,7 +98,7 @@ export class PipelineRuns {
       // A backfill comes before the flows declared after it.
       if (flow.once && !run.caught_up) break;
     }
-    const landed = runs.filter(({ batches }) => batches > 0);
+    const landed = runs.filter(({ batches }) => batches > 0 && !request.dry_run);
     await this.warnings.note(
       request.pipeline,
       job.id,
@@ -98,21 +116,23 @@ export class PipelineRuns {
     const run: FlowRun = { name: flow.name, batches: 0, counts: NO_COUNTS, caught_up: false, warnings: [] };
     try {
       if (await this.mustStop(request, stored)) return run;
-      await createDeclaredTarget(this.ctx, stored.declaration);
+      if (!request.dry_run) await createDeclaredTarget(this.ctx, stored.declaration);
       const reader = openReader(this.ctx, stored.declaration, flow);
-      for await (const batch of runFlow(this.ctx, job, stored.declaration, flow, reader)) {
+      for await (const batch of runFlow(this.ctx, job, stored.declaration, flow, reader, request)) {
         run.batches++;
         run.counts = addCounts(run.counts, batch.counts);
         run.engine = batch.engine;
         run.warnings = [...new Set([...run.warnings, ...batch.warnings])];
+        if (request.dry_run) return { ...run, caught_up: batch.last };
+        if (run.batches === 1) await this.reviews.outdate(request.pipeline, [flow.name]);
         job.log('Landed a batch', { flow: flow.name, snapshot_id: batch.snapshot_id, ...batch.counts });
         if (!batch.last && (await this.mustStop(request, stored))) return run;
       }
-      await this.store.clearFailures(request.pipeline, [flow.name]);
+      if (!request.dry_run) await this.store.clearFailures(request.pipeline, [flow.name]);
       return { ...run, caught_up: true };
     } catch (thrown) {
       const error = this.asFailure(job, thrown);
-      await this.store.noteFailure(request.pipeline, flow.name, job.id, error.code);
+      if (!request.dry_run) await this.store.noteFailure(request.pipeline, flow.name, job.id, error.code);
       job.signal.throwIfAborted();
       return { ...run, error };
     }
@@ -136,7 +156,10 @@ export class PipelineRuns {
   }
 
   /** Throws the first failure, with every flow's report beside it. */
-  private async resultOf({ pipeline, target }: RunRequest, runs: readonly FlowRun[]): Promise<object> {
+  private async resultOf(
+    { pipeline, target, dry_run }: RunRequest,
+    runs: readonly FlowRun[],
+  ): Promise<object> {
     const flows = runs.map(reportOf);
     const failed = runs.find(({ error }) => error);
     if (failed?.error) {
@@ -146,7 +169,8 @@ export class PipelineRuns {
     const table = await (await this.ctx.tables.resolve(target)).find();
     return {
       pipeline,
-      committed: runs.some(({ batches }) => batches > 0),
+      committed: !dry_run && runs.some(({ batches }) => batches > 0),
+      ...(dry_run && { dry_run }),
       snapshot_id: table?.current.info?.id ?? null,
       location: table?.location,
       format: table?.format,

@@ -5,11 +5,19 @@ import { must } from '../../common/errors.js';
 import { nowMicros } from '../../common/time.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
-import { ENGINE, type EngineContext, type Flow, flowStandings, watchIdle } from '../../engine/index.js';
+import {
+  ENGINE,
+  type EngineContext,
+  type Flow,
+  flowStandings,
+  watchIdle,
+  requireDeclaredRights,
+} from '../../engine/index.js';
 import { JobQueue, type NewJob } from '../queue/job-queue.js';
 import { Repeater } from '../repeater.js';
 import { runRequest, type RunRequest } from './pipeline-runs.js';
 import {
+  type AnyDeclaration,
   type ClaimedPipeline,
   type Declaration,
   type FlowFailure,
@@ -20,6 +28,9 @@ import {
   PipelineStore,
 } from './pipeline-store.js';
 import { nextTick } from './trigger.js';
+import { withRights } from '../../storage/caller.js';
+import { Callers } from '../callers.js';
+import type { Job } from '../job.js';
 
 const POLL_MS = 1000;
 const PARALLEL_PIPELINES = 4;
@@ -75,6 +86,7 @@ export class PipelineScheduler implements OnApplicationBootstrap, OnModuleDestro
     @Inject(ENGINE) private readonly ctx: EngineContext,
     private readonly store: PipelineStore,
     private readonly queue: JobQueue,
+    private readonly callers: Callers,
   ) {}
 
   onApplicationBootstrap(): void {
@@ -120,7 +132,17 @@ export class PipelineScheduler implements OnApplicationBootstrap, OnModuleDestro
       'flows' in declaration
         ? await this.pipelineJob(declaration, failures, pipeline)
         : mirrorJobDue(declaration, failures, now);
-    if (due) await this.store.noteRun(keyOf(declaration), (await this.queue.submit(due)).id);
+    if (due) await this.store.noteRun(keyOf(declaration), (await this.submit(declaration, due)).id);
+  }
+
+  /** The run is its declarer's. It starts whatever rights they have left, so that the pipeline shows why it fails. */
+  private submit(declaration: AnyDeclaration, job: NewJob): Promise<Job> {
+    return this.callers.actAs(declaration.declared_by ?? null, () =>
+      withRights(undefined, async () => {
+        await requireDeclaredRights(this.ctx, declaration, 'write');
+        return this.queue.submit(job);
+      }),
+    );
   }
 
   private async pipelineJob(

@@ -6,13 +6,15 @@ import { Database } from '../database/database.js';
 import type { JobOptions } from '../job.js';
 import type { Trigger } from './trigger.js';
 
-export interface Declaration extends Pipeline, JobOptions {
+interface Scheduled extends JobOptions {
   readonly trigger?: Trigger;
+  /** The named key with whose rights it runs. */
+  readonly declared_by?: string;
 }
 
-export interface MirrorDeclaration extends Mirror, JobOptions {
-  readonly trigger?: Trigger;
-}
+export interface Declaration extends Pipeline, Scheduled {}
+
+export interface MirrorDeclaration extends Mirror, Scheduled {}
 
 export type AnyDeclaration = Declaration | MirrorDeclaration;
 

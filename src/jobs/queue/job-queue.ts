@@ -9,6 +9,7 @@ import { cancellation, failedWith, type Job, type JobKind, type JobOptions } fro
 import { type JobRow, JobStore, toJob } from '../job-store.js';
 import { InlineRows, isLarge } from './inline-rows.js';
 import { JobEndings } from './job-endings.js';
+import { currentActor, namedSoFar } from '../../storage/caller.js';
 
 export interface Idempotency {
   readonly key: string;
@@ -27,11 +28,19 @@ export interface NewJob {
   /** The JSON text that the request's inline rows came in. */
   readonly body?: Buffer;
   readonly idempotency?: Idempotency;
+  /** Runs in the transaction that stores the job. If it throws, there is no job. */
+  readonly alongside?: (transaction: Sql) => Promise<void>;
 }
 
 /** Keys are of any length, and may be users' data. */
 function digest(key: string): string {
   return createHash('sha256').update(key).digest('base64url');
+}
+
+/** No two actors share a key. */
+function callersOwn(key: string): string {
+  const actor = currentActor();
+  return actor === null ? key : `${actor}\n${key}`;
 }
 
 /** Names a table's turn in the hint that a job is waiting for it. */
@@ -68,9 +77,10 @@ export class JobQueue {
   async earlier({ key, fingerprint }: Idempotency): Promise<Job | undefined> {
     const [row] = await this.database.query<JobRow>(
       "SELECT * FROM varve.jobs WHERE idempotency_key = $1 AND status NOT IN ('failed', 'cancelled')",
-      [digest(key)],
+      [digest(callersOwn(key))],
     );
-    if (!row || row.fingerprint === fingerprint) return row && this.store.complete(row);
+    if (!row || row.fingerprint === fingerprint)
+      return row && this.store.complete(await this.store.visibleRow(row.id));
     throw new VarveError(
       'idempotency_conflict',
       `This Idempotency-Key was used for job ${row.id}, with another request. Use a new key for a new request.`,
@@ -95,22 +105,28 @@ export class JobQueue {
   private async insert(transaction: Sql, job: NewJob): Promise<Job | undefined> {
     const { kind, table, idempotency } = job;
     const groupKey = isLarge(job.body) ? undefined : groupKeyOf(kind, job.request);
+    // What Varve starts of its own accord names only its table.
+    const named = namedSoFar() ?? (this.settings.namedKeys.length > 0 ? [['table', table.key]] : undefined);
     const [row] = await transaction.query<JobRow>(
-      `INSERT INTO varve.jobs (id, kind, target, table_key, idempotency_key, fingerprint, group_key)
-       SELECT $1, $2, $3, $4, $5, $6, $8 WHERE (SELECT count(*) FROM varve.jobs WHERE ended_at IS NULL) < $7
+      `INSERT INTO varve.jobs (id, kind, target, table_key, idempotency_key, fingerprint, group_key, actor, named)
+       SELECT $1, $2, $3, $4, $5, $6, $8, $9, $10 WHERE (SELECT count(*) FROM varve.jobs WHERE ended_at IS NULL) < $7
        ON CONFLICT DO NOTHING RETURNING *`,
       [
         job.id ?? randomUUID(),
         kind,
         table.reference,
         table.key,
-        idempotency ? digest(idempotency.key) : null,
+        idempotency ? digest(callersOwn(idempotency.key)) : null,
         idempotency?.fingerprint ?? null,
         this.settings.limits.maxQueuedJobs,
-        groupKey ? digest(groupKey) : null,
+        // A commit has one actor.
+        groupKey ? digest(callersOwn(groupKey)) : null,
+        currentActor(),
+        named ? JSON.stringify(named) : null,
       ],
     );
     if (!row) return undefined;
+    await job.alongside?.(transaction);
     const request = await this.inlineRows.detach(transaction, row.id, job.request, job.body);
     await this.store.write(transaction, row.id, 'request', request);
     return toJob(row, request);

@@ -18,13 +18,15 @@ import {
   UnansweredCommit,
 } from '../../engine/index.js';
 import { cancellation, failedWith, type JobOptions, type Outcome } from '../job.js';
-import { JobStore } from '../job-store.js';
+import { type JobRow, JobStore } from '../job-store.js';
 import { Metrics } from '../metrics.js';
 import { InlineRows } from '../queue/inline-rows.js';
 import { JobEndings } from '../queue/job-endings.js';
 import { JobHandlers } from './job-handlers.js';
 import { Handover, JobLeases } from './job-leases.js';
 import type { RunningJob } from './running-job.js';
+import { Callers } from '../callers.js';
+import { ReviewStore } from '../review-store.js';
 
 // A job that keeps killing its worker must not take every replica down for good.
 const MAX_INTERRUPTIONS = 20;
@@ -32,6 +34,11 @@ const BETWEEN_ATTEMPTS = { firstMs: 600, maxMs: 30_000 };
 
 function succeededWith(job: RunningJob, result: object): Outcome {
   return { status: 'succeeded', result: { warnings: [...job.warnings], ...(result as JsonObject) } };
+}
+
+/** The pipeline or mirror that the job runs, as `PipelineStore` knows it. */
+function pipelineOf({ kind, table_key }: JobRow, request: JobOptions | undefined): string | null {
+  return kind === 'mirror' ? table_key : ((request as { pipeline?: string } | undefined)?.pipeline ?? null);
 }
 
 interface Started {
@@ -60,6 +67,8 @@ export class JobRunner {
     private readonly leases: JobLeases,
     private readonly endings: JobEndings,
     private readonly metrics: Metrics,
+    private readonly reviews: ReviewStore,
+    private readonly callers: Callers,
   ) {}
 
   /**
@@ -69,11 +78,17 @@ export class JobRunner {
   async run(jobs: readonly RunningJob[]): Promise<void> {
     const turns = [await mapConcurrently(jobs, 1, async (job) => ({ job, request: await this.begin(job) }))];
     for (let turn = turns.shift(); turn; turn = turns.shift()) {
-      const outcomes = await this.withTimeLimit(must(turn[0]).job, () => this.outcomesOf(turn));
+      const { job } = must(turn[0]);
+      const outcomes = await this.callers.actAs(job.claim.actor, () =>
+        this.withTimeLimit(job, () => this.outcomesOf(turn)).finally(() => this.store.noteNamed(job.claim)),
+      );
       if (outcomes instanceof Handover) return this.handOver([...turn, ...turns.flat()], outcomes);
       const rest = turn.slice(outcomes.length);
       if ((await this.end(turn, outcomes)) < outcomes.length)
-        return this.handOver([...rest, ...turns.flat()], new Handover('Another worker has taken over the job before it.'));
+        return this.handOver(
+          [...rest, ...turns.flat()],
+          new Handover('Another worker has taken over the job before it.'),
+        );
       // A group that came to nothing is halved, until the job that is at fault runs alone.
       const half = outcomes.length === 0 ? Math.ceil(rest.length / 2) : rest.length;
       turns.unshift(...[rest.slice(0, half), rest.slice(half)].filter((part) => part.length > 0));
@@ -149,6 +164,10 @@ export class JobRunner {
     const { id, attempts, interruptions, cancel_requested } = job.claim;
     const request = await this.store.read(id, 'request');
     job.verbose = request?.verbose ?? false;
+    job.proposed = async (proposed) => {
+      await this.store.noteNamed(job.claim);
+      await this.reviews.add(id, pipelineOf(job.claim, request), proposed);
+    };
     if (attempts > 1) {
       job.resumeLogs((await this.store.read(id, 'logs')) ?? []);
       this.metrics.takeovers.inc();
@@ -194,6 +213,8 @@ export class JobRunner {
       job.signal.throwIfAborted();
       if (!request)
         throw new VarveError('state_lost', "The job's request is no longer stored. Send it again.");
+      // What a mirror has shown may be under review already, and positions keep it from landing twice.
+      if (job.attempts > 1 && job.claim.kind !== 'mirror') await this.reviews.forget(job.id);
       const whole = await this.inlineRows.attach(job.id, request);
       return succeededWith(job, await this.handlers.run(job.claim.kind, job, whole));
     } catch (error) {

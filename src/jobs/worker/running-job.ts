@@ -17,6 +17,7 @@ export class RunningJob implements JobRun {
   base: JobBase | undefined;
   attempts: number;
   verbose = false;
+  proposed: JobRun['proposed'];
   readonly warnings = new Set<string>();
   /** When the lease was last known to hold, by `performance.now()`. */
   renewedAt = performance.now();

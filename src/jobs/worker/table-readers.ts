@@ -3,6 +3,7 @@ import { ENGINE, type EngineContext, type JobRun, type Source } from '../../engi
 import type { Job } from '../job.js';
 import { JobStore } from '../job-store.js';
 import { JobWaiter } from '../queue/job-waiter.js';
+import { withoutCaller } from '../../storage/caller.js';
 
 const MAX_RUNNING_JOBS = 10_000;
 const WAIT_SECONDS = 60;
@@ -21,7 +22,7 @@ export class TableReaders {
     const { key } = await this.ctx.tables.resolve(reference);
     const { jobs } = await this.store.list({ status: ['running'], limit: MAX_RUNNING_JOBS });
     for (let reader of jobs) {
-      if (!(await this.sourceKeys(reader)).includes(key)) continue;
+      if (!(await withoutCaller(() => this.sourceKeys(reader))).includes(key)) continue;
       job.log('Waiting for a job that reads the table', { job_id: reader.id });
       while (reader.status === 'running') {
         reader = await this.waiter.wait(reader, WAIT_SECONDS, job.signal);

@@ -94,6 +94,7 @@ export async function planAlter(
   if (Object.keys(edit).length === 0) return metadataPlan(await table.begin());
 
   const upgrades = options.allow_protocol_upgrade ? 'any' : undefined;
+  scope.reads.push({ kind: 'state', keys: MEMORY_KEYS });
   const transaction = await beginEdit(scope, table, { ...edit, upgrades, mayRewrite: options.rewrite });
   await requireNewConstraintsHold(scope, transaction, Object.keys(properties));
   return {
@@ -215,6 +216,7 @@ async function requireNewConstraintsHold(
       `The constraint ${name}`,
       rowScope(scope, transaction.metadata.schema, 'c'),
     );
+    scope.reads.push({ kind: 'where' });
     const { from } = await scanFiles(session, transaction, await currentFiles(scope));
     const rows = await countRows(
       session,

@@ -21,6 +21,7 @@ export async function planDelete(scope: PlanScope, request: DeleteRequest): Prom
   const transaction = await (await existingTable(scope)).begin();
   const { schema, matching } = transaction.metadata;
   const filter = rowFilter(scope, transaction, request.where, 'where');
+  scope.reads.push({ kind: 'where', condition: request.where });
   const dependsOn: RowsPlan['dependsOn'] = (file) => filter.match(file) !== 'none';
   const all = await currentFiles(scope);
   const candidates = all.filter(dependsOn);

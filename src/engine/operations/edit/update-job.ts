@@ -26,6 +26,7 @@ async function planUpdate(scope: PlanScope, request: UpdateRequest): Promise<Row
   const assigned = compileAssignments(request.set, 'set', schema, rowScope(scope, schema, 't.c'));
   if (assigned.size === 0) throw new VarveError('invalid_request', '"set" must name at least one column.');
   const filter = rowFilter(scope, transaction, request.where, 'where');
+  scope.reads.push({ kind: 'where', condition: request.where });
   const dependsOn: RowsPlan['dependsOn'] = (file) => filter.match(file) !== 'none';
 
   const all = await currentFiles(scope);

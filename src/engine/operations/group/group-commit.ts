@@ -31,7 +31,17 @@ type Request = MergeRequest & WriteJobRequest;
 
 /** Each of these treats every key by itself, and keeps nothing by job. A job with any other option runs alone. */
 const SHAREABLE = new Set([
-  ...['target', 'source', 'engine', 'strict', 'mode', 'create', 'create_if_not_exists', 'expect'],
+  ...[
+    'target',
+    'source',
+    'engine',
+    'strict',
+    'mode',
+    'create',
+    'create_if_not_exists',
+    'expect',
+    'commit_message',
+  ],
   ...['allow_schema_evolution', 'allow_type_widening', 'allow_protocol_upgrade'],
   ...[
     'change_tracking_mode',

@@ -38,6 +38,7 @@ import { classifyMultiset } from './strategies/multiset.js';
 import { classifySequenced, leaveSequence } from './strategies/sequence/classify-sequenced.js';
 import { classifySnapshots } from './strategies/snapshots/classify-snapshots.js';
 import { classifyHistory } from './strategies/track-history.js';
+import { MEMORY_KEYS, SNAPSHOT_TIMES } from '../memory/keyed-memory.js';
 
 function runMerge(kind: MergeKind) {
   return async (ctx: EngineContext, job: JobRun, request: MergeRequest): Promise<WriteResult> => {
@@ -88,6 +89,7 @@ export async function planMerge(
   warnOfIdleOptions(merge);
   if (merge.keys.length === 0) return planKeyless(merge, source);
 
+  scope.reads.push({ kind: 'state', keys: [...MEMORY_KEYS, SNAPSHOT_TIMES] });
   if (sender === 'flow') requireNamedTarget(merge);
   await warnOfAbsentMembers(merge, source);
   await warnOfUndatedFiles(merge, source);

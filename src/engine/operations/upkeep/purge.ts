@@ -26,7 +26,21 @@ export async function runPurge(
   job: JobRun,
   request: DeleteRequest,
 ): Promise<PurgeResult> {
-  const result = await runWrite(ctx, job, request, (scope) => planPurge(scope, request));
+  return finishPurge(
+    ctx,
+    job,
+    request,
+    await runWrite(ctx, job, request, (scope) => planPurge(scope, request)),
+  );
+}
+
+/** What follows the commit. */
+export async function finishPurge(
+  ctx: EngineContext,
+  job: JobRun,
+  request: DeleteRequest,
+  result: WriteResult,
+): Promise<PurgeResult> {
   const table = await ctx.tables.open(request.target);
   const erased = result.dry_run || result.skipped ? 0 : await purgeRejected(ctx, job, table, request.where);
   const holding = await snapshotsHolding(ctx, job, table, request.where);
@@ -39,7 +53,7 @@ async function planPurge(scope: PlanScope, request: DeleteRequest): Promise<Writ
   const hiding = await filesHidingMatches(scope, deletion, request.where);
   const plan: RowsPlan = {
     ...deletion,
-    erase: true,
+    erases: request.where,
     state: await forgetRows(scope, deletion, request.where),
     dependsOn: (file) => file.deletes !== undefined || (deletion.dependsOn?.(file) ?? false),
   };

@@ -53,7 +53,7 @@ export async function runRestore(
   return withUpkeepLock(table, job, restore);
 }
 
-async function planRestore(scope: PlanScope, at: string): Promise<WritePlan> {
+export async function planRestore(scope: PlanScope, at: string): Promise<WritePlan> {
   const table = await existingTable(scope);
   const transaction = await table.begin();
   const info = await table.resolve(at);

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { backOffMs } from '../../../common/back-off.js';
 import { refuseRequest } from '../../../common/errors.js';
 import type { JsonValue } from '../../../common/json.js';
 import type { Table } from '../../../formats/table.js';
@@ -7,10 +6,9 @@ import type { EngineContext } from '../../context/context.js';
 import type { Flow, Mirror } from '../../requests/index.js';
 import type { TableName } from '../../sources/debezium/envelope.js';
 import { type FlowPosition, type FlowReader, shownPosition } from '../position.js';
-import { type MirrorRun, MirrorTables, pipelineFor, type TablePipeline } from './mirror-tables.js';
+import { type MirrorRun, MirrorTables, pipelineFor, retryTime, type TablePipeline } from './mirror-tables.js';
 
 const ROUND_MS = 250;
-const RETRY = { firstMs: 1000, maxMs: 600_000 };
 
 /** A table that the events have named. */
 export type EventTable = TableName & {
@@ -67,7 +65,7 @@ export async function followEvents(
       const failures = (retry?.failures ?? 0) + 1;
       retries.set(table.name, {
         failures,
-        at: run.continuous ? performance.now() + backOffMs(failures, RETRY) : Infinity,
+        at: run.continuous ? retryTime(error, failures) : Infinity,
       });
       return [];
     }

@@ -1,5 +1,6 @@
 import picomatch from 'picomatch';
-import { refuseRequest, VarveError } from '../../../common/errors.js';
+import { backOffMs } from '../../../common/back-off.js';
+import { hasCode, refuseRequest, VarveError } from '../../../common/errors.js';
 import type { JsonValue } from '../../../common/json.js';
 import type { Table } from '../../../formats/table.js';
 import { readState } from '../../commit/lasting-state.js';
@@ -21,6 +22,8 @@ export interface TableProgress {
   readonly error?: VarveError;
   /** It has failed, and a slot keeps the log since its position. */
   readonly holds?: boolean;
+  /** A first copy waits for review. */
+  readonly shown_copy?: boolean;
 }
 
 /** What a mirror's run needs of the service. Nothing that it stores is needed for exactly-once. */
@@ -49,11 +52,21 @@ export interface TablePipeline extends Pipeline {
   readonly flows: readonly [Flow];
 }
 
+const RETRY = { firstMs: 1000, maxMs: 600_000 };
+
 /** Iceberg's readers all take position deletes, but delta-rs does not read deletion vectors. */
 const TABLE_PROPERTIES = {
   delta: { 'varve.auto_optimize': 'true' },
   iceberg: { 'varve.auto_optimize': 'true', 'write.merge.mode': 'merge-on-read' },
 };
+
+/**
+ * When a table that has failed is tried again in the same run. One that a guard stopped is not, so that the run shows
+ * one batch of it: a decision ends the run.
+ */
+export function retryTime(error: unknown, failures: number): number {
+  return hasCode(error, 'guard_tripped') ? Infinity : performance.now() + backOffMs(failures, RETRY);
+}
 
 export function matchesName(pattern: string, name: string): boolean {
   return picomatch.isMatch(name, pattern.replace(/[^\w.*-]/g, '\\$&'), { dot: true, bash: true });
@@ -125,11 +138,12 @@ export class MirrorTables {
   }
 
   set(name: string, target: string, change: Partial<TableProgress>): void {
-    const { state = 'copying', position = null, behind_since = null } = this.get(name) ?? {};
+    const { state = 'copying', position = null, behind_since = null, shown_copy } = this.get(name) ?? {};
     this.progress.set(name, {
       state: state === 'failed' ? 'following' : state,
       position,
       behind_since,
+      ...(shown_copy && { shown_copy }),
       ...change,
       target,
     });
@@ -183,13 +197,14 @@ export class MirrorTables {
     options: Partial<Flow> = {},
   ): Promise<void> {
     const { ctx, run } = this;
-    const { id, startedAt, signal } = run.job;
+    const { id, startedAt, signal, proposed } = run.job;
     const job = detachedRun({
       id,
       startedAt,
       signal,
       log: (...line) => run.job.log(...line),
       warn: (sentence) => this.warn(name, sentence),
+      proposed: proposed && ((batch) => proposed({ ...batch, flow: name })),
     });
     for await (const { counts, snapshot_id } of runFlow(
       ctx,

@@ -12,7 +12,7 @@ import { mergeOptionsOf } from '../flow-options.js';
 import { resetFlows } from '../target.js';
 import { fileLog, kafkaLog } from './event-logs.js';
 import { followEvents } from './event-mirror.js';
-import { type MirrorProgress, type MirrorRun, pipelineFor } from './mirror-tables.js';
+import { type MirrorProgress, type MirrorRun, pipelineFor, targetFor } from './mirror-tables.js';
 import { followPostgres, withSlot } from './postgres-mirror.js';
 
 export type { MirrorProgress, MirrorRun, TableProgress } from './mirror-tables.js';
@@ -20,6 +20,12 @@ export type { MirrorProgress, MirrorRun, TableProgress } from './mirror-tables.j
 function nameParts(name: string): TableName {
   const [, schema = 'public', table = name] = /^(.*?)\.(.*)$/s.exec(name) ?? [];
   return { name, schema, table };
+}
+
+/** One target for each pattern that gives some. Only a right with a `*` covers it, as it must cover tables yet to come. */
+export function targetsOf(mirror: Mirror): string[] {
+  const names = ['*.*', ...Object.keys(mirror.tables ?? {})];
+  return names.map((name) => targetFor(mirror, nameParts(name.replaceAll('*', 'any-in-source'))));
 }
 
 /** All that can be said of a declaration without its source. */

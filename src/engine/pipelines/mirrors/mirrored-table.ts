@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { backOffMs } from '../../../common/back-off.js';
 import { sumOf } from '../../../common/collections.js';
-import { must, VarveError } from '../../../common/errors.js';
+import { hasCode, must, VarveError } from '../../../common/errors.js';
 import { indexOfColumn } from '../../../common/schema.js';
 import { hasState } from '../../commit/lasting-state.js';
 import type { Flow, Mirror } from '../../requests/index.js';
@@ -22,9 +21,7 @@ import type { SourceColumn, SourceTable } from '../postgres/source-tables.js';
 import type { TableCopy } from '../postgres/table-copy.js';
 import { layoutOf, type TableLayout, unloggedChange } from '../postgres/table-layout.js';
 import { changedRows, copiedRows } from '../postgres/text-rows.js';
-import { type MirrorTables, pipelineFor, type TablePipeline } from './mirror-tables.js';
-
-const RETRY = { firstMs: 1000, maxMs: 600_000 };
+import { type MirrorTables, pipelineFor, retryTime, type TablePipeline } from './mirror-tables.js';
 
 interface Landing {
   /** The position and the layout that it stores. */
@@ -45,6 +42,8 @@ export class MirroredTable {
   /** Whether `covered` has been read from the target. */
   isOpen = false;
   retryAt = 0;
+  /** A guard has stopped a copy, which may yet be approved. The log since then must be kept for it. */
+  hasShownCopy: boolean;
   private failures = 0;
   private layout: TableLayout | undefined;
 
@@ -52,7 +51,9 @@ export class MirroredTable {
     private readonly mirror: Mirror,
     private readonly tables: MirrorTables,
     public source: SourceTable,
-  ) {}
+  ) {
+    this.hasShownCopy = tables.get(source.name)?.shown_copy ?? false;
+  }
 
   get pipeline(): TablePipeline {
     return pipelineFor(this.mirror, this.source, this.source.primaryKey ?? undefined);
@@ -132,9 +133,13 @@ export class MirroredTable {
 
   fail(error: unknown): void {
     this.dropCopy();
-    this.tables.fail(this.source.name, this.pipeline.target, error, { holds: this.covered !== undefined });
+    this.hasShownCopy = this.covered === undefined && (this.hasShownCopy || hasCode(error, 'guard_tripped'));
+    this.tables.set(this.source.name, this.pipeline.target, { shown_copy: this.hasShownCopy });
+    this.tables.fail(this.source.name, this.pipeline.target, error, {
+      holds: this.covered !== undefined || this.hasShownCopy,
+    });
     this.state = 'failed';
-    this.retryAt = performance.now() + backOffMs(++this.failures, RETRY);
+    this.retryAt = retryTime(error, ++this.failures);
   }
 
   dropCopy(): void {
@@ -215,6 +220,6 @@ export class MirroredTable {
     };
     await this.tables.land(source.name, pipeline, { next }, options);
     [this.layout, this.covered] = [layout, to];
-    this.tables.set(source.name, pipeline.target, { position: moved.lsn });
+    this.tables.set(source.name, pipeline.target, { position: moved.lsn, shown_copy: false });
   }
 }

@@ -248,9 +248,11 @@ class PostgresMirror {
 
   /** It is saved first, so that a slot which is further on must have been moved by someone else. */
   private async acknowledge(reached: Lsn): Promise<void> {
-    // A table whose copy is under way, or whose position could not be read, may need all that the slot has.
-    const holds = [...this.tables.values()].flatMap(({ state, covered, isOpen }) =>
-      state === 'copying' || !isOpen ? this.acknowledged : (covered ?? []),
+    // A table whose copy is under way or waits for review, or whose position could not be read, may need all that the slot has.
+    const holds = [...this.tables.values()].flatMap(({ state, covered, isOpen, hasShownCopy }) =>
+      state === 'copying' || !isOpen
+        ? this.acknowledged
+        : (covered ?? (hasShownCopy ? this.acknowledged : [])),
     );
     const lsn = lowest([reached, ...holds]);
     if (lsn > this.acknowledged) this.acknowledged = lsn;

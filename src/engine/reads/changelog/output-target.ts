@@ -6,6 +6,7 @@ import type { JobRun } from '../../context/job-run.js';
 import { fingerprint } from '../scan/fingerprint.js';
 import type { SavingOptions, OutputFormat } from '../../requests/index.js';
 import { jobFolder, OWN_FOLDER } from '../../context/warehouse-layout.js';
+import { requireRight } from '../../../storage/caller.js';
 
 const EXTENSIONS = new Map<string | undefined, OutputFormat>([
   ['parquet', 'parquet'],
@@ -33,6 +34,7 @@ export async function outputTarget(
     return { format: output.format ?? 'parquet', location: undefined, isFile: false };
   const location = canonicalLocation(output.location);
   await ctx.store.authorize(location);
+  requireRight('write', 'files', location);
   const implied = EXTENSIONS.get(/\.(\w+)$/.exec(baseName(location))?.[1]?.toLowerCase());
   if (implied && output.format !== undefined && output.format !== implied) {
     throw refusal(location, `is named like a ${implied} file, but output.format is ${output.format}`);

@@ -88,6 +88,26 @@ export async function savedFiles(store: ObjectStore, folder: string): Promise<st
   return manifest?.files.map(({ name }) => joinLocation(folder, name)) ?? [];
 }
 
+function dataFiles(folder: string, files: Manifest['files']): DataFile[] {
+  return files.map(({ name, size, rows }) => ({
+    location: joinLocation(folder, name),
+    size,
+    recordCount: rows,
+    deletes: undefined,
+    partition: undefined,
+    bounds: () => UNKNOWN_BOUNDS,
+  }));
+}
+
+/** For queries, on any engine. */
+export async function scanSavedRows(session: Session, store: ObjectStore, folder: string): Promise<Relation> {
+  const { schema, files } = JSON.parse(
+    (await store.read(joinLocation(folder, MANIFEST))).toString(),
+  ) as Manifest;
+  const slices = dataFiles(folder, files).map((file) => ({ file }));
+  return session.scan({ store, slices, fields: storedFields(schema), matching: 'name' });
+}
+
 /** Undefined when nothing is saved there. */
 export async function openSavedRows(
   ctx: EngineContext,
@@ -97,19 +117,11 @@ export async function openSavedRows(
   const manifest = await readManifest(ctx.store, folder);
   if (!manifest) return undefined;
   const { schema, files } = manifest;
-  const asDataFile = ({ name, size, rows }: Manifest['files'][number]): DataFile => ({
-    location: joinLocation(folder, name),
-    size,
-    recordCount: rows,
-    deletes: undefined,
-    partition: undefined,
-    bounds: () => UNKNOWN_BOUNDS,
-  });
   return withReadSession(ctx, signal, (session) =>
     fileRowSet(session, {
       store: ctx.store,
       matching: 'name',
-      files: files.map(asDataFile),
+      files: dataFiles(folder, files),
       scanned: storedFields(schema),
       shown: schema.map(({ name, type, nullable }, index) => ({
         field: field(name, parseTypeName(type), nullable),

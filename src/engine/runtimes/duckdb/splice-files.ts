@@ -148,7 +148,7 @@ export class Splicer {
       );
       if (!patches.every((patch) => fitsPlan(plan, patch))) return undefined;
       const { pieces, metadata } = assemble(plan, slice.footer.object.location, patches);
-      await request.store.authorize(location);
+      await request.store.authorize(location, 'write');
       if (!(await this.composeInStore(slice, location, pieces)))
         await this.composeHere(slice, location, pieces);
       const size = totalBytes(pieces.map(({ range }) => range));

@@ -94,7 +94,7 @@ async function publish(
       const { metadata } = await readLocalMetaData(path, size);
       const partition = partitionOf(path);
       const location = newFileLocation(request, partition);
-      await request.store.authorize(location);
+      await request.store.authorize(location, 'write');
       begun.push(location);
       if (request.readsAgain) await session.files.moveIn(request.store, path, location, session.signal);
       else await request.store.moveIn(path, location, session.signal);

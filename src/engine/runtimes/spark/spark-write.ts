@@ -47,7 +47,7 @@ export async function writeFiles(session: PlanSession, request: WriteRequest): P
   const [first] = partitions;
   if (!first) return [];
   const staging = joinLocation(request.folderFor(first), `staging-${randomUUID()}`);
-  await request.store.authorize(staging);
+  await request.store.authorize(staging, 'write');
   const begun: string[] = [];
   try {
     const rowCount = await runWrite(session, request, columns, { from, partitions }, staging);

@@ -3,6 +3,7 @@ import { VarveError } from '../../../common/errors.js';
 import { compareScalars } from '../../../common/values.js';
 import { canonicalLocation, isWithin, joinLocation, parentOf } from '../../../storage/location.js';
 import type { ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
+import { requireRight, withoutCaller } from '../../../storage/caller.js';
 
 const WILDCARD = /[*?[{]/;
 const HIDDEN = /(?:^|\/)[._]/;
@@ -24,11 +25,17 @@ export function globBase(glob: string): string {
   return base;
 }
 
+/** Every glob that a request names passes here. The caller needs the right to read all that lies below its fixed folder. */
+export async function authorizeGlob(store: ObjectStore, glob: string): Promise<void> {
+  await withoutCaller(() => store.authorize(globBase(glob)));
+  requireRight('read', 'files', globBase(glob), glob);
+}
+
 /** In name order. A folder stands for all files below it. */
 export async function listFiles(store: ObjectStore, glob: string): Promise<ObjectInfo[]> {
   const location = canonicalLocation(glob);
   const base = globBase(glob);
-  await store.authorize(base);
+  await authorizeGlob(store, glob);
   const exact = await store.stat(location);
   if (exact) return [exact];
 

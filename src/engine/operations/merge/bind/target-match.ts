@@ -43,6 +43,8 @@ export async function matchTarget(merge: Merge, given: string, spared?: string):
   const mayHoldKey =
     all.length === 0 ? () => true : await keyFilter(session, keys, keyColumns(merge, 'c'), all);
   const within = merge.options.delete_missing ? scopeFilter(merge) : undefined;
+  scope.reads.push({ kind: 'keys', columns: merge.keys, from: keys });
+  if (within) scope.reads.push({ kind: 'where', condition: merge.options.scope });
   const dependsOn = (file: DataFile): boolean =>
     mayHoldKey(file) || (within !== undefined && within.match(file) !== 'none');
 
@@ -101,6 +103,7 @@ async function rowsWithKeys(
 /** These columns of all the target's live rows. */
 export async function liveRows(merge: Merge, columns: readonly number[]): Promise<string> {
   const { scope, session, transaction } = merge;
+  scope.reads.push({ kind: 'where' });
   const { slices } = await readTargetFiles(scope, transaction, await currentFiles(scope));
   return session.gather(
     scanRequest(transaction, slices),
@@ -124,6 +127,7 @@ export async function countOpenRows(merge: Merge): Promise<number> {
 
 /** For a batch that may change any key. */
 export async function matchWholeTarget({ scope, session, transaction }: Merge): Promise<TargetMatch> {
+  scope.reads.push({ kind: 'where' });
   const target = await readTargetFiles(scope, transaction, await currentFiles(scope));
   const matched = await gatherTarget(session, transaction, target, '');
   return {

@@ -32,6 +32,7 @@ export async function classifyMultiset(merge: Merge, events: Events): Promise<Cl
   );
   const removals = `(SELECT * FROM ${changes} event WHERE _delete AND _copy = 1)`;
 
+  scope.reads.push({ kind: 'keys', columns: supplied, from: removals });
   const all = await currentFiles(scope);
   const prunable = supplied
     .map((index) => ({ sql: `c${index}`, field: columnAt(merge, index) }))
