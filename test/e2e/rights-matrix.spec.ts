@@ -74,7 +74,7 @@ const MATRIX = {
 
   changelogJob: job('read', 'changelog', { table: target }),
   diffJob: job('read', 'diff', { table: 'sales.open', with: target }),
-  auditJob: job('read', 'audit', { target }),
+  auditJob: job('read', 'audit', { target: 'hr.pay_history' }),
   upsertJob: job('write', 'upsert', {
     target,
     source,
@@ -82,7 +82,12 @@ const MATRIX = {
     change_tracking_mode: 'current_only',
     dry_run,
   }),
-  applyJob: job('write', 'apply', { target, source: { changelog: { table: target } }, dry_run }),
+  applyJob: job('write', 'apply', {
+    target,
+    source: { changelog: { table: target } },
+    keys: ['id'],
+    dry_run,
+  }),
   writeJob: job('write', 'write', { target, source, dry_run }),
   updateJob: job('write', 'update', { target, set: { id: '2' }, dry_run }),
   deleteJob: job('write', 'delete', { target, where: 'true', dry_run }),
@@ -136,6 +141,7 @@ beforeAll(async () => {
   const run = async (kind, body) => ok(await as('admin').post(`/v1/jobs/${kind}`, body, WAIT)).id;
   const keyed = { business_keys: ['id'], change_tracking_mode: 'current_only' };
   await run('upsert', { target, source, ...keyed });
+  await run('upsert', { target: 'hr.pay_history', source, ...keyed, change_tracking_mode: 'track_history' });
   await run('upsert', { target: 'sales.open', source: { rows: [{ id: 1, note: 'open' }] }, ...keyed });
   made.job = await run('upsert', {
     target,
