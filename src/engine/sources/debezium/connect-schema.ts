@@ -103,6 +103,16 @@ export function nameOf(member: JsonObject): string {
   return typeof member.field === 'string' ? member.field : '';
 }
 
+const memberMaps = new WeakMap<JsonObject, ReadonlyMap<string, JsonObject>>();
+
+/** Most events share their schema with the one before. */
+export function membersByName(schema: JsonObject): ReadonlyMap<string, JsonObject> {
+  const members =
+    memberMaps.get(schema) ?? new Map(membersOf(schema).map((member) => [nameOf(member), member]));
+  memberMaps.set(schema, members);
+  return members;
+}
+
 /** A decimal that no table's type holds is kept as text. */
 function decimalType(schema: JsonObject): DataType {
   const scale = parameter(schema, 'scale');
@@ -146,7 +156,7 @@ export function decodeBySchema(value: JsonValue, schema: JsonObject, depth = 0):
     return value.map((item) => (schema.type === 'map' ? entry(item) : inner(item, schema.items)));
   }
   if (!isJsonObject(value)) return value;
-  const members = new Map(membersOf(schema).map((member) => [nameOf(member), member]));
+  const members = membersByName(schema);
   return Object.fromEntries(
     Object.entries(value).map(([name, item]) => [name, inner(item, members.get(name) ?? schema.values)]),
   );

@@ -21,7 +21,7 @@ import { unavailableFlag } from '../source-rows.js';
 import { commonType } from '../../sql/common-type.js';
 import type { Cell } from '../values/cell.js';
 import { BareColumn } from './bare-column.js';
-import { connectType, decodeBySchema, nameOf } from './connect-schema.js';
+import { connectType, decodeBySchema, membersByName, nameOf } from './connect-schema.js';
 import { isUnavailable } from './encodings.js';
 import {
   badEvent,
@@ -67,6 +67,7 @@ class Encodings {
   private readonly bare = new Map<string, BareColumn | undefined>();
   /** Columns of no known type that hold what may be an encoded date, time or decimal. */
   private readonly untyped = new Set<string>();
+  private lastObserved: JsonObject | undefined;
 
   constructor(
     private readonly rules: ColumnRules,
@@ -75,12 +76,13 @@ class Encodings {
 
   /** Gives the row without its placeholders, for the columns to be found from. */
   observe({ row, rowSchema }: ChangeEvent): JsonObject {
-    for (const member of membersOf(rowSchema)) {
+    for (const member of rowSchema === this.lastObserved ? [] : membersOf(rowSchema)) {
       const name = nameOf(member).toLowerCase();
       if (this.rules.excludes(nameOf(member)) || this.rules.typeOf(nameOf(member))) continue;
       const type = connectType(member);
       this.described.set(name, commonType(this.described.get(name) ?? type, type, nameOf(member)));
     }
+    this.lastObserved = rowSchema;
     return mapValues(row, (value, name) => {
       const isPlaceholder = isUnavailable(value);
       if (isPlaceholder) this.unavailable.add(name.toLowerCase());
@@ -90,10 +92,10 @@ class Encodings {
   }
 
   decode({ row, rowSchema, place }: ChangeEvent): JsonObject {
-    const members = new Map(membersOf(rowSchema).map((member) => [nameOf(member), member]));
+    const members = rowSchema && membersByName(rowSchema);
     return mapValues(row, (value, name) => {
       if (isUnavailable(value) || this.rules.excludes(name)) return null;
-      if (rowSchema) return decodeBySchema(value, members.get(name) ?? {});
+      if (members) return decodeBySchema(value, members.get(name) ?? {});
       return this.bareColumn(name)?.decode(value, place) ?? value;
     });
   }
@@ -130,22 +132,30 @@ class Encodings {
   private observeBare(name: string, value: JsonValue): void {
     const column = this.bareColumn(name);
     if (column) return column.observe(value);
+    if (this.untyped.has(name)) return;
     const mayBeEncoded =
       typeof value === 'string' ? BASE64.test(value) : typeof value === 'bigint' || Number.isInteger(value);
     if (mayBeEncoded) this.untyped.add(name.toLowerCase());
   }
 
   private bareColumn(name: string): BareColumn | undefined {
-    if (!this.bare.has(name.toLowerCase())) {
+    const key = name.toLowerCase();
+    if (!this.bare.has(key)) {
       const type = this.rules.typeOf(name);
-      this.bare.set(name.toLowerCase(), type && new BareColumn(name, type, this.options.now));
+      this.bare.set(key, type && new BareColumn(name, type, this.options.now));
     }
-    return this.bare.get(name.toLowerCase());
+    return this.bare.get(key);
   }
 }
 
 function mapValues(row: JsonObject, change: (value: JsonValue, name: string) => JsonValue): JsonObject {
-  return Object.fromEntries(Object.entries(row).map(([name, value]) => [name, change(value ?? null, name)]));
+  // Most rows stay as they are, and are not copied.
+  let changed: Record<string, JsonValue | undefined> | undefined;
+  for (const name in row) {
+    const value = change(row[name] ?? null, name);
+    if (value !== row[name]) (changed ??= { ...row })[name] = value;
+  }
+  return changed ?? row;
 }
 
 /** A record that is no event goes to `faults`, which only one of the passes gives. */
@@ -183,8 +193,10 @@ export async function parseEventRows(
 ): Promise<ParsedRows> {
   const { now, isKey } = options;
   const [columns, encodings, order] = [new JsonColumns(rules), new Encodings(rules, options), new LogOrder()];
-  const withRemoval = (event: ChangeEvent): ChangeEvent[] =>
-    [oldKeyRemoval(event, isKey) ?? [], event].flat();
+  const withRemoval = (event: ChangeEvent): ChangeEvent[] => {
+    const removal = oldKeyRemoval(event, isKey);
+    return removal ? [removal, event] : [event];
+  };
   let count = 0;
   for await (const events of eventsOf(records, options, rules.faults)) {
     count += events.length;
@@ -205,23 +217,33 @@ export async function parseEventRows(
 
   async function* batches(): AsyncIterable<Cell[][]> {
     const placeOf = order.places(now);
-    const rowsOf = (event: ChangeEvent): Cell[][] => {
-      const { ordinal, commit, sourceAt, fingerprint, binlogFile, binlogServer } = placeOf(event);
-      return withRemoval(event).map((change) => [
-        ...convert(encodings.decode(change), event.place, event.fileIndex),
-        rowNumber(event.fileIndex, event.place),
-        ...[
-          change.op,
-          change.op === 'delete' || change.op === 'before',
-          ordinal,
-          commitTimeOf(event) ?? now,
-          commit,
-        ],
-        ...[sourceAt, fingerprint, binlogFile, binlogServer, tellingValues(change)],
-        ...gaps.map(({ name }) => lacks(change, name)),
-      ]);
-    };
-    for await (const events of eventsOf(records, options)) yield events.flatMap(rowsOf);
+    for await (const events of eventsOf(records, options)) {
+      const rows: Cell[][] = [];
+      for (const event of events) {
+        const { ordinal, commit, sourceAt, fingerprint, binlogFile, binlogServer } = placeOf(event);
+        for (const change of withRemoval(event)) {
+          const cells = convert(encodings.decode(change), event.place, event.fileIndex);
+          cells.push(
+            rowNumber(event.fileIndex, event.place),
+            change.op,
+            change.op === 'delete' || change.op === 'before',
+          );
+          cells.push(
+            ordinal,
+            commitTimeOf(event) ?? now,
+            commit,
+            sourceAt,
+            fingerprint,
+            binlogFile,
+            binlogServer,
+            tellingValues(change),
+          );
+          for (const { name } of gaps) cells.push(lacks(change, name));
+          rows.push(cells);
+        }
+      }
+      yield rows;
+    }
   }
   const unavailable = gaps.map(({ index }) => index);
   return {

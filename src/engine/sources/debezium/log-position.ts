@@ -15,7 +15,8 @@ const BINLOG = 'file and pos';
 const MAX_MICROS = 253_402_300_799_999_999n;
 
 function decimal(value: JsonValue | undefined): bigint | undefined {
-  const isPlain = typeof value === 'string' || typeof value === 'number' || typeof value === 'bigint';
+  if (typeof value === 'number') return Number.isSafeInteger(value) && value >= 0 ? BigInt(value) : undefined;
+  const isPlain = typeof value === 'string' || typeof value === 'bigint';
   return isPlain && /^\d{1,40}$/.test(String(value)) ? BigInt(value) : undefined;
 }
 
@@ -31,8 +32,9 @@ function logSequence(value: JsonValue | undefined): bigint | undefined {
  */
 function postgres(source: JsonObject, isSnapshotRead: boolean): LogPosition | undefined {
   const sequence = typeof source.sequence === 'string' ? source.sequence : '';
-  const [previousCommit, own] = sequence.split(',').map((part) => decimal(/\d+/.exec(part)?.[0]));
-  const lsn = decimal(source.lsn) ?? own;
+  const [, first, second] = /^[^\d,]*(\d+)?[^,]*(?:,[^\d,]*(\d+))?/.exec(sequence) ?? [];
+  const previousCommit = decimal(first);
+  const lsn = decimal(source.lsn) ?? decimal(second);
   if (lsn === undefined) return undefined;
   const later = !isSnapshotRead && previousCommit !== undefined && previousCommit > lsn;
   return { scheme: 'lsn', commit: [later ? previousCommit : lsn], within: [lsn] };
@@ -67,9 +69,9 @@ function logPositionOf({ source, isSnapshotRead }: ChangeEvent): LogPosition | u
 }
 
 function timeIn({ ts_us, ts_ms }: JsonObject): Micros | undefined {
-  return [decimal(ts_us) ?? 0n, (decimal(ts_ms) ?? 0n) * 1000n].find(
-    (micros) => micros > 0n && micros <= MAX_MICROS,
-  );
+  const plausible = (micros: Micros): Micros | undefined =>
+    micros > 0n && micros <= MAX_MICROS ? micros : undefined;
+  return plausible(decimal(ts_us) ?? 0n) ?? plausible((decimal(ts_ms) ?? 0n) * 1000n);
 }
 
 /** When the database made the change, else when the connector saw it. Some snapshots give the first as 0. */
@@ -79,7 +81,12 @@ export function commitTimeOf({ source, payload }: ChangeEvent): Micros | undefin
 
 /** Each number has its length in front, so that the text sorts as the numbers do. */
 export function sortable(numbers: readonly bigint[]): string {
-  return numbers.map((number) => `${String(String(number).length).padStart(2, '0')}${number}`).join('');
+  let text = '';
+  for (const number of numbers) {
+    const digits = number.toString();
+    text += `${digits.length < 10 ? '0' : ''}${digits.length}${digits}`;
+  }
+  return text;
 }
 
 function isIncremental({ isSnapshotRead, source }: ChangeEvent): boolean {

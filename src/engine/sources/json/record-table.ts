@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { messageOf, VarveError } from '../../../common/errors.js';
 import { type JsonValue, parseJson } from '../../../common/json.js';
+import { pacer } from '../../runtimes/duckdb/vectors.js';
 import { columnsOf } from '../../sql/columns.js';
 import type { LocalSession } from '../../sql/session.js';
 import type { ColumnRules } from '../column-rules.js';
@@ -16,6 +17,7 @@ import {
   parseJsonRows,
   RecordReader,
 } from './json-rows.js';
+import { ConnectParser } from './connect-parser.js';
 import { plainRecordsQuery } from './plain-records.js';
 
 /** JSON records in DuckDB, each as the text that it came as. */
@@ -28,6 +30,8 @@ export interface RecordTable {
 }
 
 const SAMPLE_RECORDS = 500;
+/** Parsed, text takes several times its length, and outside the engine's memory limit. */
+const MAX_KEPT_TEXT = 64 << 20;
 
 export function notJson(text: string, error: unknown, { file = 'the source', line, row }: Place): VarveError {
   const reason =
@@ -44,13 +48,14 @@ async function parsed(
   table: RecordTable,
   rows: readonly TextRow[],
   { faults }: ColumnRules,
+  parse = parseJson,
 ): Promise<JsonRecord[]> {
   const places = await table.placesOf(rows.map(({ row }) => row));
   return rows.flatMap(({ row, text }, at) => {
     const place = places[at] as Place;
     let value: JsonValue;
     try {
-      value = parseJson(text);
+      value = parse(text);
     } catch (error) {
       faults.add({ row, error: notJson(text, error, place), record: text, isDamage: table.count === 1 });
       return [];
@@ -69,8 +74,25 @@ function recordsOf(
   };
 }
 
+/** For records that may be Kafka Connect's. Unless they are many, the first whole pass keeps them for the next. */
 export function allRecords(local: LocalSession, table: RecordTable, rules: ColumnRules): JsonRecords {
-  return recordsOf(table, () => textRows(local, table.from), rules);
+  let kept: JsonRecord[][] | undefined;
+  return async function* () {
+    if (kept) {
+      const pace = pacer();
+      for (const batch of kept) yield await pace().then(() => batch);
+      return;
+    }
+    const parser = new ConnectParser();
+    let batches: JsonRecord[][] | undefined = [];
+    for await (const rows of textRows(local, table.from)) {
+      const batch = await parsed(table, rows, rules, (text) => parser.parse(text));
+      if (parser.parsedLength > Math.min(MAX_KEPT_TEXT, local.memoryBytes / 32)) batches = undefined;
+      batches?.push(batch);
+      yield batch;
+    }
+    kept = batches;
+  };
 }
 
 /** Types the records as `sift.ts` describes. A few are quicker converted in JavaScript alone. */
