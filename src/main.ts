@@ -14,6 +14,7 @@ Swagger UI is at /docs. Settings are environment variables; these are the main o
   VARVE_STATE_DIR          ./.varve/state: embedded database, cache and spill space
   VARVE_ALLOWED_LOCATIONS  other folders and s3:// prefixes that requests may name
   VARVE_API_KEYS           key:read or key:write, comma-separated
+  VARVE_ACCESS             named keys with rights by table, as JSON
   VARVE_DATABASE_URL       PostgreSQL, for several replicas
   VARVE_MEMORY_LIMIT       for the engine, such as 1GB; half of what is available
 

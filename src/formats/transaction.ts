@@ -85,6 +85,10 @@ export interface TableChange {
   readonly rowCounts?: { readonly inserted: number; readonly updated: number; readonly deleted: number };
 }
 
+/** The annotations that say who made a commit, and why. A format that has fields for these fills them in too. */
+export const ACTOR = 'varve.actor';
+export const MESSAGE = 'varve.commit-message';
+
 export const NO_CHANGE: TableChange = {
   operation: 'append',
   add: [],

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ok } from '../support/client.js';
 import { CURRENT, day, HISTORY, MERGE_ON_READ, tuples } from '../support/merges.js';
 import { pipelineTools, rowsOf } from '../support/pipeline-tools.js';
@@ -347,6 +348,27 @@ export function flowReviewsBehaviour(subject) {
     await pipeline.post('rewind', { to });
     await pipeline.run();
     expect(await contents(target)).toBe('1bad 5bad 7s');
+  });
+
+  it('mends a restored target by a rewind, to positions that a vacuum has spared', async () => {
+    const [target, folder] = [subject.table(), await newFolder()];
+    const pipeline = await declare(target, [
+      { source: { files: folder.glob }, on_bad_row: 'reject', expect: { sane: 'id < 9' } },
+    ]);
+    await folder.put('1.csv', csv('1a 9x'));
+    const { snapshot_id: to, counts } = await pipeline.run();
+    expect(counts).toMatchObject({ new: 1, rejected: 1 });
+    await sleep(1100);
+    const keep_since = new Date().toISOString();
+    await sleep(1100);
+    await folder.put('2.csv', csv('2a'));
+    await pipeline.run();
+    await subject.job('vacuum', { target, retain_hours: 0, force: true, keep_since });
+    await subject.job('restore', { target, at: to });
+    expect(await failure(pipeline)).toMatchObject({ code: 'state_diverged' });
+    await pipeline.post('rewind', { to });
+    await pipeline.run();
+    expect(await contents(target)).toBe('1a 2a');
   });
 
   it('refuses to rewind to positions that a vacuum has taken', async () => {

@@ -5,6 +5,7 @@ import { tuples } from '../support/merges.js';
 import { MirrorClient } from '../support/mirrors.js';
 import { startPostgres } from '../support/servers/postgres.js';
 import { Subject, useService } from '../support/subject.js';
+import { reviewTools } from '../support/reviews.js';
 
 let postgres, database;
 beforeAll(async () => {
@@ -254,4 +255,59 @@ it('runs the example', async () => {
       [2, 'pro', undefined],
     ]),
   );
+});
+
+describe('a table that a guard stops', () => {
+  const { approve, reject, reviews } = reviewTools(() => subject.client);
+
+  it('keeps the log for a first copy that waits for review', async () => {
+    await sql(`CREATE TABLE t (id int PRIMARY KEY, v text); CREATE TABLE other (id int PRIMARY KEY);
+      INSERT INTO t VALUES (1, 'a'), (2, 'a')`);
+    await declare({ tables: { t: { guards: { max_changed: 1 } } } });
+    const { job_id } = await subject.refusal(mirror.run());
+    await sql("UPDATE t SET v = 'b' WHERE id = 1; INSERT INTO other VALUES (1)");
+    await subject.refusal(mirror.run());
+    await approve(job_id, { flow: `${mirror.name}.t` });
+    expect(await landed('t', 'id', 'v')).toEqual([
+      [1, 'a'],
+      [2, 'a'],
+    ]);
+    await mirror.run({ commit_message: 'Catch up' });
+    expect(await landed('t', 'id', 'v')).toEqual([
+      [1, 'b'],
+      [2, 'a'],
+    ]);
+    expect((await subject.snapshots(mirror.target('t'))).at(-1)).toMatchObject({
+      commit_message: 'Catch up',
+    });
+  });
+
+  it('goes on after each decision, while the mirror runs continuously', async () => {
+    await sql("CREATE TABLE t (id int PRIMARY KEY, v text); INSERT INTO t VALUES (1, 'a'), (2, 'a')");
+    await declare({ tables: { t: { guards: { max_updated: 1 } } }, trigger: { continuous: true } });
+    await eventually(async () => expect(await landed('t', 'id')).toHaveLength(2));
+    const stoppedBy = async (statement) => {
+      await sql(statement);
+      let waiting;
+      await eventually(async () =>
+        expect((waiting = await reviews({ target: mirror.target('t') }))).toHaveLength(1),
+      );
+      expect(waiting).toMatchObject([
+        { pipeline: mirror.name, flow: `${mirror.name}.t`, counts: { updated: 2 } },
+      ]);
+      return waiting[0].job_id;
+    };
+    const first = await stoppedBy("UPDATE t SET v = 'b'");
+    expect(await subject.jobRows(first, 'updated')).toMatchObject([{ v: 'b' }, { v: 'b' }]);
+    await approve(first);
+    await reject(await stoppedBy("UPDATE t SET v = 'oops'"));
+    await sql("INSERT INTO t VALUES (3, 'c')");
+    await eventually(async () =>
+      expect(await landed('t', 'id', 'v')).toEqual([
+        [1, 'b'],
+        [2, 'b'],
+        [3, 'c'],
+      ]),
+    );
+  });
 });

@@ -17,9 +17,15 @@ import { DeclaredMirrorTable, type DtoClass } from '../../engine/index.js';
 import { validate } from '../dto/validate.js';
 import { JsonBody, Operation, PathParameter, Replies } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';
-import { JobOptionsDto } from '../jobs/job-options.dto.js';
 import { StartsJob } from '../jobs/job-route.js';
-import { MirrorDeleteQuery, MirrorDto, MirrorReply, MirrorResetDto, MirrorsReply } from './mirrors.dto.js';
+import {
+  MirrorDeleteQuery,
+  MirrorDto,
+  MirrorReply,
+  MirrorResetDto,
+  MirrorRunDto,
+  MirrorsReply,
+} from './mirrors.dto.js';
 import { MirrorsService } from './mirrors.service.js';
 import { MirrorAccess } from '../pipelines/declaration-access.js';
 
@@ -105,10 +111,10 @@ export class MirrorsController {
     'The job copies each new table, and lands all that was committed before it began.',
   )
   @NameParameter()
-  @OptionalBody(JobOptionsDto)
+  @OptionalBody(MirrorRunDto)
   @StartsJob()
   run(@Param('name') name: string, @Reply() response: Response) {
-    return this.service.run(name, validate(JobOptionsDto, response.req.body ?? {}, 'body'), response);
+    return this.service.run(name, validate(MirrorRunDto, response.req.body ?? {}, 'body'), response);
   }
 
   @Action(

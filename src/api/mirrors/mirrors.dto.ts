@@ -1,4 +1,13 @@
-import { Both, DeclaredMirror, is, Optional, pipelineName, Required, Without } from '../../engine/index.js';
+import {
+  Both,
+  commitMessage,
+  DeclaredMirror,
+  is,
+  Optional,
+  pipelineName,
+  Required,
+  Without,
+} from '../../engine/index.js';
 import { Problem } from '../http/problem.js';
 import { JobOptionsDto } from '../jobs/job-options.dto.js';
 import { TriggerDto } from '../pipelines/pipelines.dto.js';
@@ -6,6 +15,11 @@ import { TriggerDto } from '../pipelines/pipelines.dto.js';
 export class MirrorDto extends Both(DeclaredMirror, JobOptionsDto) {
   @Optional(is.nested(TriggerDto), 'Without one, it runs only on request.')
   trigger?: TriggerDto;
+}
+
+export class MirrorRunDto extends JobOptionsDto {
+  @Optional(commitMessage, "For each of the run's commits, in place of the tables' own.")
+  commit_message?: string;
 }
 
 export class MirrorResetDto {

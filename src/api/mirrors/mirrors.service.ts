@@ -17,7 +17,6 @@ import { JobQueue } from '../../jobs/queue/job-queue.js';
 import { allowedWebhookUrl } from '../../jobs/webhooks/webhook-rules.js';
 import { invalidField } from '../dto/validate.js';
 import type { JobReply } from '../jobs/job.dto.js';
-import type { JobOptionsDto } from '../jobs/job-options.dto.js';
 import { JobSubmissions } from '../jobs/job-submissions.js';
 import { toSummary } from '../pipelines/pipeline-replies.js';
 import { checkName } from '../pipelines/pipelines.service.js';
@@ -28,6 +27,7 @@ import type {
   MirrorDto,
   MirrorReply,
   MirrorResetDto,
+  MirrorRunDto,
   MirrorsReply,
   MirrorSummary,
 } from './mirrors.dto.js';
@@ -98,7 +98,7 @@ export class MirrorsService {
     await (keep_slot ? remove() : this.released(stored, remove));
   }
 
-  async run(name: string, body: JobOptionsDto, response: Response): Promise<JobReply> {
+  async run(name: string, body: MirrorRunDto, response: Response): Promise<JobReply> {
     const { declaration } = await this.mirrors.get(checkName(name));
     return this.submissions.submit(mirrorJob(declaration, body), response);
   }

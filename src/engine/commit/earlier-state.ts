@@ -1,10 +1,12 @@
 // Lasting state as of an earlier snapshot. A table tells only each key's current token, but every commit lists the
 // tokens that it brought, and a token's key is the one in whose folder its manifest lies.
 
-import { lazy, mapConcurrently } from '../../common/collections.js';
+import { groupBy, lazy, mapConcurrently } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
+import type { Micros } from '../../common/time.js';
 import type { SnapshotInfo, Table } from '../../formats/table.js';
-import { joinLocation } from '../../storage/location.js';
+import { baseName, joinLocation, parentOf } from '../../storage/location.js';
+import type { ObjectInfo } from '../../storage/object-store.js';
 import {
   isUndone,
   type Manifest,
@@ -92,4 +94,34 @@ async function storedUnder(
     if (manifest) return { key, manifest };
   }
   return undefined;
+}
+
+/**
+ * Of the state files, those that were current at this time and have been replaced since. The snapshot of that time
+ * outlasts a vacuum, and a rewind to it needs them.
+ */
+export async function stateFilesAt(
+  table: Table,
+  files: readonly ObjectInfo[],
+  time: Micros,
+): Promise<Set<string>> {
+  const manifests = files.filter(({ location }) => /\/\d+\.json$/.test(location));
+  const needed = await mapConcurrently(
+    [...groupBy(manifests, ({ location }) => parentOf(location))],
+    CHECKS_AT_ONCE,
+    async ([folder, all]) => {
+      const earlier = all.filter(({ modifiedAt }) => modifiedAt <= time);
+      if (earlier.length === 0 || earlier.length === all.length) return [];
+      const { location } = earlier.reduce((latest, next) =>
+        next.modifiedAt > latest.modifiedAt ? next : latest,
+      );
+      const manifest = await manifestOf(
+        table,
+        baseName(folder),
+        BigInt(baseName(location).replace('.json', '')),
+      );
+      return [location, ...(manifest?.content?.files ?? []).map((name) => joinLocation(folder, name))];
+    },
+  );
+  return new Set(needed.flat());
 }

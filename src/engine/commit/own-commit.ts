@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasCode, VarveError } from '../../common/errors.js';
 import type { SnapshotInfo, Table } from '../../formats/table.js';
-import { NO_CHANGE } from '../../formats/transaction.js';
+import { ACTOR, MESSAGE, NO_CHANGE } from '../../formats/transaction.js';
 import type { EngineContext } from '../context/context.js';
 import type { JobBase, JobRun } from '../context/job-run.js';
 import { type Counts, NO_COUNTS, NO_FILES, type WriteResult } from './write-result.js';
@@ -10,8 +10,6 @@ import { currentActor } from '../../storage/caller.js';
 const JOB_ID = 'varve.job-id';
 const FENCED_JOB = 'varve.fenced-job-id';
 const GROUP = 'varve.group';
-const ACTOR = 'varve.actor';
-const MESSAGE = 'varve.commit-message';
 const RESULT = 'varve.result';
 
 /** The part of a result that only the attempt which made the commit knows. */

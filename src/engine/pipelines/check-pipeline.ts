@@ -24,6 +24,8 @@ const APPEND_OPTIONS = [
   'except_columns',
   'strict',
   'commit_message',
+  'expect',
+  'on_bad_row',
 ];
 
 async function checkFlowSource(ctx: EngineContext, source: FlowSource, targetKey: string): Promise<void> {

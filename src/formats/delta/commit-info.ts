@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { sumOf, totalSize } from '../../common/collections.js';
 import type { JsonObject } from '../../common/json.js';
 import type { SnapshotInfo } from '../table.js';
-import type { Operation, TableChange } from '../transaction.js';
+import { ACTOR, MESSAGE, type Operation, type TableChange } from '../transaction.js';
 import type { Action } from './actions.js';
 import { isActive, type Layout } from './layout.js';
 import { PROPERTY } from './settings.js';
@@ -33,6 +33,8 @@ export function commitInfoOf(
       inCommitTimestamp: Math.max(now, Number((previous?.timestamp ?? 0n) / 1000n) + 1),
     }),
     timestamp: now,
+    userName: change.annotations[ACTOR],
+    userMetadata: change.annotations[MESSAGE],
     operation: OPERATION_NAMES[change.operation],
     operationParameters: parametersOf(change, layout),
     readVersion: previous?.ordinal,

@@ -82,6 +82,7 @@ export class MirrorRuns implements OnModuleDestroy {
     const run: MirrorRun = {
       job,
       continuous,
+      commitMessage: request.commit_message,
       saved: progress,
       mustStop: this.stopper(request, stored, { continuous }),
       landed: (table, counts) => landed.set(table, addCounts(landed.get(table) ?? NO_COUNTS, counts)),

@@ -22,6 +22,7 @@ export interface MirrorRequest extends JobOptions {
   readonly mirror: string;
   /** Started by the trigger, so a pause stops it. */
   readonly triggered?: boolean;
+  readonly commit_message?: string;
   /** In place of a run. */
   readonly reset?: { readonly tables?: readonly string[]; readonly clear_target?: boolean };
   /** In place of a run: drop the slot and the publication. */

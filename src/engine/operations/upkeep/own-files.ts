@@ -12,6 +12,7 @@ import {
   stateKeyFolder,
   stateKeys,
 } from '../../commit/lasting-state.js';
+import { stateFilesAt } from '../../commit/earlier-state.js';
 import { rejectedLocations } from '../../reads/rows/rejected-rows.js';
 import { changeHintsFolder, rejectedFolder, stateFolder } from '../../context/warehouse-layout.js';
 
@@ -58,11 +59,11 @@ export async function stateVerdicts(
   cutoff: Micros,
 ): Promise<Verdicts> {
   const folder = stateFolder(table.location);
-  const stored = files.filter(
-    ({ location, modifiedAt }) => isWithin(folder, location) && modifiedAt <= cutoff,
+  const stored = files.filter(({ location }) => isWithin(folder, location));
+  const old = new Set(
+    stored.filter(({ modifiedAt }) => modifiedAt <= cutoff).map(({ location }) => location),
   );
-  const old = new Set(stored.map(({ location }) => location));
-  const live = await liveStateFiles(table);
+  const live = new Set([...(await liveStateFiles(table)), ...(await stateFilesAt(table, stored, cutoff))]);
   const settled = await settledStateFiles(table, [...old]);
   return {
     isGarbage: (file) => old.has(file) && !live.has(file),

@@ -31,6 +31,7 @@ export interface MirrorRun {
   readonly job: JobRun;
   /** It goes on, rather than ending once it has caught up. */
   readonly continuous: boolean;
+  readonly commitMessage?: string;
   /** What the last run saved. */
   readonly saved: MirrorProgress;
   save(progress: MirrorProgress): Promise<void>;
@@ -212,6 +213,7 @@ export class MirrorTables {
       pipeline,
       { ...pipeline.flows[0], ...options },
       reader,
+      { commit_message: run.commitMessage },
     )) {
       run.landed(name, counts);
       run.job.log('Landed a batch', { table: name, snapshot_id, ...counts });
