@@ -4,10 +4,11 @@ import { suggestion } from './suggestion.js';
 /**
  * One value of a primitive type.
  *
- * - `bigint`: every integer type; decimals, unscaled; dates, in days; times and timestamps, in microseconds
+ * - `bigint`: every integer type; decimals, unscaled; dates, in days; times and timestamps, in microseconds;
+ *   the `_ns` timestamps, in nanoseconds
  * - `number`: float and double
  * - `string`: string, and uuid in lower-case text
- * - `Uint8Array`: binary and fixed
+ * - `Uint8Array`: binary and fixed; variant, as variant.ts packs it
  */
 export type Scalar = null | boolean | number | bigint | string | Uint8Array;
 
@@ -25,7 +26,10 @@ export type SimpleKind =
   | 'date'
   | 'time'
   | 'timestamp'
-  | 'timestamp_ntz';
+  | 'timestamp_ntz'
+  | 'timestamp_ns'
+  | 'timestamptz_ns'
+  | 'variant';
 
 export type PrimitiveType =
   | { readonly kind: SimpleKind }
@@ -80,6 +84,20 @@ export function isFloating(type: { readonly kind: string }): boolean {
 
 export function isTemporal(type: DataType): boolean {
   return type.kind === 'date' || type.kind === 'timestamp' || type.kind === 'timestamp_ntz';
+}
+
+/** Iceberg's finer timestamps, under its names: `timestamp_ns` has no zone. They date no history. */
+export function isNanos(type: { readonly kind: string }): boolean {
+  return type.kind === 'timestamp_ns' || type.kind === 'timestamptz_ns';
+}
+
+export function holdsNanos(type: DataType): boolean {
+  return isNanos(type) || childrenOf(type).some((child) => holdsNanos(child.type));
+}
+
+/** Whether one value can be stored in several ways: a map's entries in any order, a variant's in any encoding. */
+export function hasManyForms(type: DataType): boolean {
+  return containsKind(type, 'map') || containsKind(type, 'variant');
 }
 
 export function childrenOf(type: DataType): readonly Field[] {

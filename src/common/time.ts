@@ -8,6 +8,8 @@ export const MICROS_PER_DAY = 24n * MICROS_PER_HOUR;
 /** The Gregorian calendar repeats after these, which brings any day within the range of `Date`. */
 export const DAYS_PER_400_YEARS = 146_097n;
 
+const MAX_LONG = 2n ** 63n - 1n;
+
 const DATE_TEXT = /^(\d{4}|[+-]\d{4,6})-(\d{2})-(\d{2})$/;
 const TIME_TEXT = /^(\d{2}):(\d{2})(?::(\d{2})(?:\.(\d{1,6})0{0,3})?)?$/;
 const TIMESTAMP_TEXT = /^([+-]?[\d-]+)(?:[Tt ]([\d:.]+) ?(?:[Zz]|UTC|([+-])(\d{2})(?::?(\d{2}))?)?)?$/;
@@ -57,6 +59,14 @@ export function parseTimestamp(text: string): Micros | undefined {
   return days * MICROS_PER_DAY + clock + (sign === '-' ? offset : -offset);
 }
 
+/** As `parseTimestamp`, to nine decimals. The two ends of a long are left out: DuckDB takes them for infinities. */
+export function parseNanos(text: string): bigint | undefined {
+  const [matched, before = '', finer = '', after = ''] = /^(.*\.\d{6})(\d{1,3})(\D.*)?$/.exec(text) ?? [];
+  const micros = parseTimestamp(matched ? before + after : text);
+  const nanos = micros === undefined ? undefined : micros * 1000n + BigInt(finer.padEnd(3, '0'));
+  return nanos !== undefined && nanos > -MAX_LONG && nanos < MAX_LONG ? nanos : undefined;
+}
+
 /** Takes days beyond the range of `Date` too, since the calendar repeats. */
 export function formatDate(days: bigint): string {
   const cycles = floorDiv(days, DAYS_PER_400_YEARS);
@@ -76,6 +86,12 @@ export function formatTime(micros: Micros): string {
 export function formatLocalTimestamp(micros: Micros): string {
   const days = floorDiv(micros, MICROS_PER_DAY);
   return `${formatDate(days)}T${formatTime(micros - days * MICROS_PER_DAY)}`;
+}
+
+/** Always nine decimals, and no zone. */
+export function formatLocalNanos(nanos: bigint): string {
+  const micros = floorDiv(nanos, 1000n);
+  return formatLocalTimestamp(micros) + String(nanos - micros * 1000n).padStart(3, '0');
 }
 
 export function formatTimestamp(micros: Micros): string {

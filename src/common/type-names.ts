@@ -24,6 +24,9 @@ const SPELLINGS: Readonly<Record<SimpleKind, readonly string[]>> = {
   time: [],
   timestamp: ['timestamp_ltz', 'timestamptz'],
   timestamp_ntz: [],
+  timestamp_ns: [],
+  timestamptz_ns: [],
+  variant: [],
 };
 const SIMPLE_KINDS = new Map(
   Object.entries(SPELLINGS).flatMap(([kind, others]) =>

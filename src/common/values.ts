@@ -1,6 +1,6 @@
 import type { JsonValue } from './json.js';
 import type { PrimitiveType, Scalar } from './schema.js';
-import { formatDate, formatLocalTimestamp, formatTime, formatTimestamp } from './time.js';
+import { formatDate, formatLocalNanos, formatLocalTimestamp, formatTime, formatTimestamp } from './time.js';
 
 export type { Scalar };
 
@@ -58,6 +58,10 @@ export function scalarToJson(value: Scalar, type: PrimitiveType): JsonValue {
       return formatTimestamp(value);
     case 'timestamp_ntz':
       return formatLocalTimestamp(value);
+    case 'timestamp_ns':
+      return formatLocalNanos(value);
+    case 'timestamptz_ns':
+      return `${formatLocalNanos(value)}Z`;
     default:
       return value;
   }

@@ -24,6 +24,8 @@ export function truncateValue(value: NonNullable<Scalar>, width: number): NonNul
 export function transformResultType(transform: Transform, source: PrimitiveType): PrimitiveType | undefined {
   const when = (result: PrimitiveType, ...kinds: PrimitiveType['kind'][]): PrimitiveType | undefined =>
     kinds.includes(source.kind) ? result : undefined;
+  if (source.kind === 'variant') return undefined;
+  const timestamps = ['timestamp', 'timestamp_ntz', 'timestamp_ns', 'timestamptz_ns'] as const;
   switch (transform.kind) {
     case 'identity':
     case 'void':
@@ -33,9 +35,9 @@ export function transformResultType(transform: Transform, source: PrimitiveType)
     case 'truncate':
       return when(source, 'byte', 'short', 'int', 'long', 'decimal', 'string', 'binary');
     case 'hour':
-      return when(INT, 'timestamp', 'timestamp_ntz');
+      return when(INT, ...timestamps);
     default:
-      return when(transform.kind === 'day' ? DATE : INT, 'date', 'timestamp', 'timestamp_ntz');
+      return when(transform.kind === 'day' ? DATE : INT, 'date', ...timestamps);
   }
 }
 

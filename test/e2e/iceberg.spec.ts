@@ -336,7 +336,7 @@ it('a mirror stops at a renamed column, and goes on after a reset', async () => 
   await editMetadata(table, (json) => {
     const [id, v] = json.schemas[0].fields;
     json.schemas.push({ type: 'struct', 'schema-id': 1, fields: [id, { ...v, name: 'w' }] });
-    json.schemas.push({ type: 'struct', 'schema-id': 2, fields: [{ ...v, id: 3, type: 'timestamp_ns' }] });
+    json.schemas.push({ type: 'struct', 'schema-id': 2, fields: [{ ...v, id: 3, type: 'geometry' }] });
     json['current-schema-id'] = 1;
   });
   await upsert(table, [{ id: 2, w: 'b' }]);

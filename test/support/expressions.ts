@@ -12,6 +12,7 @@ import {
 } from '../../src/engine/sql/expressions/index.js';
 import type { Dialect } from '../../src/engine/sql/dialect.js';
 import { raisedError } from '../../src/engine/sql/raise.js';
+import { registerVariantFunctions } from '../../src/engine/runtimes/duckdb/variants.js';
 
 export const NOW = must(parseTimestamp('2024-03-10T12:34:56.789Z'));
 
@@ -44,6 +45,7 @@ export class SampleTable {
 
   static async create(sample: Sample): Promise<SampleTable> {
     const connection = await (await DuckDBInstance.create(':memory:', { threads: '1' })).connect();
+    registerVariantFunctions(connection);
     const rows = rowsOf(sample).map((values, row) => {
       const columns = values.map(
         (value, at) => `${compileExpression(value, 'sample', scopeOf([])).sql} AS c${at}`,

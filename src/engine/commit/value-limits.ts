@@ -4,6 +4,7 @@
 import {
   type DataType,
   isFloating,
+  isNanos,
   isPrimitive,
   isTemporal,
   type PrimitiveType,
@@ -38,6 +39,7 @@ export function limitsOf(
   if (!isPrimitive(type)) return [];
   const asText = rules.textPartitions && metadata.partitionFields.some(({ name }) => name === path);
   if (isTemporal(type)) return [yearLimit(dialect, type, asText)];
+  if (isNanos(type)) return [{ fault: 'is infinite', isPast: (value) => `NOT isfinite(${value})` }];
   if (type.kind === 'time') {
     return [{ fault: 'is no time of day', isPast: outside(dialect, type, 0n, MICROS_PER_DAY - 1n) }];
   }

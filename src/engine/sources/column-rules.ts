@@ -1,5 +1,13 @@
 import { VarveError } from '../../common/errors.js';
-import { type DataType, detached, type Field, field, sameName } from '../../common/schema.js';
+import {
+  type DataType,
+  detached,
+  field,
+  type Field,
+  holdsNanos,
+  sameName,
+  STRING,
+} from '../../common/schema.js';
 import { FAIL_AT_ONCE, type Faults } from './faults.js';
 import { type KeyOrigin, KeySpellings } from './key-spellings.js';
 import type { AmbiguityHandler } from './values/cell.js';
@@ -56,6 +64,11 @@ export class ColumnRules {
     const stored = this.storedName(name);
     const known = stored === undefined ? undefined : findField(this.guide, stored);
     return known && { ...known, name };
+  }
+
+  /** Nanoseconds are kept only where they are asked for, since few tables can hold them. */
+  keepsNanos(name: string): boolean {
+    return holdsNanos(this.typeOf(name) ?? STRING);
   }
 
   /** The type to read a column as, where the request or the target gives one. */

@@ -2,8 +2,9 @@ import { VarveError } from '../../common/errors.js';
 import {
   type DataType,
   DOUBLE,
-  type Field,
   field,
+  type Field,
+  isNanos,
   isPrimitive,
   isTemporal,
   STRING,
@@ -42,6 +43,8 @@ export function commonType(left: DataType, right: DataType, column: string): Dat
   if (left.kind === 'map' && right.kind === 'map') {
     return { kind: 'map', key: part(left.key, right.key), value: part(left.value, right.value) };
   }
+  const finer = [left, right].find(isNanos);
+  if (finer && [left, right].every((type) => isNanos(type) || isTemporal(type))) return finer;
   if (isNumeric(left) && isNumeric(right)) return commonNumber(left, right);
   if (isTemporal(left) && isTemporal(right))
     return left.kind === 'date' ? right : right.kind === 'date' ? left : TIMESTAMP;

@@ -1,7 +1,15 @@
-import { containsKind, type DataType, isPrimitive } from '../../common/schema.js';
+import { type DataType, hasManyForms, isPrimitive } from '../../common/schema.js';
 import type { Scalar } from '../../common/values.js';
 
 export type EngineName = 'duckdb' | 'spark';
+
+/** What DuckDB is taught to do with a packed variant. Spark is given none. */
+export const VARIANT_FUNCTIONS = {
+  json: 'varve_variant_json',
+  key: 'varve_variant_key',
+  /** Null for text that is not JSON, or would not survive. */
+  parse: 'varve_variant_parse',
+} as const;
 
 /** Gets the SQL of a value, and gives SQL that uses it. */
 export type Template = (value: string) => string;
@@ -51,7 +59,7 @@ export interface Dialect extends Syntax {
   readonly transformEntries: (map: string, key: Template, value: Template) => string;
   /** Whether the condition holds for any element. False for a null list. */
   readonly anyElement: (list: string, condition: Template) => string;
-  /** A form of the value that can be compared, grouped and sorted: maps become entries sorted by key. */
+  /** A form of the value that can be compared, grouped and sorted: maps become entries sorted by key, and variants text. */
   readonly comparable: (value: string, type: DataType) => string;
 }
 
@@ -81,7 +89,8 @@ export function dialectOf(syntax: Syntax): Dialect {
 }
 
 function comparable(dialect: Dialect, value: string, type: DataType): string {
-  if (isPrimitive(type) || !containsKind(type, 'map')) return value;
+  if (type.kind === 'variant') return `${VARIANT_FUNCTIONS.key}(${value})`;
+  if (isPrimitive(type) || !hasManyForms(type)) return value;
   const of = (part: { type: DataType }) => (sql: string) => comparable(dialect, sql, part.type);
   switch (type.kind) {
     case 'array':

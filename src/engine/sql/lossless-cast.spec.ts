@@ -6,6 +6,7 @@ import { STRING } from '../../common/schema.js';
 import { parseTypeName } from '../../common/type-names.js';
 import { textParser } from '../sources/values/parse-text.js';
 import { losslessCast } from './lossless-cast.js';
+import { duckdbDialect } from '../runtimes/duckdb/duckdb-dialect.js';
 
 const { read, context } = useSourceReader();
 const typed = (from, value, to) =>
@@ -33,9 +34,8 @@ describe('the lossless cast', () => {
   );
 
   it('refuses an unknown member, and keys that become one', async () => {
-    await expect(typed('struct<a:int,z:int>', null, 'struct<a:int>')).rejects.toMatchObject({
-      code: 'schema_mismatch',
-    });
+    const [from, to] = ['struct<a:int,z:int>', 'struct<a:int>'].map(parseTypeName);
+    expect(() => losslessCast(duckdbDialect, 'v', from, to, 'v')).toThrow('has no member "z"');
     await expect(typed('map<string,int>', { 1: 1, '01': 2 }, 'map<int,int>')).rejects.toMatchObject({
       code: 'invalid_value',
     });

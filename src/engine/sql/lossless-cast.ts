@@ -1,9 +1,9 @@
 import { must, VarveError } from '../../common/errors.js';
-import { type DataType, type Field, indexOfColumn, isPrimitive } from '../../common/schema.js';
+import { containsKind, type DataType, type Field, indexOfColumn, isPrimitive } from '../../common/schema.js';
 import { suggestion } from '../../common/suggestion.js';
 import { typeName } from '../../common/type-names.js';
 import { anyOf } from './columns.js';
-import type { Dialect } from './dialect.js';
+import { type Dialect, VARIANT_FUNCTIONS } from './dialect.js';
 import { castPrimitive } from './primitive-cast.js';
 import type { Cast } from './text-cast.js';
 
@@ -41,6 +41,7 @@ function castOf(
   to: DataType,
   column: string,
 ): Cast | undefined {
+  if (to.kind === 'variant') return castToVariant(sql, from);
   if (isPrimitive(from) && isPrimitive(to)) return castPrimitive(dialect, sql, from, to);
   const part = (source: Field, target: Field) => (value: string) =>
     losslessCast(dialect, value, source.type, target.type, `${column}.${target.name}`);
@@ -52,6 +53,13 @@ function castOf(
     return castMap(dialect, sql, part(from.key, to.key), part(from.value, to.value));
   }
   return undefined;
+}
+
+/** Text is taken as JSON, since that is how replies in Arrow and Parquet give a variant. */
+function castToVariant(sql: string, from: DataType): Cast | undefined {
+  if ((['binary', 'fixed', 'variant'] as const).some((kind) => containsKind(from, kind))) return undefined;
+  const value = `${VARIANT_FUNCTIONS.parse}(${from.kind === 'string' ? sql : `CAST(to_json(${sql}) AS VARCHAR)`})`;
+  return { value, lost: `((${sql}) IS NOT NULL AND ${value} IS NULL)` };
 }
 
 type CastPart = (sql: string) => Cast;

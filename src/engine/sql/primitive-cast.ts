@@ -1,4 +1,12 @@
-import { BOOLEAN, DOUBLE, isFloating, isTemporal, type PrimitiveType, STRING } from '../../common/schema.js';
+import {
+  BOOLEAN,
+  DOUBLE,
+  isFloating,
+  isNanos,
+  isTemporal,
+  type PrimitiveType,
+  STRING,
+} from '../../common/schema.js';
 import { sparkString } from './spark-string.js';
 import type { Dialect } from './dialect.js';
 import { type Cast, castText } from './text-cast.js';
@@ -23,6 +31,7 @@ export function castPrimitive(
   if (isNumeric(from) && to.kind === 'boolean') {
     return { value: cast(dialect, sql, BOOLEAN), lost: `${cast(dialect, sql, DOUBLE)} NOT IN (0, 1)` };
   }
+  if (isNanos(from) || isNanos(to)) return castNanos(dialect, sql, from, to);
   return isTemporal(from) && isTemporal(to) ? castTime(dialect, sql, to) : undefined;
 }
 
@@ -51,6 +60,22 @@ function castTime(dialect: Dialect, sql: string, to: PrimitiveType): Cast {
   const local = cast(dialect, sql, ZONELESS);
   const value = cast(dialect, local, to);
   return to.kind === 'date' ? { value, lost: `${cast(dialect, value, ZONELESS)} <> ${local}` } : { value };
+}
+
+function castNanos(dialect: Dialect, sql: string, from: PrimitiveType, to: PrimitiveType): Cast | undefined {
+  if (isNanos(from) && isNanos(to)) return { value: sql };
+  if (isTemporal(from)) {
+    const value = `TRY(make_timestamp_ns(epoch_ns(${cast(dialect, sql, ZONELESS)})))`;
+    return { value, lost: `((${sql}) IS NOT NULL AND ${value} IS NULL)` };
+  }
+  if (!isTemporal(to)) return undefined;
+  const { value, lost = 'FALSE' } = castTime(dialect, flooredToMicros(sql), to);
+  return { value, lost: `(epoch_ns(${sql}) % 1000 <> 0 OR ${lost})` };
+}
+
+/** A timestamp without a zone. DuckDB's own cast rounds, which can change the day. */
+export function flooredToMicros(nanos: string): string {
+  return `make_timestamp(epoch_ns(${nanos}) // 1000 - CAST(epoch_ns(${nanos}) % 1000 < 0 AS INTEGER))`;
 }
 
 function holds(wide: ExactRange, narrow: ExactRange): boolean {

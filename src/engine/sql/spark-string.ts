@@ -2,6 +2,7 @@ import { containsKind, type DataType, type PrimitiveType, STRING } from '../../c
 import type { Dialect } from './dialect.js';
 import { lambda, once } from './bind.js';
 import { javaNumber } from './java-number.js';
+import { variantAsJson } from './variant-sql.js';
 
 const HASH_SEPARATOR = '\u241f';
 
@@ -40,6 +41,8 @@ function primitiveText(sql: string, type: PrimitiveType): string {
       return withIsoYear(sql);
     case 'timestamp':
       return withIsoYear(`make_timestamp(epoch_us(${sql}))`);
+    case 'variant':
+      return variantAsJson(sql);
     case 'decimal':
       // DuckDB leaves out the zero before the point when the type has no whole digits.
       return type.precision === type.scale

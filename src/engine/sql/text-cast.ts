@@ -1,4 +1,4 @@
-import { DOUBLE, isFloating, type PrimitiveType, STRING } from '../../common/schema.js';
+import { DOUBLE, isFloating, isNanos, type PrimitiveType, STRING } from '../../common/schema.js';
 import type { Dialect } from './dialect.js';
 import { BOOLEAN_WORDS, exactRange } from './value-ranges.js';
 
@@ -14,6 +14,7 @@ const NUMBER = '[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,3})?';
 const NOT_FINITE = '(?i:nan|[+-]?inf(inity)?)';
 const DAY = '[0-9]{4}-[0-9]{2}-[0-9]{2}';
 const CLOCK = '([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]{1,6}0{0,3})?)?';
+const FINE_CLOCK = CLOCK.replace('{1,6}0{0,3}', '{1,9}');
 const UTC = '(Z| UTC|[+-]00(:?00)?)';
 const OFFSET = '[+-](0[0-9]|1[0-8])(:?[0-5][0-9])?';
 
@@ -23,6 +24,8 @@ const PATTERNS: Partial<Record<PrimitiveType['kind'], string>> = {
   time: CLOCK,
   timestamp: `${DAY}([T ]${CLOCK}(${UTC}|${OFFSET})?)?`,
   timestamp_ntz: `${DAY}([T ]${CLOCK}${UTC}?)?`,
+  timestamptz_ns: `${DAY}([T ]${FINE_CLOCK}(${UTC}|${OFFSET})?)?`,
+  timestamp_ns: `${DAY}([T ]${FINE_CLOCK}${UTC}?)?`,
 };
 
 /** Any number of this many digits, and above this size, prints back from the type as it was written. */
@@ -72,7 +75,9 @@ function parseFloating(dialect: Dialect, text: string, to: PrimitiveType): Cast 
 
 function gated(dialect: Dialect, text: string, pattern: string, to: PrimitiveType): string {
   const fits = `${dialect.functions.matches}(${text}, ${dialect.literal(`^(${pattern})\\z`, STRING)})`;
-  return `CASE WHEN ${fits} THEN TRY_CAST(${text} AS ${dialect.type(to)}) END`;
+  // Only the cast to the zoned type heeds an offset.
+  const given = isNanos(to) ? `TRY_CAST(${text} AS TIMESTAMPTZ_NS)` : text;
+  return `CASE WHEN ${fits} THEN TRY_CAST(${given} AS ${dialect.type(to)}) END`;
 }
 
 /** Rounding, overflow and underflow all change a number's significant digits. */

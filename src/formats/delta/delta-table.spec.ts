@@ -111,8 +111,8 @@ describe('opening', () => {
     ['catalogManaged', { reader: ['catalogManaged'] }],
     ['coordinatedCommits-preview', { writer: ['coordinatedCommits-preview'] }],
     [
-      'variantType',
-      { reader: ['variantType'], columns: [column('v', { type: 'array', elementType: 'variant' })] },
+      'geometry',
+      { reader: ['geospatial'], columns: [column('v', { type: 'array', elementType: 'geometry' })] },
     ],
   ])('refuses %s by name', async (feature, table) => {
     await expect(logs.table(definition(table))).rejects.toMatchObject({

@@ -202,9 +202,11 @@ function protocolAfter(
     refuseRequest(
       `Varve can turn ${late} on only when it makes a table. Leave it out, or use another engine.`,
     );
-  const isZoneless = (all: readonly StoredField[]): number =>
-    allFields(all).filter(({ type }) => usesType(type, 'timestamp_ntz')).length;
-  const typed = isZoneless(fields) > isZoneless(base.storedFields) ? ['timestampNtz'] : [];
+  const uses = (all: readonly StoredField[], name: string): number =>
+    allFields(all).filter(({ type }) => usesType(type, name)).length;
+  const typed = Object.entries({ timestamp_ntz: 'timestampNtz', variant: 'variantType' })
+    .filter(([name, feature]) => uses(fields, name) > uses(base.storedFields, name) && !isHeld(feature))
+    .map(([, feature]) => feature);
   const protocol = withFeatures(base.protocol, [...asked, ...typed]);
   const isAllowed = upgrades === 'any' || (upgrades === 'types' && asked.length === 0);
   return isAllowed || isDeepStrictEqual(protocol, base.protocol)

@@ -63,7 +63,7 @@ function partitionColumnsOf(schema: readonly Field[], terms: readonly string[]):
       );
     }
     const column = must(schema[requireColumn(schema, term, 'partition_by')]);
-    if (isPrimitive(column.type)) return column;
+    if (isPrimitive(column.type) && column.type.kind !== 'variant') return column;
     throw new VarveError(
       'invalid_request',
       `partition_by names ${JSON.stringify(term)}, which is nested. Name a column of a plain type.`,

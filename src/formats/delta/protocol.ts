@@ -12,7 +12,7 @@ const LEGACY_FEATURES: ReadonlyMap<string, number> = new Map([
   ['identityColumns', 6],
 ]);
 
-// A type's feature only permits the type. A column that has it is refused when the schema is parsed.
+// A type's feature only permits the type. A column of one that Varve lacks is refused when the schema is parsed.
 const TYPE_FEATURES = [
   'variantType',
   'variantType-preview',
@@ -59,6 +59,7 @@ const LOCKED_OUT: Readonly<Record<string, string>> = {
   deletionVectors: 'Delta Lake before 2.3 and older delta-rs',
   timestampNtz: 'Delta Lake before 2.4',
   typeWidening: 'Delta Lake before 4.0 and delta-rs',
+  variantType: 'Delta Lake before 4.0 and older delta-rs',
 };
 
 const CATALOG_MANAGED = /^(catalogManaged|catalogOwned|coordinatedCommits|managedCommits?)(-preview)?$/;

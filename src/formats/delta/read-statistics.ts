@@ -42,7 +42,12 @@ export function boundsFromStatistics(action: FileAction, column: Field, layout: 
   const name = physicalNameOf(column);
   const index = layout.metadata.schema.findIndex((candidate) => physicalNameOf(candidate) === name);
   const own = layout.metadata.schema[index];
-  if (!own || !isPrimitive(column.type) || typeName(own.type) !== typeName(column.type))
+  if (
+    !own ||
+    !isPrimitive(column.type) ||
+    column.type.kind === 'variant' ||
+    typeName(own.type) !== typeName(column.type)
+  )
     return UNKNOWN_BOUNDS;
 
   const statistics = parseObject(action.stats, JSON.parse);

@@ -59,6 +59,7 @@ const SIMPLE_TYPES: ReadonlyMap<string, SimpleKind> = new Map([
       'date',
       'timestamp',
       'timestamp_ntz',
+      'variant',
     ] as const
   ).map((kind) => [kind, kind] as const),
 ]);
@@ -149,10 +150,9 @@ function toPrimitive(name: string, column: string): DataType {
   if (/^(var)?char\(\d+\)$/.test(name)) return STRING;
   const [decimal, precision = 10, scale = 0] = /^decimal(?:\(\s*(\d+)\s*,\s*(\d+)\s*\))?$/.exec(name) ?? [];
   if (decimal) return { kind: 'decimal', precision: Number(precision), scale: Number(scale) };
-  const feature = name === 'variant' ? 'variantType' : name;
   throw unsupportedFeature(
-    feature,
-    `The column ${JSON.stringify(column)} has the type ${name}, and Varve does not support ${feature}. ` +
+    name,
+    `The column ${JSON.stringify(column)} has the type ${name}, which Varve does not support. ` +
       'Drop or convert the column with another engine.',
   );
 }
@@ -209,9 +209,11 @@ function toStoredType(type: DataType, column: string, nextId: (() => number) | u
     case 'fixed':
       return 'binary';
     case 'time':
+    case 'timestamp_ns':
+    case 'timestamptz_ns':
       throw new VarveError(
         'unsupported_feature',
-        `Delta has no time type for the column ${JSON.stringify(column)}. Give it as a string, or use Iceberg.`,
+        `Delta has no ${type.kind} type for the column ${JSON.stringify(column)}. Give it as a string, or use Iceberg.`,
       );
     default:
       return type.kind;

@@ -18,7 +18,7 @@ type Path = readonly Field[];
 
 /** Whether Delta keeps a minimum and a maximum for the type. */
 export function hasBounds(type: DataType): boolean {
-  return isPrimitive(type) && type.kind !== 'boolean' && type.kind !== 'binary';
+  return isPrimitive(type) && !['boolean', 'binary', 'variant'].includes(type.kind);
 }
 
 /** The JSON of a bound, rounded outward; undefined for one that not every engine could read back. */

@@ -1,4 +1,4 @@
-import type { PrimitiveType } from '../../common/schema.js';
+import { isNanos, type PrimitiveType } from '../../common/schema.js';
 import { MICROS_PER_DAY } from '../../common/time.js';
 import type { Scalar } from '../../common/values.js';
 
@@ -68,7 +68,9 @@ export function decodeValue(bytes: Buffer, type: PrimitiveType): Value | undefin
     default: {
       if (bytes.length !== 4) return bytes.length === 8 ? bytes.readBigInt64LE() : undefined;
       const wasDate = type.kind === 'timestamp' || type.kind === 'timestamp_ntz';
-      return BigInt(bytes.readInt32LE()) * (wasDate ? MICROS_PER_DAY : 1n);
+      return (
+        BigInt(bytes.readInt32LE()) * (isNanos(type) ? MICROS_PER_DAY * 1000n : wasDate ? MICROS_PER_DAY : 1n)
+      );
     }
   }
 }

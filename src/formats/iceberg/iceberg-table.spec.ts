@@ -322,8 +322,8 @@ describe('opening', () => {
     ['format version 4', (json) => (json['format-version'] = 4)],
     ['encryption', (json) => (json.properties['encryption.key-id'] = 'k')],
     ['encryption', (json) => (json.snapshots[1]['key-id'] = 'k')],
-    ['the type variant', (json) => (json.schemas[0].fields[1].type = 'variant')],
-    ['the type timestamp_ns', (json) => (json.schemas[0].fields[1].type = 'timestamp_ns')],
+    ['the type geometry', (json) => (json.schemas[0].fields[1].type = 'geometry')],
+    ['the type geography', (json) => (json.schemas[0].fields[1].type = 'geography')],
     ['the location gs://', (json) => (json.snapshots[1]['manifest-list'] = 'gs://bucket/list.avro')],
   ])('refuses %s by name', async (feature, edit) => {
     const { location } = await tableWith(1);

@@ -1,8 +1,8 @@
 import { VarveError } from '../../../common/errors.js';
 import {
-  containsKind,
-  type Field,
   field,
+  type Field,
+  hasManyForms,
   indexOfColumn,
   LONG,
   requireColumn,
@@ -100,9 +100,9 @@ function identifiersOf(
     requireColumn(indexOfColumn(renamed, name) >= 0 ? renamed : schema, name, 'identifier_columns');
   const indexes = [...new Set(names.map(find))];
   const fields = indexes.flatMap((index) => schema[index] ?? []);
-  const unfit = fields.find(({ type }) => containsKind(type, 'map'));
+  const unfit = fields.find(({ type }) => hasManyForms(type));
   if (unfit) {
-    const message = `The column ${JSON.stringify(unfit.name)} holds a map, which can't identify a row. Name others in identifier_columns.`;
+    const message = `The column ${JSON.stringify(unfit.name)} holds a map or a variant, which can't identify a row. Name others in identifier_columns.`;
     throw new VarveError('invalid_request', message);
   }
   if (fields.length > 0) return { indexes, fields };

@@ -14,6 +14,7 @@ import {
   validityOf,
   type VectorRows,
 } from './vectors.js';
+import { variantAsJson, withVariants } from '../../sql/variant-sql.js';
 
 const END_OF_STREAM = Buffer.from([255, 255, 255, 255, 0, 0, 0, 0]);
 
@@ -23,7 +24,7 @@ export function arrowColumns(fields: readonly Field[]): string {
     // Joining makes new strings side by side, which are copied out far faster than scattered ones.
     type.kind === 'string'
       ? `c${index} || ''`
-      : `CAST(c${index} AS ${duckdbDialect.type(laidOutForArrow(type))})`,
+      : `CAST(${withVariants(duckdbDialect, `c${index}`, type, variantAsJson)} AS ${duckdbDialect.type(laidOutForArrow(type))})`,
   );
   return columns.join(', ');
 }
@@ -31,7 +32,7 @@ export function arrowColumns(fields: readonly Field[]): string {
 /** DuckDB stores narrow decimals in fewer than Arrow's 16 bytes. */
 function laidOutForArrow(type: DataType): DataType {
   if (type.kind === 'decimal') return { ...type, precision: 38 };
-  if (type.kind === 'uuid') return STRING;
+  if (type.kind === 'uuid' || type.kind === 'variant') return STRING;
   return mapChildren(type, (child) => ({ ...child, type: laidOutForArrow(child.type) }));
 }
 
@@ -84,6 +85,7 @@ function arrowType(type: DataType): arrow.DataType {
       return new arrow.Decimal(type.scale, type.precision, 128);
     case 'string':
     case 'uuid':
+    case 'variant':
       return new arrow.Utf8();
     case 'binary':
     case 'fixed':
@@ -96,6 +98,10 @@ function arrowType(type: DataType): arrow.DataType {
       return new arrow.TimestampMicrosecond('UTC');
     case 'timestamp_ntz':
       return new arrow.TimestampMicrosecond();
+    case 'timestamptz_ns':
+      return new arrow.TimestampNanosecond('UTC');
+    case 'timestamp_ns':
+      return new arrow.TimestampNanosecond();
     case 'struct':
       return new arrow.Struct(type.fields.map(arrowField));
     case 'array':

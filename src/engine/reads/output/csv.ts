@@ -24,7 +24,7 @@ function line(cells: readonly string[]): string {
 }
 
 function cell(value: string, type: Field['type'], { spreadsheet }: OutputOptions): string {
-  if (!isPrimitive(type)) return quoted(jsonText(value, type));
+  if (!isPrimitive(type) || type.kind === 'variant') return quoted(jsonText(value, type));
   const text = plainText(value, type);
   if (!['string', 'binary', 'fixed'].includes(type.kind)) return text;
   // A semicolon or a tab is the delimiter of some spreadsheets, which would start a new cell at it.

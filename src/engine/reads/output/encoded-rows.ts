@@ -3,10 +3,15 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { DuckDBDataChunk } from '@duckdb/node-api';
-import type { Field } from '../../../common/schema.js';
+import { containsKind, type DataType, type Field } from '../../../common/schema.js';
 import { diskError } from '../../../storage/disk-errors.js';
 import { QUICK_ENCODING, rowGroupRows } from '../../runtimes/duckdb/copy-statement.js';
-import { quoteIdentifier, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
+import {
+  duckdbDialect,
+  fileTypeSql,
+  quoteIdentifier,
+  quoteString,
+} from '../../runtimes/duckdb/duckdb-dialect.js';
 import type { LocalSession } from '../../sql/session.js';
 import { emptyRows } from '../scan/empty-rows.js';
 import { columnsOf } from '../../sql/columns.js';
@@ -16,6 +21,7 @@ import type { OutputOptions, RowPage, RowSet } from './row-set.js';
 import type { OutputFormat } from '../../requests/index.js';
 import { rowJson } from './value-text.js';
 import { columnOf, stringsOf } from './vectors.js';
+import { variantAsJson, withVariants } from '../../sql/variant-sql.js';
 
 const IDLE_READER_MS = 1000;
 const SPOOL_POLL_MS = 20;
@@ -112,10 +118,18 @@ async function* lines(
   if (header) yield header;
 }
 
+/** Few readers of a lone Parquet file know variants, so they come as JSON text. */
+function parquetValue(value: string, type: DataType): string {
+  const zoned = containsKind(type, 'timestamptz_ns') ? `CAST(${value} AS ${fileTypeSql(type)})` : value;
+  return withVariants(duckdbDialect, zoned, type, variantAsJson);
+}
+
 /** The footer describes the whole file, so it is written to scratch space first. */
 async function* parquet(session: LocalSession, parts: RowParts): AsyncGenerator<Uint8Array> {
   const path = session.scratchPath('parquet');
-  const names = parts.fields.map(({ name }, index) => `r.c${index} AS ${quoteIdentifier(name)}`).join(', ');
+  const names = parts.fields
+    .map(({ name, type }, index) => `${parquetValue(`r.c${index}`, type)} AS ${quoteIdentifier(name)}`)
+    .join(', ');
   const copy = (part: RowPart): Promise<unknown> =>
     session.run(
       `COPY (${selectFrom(part, names)}) TO ${quoteString(path)} (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, ${QUICK_ENCODING}, ROW_GROUP_SIZE ${rowGroupRows(parts.fields.length)})`,

@@ -1,5 +1,7 @@
 import { type DataType, type Field, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
 import { duckdbDialect, quoteString, transformList } from '../../runtimes/duckdb/duckdb-dialect.js';
+import { variantAsJson } from '../../sql/variant-sql.js';
+import { flooredToMicros } from '../../sql/primitive-cast.js';
 
 // DuckDB expressions that spell values as replies show them, so that no value is ever converted in JavaScript.
 
@@ -29,6 +31,14 @@ export function plainText(value: string, type: PrimitiveType): string {
       return calendarText(value, `T${CLOCK}`);
     case 'timestamp':
       return calendarText(`make_timestamp(epoch_us(${value}))`, `T${CLOCK}Z`);
+    case 'timestamp_ns':
+    case 'timestamptz_ns': {
+      // DuckDB's own %n garbles whatever follows it.
+      const finer = `printf('%03d${type.kind === 'timestamptz_ns' ? 'Z' : ''}', (epoch_ns(${value}) % 1000 + 1000) % 1000)`;
+      return `(strftime(${flooredToMicros(value)}, '%Y-%m-%dT${CLOCK}') || ${finer})`;
+    }
+    case 'variant':
+      return variantAsJson(value);
     default:
       return cast;
   }
@@ -74,6 +84,7 @@ function primitiveJson(value: string, type: PrimitiveType): string {
     case 'short':
     case 'int':
     case 'long':
+    case 'variant':
       return text;
     case 'float':
     case 'double':

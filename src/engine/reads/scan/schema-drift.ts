@@ -72,6 +72,7 @@ function widens(earlier: DataType, later: DataType): boolean {
     case 'double':
       return ['byte', 'short', 'int', 'float'].includes(earlier.kind);
     case 'timestamp_ntz':
+    case 'timestamp_ns':
       return earlier.kind === 'date';
     default:
       return earlier.kind !== 'decimal' && hasDigitsOf(later, earlier);

@@ -39,7 +39,7 @@ export async function selectKey(
   for (const [name, value] of entriesOf(text)) {
     const index = requireColumn(metadata.schema, name, 'key');
     const { type, ...column } = must(metadata.schema[index]);
-    if (!isPrimitive(type))
+    if (!isPrimitive(type) || type.kind === 'variant')
       throw new VarveError(
         'invalid_request',
         `key names ${JSON.stringify(name)}, which is ${typeName(type)}. Name columns of single values.`,

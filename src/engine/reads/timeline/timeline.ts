@@ -2,7 +2,7 @@
 
 import { must, VarveError } from '../../../common/errors.js';
 import { type JsonObject, type JsonValue, parseJson } from '../../../common/json.js';
-import { containsKind, type Field } from '../../../common/schema.js';
+import { type Field, hasManyForms } from '../../../common/schema.js';
 import type { SnapshotInfo } from '../../../formats/table.js';
 import type { EngineContext } from '../../context/context.js';
 import type { ChangeKind, TimelineRequest } from '../../requests/index.js';
@@ -112,7 +112,7 @@ async function readRows(
   const byValue = comparables(dialect, schema);
   // JSON would tell equal maps apart by the order of their entries.
   const values = schema.map(({ type }, index) =>
-    containsKind(type, 'map') ? `CAST(${byValue[index]} AS VARCHAR)` : jsonText(`c${index}`, type),
+    hasManyForms(type) ? `CAST(${byValue[index]} AS VARCHAR)` : jsonText(`c${index}`, type),
   );
   const end =
     history &&

@@ -1,14 +1,17 @@
-import { childrenOf, type DataType, type Field, isPrimitive } from '../../../common/schema.js';
+import { childrenOf, containsKind, type DataType, type Field, isPrimitive } from '../../../common/schema.js';
 import type { WriteRules } from '../../../formats/transaction.js';
 import { partitionColumnName, storedName, storedType, type WrittenColumn } from '../parquet/write-plan.js';
 import {
   duckdbDialect,
+  fileTypeSql,
   packStruct,
   quoteIdentifier,
   quoteString,
   transformEntries,
   transformList,
 } from './duckdb-dialect.js';
+import { withVariants } from '../../sql/variant-sql.js';
+import { partSql } from './variants.js';
 
 export interface CopyRequest {
   readonly from: string;
@@ -39,10 +42,23 @@ const ASSUMED_ROW_BYTES = 64;
 export function copyStatement(request: CopyRequest): string {
   const { columns, partitionColumn, fileBytes, compression } = request;
   const folderName = quoteIdentifier(partitionColumnName(columns));
-  const values = columns.map(
-    ({ field, index }) => `${storedValue(`c${index}`, field.type)} AS ${quoteIdentifier(storedName(field))}`,
-  );
-  const blanks = columns.map(({ field }) => blank(field));
+  const select = ({ field, index }: WrittenColumn, part: 'metadata' | 'value'): string =>
+    storedValue(
+      withVariants(duckdbDialect, `c${index}`, field.type, (variant) => partSql(variant, part)),
+      field.type,
+    );
+  // `joinVariants` makes one column of the two.
+  const twice = columns.filter(({ field }) => containsKind(field.type, 'variant'));
+  const values = [
+    ...columns.map(
+      (column) => `${select(column, 'metadata')} AS ${quoteIdentifier(storedName(column.field))}`,
+    ),
+    ...twice.map(
+      (column, at) =>
+        `${select(column, 'value')} AS ${quoteIdentifier(partitionColumnName(columns, at + 1))}`,
+    ),
+  ];
+  const blanks = [...columns, ...twice].map(({ field }) => blank(field));
   const order = [partitionColumn, request.orderBy].filter(Boolean).join(', ');
   // Sorted inside, where no user's column name can hide one of ours.
   const sorted = order ? `(SELECT * FROM ${request.from} ORDER BY ${order})` : request.from;
@@ -82,8 +98,8 @@ export function rowGroupRows(columns: number, fileBytes = Infinity): number {
 function blank({ type, nullable }: Field): string {
   if (nullable || !isPrimitive(type)) return 'NULL';
   if (type.kind === 'uuid') return duckdbDialect.literal('0'.repeat(32), type);
-  if (type.kind === 'binary' || type.kind === 'fixed') return `''::BLOB`;
-  return duckdbDialect.literal(type.kind === 'string' ? '' : 0n, type);
+  if (duckdbDialect.type(type) === 'BLOB') return `''::BLOB`;
+  return storedValue(duckdbDialect.literal(type.kind === 'string' ? '' : 0n, type), type);
 }
 
 function isRenamed(type: DataType): boolean {
@@ -95,7 +111,8 @@ function isRenamed(type: DataType): boolean {
 /** The cast holds the file to the declared type, whatever the query inferred. */
 function storedValue(value: string, type: DataType): string {
   const typed = `CAST(${value} AS ${duckdbDialect.type(type)})`;
-  return isRenamed(type) ? `CAST(${renamed(typed, type)} AS ${duckdbDialect.type(storedType(type))})` : typed;
+  const stored = fileTypeSql(storedType(type));
+  return stored === duckdbDialect.type(type) ? typed : `CAST(${renamed(typed, type)} AS ${stored})`;
 }
 
 function renamed(value: string, type: DataType): string {

@@ -19,6 +19,10 @@ const SIMPLE_TYPES = {
   time: 'TIME',
   timestamp: 'TIMESTAMPTZ',
   timestamp_ntz: 'TIMESTAMP',
+  timestamp_ns: 'TIMESTAMP_NS',
+  // Few of DuckDB's functions take its zoned type, so that is used only in files.
+  timestamptz_ns: 'TIMESTAMP_NS',
+  variant: 'BLOB',
 } as const;
 
 export function quoteIdentifier(name: string): string {
@@ -40,18 +44,26 @@ export function quotePath(path: string): string {
   return quoteString(path.replace(/[*?[]/g, '[$&]'));
 }
 
-function typeSql(type: DataType): string {
+/** The type as it is written to Parquet. */
+export function fileTypeSql(type: DataType): string {
+  return typeSql(type, { ...SIMPLE_TYPES, timestamptz_ns: 'TIMESTAMPTZ_NS' });
+}
+
+function typeSql(
+  type: DataType,
+  names: Readonly<Record<keyof typeof SIMPLE_TYPES, string>> = SIMPLE_TYPES,
+): string {
   switch (type.kind) {
     case 'decimal':
       return `DECIMAL(${type.precision},${type.scale})`;
     case 'array':
-      return `${typeSql(type.element.type)}[]`;
+      return `${typeSql(type.element.type, names)}[]`;
     case 'map':
-      return `MAP(${typeSql(type.key.type)}, ${typeSql(type.value.type)})`;
+      return `MAP(${typeSql(type.key.type, names)}, ${typeSql(type.value.type, names)})`;
     case 'struct':
-      return `STRUCT(${type.fields.map((member) => `${quoteIdentifier(member.name)} ${typeSql(member.type)}`).join(', ')})`;
+      return `STRUCT(${type.fields.map((member) => `${quoteIdentifier(member.name)} ${typeSql(member.type, names)}`).join(', ')})`;
     default:
-      return SIMPLE_TYPES[type.kind];
+      return names[type.kind];
   }
 }
 
@@ -70,6 +82,9 @@ function untypedLiteral(value: NonNullable<Scalar>, type: PrimitiveType): string
       return `make_timestamp(CAST(${value} AS BIGINT))`;
     case 'timestamp':
       return `make_timestamptz(CAST(${value} AS BIGINT))`;
+    case 'timestamp_ns':
+    case 'timestamptz_ns':
+      return `make_timestamp_ns(CAST(${value} AS BIGINT))`;
     default:
       return String(value);
   }
@@ -78,7 +93,7 @@ function untypedLiteral(value: NonNullable<Scalar>, type: PrimitiveType): string
 export const duckdbDialect = dialectOf({
   name: 'duckdb',
   hasSparkFunctions: false,
-  type: typeSql,
+  type: (type) => typeSql(type),
   literal: (value, type) =>
     `CAST(${value === null || !isPrimitive(type) ? 'NULL' : untypedLiteral(value, type)} AS ${typeSql(type)})`,
   struct: (members) =>

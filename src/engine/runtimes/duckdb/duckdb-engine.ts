@@ -14,6 +14,7 @@ import { DuckDbSession } from './duckdb-session.js';
 import { createEngineFolders, type EngineFolders } from './engine-folders.js';
 import { LocalFiles } from './local-files.js';
 import { DuckDbParquetIO } from './parquet-io.js';
+import { registerVariantFunctions } from './variants.js';
 
 export interface DuckDbSettings {
   readonly stateDir: string;
@@ -60,7 +61,10 @@ export class DuckDbEngine implements LocalEngine {
     const readable = [...new Set([...named, ...real])];
     const instance = await DuckDBInstance.create(':memory:', instanceOptions(settings, folders));
     const connections = new Connections(instance);
-    await connections.borrow((connection) => connection.run(lockDown(readable)));
+    await connections.borrow((connection) => {
+      registerVariantFunctions(connection);
+      return connection.run(lockDown(readable));
+    });
     return new DuckDbEngine(connections, folders, readable, settings);
   }
 

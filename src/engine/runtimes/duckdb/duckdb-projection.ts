@@ -1,8 +1,9 @@
-import type { PrimitiveType } from '../../../common/schema.js';
+import { isNanos, type PrimitiveType } from '../../../common/schema.js';
 import { MICROS_PER_DAY } from '../../../common/time.js';
 import type { ProjectionSyntax } from '../parquet/projection.js';
 import type { StoredLeaf } from '../parquet/stored-schema.js';
 import { duckdbDialect, packStruct } from './duckdb-dialect.js';
+import { packedSql } from './variants.js';
 
 export const duckdbProjection: ProjectionSyntax = {
   dialect: duckdbDialect,
@@ -23,8 +24,10 @@ export const duckdbProjection: ProjectionSyntax = {
 
 function leafSql(value: string, stored: StoredLeaf, wanted: PrimitiveType): string {
   const held = stored.type.kind;
+  if (wanted.kind === 'variant') return packedSql(value, stored.encoding === 'shredded');
   if (stored.encoding === 'julian')
     return leafSql(fromJulian(value, stored.type), { ...stored, encoding: 'other' }, wanted);
+  if (isNanos(wanted)) return `make_timestamp_ns(epoch_ns(${value}))`;
   if (wanted.kind === 'timestamp' || wanted.kind === 'timestamp_ntz') {
     // Through the number, since a cast would consult the calendar for every row.
     const micros =

@@ -26,6 +26,7 @@ import { readPositions, readScalars } from './results.js';
 import { gather, scan } from './scan.js';
 import { Splicer } from './splice-files.js';
 import { writeFiles } from './write-files.js';
+import { callsJavaScript } from './variants.js';
 
 export interface SessionResources {
   readonly connections: Connections;
@@ -83,6 +84,11 @@ export class DuckDbSession implements FileSession {
   }
 
   async *chunks(sql: string): AsyncIterable<DuckDBDataChunk> {
+    if (callsJavaScript(sql)) {
+      const table = await this.materialize(sql);
+      yield* this.chunks(`SELECT * FROM ${table}`);
+      return await this.drop(table);
+    }
     const { connections } = this.resources;
     const connection = await this.inEngine(async () => {
       const taken = await connections.take();

@@ -1,3 +1,4 @@
+import { rm } from 'node:fs/promises';
 import { mapConcurrently, sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import type { Lease } from '../../../storage/file-cache.js';
@@ -6,6 +7,8 @@ import type { Scan, ScanRequest } from '../../sql/session.js';
 import type { FileSession } from './local-files.js';
 import { ScanQuery } from './scan-query.js';
 import { planReads, type Read } from './scan-reads.js';
+import { containsKind } from '../../../common/schema.js';
+import { copyExposingVariants } from './variants.js';
 
 interface OpenScan extends Scan {
   readonly tables: readonly string[];
@@ -45,7 +48,12 @@ function bytesToCache({ files }: FileSession, { footer, ranges }: Read): number 
 
 async function open(session: FileSession, request: ScanRequest, reads: readonly Read[]): Promise<OpenScan> {
   const leases: Lease[] = [];
-  const release = (): void => leases.forEach((lease) => lease.release());
+  const copies: string[] = [];
+  const release = (): void => {
+    for (const lease of leases) lease.release();
+    for (const copy of copies) void rm(copy, { force: true }).catch(() => undefined);
+  };
+  const readsVariants = request.fields.some(({ type }) => containsKind(type, 'variant'));
   try {
     const leased = await mapConcurrently(reads, PARALLEL_LEASES, async (read) => {
       const { object } = read.footer;
@@ -55,7 +63,11 @@ async function open(session: FileSession, request: ScanRequest, reads: readonly 
         session.files.isInPlace(object) ? [] : read.ranges(),
       );
       leases.push(lease);
-      return { ...read, path: lease.path };
+      if (!readsVariants) return { ...read, path: lease.path };
+      const path = session.scratchPath('parquet');
+      copies.push(path);
+      await copyExposingVariants(lease.path, object.size, path);
+      return { ...read, path };
     });
     const query = new ScanQuery(session, request);
     return { fields: request.fields, from: await query.from(leased), tables: query.tables, release };

@@ -1,7 +1,7 @@
 import { rm, stat } from 'node:fs/promises';
 import { mapConcurrently, sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
-import { containsKind, type Field } from '../../../common/schema.js';
+import { containsKind, type Field, holdsNanos } from '../../../common/schema.js';
 import { Semaphore } from '../../../common/semaphore.js';
 import type { NewFile } from '../../../formats/data-file.js';
 import { totalBytes } from '../../../storage/byte-ranges.js';
@@ -68,7 +68,12 @@ export class Splicer {
   async run(): Promise<void> {
     const { session, request } = this;
     // These are mended after DuckDB has written them, which a patch is not.
-    if (request.fields.some(({ type }) => containsKind(type, 'fixed'))) return;
+    if (
+      request.fields.some(
+        ({ type }) => containsKind(type, 'fixed') || containsKind(type, 'variant') || holdsNanos(type),
+      )
+    )
+      return;
     const slices = await planScan(request, (object) =>
       session.files.footer(request.store, object, session.signal),
     );

@@ -1,10 +1,11 @@
-import type { PrimitiveType } from '../../../common/schema.js';
+import { isNanos, type PrimitiveType } from '../../../common/schema.js';
 import { MICROS_PER_DAY, MICROS_PER_HOUR } from '../../../common/time.js';
 import type { PartitionField } from '../../../formats/data-file.js';
 import { guardLowestPartition } from '../../sql/lowest-partition.js';
 import { duckdbDialect } from './duckdb-dialect.js';
 import { murmur3OfBytes, murmur3OfLong } from './murmur3-sql.js';
 import { floorDivide } from './duckdb-projection.js';
+import { flooredToMicros } from '../../sql/primitive-cast.js';
 
 /**
  * A partition transform in two steps, to be run as nested selects: `result` uses its operand many times,
@@ -15,12 +16,12 @@ export interface TransformSql {
   result(operand: string): string;
 }
 
-export function transformSql(
-  { transform, type }: PartitionField,
-  value: string,
-  source: PrimitiveType,
-): TransformSql {
+export function transformSql(field: PartitionField, value: string, source: PrimitiveType): TransformSql {
+  const { transform, type } = field;
   const asResult = (sql: string): string => `CAST(${sql} AS ${duckdbDialect.type(type)})`;
+  // The spec has nanoseconds partitioned as the microseconds that they lie in.
+  if (isNanos(source) && transform.kind !== 'identity')
+    return transformSql(field, flooredToMicros(value), { kind: 'timestamp_ntz' });
   const step = (operand: string, result = (column: string) => column): TransformSql => ({
     operand,
     result: (column) => asResult(result(column)),

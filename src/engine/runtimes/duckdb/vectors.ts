@@ -9,6 +9,7 @@ import {
   DuckDBListValue,
   DuckDBMapValue,
   DuckDBStructValue,
+  DuckDBTimestampNanosecondsValue,
   DuckDBTimestampTZValue,
   DuckDBTimestampValue,
   DuckDBTimeValue,
@@ -46,6 +47,7 @@ export function toScalar(value: DuckDBValue, floating: boolean): Scalar {
   ) {
     return value.micros;
   }
+  if (value instanceof DuckDBTimestampNanosecondsValue) return value.nanos;
   if (value instanceof DuckDBBlobValue) return value.bytes;
   if (value instanceof DuckDBUUIDValue) return value.toString();
   const nested =
@@ -77,6 +79,9 @@ export function fromScalar(value: Scalar, type: PrimitiveType): DuckDBValue {
       return new DuckDBTimestampTZValue(BigInt(value));
     case 'timestamp_ntz':
       return new DuckDBTimestampValue(BigInt(value));
+    case 'timestamp_ns':
+    case 'timestamptz_ns':
+      return new DuckDBTimestampNanosecondsValue(BigInt(value));
     default:
       return Number(value);
   }

@@ -19,6 +19,8 @@ import { copyStatement } from './copy-statement.js';
 import type { FileSession } from './local-files.js';
 import { retypeFixedColumns } from './fixed-columns.js';
 import { transformSql } from './transform-sql.js';
+import { editFooter } from './variants.js';
+import { joinVariants } from '../parquet/variant-layout.js';
 
 /** Rows to copy. With several partitions, the column `_partition` holds each row's index in `partitions`. */
 interface Partitioned {
@@ -90,8 +92,11 @@ async function publish(
   try {
     return await mapConcurrently(written, PARALLEL_UPLOADS, async ({ path, size: copied }) => {
       session.signal.throwIfAborted();
-      const size = hasFixed(fields) ? await retypeFixedColumns(path, copied, fields) : copied;
-      const { metadata } = await readLocalMetaData(path, size);
+      const retyped = hasFixed(fields) ? await retypeFixedColumns(path, copied, fields) : copied;
+      const { metadata } = await readLocalMetaData(path, retyped);
+      const size = fields.some(({ type }) => containsKind(type, 'variant'))
+        ? await editFooter(path, retyped, (footer) => joinVariants(footer, fields))
+        : retyped;
       const partition = partitionOf(path);
       const location = newFileLocation(request, partition);
       await request.store.authorize(location, 'write');

@@ -9,7 +9,13 @@ import {
 import { typeName } from '../../../common/type-names.js';
 import type { ColumnMatching } from '../../../formats/table.js';
 import { hasDigitsOf } from '../../sql/value-ranges.js';
-import { naturalField, type StoredField, type StoredLeaf, type StoredStruct } from './stored-schema.js';
+import {
+  naturalField,
+  type StoredField,
+  type StoredLeaf,
+  type StoredStruct,
+  variantLeaf,
+} from './stored-schema.js';
 
 /** How a wanted field is made from what a file stores. */
 export type ValuePlan = { readonly field: Field } & (
@@ -73,7 +79,10 @@ function locate(field: Field, candidates: readonly StoredField[], file: FileCont
 }
 
 function planValue(field: Field, stored: StoredField, file: FileContext): ValuePlan {
-  const [wanted, held] = [field.type, stored.type];
+  const wanted = field.type;
+  const held =
+    (wanted.kind === 'variant' && stored.type.kind === 'struct' && variantLeaf(stored.type.fields)) ||
+    stored.type;
   if (held.kind === 'null') return { kind: 'null', field };
   if (held.kind === 'leaf' && isPrimitive(wanted) && widens(held.type, wanted)) {
     return { kind: 'leaf', field, stored: held, type: wanted };
@@ -106,10 +115,10 @@ const WIDER: Readonly<Partial<Record<PrimitiveType['kind'], readonly PrimitiveTy
   // Some writers store bytes and shorts as bare 32-bit integers. The cast fails on a value that doesn't fit.
   int: ['byte', 'short', 'long', 'double'],
   float: ['double'],
-  date: ['timestamp_ntz'],
+  date: ['timestamp_ntz', 'timestamp_ns'],
   // The table's schema, not the file's flag, says whether a timestamp is zoned.
-  timestamp: ['timestamp_ntz'],
-  timestamp_ntz: ['timestamp'],
+  timestamp: ['timestamp_ntz', 'timestamp_ns', 'timestamptz_ns'],
+  timestamp_ntz: ['timestamp', 'timestamp_ns', 'timestamptz_ns'],
   string: ['binary', 'uuid'],
   binary: ['string', 'fixed', 'uuid'],
   fixed: ['binary', 'uuid'],

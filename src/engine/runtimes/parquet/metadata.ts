@@ -69,7 +69,7 @@ const logicalType = struct({
   BSON: flag(13),
   UUID: flag(14),
   FLOAT16: flag(15),
-  VARIANT: flag(16),
+  VARIANT: optional(16, struct({ specification_version: optional(1, i8) })),
   GEOMETRY: flag(17),
   GEOGRAPHY: flag(18),
 });

@@ -83,7 +83,7 @@ function total(counts: readonly (number | undefined)[]): number | undefined {
 }
 
 function decodeBound(bytes: Buffer | undefined, physical: number, type: PrimitiveType): Bound | undefined {
-  if (!bytes) return undefined;
+  if (!bytes || type.kind === 'variant') return undefined;
   switch (physical) {
     case Physical.boolean:
       return bytes[0] !== 0;

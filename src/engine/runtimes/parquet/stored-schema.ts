@@ -6,7 +6,7 @@ import { Converted, Physical, Repetition, type SchemaElement } from './metadata.
 export interface StoredLeaf {
   readonly kind: 'leaf';
   readonly type: PrimitiveType;
-  readonly encoding: 'plain' | 'int96' | 'nanos' | 'julian' | 'other';
+  readonly encoding: 'plain' | 'int96' | 'nanos' | 'julian' | 'shredded' | 'other';
 }
 
 export interface StoredStruct {
@@ -34,7 +34,7 @@ export interface StoredField {
   readonly leafCount: number;
 }
 
-interface Node {
+export interface Node {
   readonly name: string;
   readonly element: SchemaElement;
   readonly children: readonly Node[];
@@ -45,6 +45,10 @@ const MAX_DEPTH = 200;
 
 /** The top-level columns, from the footer's flattened tree. */
 export function storedColumns(elements: readonly SchemaElement[]): StoredField[] {
+  return schemaTree(elements).children.map(storedField);
+}
+
+export function schemaTree(elements: readonly SchemaElement[]): Node {
   let at = 0;
   const next = (depth: number): Node => {
     const element = elements[at++];
@@ -55,7 +59,17 @@ export function storedColumns(elements: readonly SchemaElement[]): StoredField[]
     const leafCount = children.reduce((total, child) => total + child.leafCount, own);
     return { name: element.name, element, children, leafCount };
   };
-  return next(0).children.map(storedField);
+  return next(0);
+}
+
+/** Spark 4.0 leaves a variant's group without its annotation, so that only its members tell. */
+export function variantLeaf(members: readonly { readonly name: string }[]): StoredLeaf | undefined {
+  const names = members
+    .map(({ name }) => name)
+    .sort()
+    .join();
+  if (!/^metadata(,typed_value)?(,value)?$/.test(names) || members.length < 2) return undefined;
+  return leaf({ kind: 'variant' }, names.includes('typed_value') ? 'shredded' : 'other');
 }
 
 function isRepeated(node: Node): boolean {
@@ -75,7 +89,8 @@ function storedType(node: Node): StoredType {
   const { converted_type: converted, logicalType: logical } = node.element;
   const [inner] = node.children;
   if (!inner) return leafType(node.element);
-  if (logical?.VARIANT) return { kind: 'foreign', description: 'variant' };
+  if (logical?.VARIANT)
+    return variantLeaf(node.children) ?? { kind: 'foreign', description: 'an unknown form of variant' };
   if (node.children.length === 1 && isRepeated(inner)) {
     if (logical?.LIST || converted === Converted.list)
       return { kind: 'array', element: listElement(node, inner) };
@@ -180,26 +195,28 @@ function bytesType(element: SchemaElement): StoredType {
   );
 }
 
-/** The field as a schema would declare it: nullable, and with no id. */
-export function naturalField(stored: StoredField, name = stored.name): Field {
-  return field(name, naturalType(stored));
+/** The field as a schema would declare it: nullable, and with no id. Timestamps are microseconds unless `keepsNanos`. */
+export function naturalField(stored: StoredField, { name = stored.name, keepsNanos = false } = {}): Field {
+  return field(name, naturalType(stored, keepsNanos));
 }
 
-function naturalType({ name, type }: StoredField): DataType {
+function naturalType({ name, type }: StoredField, keepsNanos: boolean): DataType {
+  const part = (stored: StoredField, name = stored.name): Field => naturalField(stored, { name, keepsNanos });
   switch (type.kind) {
     case 'leaf':
-      return type.type;
+      if (!keepsNanos || type.encoding !== 'nanos') return type.type;
+      return { kind: type.type.kind === 'timestamp' ? 'timestamptz_ns' : 'timestamp_ns' };
     case 'null':
       return { kind: 'string' };
     case 'struct':
-      return { kind: 'struct', fields: type.fields.map((member) => naturalField(member)) };
+      return { kind: 'struct', fields: type.fields.map((member) => part(member)) };
     case 'array':
-      return { kind: 'array', element: naturalField(type.element, 'element') };
+      return { kind: 'array', element: part(type.element, 'element') };
     case 'map':
       return {
         kind: 'map',
-        key: field('key', naturalType(type.key), false),
-        value: naturalField(type.value, 'value'),
+        key: { ...part(type.key, 'key'), nullable: false },
+        value: part(type.value, 'value'),
       };
     case 'foreign':
       throw new VarveError(

@@ -20,8 +20,8 @@ export class NotOnSpark extends VarveError {
   }
 }
 
-/** Spark has no type that it writes to Parquet as Iceberg defines these. */
-const FOREIGN_KINDS = ['uuid', 'time', 'fixed'] as const;
+/** Spark has no type that it writes to Parquet as Iceberg defines these, or that holds a variant as Varve does. */
+const FOREIGN_KINDS = ['uuid', 'time', 'fixed', 'variant', 'timestamp_ns', 'timestamptz_ns'] as const;
 const RESERVED_NAME = '_tmp_metadata_row_index';
 
 export function requireSparkColumns(fields: readonly Pick<Field, 'name' | 'type'>[]): void {

@@ -68,7 +68,9 @@ export async function parseArrowRows(file: LocalFile, rules: ColumnRules): Promi
 
 function columnsOf({ fields }: Schema, rules: ColumnRules): Column[] {
   const columns = fields.flatMap((source, at) =>
-    rules.excludes(source.name) ? [] : [{ name: source.name, at, ...arrowColumn(source, source.name) }],
+    rules.excludes(source.name)
+      ? []
+      : [{ name: source.name, at, ...arrowColumn(source, source.name, rules.keepsNanos(source.name)) }],
   );
   requireDistinctNames(columns);
   return columns;

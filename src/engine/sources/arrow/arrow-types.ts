@@ -40,9 +40,11 @@ const INTEGERS = new Map<number, PrimitiveType>([
 ]);
 
 /** `name` is the dotted path that messages use. */
-export function arrowColumn(source: ArrowField, name: string): ArrowColumn {
+export function arrowColumn(source: ArrowField, name: string, keepsNanos = false): ArrowColumn {
   const type = source.type as Arrow;
-  const column = isUuid(source) ? UUID : (plain(type) ?? exact(type, name) ?? nested(type, name));
+  const column = isUuid(source)
+    ? UUID
+    : (plain(type) ?? exact(type, name, keepsNanos) ?? nested(type, name, keepsNanos));
   if (!column) {
     throw new VarveError(
       'unsupported_feature',
@@ -121,7 +123,7 @@ function span(data: Data, index: number, limit: number): [start: number, end: nu
 }
 
 /** Arrow's getter would round these through a double. */
-function exact(type: Arrow, name: string): ArrowColumn | undefined {
+function exact(type: Arrow, name: string, keepsNanos: boolean): ArrowColumn | undefined {
   const scaled = (ours: DataType, times: bigint, per: bigint, lost: string): ArrowColumn => ({
     type: ours,
     reader: (data) => (index, place) => {
@@ -141,6 +143,13 @@ function exact(type: Arrow, name: string): ArrowColumn | undefined {
   if (Arrow.isTime(type) || Arrow.isTimestamp(type)) {
     const kind = Arrow.isTime(type) ? 'time' : type.timezone ? 'timestamp' : 'timestamp_ntz';
     const nanos = type.unit === TimeUnit.NANOSECOND;
+    if (nanos && keepsNanos && kind !== 'time')
+      return scaled(
+        { kind: kind === 'timestamp' ? 'timestamptz_ns' : 'timestamp_ns' },
+        1n,
+        1n,
+        HAS_NANOSECONDS,
+      );
     const times = nanos ? 1n : 1000n ** BigInt(TimeUnit.MICROSECOND - type.unit);
     return scaled(
       { kind },
@@ -156,13 +165,14 @@ function exact(type: Arrow, name: string): ArrowColumn | undefined {
   );
 }
 
-function nested(type: Arrow, name: string): ArrowColumn | undefined {
+function nested(type: Arrow, name: string, keepsNanos: boolean): ArrowColumn | undefined {
   if (Arrow.isDictionary(type))
-    return dictionary(arrowColumn(new ArrowField(name, type.dictionary as Arrow), name));
-  if (Arrow.isStruct(type)) return type.children.length > 0 ? struct(type.children, name) : undefined;
+    return dictionary(arrowColumn(new ArrowField(name, type.dictionary as Arrow), name, keepsNanos));
+  if (Arrow.isStruct(type))
+    return type.children.length > 0 ? struct(type.children, name, keepsNanos) : undefined;
   if (!Arrow.isList(type) && !Arrow.isLargeList(type) && !Arrow.isFixedSizeList(type) && !Arrow.isMap(type))
     return undefined;
-  const element = arrowColumn(must(type.children[0]), `${name}.element`);
+  const element = arrowColumn(must(type.children[0]), `${name}.element`, keepsNanos);
   const [key, value] = Arrow.isMap(type) ? childrenOf(element.type) : [];
   return {
     type:
@@ -182,11 +192,11 @@ function nested(type: Arrow, name: string): ArrowColumn | undefined {
   };
 }
 
-function struct(children: readonly ArrowField[], name: string): ArrowColumn {
+function struct(children: readonly ArrowField[], name: string, keepsNanos: boolean): ArrowColumn {
   requireDistinctNames(children);
   const members = children.map((child) => ({
     name: child.name,
-    column: arrowColumn(child, `${name}.${child.name}`),
+    column: arrowColumn(child, `${name}.${child.name}`, keepsNanos),
   }));
   return {
     type: { kind: 'struct', fields: members.map(({ name, column }) => field(name, column.type)) },

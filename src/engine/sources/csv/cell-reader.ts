@@ -16,7 +16,10 @@ const NULL_MARKER = /^(?:null|none|nil|n\/?a|#n\/a|nan|nat|\\n|-+|\?)$/i;
 /** Outside text and binary columns, a cell of spaces or `""` is null. Nested values are JSON. */
 export function cellReader({ name, type }: Field, style: Style | undefined): CellReader {
   if (type.kind === 'string') return (text) => text;
-  const parse = isPrimitive(type) ? styledParser(textParser(type), type, style) : nestedParser(type, name);
+  const parse =
+    isPrimitive(type) && type.kind !== 'variant'
+      ? styledParser(textParser(type), type, style)
+      : nestedParser(type, name);
   return (cell, place) => {
     const text = cell.trim();
     if (text === '' && type.kind !== 'binary') return null;

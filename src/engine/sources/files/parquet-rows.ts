@@ -38,8 +38,14 @@ export function asSourceFault(error: unknown): unknown {
   return hasCode(error, 'corrupt_table') ? new VarveError('invalid_value', error.message, error) : error;
 }
 
-export function parquetColumns({ layout }: Footer, skips: (column: StoredField) => boolean): Field[] {
-  const fields = layout.columns.filter((column) => !skips(column)).map((column) => naturalField(column));
+export function parquetColumns(
+  { layout }: Footer,
+  skips: (column: StoredField) => boolean,
+  keepsNanos: (column: StoredField) => boolean = () => false,
+): Field[] {
+  const fields = layout.columns
+    .filter((column) => !skips(column))
+    .map((column) => naturalField(column, { keepsNanos: keepsNanos(column) }));
   requireDistinctNames(fields);
   return fields;
 }
@@ -71,11 +77,15 @@ export async function readParquetParts(
   const skips = ({ name, type }: StoredField): boolean =>
     rules.excludes(name) || (type.kind === 'null' && typed.has(name.toLowerCase()));
 
+  const keepsNanos = ({ name }: StoredField): boolean => rules.keepsNanos(name);
+
   const parts: SourceRows[] = [];
   for (const group of groups) {
     const { footer } = must(group[0]);
-    const fields = parquetColumns(footer, skips);
-    const nanos = footer.layout.columns.filter((column) => !skips(column) && hasNanos(column.type));
+    const fields = parquetColumns(footer, skips, keepsNanos);
+    const nanos = footer.layout.columns.filter(
+      (column) => !skips(column) && !keepsNanos(column) && hasNanos(column.type),
+    );
     for (const file of nanos.length > 0 ? group : []) await refuseNanoseconds(local, store, file, nanos);
     const slices = group.map(({ object, index }) => ({ file: object, tag: index }));
     // Spark reads no nanosecond timestamps.

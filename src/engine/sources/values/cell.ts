@@ -65,6 +65,9 @@ const EXPECTED: Partial<Record<DataType['kind'], string>> = {
   time: 'a time such as 14:30:00.123456',
   timestamp: 'a time such as 2024-03-31T14:30:00.123456Z, to the microsecond',
   timestamp_ntz: 'a time such as 2024-03-31T14:30:00.123456, to the microsecond and with no offset',
+  timestamptz_ns: 'a time such as 2024-03-31T14:30:00.123456789Z, from 1678 to 2261',
+  timestamp_ns: 'a time such as 2024-03-31T14:30:00.123456789, from 1678 to 2261 and with no offset',
+  variant: 'JSON whose numbers have at most 38 digits',
   struct: 'an object',
   array: 'a list',
   map: 'an object or a list of {"key", "value"}, with distinct keys that are not null',
@@ -78,4 +81,4 @@ export function doesNotFit(
 }
 
 export const HAS_NANOSECONDS =
-  'has nanoseconds, and tables keep microseconds. Round the column to microseconds first.';
+  'has nanoseconds, and its column keeps microseconds. Round it first or, on Iceberg 3, give it the type timestamptz_ns or timestamp_ns.';

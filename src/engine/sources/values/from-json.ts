@@ -11,6 +11,7 @@ import { unknownMember } from '../../sql/lossless-cast.js';
 import { isNumeric } from '../../sql/value-ranges.js';
 import { type Cell, describePlace, doesNotFit, invalidValue, type Place } from './cell.js';
 import { textParser } from './parse-text.js';
+import { packVariant } from '../../../common/variant.js';
 
 /** Throws `invalid_value` for a value that would not survive. */
 export type JsonConverter = (value: JsonValue | undefined, place: Place) => Cell;
@@ -34,6 +35,7 @@ export function jsonConverter(type: DataType, column: string): JsonConverter {
 }
 
 function attemptFor(type: DataType, column: string): Attempt {
+  if (type.kind === 'variant') return packVariant;
   if (isPrimitive(type)) return primitive(type);
   if (type.kind === 'struct') return struct(type.fields, column);
   if (type.kind === 'map') return map(type.key, type.value, column);

@@ -1,5 +1,5 @@
 import type { PrimitiveType } from '../../../common/schema.js';
-import { MICROS_PER_DAY, parseDate, parseTime, parseTimestamp } from '../../../common/time.js';
+import { MICROS_PER_DAY, parseDate, parseNanos, parseTime, parseTimestamp } from '../../../common/time.js';
 import type { Scalar } from '../../../common/values.js';
 import { BOOLEAN_WORDS, exactRange } from '../../sql/value-ranges.js';
 import { parseDouble, parseExact, parseFloat32 } from './parse-number.js';
@@ -38,6 +38,10 @@ function trimmedParser(type: PrimitiveType): TextParser {
       return parseTimestamp;
     case 'timestamp_ntz':
       return parseZoneless;
+    case 'timestamptz_ns':
+      return parseNanos;
+    case 'timestamp_ns':
+      return (text) => (NONZERO_OFFSET.test(text) ? undefined : parseNanos(text));
     case 'fixed':
       return (text) => {
         const bytes = parseBase64(text);

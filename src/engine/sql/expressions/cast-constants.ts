@@ -1,7 +1,7 @@
-import { type DataType, isFloating } from '../../../common/schema.js';
-import { floorDiv, MICROS_PER_DAY } from '../../../common/time.js';
+import { type DataType, isFloating, isNanos } from '../../../common/schema.js';
+import { floorDiv, MICROS_PER_DAY, parseNanos } from '../../../common/time.js';
 import { formatDecimal, parseDecimal } from '../../../common/values.js';
-import { asDecimal, isDatetime, isIntegral, isNumeric } from './coercion.js';
+import { asDecimal, isAnyTime, isDatetime, isIntegral, isNumeric } from './coercion.js';
 import { readTemporal } from './temporal-text.js';
 import type { Folding, Known } from './value.js';
 
@@ -20,6 +20,7 @@ export const BOOLEAN_WORDS = ['f', 't', 'false', 'true', 'n', 'y', 'no', 'yes', 
 function readString(text: string, to: DataType): Known | undefined {
   const is = (pattern: string): boolean => new RegExp(`^${pattern}$`, 'i').test(text);
   if (isDatetime(to) || to.kind === 'time') return readTemporal(text, to.kind);
+  if (isNanos(to)) return to.kind === 'timestamp_ns' && /:.*[+-]/.test(text) ? undefined : parseNanos(text);
   if (isIntegral(to)) return is(NUMBER_TEXT.integer) ? BigInt(text) : undefined;
   if (to.kind === 'decimal') return parseDecimal(text, to.scale);
   if (to.kind === 'double') return is(DECIMAL) ? Number(text) : undefined;
@@ -44,7 +45,8 @@ function betweenNumbers(from: DataType, to: DataType): Folding {
 export function castFolding(from: DataType, to: DataType): Folding {
   if (from.kind === 'string') return { fold: (text: string) => readString(text, to) };
   if (isNumeric(from) && isNumeric(to)) return betweenNumbers(from, to);
-  if (!isDatetime(from) || !isDatetime(to)) return {};
-  const unit = (type: DataType): bigint => (type.kind === 'date' ? MICROS_PER_DAY : 1n);
+  if (!isAnyTime(from) || !isAnyTime(to)) return {};
+  const unit = (type: DataType): bigint =>
+    isNanos(type) ? 1n : 1000n * (type.kind === 'date' ? MICROS_PER_DAY : 1n);
   return { fold: (value: bigint) => floorDiv(value * unit(from), unit(to)), rising: true };
 }

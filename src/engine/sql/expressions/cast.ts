@@ -4,6 +4,7 @@ import {
   type DataType,
   DOUBLE,
   isFloating,
+  isNanos,
   isPrimitive,
   STRING,
 } from '../../../common/schema.js';
@@ -26,6 +27,7 @@ import { sparkBytes, sparkString } from '../spark-string.js';
 import { BLANKS, castLayout, readLayoutSql } from './temporal-text.js';
 import type { ValueType } from './tree.js';
 import { constant, derived, failure, type Site, sqlCast, sqlText, type Value } from './value.js';
+import { castPrimitive, flooredToMicros } from '../primitive-cast.js';
 
 /** A cast in DuckDB. A `partial` one gives null for a value that it cannot convert. */
 interface Conversion {
@@ -37,6 +39,7 @@ const EXACT_DOUBLE_DIGITS = 15;
 const WHOLE_DIGITS = { byte: 2, short: 4, int: 9, long: 18 };
 
 function canCast(from: DataType, to: DataType): boolean {
+  if (from.kind === 'variant' || to.kind === 'variant') return from.kind === to.kind;
   if (to.kind === 'string') return true;
   if (!isPrimitive(from) || !isPrimitive(to)) {
     const [given, wanted] = [childrenOf(from), childrenOf(to)];
@@ -141,6 +144,12 @@ function conversion(site: Site, from: DataType, to: DataType, orNull: boolean): 
     return { convert: (sql) => `TRY(decode(${must(sparkBytes(dialect, sql, from))}))`, partial: true };
   }
   if (!isPrimitive(to)) return betweenNested(site, from, to, orNull);
+  if (isNanos(to) && isPrimitive(from))
+    return { convert: (sql) => must(castPrimitive(dialect, sql, from, to)).value, partial: true };
+  if (isNanos(from))
+    return {
+      convert: (sql) => castInDuckDb(site, flooredToMicros(sql), { kind: 'timestamp_ntz' }, to, orNull),
+    };
   if (from.kind === 'string') return fromString(site, to);
   if (isNumeric(from) && isNumeric(to)) return betweenNumbers(site, from, to);
   if (isDatetime(from) && isDatetime(to))
@@ -169,12 +178,17 @@ export function cast(site: Site, value: Value, to: ValueType, orNull = false): V
   if (from.kind === 'null') return constant(site, null, to);
   if (from.kind === 'interval' && to.kind === 'interval') return { ...value, type: to };
   if (from.kind === 'interval' || to.kind === 'interval' || to.kind === 'null' || !canCast(from, to)) {
-    return site.refuse(`${describeType(from)} cannot be cast to ${describeType(to)}.`);
+    const wayOut = [from.kind, to.kind].includes('variant') ? ' Use parse_json, to_json or variant_get.' : '';
+    return site.refuse(`${describeType(from)} cannot be cast to ${describeType(to)}.${wayOut}`);
   }
   const sql = site.dialect.hasSparkFunctions
     ? `${orNull ? 'TRY_' : ''}${sqlCast(site, value.sql, to)}`
     : castInDuckDb(site, value.sql, from, to, orNull);
-  const widens = from.kind !== 'string' && sameType(widerType(from, to) ?? from, to) && to.kind !== 'decimal';
+  const widens =
+    from.kind !== 'string' &&
+    sameType(widerType(from, to) ?? from, to) &&
+    to.kind !== 'decimal' &&
+    !isNanos(to);
   return derived(site, { sql, type: to, safe: value.safe && widens }, [value], castFolding(from, to));
 }
 

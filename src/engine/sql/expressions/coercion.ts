@@ -1,4 +1,12 @@
-import { type DataType, DOUBLE, isFloating, LONG, sameName, STRING } from '../../../common/schema.js';
+import {
+  type DataType,
+  DOUBLE,
+  isFloating,
+  isNanos,
+  LONG,
+  sameName,
+  STRING,
+} from '../../../common/schema.js';
 import { MICROS_PER_DAY } from '../../../common/time.js';
 import { typeName } from '../../../common/type-names.js';
 import type { ValueType } from './tree.js';
@@ -24,6 +32,8 @@ const TEMPORAL_ORDER = ['date', 'timestamp_ntz', 'timestamp'];
 export const isIntegral = (type: ValueType): boolean => INTEGERS.has(type.kind);
 export const isNumeric = (type: ValueType): boolean => NUMBER_ORDER.includes(type.kind);
 export const isDatetime = (type: ValueType): boolean => TEMPORAL_ORDER.includes(type.kind);
+/** Nanosecond timestamps compare exactly. Functions of time get them cut to microseconds. */
+export const isAnyTime = (type: ValueType): boolean => isDatetime(type) || isNanos(type);
 export const isNested = (type: ValueType): boolean => ['array', 'map', 'struct'].includes(type.kind);
 
 export function decimal(precision: number, scale: number): DecimalType {
@@ -116,6 +126,7 @@ export function widerType(first: ValueType, second: ValueType): ValueType | unde
     return besideString(left.kind === 'string' ? right : left);
   if (isNumeric(left) && isNumeric(right)) return widerNumber(left, right);
   if (isDatetime(left) && isDatetime(right)) return later(TEMPORAL_ORDER, left, right);
+  if (isAnyTime(left) && isAnyTime(right)) return isNanos(left) ? left : right;
   if (left.kind === 'interval' && right.kind === 'interval') {
     return left.unit === 'month' || right.unit === 'month'
       ? undefined
@@ -129,5 +140,5 @@ export function castsImplicitly(given: ValueType, wanted: ValueType): boolean {
   if (given.kind === 'null' || sameType(sparkType(given), wanted)) return true;
   if (isNested(given) || isNested(wanted) || given.kind === 'interval') return false;
   if (given.kind === 'string' || wanted.kind === 'string') return true;
-  return (isNumeric(given) && isNumeric(wanted)) || (isDatetime(given) && isDatetime(wanted));
+  return (isNumeric(given) && isNumeric(wanted)) || (isAnyTime(given) && isAnyTime(wanted));
 }

@@ -28,6 +28,13 @@ function avroType(type: PrimitiveType, name: string): AvroSchema {
     case 'timestamp':
     case 'timestamp_ntz':
       return { type: 'long', logicalType: 'timestamp-micros', 'adjust-to-utc': type.kind === 'timestamp' };
+    case 'timestamp_ns':
+    case 'timestamptz_ns':
+      return {
+        type: 'long',
+        logicalType: 'timestamp-nanos',
+        'adjust-to-utc': type.kind === 'timestamptz_ns',
+      };
     case 'uuid':
       return { type: 'fixed', name, size: 16, logicalType: 'uuid' };
     case 'fixed':

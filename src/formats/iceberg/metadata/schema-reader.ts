@@ -1,6 +1,6 @@
 import { type JsonValue, LosslessNumber, stringifyJson } from '../../../common/json.js';
 import { type DataType, type Field, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
-import { parseDate, parseTime, parseTimestamp } from '../../../common/time.js';
+import { parseDate, parseNanos, parseTime, parseTimestamp } from '../../../common/time.js';
 import { parseDecimal, type Scalar } from '../../../common/values.js';
 import { unsupported } from '../errors.js';
 import type { FieldJson, TypeJson } from './metadata.js';
@@ -9,6 +9,7 @@ import type { MappedNames } from './name-mapping.js';
 const SAME_NAMES = [
   ...['boolean', 'int', 'long', 'float', 'double'],
   ...['string', 'binary', 'uuid', 'date', 'time'],
+  ...['timestamp_ns', 'timestamptz_ns', 'variant'],
 ] as PrimitiveType['kind'][];
 
 /** Undefined for a type that Varve has no counterpart of. */
@@ -87,6 +88,11 @@ function parseValue(text: string, type: PrimitiveType): Scalar | undefined {
     case 'timestamp':
     case 'timestamp_ntz':
       return parseTimestamp(text);
+    case 'timestamp_ns':
+    case 'timestamptz_ns':
+      return parseNanos(text);
+    case 'variant':
+      return undefined;
     default:
       return parseDecimal(text, type.kind === 'decimal' ? type.scale : 0);
   }

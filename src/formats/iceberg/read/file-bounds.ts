@@ -1,4 +1,4 @@
-import { type Field, isFloating, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
+import { type Field, isFloating, isNanos, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
 import { MICROS_PER_DAY, MICROS_PER_HOUR, millisToMicros } from '../../../common/time.js';
 import type { Scalar } from '../../../common/values.js';
 import { type ColumnBounds, type Transform, UNKNOWN_BOUNDS } from '../../data-file.js';
@@ -23,7 +23,8 @@ function recordedRange(file: ContentFile, id: number | undefined, type: Primitiv
 }
 
 export function recordedBounds(file: ContentFile, { id, type }: Field): ColumnBounds {
-  if (!isPrimitive(type)) return UNKNOWN_BOUNDS;
+  // A variant's figures are those of its shredded members.
+  if (!isPrimitive(type) || type.kind === 'variant') return UNKNOWN_BOUNDS;
   const nulls = metric(file.null_value_counts, id);
   if (nulls && nulls === metric(file.value_counts, id)) return ALL_NULL;
   const { min, max } = recordedRange(file, id, type);
@@ -48,6 +49,7 @@ function periodRange(unit: Transform['kind'], period: bigint, type: PrimitiveTyp
   const start = periodStart(unit, period > 0n ? period : period - 1n);
   const end = periodStart(unit, period + 1n);
   if (start === undefined || end === undefined) return {};
+  if (isNanos(type)) return { min: start * 1000n, max: end * 1000n - 1n };
   const scale = type.kind === 'date' ? MICROS_PER_DAY : 1n;
   return { min: start / scale, max: end / scale - 1n };
 }

@@ -13,7 +13,7 @@ import { writeFields } from '../metadata/schema-writer.js';
 import { COMMENT } from '../metadata/table-layout.js';
 import type { Update } from '../metadata/updates.js';
 import type { TableState } from '../table-state.js';
-import { checkColumnNames, checkProperties, FORMAT_VERSION } from './new-table.js';
+import { checkColumns, checkProperties, FORMAT_VERSION } from './new-table.js';
 
 const COLUMN_METRICS = 'write.metadata.metrics.column.';
 
@@ -27,7 +27,7 @@ export function updatesFor({ json, layout }: TableState, edit: MetadataEdit): Up
   if (!edit.schema) return propertyUpdates(given);
 
   requireDistinctNames(edit.schema);
-  checkColumnNames(edit.schema, json['format-version']);
+  checkColumns(edit.schema, json['format-version']);
   const edits = fieldEdits(layout.view().metadata.schema, edit.schema);
   requireUnused(json, edits);
   const current = currentSchema(json);

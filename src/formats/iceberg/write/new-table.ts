@@ -2,7 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { must, VarveError } from '../../../common/errors.js';
 import {
   childrenOf,
+  containsKind,
   type Field,
+  holdsNanos,
   indexOfColumn,
   isPrimitive,
   requireColumn,
@@ -31,7 +33,7 @@ function invalid(message: string): VarveError {
   return new VarveError('invalid_request', message);
 }
 
-function formatVersion(text = '2'): FormatVersion {
+function formatVersion(text: string): FormatVersion {
   const version = ([1, 2, 3] as const).find((known) => String(known) === text);
   if (version) return version;
   throw new VarveError(
@@ -68,7 +70,19 @@ function dottedNames(fields: readonly Field[], prefix = ''): string[] {
 }
 
 /** Other engines index a schema by dotted names, and cannot load one in which two are the same. */
-export function checkColumnNames(fields: readonly Field[], version: FormatVersion): void {
+function needsVersion3({ type }: Field): boolean {
+  return holdsNanos(type) || containsKind(type, 'variant');
+}
+
+export function checkColumns(fields: readonly Field[], version: FormatVersion): void {
+  const newer = version < 3 && fields.find(needsVersion3);
+  if (newer) {
+    throw new VarveError(
+      'unsupported_feature',
+      `The column ${JSON.stringify(newer.name)} is ${typeName(newer.type)}, which needs Iceberg's ${FORMAT_VERSION} 3. ` +
+        'Make the table with that version, upgrade it with another engine, or give the column another type.',
+    );
+  }
   const taken = new Set(version >= 3 ? [LINEAGE.rowId.name, LINEAGE.rowVersion.name] : []);
   for (const name of dottedNames(fields)) {
     if (taken.has(name)) {
@@ -133,9 +147,9 @@ function partitionSpec(schema: readonly Field[], terms: readonly string[]): Spec
 /** A table that has no snapshot yet. */
 export function newTableMetadata(location: string, definition: TableDefinition): Metadata {
   const { [FORMAT_VERSION]: versionText, ...properties } = definition.properties;
-  const version = formatVersion(versionText);
+  const version = formatVersion(versionText ?? (definition.schema.some(needsVersion3) ? '3' : '2'));
   checkProperties(properties);
-  checkColumnNames(definition.schema, version);
+  checkColumns(definition.schema, version);
   const { fields, lastId } = writeFields(definition.schema, 0);
   const spec = partitionSpec(
     fields.map((field) => readField(field, undefined)),

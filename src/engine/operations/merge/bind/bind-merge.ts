@@ -1,10 +1,10 @@
 import { must, VarveError } from '../../../../common/errors.js';
 import {
   BOOLEAN,
-  containsKind,
   detached,
   field,
   type Field,
+  hasManyForms,
   indexOfColumn,
   isAmong,
   isPrimitive,
@@ -319,11 +319,13 @@ function checkColumns(merge: Merge): void {
     'is in the source and in on_delete_set, so with snapshot_time a late snapshot could not take the mark off again. Mark another column',
   );
   refuse(
-    keys.find((index) => containsKind(columnAt(merge, index).type, 'map')),
-    'holds a map, so it cannot be a key',
+    keys.find((index) => hasManyForms(columnAt(merge, index).type)),
+    'holds a map or a variant, so it cannot be a key',
   );
   refuse(
-    sequenceBy.find((index) => !isPrimitive(columnAt(merge, index).type)),
+    sequenceBy.find(
+      (index) => !isPrimitive(columnAt(merge, index).type) || hasManyForms(columnAt(merge, index).type),
+    ),
     'is nested, so it cannot be a sequence; name several plain columns',
   );
 }

@@ -10,6 +10,7 @@ import { PATTERNS } from './patterns.js';
 import { STRINGS } from './strings.js';
 import { TIME_TEXT } from './time-text.js';
 import { TIMES } from './times.js';
+import { VARIANTS } from './variants.js';
 
 const CASTS = aliases(
   'boolean tinyint smallint int bigint float double decimal string binary date timestamp',
@@ -18,7 +19,17 @@ const CASTS = aliases(
 
 /** Every operator and function that an expression may use. */
 export const ALLOWED: ReadonlyMap<string, Definition> = new Map(
-  [LOGIC, CONDITIONALS, ARITHMETIC, NUMBERS, STRINGS, PATTERNS, TIMES, TIME_TEXT, COLLECTIONS, CASTS].flatMap(
-    (definitions) => Object.entries(definitions),
-  ),
+  [
+    LOGIC,
+    CONDITIONALS,
+    ARITHMETIC,
+    NUMBERS,
+    STRINGS,
+    PATTERNS,
+    TIMES,
+    TIME_TEXT,
+    COLLECTIONS,
+    VARIANTS,
+    CASTS,
+  ].flatMap((definitions) => Object.entries(definitions)),
 );

@@ -16,7 +16,8 @@ function comparable(site: Site, { sql, type }: Value): string {
 }
 
 export function requireOrdered(site: Site, { type }: Pick<Value, 'type'>): void {
-  if (isNested(type)) site.refuse(`${site.name} cannot order values of type ${describeType(type)}.`);
+  if (isNested(type) || type.kind === 'variant')
+    site.refuse(`${site.name} cannot order values of type ${describeType(type)}.`);
 }
 
 export function compare(site: Site, operator: Comparison, first: Value, second: Value): Value {

@@ -1,0 +1,4 @@
+import { newerTypesBehaviour } from '../behaviour/newer-types.js';
+import { onEveryFormat } from '../support/subject.js';
+
+onEveryFormat(newerTypesBehaviour);
