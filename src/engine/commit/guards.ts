@@ -25,14 +25,6 @@ export async function trippedGuard(
   guards: Guards,
 ): Promise<VarveError | undefined> {
   const { counts } = plan;
-  const { max_rejected: limit } = guards;
-  if (
-    limit !== undefined &&
-    (await exceeds(counts.rejected, limit, () => Promise.resolve(counts.source_rows)))
-  ) {
-    const fact = `${counts.rejected} of the source's ${rowsOf(counts.source_rows)} would be rejected and max_rejected is ${limit}`;
-    return guardTripped('max_rejected', fact, counts);
-  }
   const whole = { counts, countOpenRows: () => countOpenRows(scope, plan) };
   for (const part of (plan.kind === 'rows' && plan.guarded) || [whole]) {
     const tripped = await trippedIn(part, guards);
@@ -56,6 +48,16 @@ async function trippedIn(
   const tripped = (guard: keyof Guards, fact: string): VarveError =>
     guardTripped(guard, name ? `${fact} in ${name}` : fact, counts);
 
+  const { max_rejected } = guards;
+  if (
+    max_rejected !== undefined &&
+    (await exceeds(counts.rejected, max_rejected, () => Promise.resolve(counts.source_rows)))
+  ) {
+    return tripped(
+      'max_rejected',
+      `${counts.rejected} of the source's ${rowsOf(counts.source_rows)} would be rejected and max_rejected is ${max_rejected}`,
+    );
+  }
   const usableRows = counts.source_rows - counts.filtered - counts.dropped;
   if (usableRows < (guards.min_source_rows ?? 0)) {
     return tripped(
