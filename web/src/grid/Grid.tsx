@@ -1,0 +1,154 @@
+import {
+  CellStyleModule,
+  type CellKeyDownEvent,
+  type IDatasource,
+  InfiniteRowModelModule,
+  ScrollApiModule,
+  type SortChangedEvent,
+  themeQuartz,
+} from 'ag-grid-community';
+import { AgGridReact } from 'ag-grid-react';
+import { useCallback, useEffect, useMemo, useRef, useState } from 'react';
+import { useNavigate } from 'react-router';
+import type { Row } from 'varve-client';
+import { connect } from '../api/connection';
+import { to } from '../app/addresses';
+import { Failure } from '../ui/states';
+import { columnDefinitions, columnId, type GridOptions, type Layout } from './columns';
+import type { RowSource, RowsPage } from './row-source';
+
+const MODULES = [InfiniteRowModelModule, CellStyleModule, ScrollApiModule];
+const NONCE = document.querySelector<HTMLMetaElement>('meta[property=csp-nonce]')?.nonce;
+const ROW_HEIGHT = 30;
+const HEADER_HEIGHT = 44;
+const FEW_ROWS = 14;
+const THEME = themeQuartz.withParams({
+  accentColor: 'var(--accent)',
+  backgroundColor: 'var(--surface)',
+  foregroundColor: 'var(--text)',
+  borderColor: 'var(--faint-line)',
+  headerBackgroundColor: 'var(--raised)',
+  browserColorScheme: 'inherit',
+  fontFamily: 'inherit',
+  fontSize: 13,
+  dataFontSize: 13,
+  cellHorizontalPadding: 10,
+  columnBorder: true,
+  wrapperBorder: false,
+  wrapperBorderRadius: 0,
+});
+
+interface Props extends GridOptions {
+  readonly label: string;
+  readonly source: RowSource;
+  readonly first: RowsPage;
+  readonly pageRows: number;
+  readonly total?: number;
+  /** Other rows are on their way. */
+  readonly outdated: boolean;
+}
+
+/** Every page is reached from the first one's token, so all read the same snapshots. */
+function pagesOf(
+  source: RowSource,
+  first: RowsPage,
+  total: number | undefined,
+  onError: (error: unknown) => void,
+): IDatasource {
+  const read = (start: number, limit: number): Promise<RowsPage> =>
+    start === 0 || first.next_page_token === null
+      ? Promise.resolve(first)
+      : source.page(connect(), {
+          query: { page_token: first.next_page_token, skip: start - first.rows.length, limit },
+        });
+  return {
+    getRows(block) {
+      const { startRow, endRow } = block;
+      read(startRow, endRow - startRow).then(
+        ({ rows, next_page_token }) =>
+          block.successCallback([...rows], next_page_token === null ? startRow + rows.length : total),
+        (error: unknown) => {
+          onError(error);
+          block.failCallback();
+        },
+      );
+    },
+  };
+}
+
+export default function Grid({ label, source, first, pageRows, total, outdated, ...options }: Props) {
+  const { timeline, sort, onSort, reveal } = options;
+  const navigate = useNavigate();
+  const grid = useRef<AgGridReact<Row>>(null);
+  const [error, setError] = useState<unknown>();
+  const datasource = useMemo(() => pagesOf(source, first, total, setError), [source, first, total]);
+  // By content: new definitions would undo the widths that the reader has set.
+  const layout = JSON.stringify({ timeline, sort, hidden: options.hidden, sortable: onSort !== undefined });
+  const columns = useMemo(
+    () => columnDefinitions(first, source, JSON.parse(layout) as Layout),
+    [first, source, layout],
+  );
+  const revealColumn = useCallback(() => {
+    if (reveal !== undefined) grid.current?.api?.ensureColumnVisible(columnId(reveal));
+  }, [reveal]);
+  useEffect(revealColumn, [revealColumn, columns]);
+
+  const openTimeline = ({ event, data }: Pick<CellKeyDownEvent<Row>, 'event' | 'data'>): void => {
+    if (timeline?.keys.length && data && (event as KeyboardEvent).key === 'Enter') {
+      void navigate(to.timeline(timeline.table, timeline.keys, data));
+    }
+  };
+  const reportSort = ({ columns: changed, source: cause }: SortChangedEvent<Row>): void => {
+    if (cause !== 'uiColumnSorted') return;
+    const sorted = changed?.find((column) => column.getSort());
+    onSort?.(
+      sorted && { column: sorted.getColDef().headerName ?? '', descending: sorted.getSort() === 'desc' },
+    );
+  };
+  const retry = (): void => {
+    setError(undefined);
+    grid.current?.api.refreshInfiniteCache();
+  };
+  // A few rows take only the room that they need, with some for a scroll bar.
+  const height =
+    first.rows.length <= FEW_ROWS ? HEADER_HEIGHT + first.rows.length * ROW_HEIGHT + 18 : undefined;
+
+  return (
+    <>
+      {error !== undefined && <Failure error={error} retry={retry} />}
+      <div
+        className={height ? 'grid' : 'grid long'}
+        role="region"
+        aria-label={label}
+        aria-busy={outdated}
+        style={{ height }}
+      >
+        <AgGridReact<Row>
+          ref={grid}
+          modules={MODULES}
+          theme={THEME}
+          styleNonce={NONCE}
+          columnDefs={columns}
+          rowHeight={ROW_HEIGHT}
+          headerHeight={HEADER_HEIGHT}
+          rowModelType="infinite"
+          datasource={datasource}
+          cacheBlockSize={pageRows}
+          maxBlocksInCache={20}
+          blockLoadDebounceMillis={40}
+          rowBuffer={4}
+          animateRows={false}
+          enableCellTextSelection
+          suppressMovableColumns
+          suppressMultiSort
+          // Arrows move within the grid, and Tab leaves it.
+          tabToNextCell={() => false}
+          tabToNextHeader={() => false}
+          onFirstDataRendered={revealColumn}
+          onCellKeyDown={openTimeline}
+          onSortChanged={reportSort}
+        />
+      </div>
+    </>
+  );
+}
