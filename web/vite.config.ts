@@ -11,6 +11,10 @@ export default defineConfig({
     assetsInlineLimit: 0,
     reportCompressedSize: false,
     chunkSizeWarningLimit: 1500,
+    // Libraries mark their files "use client", which means nothing without a server that renders.
+    rolldownOptions: {
+      onLog: (level, log, handle) => log.code !== 'MODULE_LEVEL_DIRECTIVE' && handle(level, log),
+    },
     license: { fileName: 'assets/licenses.md' },
   },
   // For `npx vite web`, beside `npm run demo`.

@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { seedDemo } from '../api/demo/seed.js';
+import { seedShowcase } from '../api/demo/showcase.js';
 import { readSettings } from '../config/settings.js';
 import { runProcess } from './run-process.js';
 import { serve } from './serve.js';
@@ -19,7 +20,7 @@ await runProcess(async () => {
     VARVE_LOG_LEVEL: 'warn',
   });
   console.log('Making a sample history. It is deleted when the demo stops.');
-  const server = await serve(settings, seedDemo);
+  const server = await serve(settings, (app) => seedDemo(app).then(() => seedShowcase(app)));
   console.log(`The demo is listening on ${server.url} - open ${server.url}/console or ${server.url}/docs`);
   return server;
 });

@@ -1,19 +1,12 @@
+// The small tables that the examples in the OpenAPI document work on.
+
 import { Readable } from 'node:stream';
 import type { INestApplicationContext } from '@nestjs/common';
-import type { JsonObject } from '../../common/json.js';
-import { ENGINE, type EngineContext, storeUpload } from '../../engine/index.js';
-import type { JobKind } from '../../jobs/job.js';
-import { type Declaration, PipelineStore } from '../../jobs/pipelines/pipeline-store.js';
-import { JobQueue } from '../../jobs/queue/job-queue.js';
-import { JobWaiter } from '../../jobs/queue/job-waiter.js';
+import { storeUpload } from '../../engine/index.js';
+import type { MirrorDeclaration } from '../../jobs/pipelines/pipeline-store.js';
 import { Registrations } from '../../jobs/registrations.js';
-import { DEMO_FILES, DEMO_JOBS } from './names.js';
-
-interface Step {
-  readonly id?: string;
-  readonly kind: JobKind;
-  readonly request: JsonObject & { readonly target: string; readonly verbose?: boolean };
-}
+import { DEMO_FILES, DEMO_JOBS, DEMO_PIPELINE } from './names.js';
+import { Seeder } from './seeder.js';
 
 const ADA = { id: 1, name: 'Ada', plan: 'basic' };
 const BEN = { id: 2, name: 'Ben', plan: 'basic' };
@@ -31,73 +24,72 @@ const EXPORTS = [
   },
 ];
 
+const ORDERS = [
+  { id: 101, customer_id: 1, amount: '19.90' },
+  { id: 102, customer_id: 3, amount: '240.00' },
+  { id: 103, customer_id: 1, amount: '5.25' },
+];
 const ORDER_SCHEMA = [
   { name: 'id', type: 'long' },
   { name: 'customer_id', type: 'long' },
   { name: 'amount', type: 'decimal(10,2)' },
 ];
 
-function loads({ on, rows, id }: (typeof EXPORTS)[number]): Step[] {
-  const load = {
-    source: { rows },
-    business_keys: ['id'],
-    delete_missing: true,
-    keep_rows: true,
-    verbose: true,
-  };
-  return [
-    {
-      id,
-      kind: 'upsert',
-      request: { ...load, target: 'demo.customers', change_tracking_mode: 'current_only' },
-    },
-    {
-      kind: 'upsert',
-      request: {
-        ...load,
-        target: 'demo.customer_history',
-        change_tracking_mode: 'track_history',
-        load_ts_expr: on,
-      },
-    },
-  ];
+const SHOP_EVENTS = [
+  { op: 'c', after: { id: 1, name: 'Pen', stock: 40 }, table: 'items' },
+  { op: 'c', after: { id: 2, name: 'Ink', stock: 12 }, table: 'items' },
+  { op: 'c', after: { id: 1, city: 'Uppsala' }, table: 'stores' },
+  { op: 'u', after: { id: 1, name: 'Pen', stock: 38 }, table: 'items' },
+].map(({ table, ...event }, lsn) => JSON.stringify({ ...event, source: { schema: 'public', table, lsn } }));
+
+export function shopMirror(seeder: Seeder): MirrorDeclaration {
+  const source = { files: seeder.incoming('shop/*.jsonl') };
+  return { name: 'shop', source, target: 'shop.{table}', tables: { '*': { business_keys: ['id'] } } };
 }
 
-function order(id: number, customer_id: number, amount: string): Step {
-  const source = { rows: [{ id, customer_id, amount }], schema: ORDER_SCHEMA };
-  return { kind: 'write', request: { target: 'demo.orders', source, create: { format: 'iceberg' } } };
+async function customers(seeder: Seeder): Promise<void> {
+  for (const [index, { on, rows, id }] of EXPORTS.entries()) {
+    const load = { source: { rows }, business_keys: ['id'], delete_missing: true, keep_rows: true };
+    await seeder.job(
+      'upsert',
+      { ...load, target: 'demo.customers', change_tracking_mode: 'current_only' },
+      { id },
+    );
+    await seeder.job('upsert', {
+      ...load,
+      target: 'demo.customer_history',
+      change_tracking_mode: 'track_history',
+      load_ts_expr: on,
+    });
+    // Only once, so that its next run has something to land.
+    if (index === 0) await seeder.runPipeline(DEMO_PIPELINE);
+  }
 }
 
-const STEPS: readonly Step[] = [
-  ...EXPORTS.flatMap(loads),
-  order(101, 1, '19.90'),
-  order(102, 3, '240.00'),
-  { ...order(103, 1, '5.25'), id: DEMO_JOBS.disposable },
-];
+async function orders(seeder: Seeder): Promise<void> {
+  for (const order of ORDERS) {
+    const source = { rows: [order], schema: ORDER_SCHEMA };
+    const id = order === ORDERS.at(-1) ? DEMO_JOBS.disposable : undefined;
+    await seeder.job('write', { target: 'demo.orders', source, create: { format: 'iceberg' } }, { id });
+  }
+}
 
-const PIPELINES: readonly Declaration[] = [
-  {
-    name: 'customer-mirror',
-    target: 'demo.customer_mirror',
-    flows: [{ name: 'customers', source: { changelog: { table: 'demo.customers' } }, business_keys: ['id'] }],
-  },
-  {
-    name: 'order-copy',
-    target: 'demo.order_copy',
-    flows: [{ name: 'orders', source: { stream: { table: 'demo.orders' } } }],
-  },
-];
+/** On tables that no other example changes, so that neither goes stale. */
+async function previews(seeder: Seeder): Promise<void> {
+  const preview = (target: string, row: Record<string, string>, id: string): Promise<void> =>
+    seeder.job('write', { target, source: { rows: [row] }, dry_run: true }, { id });
+  await preview('demo.plans', { plan: 'gold', support: 'phone' }, DEMO_JOBS.toApprove);
+  await preview('demo.coupons', { code: 'EVERYTHING-FREE' }, DEMO_JOBS.toReject);
+}
 
 /** Fills an empty service with the sample history. */
 export async function seedDemo(app: INestApplicationContext): Promise<void> {
-  const ctx = app.get<EngineContext>(ENGINE);
-  for (const step of STEPS) {
-    const table = await ctx.tables.resolve(step.request.target);
-    const job = await app.get(JobWaiter).wait(await app.get(JobQueue).submit({ ...step, table }), Infinity);
-    if (job.error) throw new Error(`The sample history could not be made: ${job.error.detail}`);
-  }
+  const seeder = new Seeder(app);
+  const { ctx } = seeder;
+  await Promise.all([customers(seeder), orders(seeder), previews(seeder)]);
   for (const content of Object.values(DEMO_FILES))
     await storeUpload(ctx, Readable.from(Buffer.from(content)), {});
   await app.get(Registrations).put('demo.clients', (await ctx.tables.resolve('demo.customers')).key);
-  for (const pipeline of PIPELINES) await app.get(PipelineStore).put(pipeline, null);
+  await ctx.store.write(seeder.incoming('shop/0001.jsonl'), SHOP_EVENTS.join('\n'));
+  await seeder.declareMirror(shopMirror(seeder));
 }

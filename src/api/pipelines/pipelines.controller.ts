@@ -12,6 +12,7 @@ import {
 } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
+import { DEMO_PIPELINE } from '../demo/names.js';
 import { validate } from '../dto/validate.js';
 import { JsonBody, Operation, OptionalBody, PathParameter, Replies } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';
@@ -20,8 +21,10 @@ import { PipelineDto, PipelineReply, PipelinesReply, ResetDto, RewindDto, RunDto
 import { PipelinesService } from './pipelines.service.js';
 import { PipelineAccess } from './declaration-access.js';
 
-function NameParameter(example = 'customer-mirror'): MethodDecorator {
-  return PathParameter('name', "The pipeline's name.", example);
+const { name: DEMO_NAME, ...DEMO_DECLARATION } = DEMO_PIPELINE;
+
+function NameParameter(): MethodDecorator {
+  return PathParameter('name', "The pipeline's name.", DEMO_NAME);
 }
 
 function Action(name: string, summary: string, description: string): MethodDecorator {
@@ -61,31 +64,12 @@ export class PipelinesController {
     'Declare a pipeline',
     'Positions lie with the target, so a pipeline that is declared again goes on where it was.',
   )
-  @NameParameter('plan-history')
+  @NameParameter()
   @JsonBody(PipelineDto, {
-    "Keep the history of a table's rows, in Iceberg": {
-      target: 'demo.plan_history',
-      create: { format: 'iceberg', comment: 'Every plan that a customer has had' },
-      flows: [
-        {
-          name: 'plans',
-          source: { changelog: { table: 'demo.customers', identifier_columns: ['id'] } },
-          change_tracking_mode: 'track_history',
-          except_columns: ['row_hash'],
-        },
-      ],
-      trigger: { interval: '10s' },
-    },
-    'Append new orders to a declared table, hourly': {
-      target: 'demo.order_log',
-      create: {
-        schema: [
-          { name: 'id', type: 'long', nullable: false },
-          { name: 'customer_id', type: 'long' },
-          { name: 'amount', type: 'decimal(12,2)' },
-        ],
-      },
-      flows: [{ name: 'orders', source: { stream: { table: 'demo.orders' } } }],
+    "Keep the history of a table's rows": { ...DEMO_DECLARATION, trigger: { interval: '10s' } },
+    'The same, hourly, and stopped by a large delete': {
+      ...DEMO_DECLARATION,
+      flows: [{ ...DEMO_DECLARATION.flows[0], guards: { max_deleted: '50%' } }],
       trigger: { cron: '0 * * * *' },
     },
   })
@@ -98,7 +82,7 @@ export class PipelinesController {
   @Delete(':name')
   @HttpCode(204)
   @Operation('deletePipeline', 'Delete a declaration', 'The target keeps its rows and the positions.')
-  @NameParameter('order-copy')
+  @NameParameter()
   @Replies(204, 'It is deleted.')
   delete(@Param('name') name: string) {
     return this.service.delete(name);

@@ -32,7 +32,7 @@ export class ReviewsController {
     'Commit the rows that a job showed',
     "Guards are waived, and the source is not read again. The new job fails with `preview_stale` if the target's rows that were read have changed. Approving twice gives the same job.",
   )
-  @JobParameter(DEMO_JOBS.reviewed)
+  @JobParameter(DEMO_JOBS.toApprove)
   @OptionalBody(ApproveDto, 'As it was shown')
   @StartsJob()
   approve(@Param('id') id: string, @Reply() response: Response) {
@@ -46,7 +46,7 @@ export class ReviewsController {
     'Turn down the rows that a job showed',
     'They can no longer be approved. A flow that a guard stopped moves past that batch.',
   )
-  @JobParameter(DEMO_JOBS.reviewed)
+  @JobParameter(DEMO_JOBS.toReject)
   @OptionalBody(RejectDto, 'All that it showed')
   @Replies(200, 'The job that showed the rows.', JobReply)
   reject(@Param('id') id: string, @Reply() response: Response) {

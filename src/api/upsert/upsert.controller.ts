@@ -23,7 +23,12 @@ const UPSERTS = {
   },
   'Keep every version (SCD2)': {
     target: 'demo.customer_history',
-    source: { table: 'demo.customers' },
+    source: {
+      rows: [
+        { id: 3, name: 'Cy', plan: 'platinum' },
+        { id: 8, name: 'Hal', plan: 'basic' },
+      ],
+    },
     change_tracking_mode: 'track_history',
     business_keys: ['id'],
   },
@@ -59,7 +64,8 @@ export class UpsertController {
   @JsonBody(ApplyDto, {
     'Mirror a Delta table as Iceberg': {
       target: 'demo.customers_mirror',
-      source: { changelog: { table: 'demo.customers', identifier_columns: ['id'] } },
+      // The net changes since the table began hold no delete, so a second run would keep deleted rows.
+      source: { changelog: { table: 'demo.customers', identifier_columns: ['id'], collapse: 'latest' } },
       keys: ['id'],
       create: { format: 'iceberg' },
     },

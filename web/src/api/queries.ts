@@ -62,7 +62,7 @@ export function usePages<Page extends { next_page_token: string | null }>(
 }
 
 export function useMe() {
-  return useApi(['me'], (varve) => varve.getMe(), { staleTime: Infinity });
+  return useApi(['me'], (varve) => varve.getCaller(), { staleTime: Infinity });
 }
 
 export function useTables(catalog?: string) {

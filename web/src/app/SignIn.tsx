@@ -6,7 +6,7 @@ import logo from './logo.svg';
 
 async function signIn(form: FormData): Promise<void> {
   const key = (form.get('key') as string).trim();
-  await connect(key).getMe();
+  await connect(key).getCaller();
   storeKey(key, form.has('remember'));
   await queryClient.resetQueries();
 }

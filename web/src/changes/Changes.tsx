@@ -99,6 +99,7 @@ export function Changes({ comparison, table, keys, withoutKeys, asTables }: Prop
             total={column === undefined ? (kind ? byKind[kind] : all) : byColumn.get(column)}
             timeline={{ table: table.name, keys: keys.filter((key) => key !== table.periodStart) }}
             hidden={only && byColumn.size > 0 ? unchanged : table.hashes}
+            changing={[...byColumn.keys()]}
             reveal={column}
             empty={<Empty title={all === 0 ? 'No row differs' : 'No change of this kind'} />}
           />

@@ -65,24 +65,27 @@ function useSnapshotsAround(table: string, id: string | undefined) {
 /** Without `from`, it shows one commit: `to`, or the newest. */
 export function CompareTab() {
   const table = useTableFacts();
-  const [{ from, to, with: other, where, as_of }, change] = useParameters();
+  const [{ from, to, with: other, where, rows }, change] = useParameters();
   const { snapshots, index, error, ready } = useSnapshotsAround(table.name, other ? undefined : to);
   const [commit, parent] = index < 0 ? [] : snapshots.slice(index);
   const oneCommit = !other && from === undefined && commit;
+  const start = oneCommit ? parent?.snapshot_id : from;
 
-  const byVersion = table.periodStart !== undefined && as_of === undefined;
+  // A history is compared with itself by its versions, and with another table by its current rows.
+  const byVersion =
+    table.periodStart !== undefined && (other ? rows === 'versions' : rows !== 'current' || !start);
+  const as_of = table.periodStart && !byVersion ? 'current' : undefined;
   const timelineKeys = likelyKeys(table);
   const [keys, setKeys] = useColumnsParameter(
     'keys',
     byVersion ? [...timelineKeys, table.periodStart] : timelineKeys,
   );
   const shared = { identifier_columns: keys.length > 0 ? keys.join(',') : undefined, where };
-  const start = oneCommit ? parent?.snapshot_id : from;
   // The counts and the rows are read apart, so both name their snapshot.
   const end = other ? to : (to ?? commit?.snapshot_id);
   const backwards = snapshots.slice(0, Math.max(0, index)).some(({ snapshot_id }) => snapshot_id === from);
   const comparison =
-    other || backwards || (as_of && start)
+    other || backwards || as_of
       ? sideBySide(table.name, {
           ...shared,
           at: start ?? snapshots[0]?.snapshot_id,
@@ -124,10 +127,10 @@ export function CompareTab() {
           value={where}
           onChange={(where) => change({ where })}
         />
-        {table.periodStart && (
+        {table.periodStart && (other || start) && (
           <Check
             checked={!byVersion}
-            onChange={(current) => change({ as_of: current ? 'current' : undefined, keys: undefined })}
+            onChange={(current) => change({ rows: current ? 'current' : 'versions', keys: undefined })}
           >
             Current rows only
           </Check>

@@ -14,7 +14,8 @@ import type { Row } from 'varve-client';
 import { connect } from '../api/connection';
 import { to } from '../app/addresses';
 import { Failure } from '../ui/states';
-import { columnDefinitions, columnId, type GridOptions, type Layout } from './columns';
+import { columnDefinitions, columnId, type GridOptions, GUTTER, type Layout, ownColumns } from './columns';
+import { RowDialog } from './RowDialog';
 import type { RowSource, RowsPage } from './row-source';
 
 const MODULES = [InfiniteRowModelModule, CellStyleModule, ScrollApiModule];
@@ -77,13 +78,14 @@ function pagesOf(
 }
 
 export default function Grid({ label, source, first, pageRows, total, outdated, ...options }: Props) {
-  const { timeline, sort, onSort, reveal } = options;
+  const { timeline, hidden, changing, sort, onSort, reveal } = options;
   const navigate = useNavigate();
   const grid = useRef<AgGridReact<Row>>(null);
   const [error, setError] = useState<unknown>();
+  const [opened, setOpened] = useState<Row>();
   const datasource = useMemo(() => pagesOf(source, first, total, setError), [source, first, total]);
   // By content: new definitions would undo the widths that the reader has set.
-  const layout = JSON.stringify({ timeline, sort, hidden: options.hidden, sortable: onSort !== undefined });
+  const layout = JSON.stringify({ timeline, sort, hidden, changing, sortable: onSort !== undefined });
   const columns = useMemo(
     () => columnDefinitions(first, source, JSON.parse(layout) as Layout),
     [first, source, layout],
@@ -93,10 +95,13 @@ export default function Grid({ label, source, first, pageRows, total, outdated, 
   }, [reveal]);
   useEffect(revealColumn, [revealColumn, columns]);
 
-  const openTimeline = ({ event, data }: Pick<CellKeyDownEvent<Row>, 'event' | 'data'>): void => {
-    if (timeline?.keys.length && data && (event as KeyboardEvent).key === 'Enter') {
-      void navigate(to.timeline(timeline.table, timeline.keys, data));
-    }
+  const timelineOf = (row: Row): string | undefined =>
+    timeline?.keys.length ? to.timeline(timeline.table, timeline.keys, row) : undefined;
+  const onKey = ({ event, data }: Pick<CellKeyDownEvent<Row>, 'event' | 'data'>): void => {
+    const { key } = event as KeyboardEvent;
+    const address = data && timelineOf(data);
+    if (key === 'Enter' && address) void navigate(address);
+    else if (key === 'Enter' || key === ' ') setOpened(data);
   };
   const reportSort = ({ columns: changed, source: cause }: SortChangedEvent<Row>): void => {
     if (cause !== 'uiColumnSorted') return;
@@ -145,10 +150,21 @@ export default function Grid({ label, source, first, pageRows, total, outdated, 
           tabToNextCell={() => false}
           tabToNextHeader={() => false}
           onFirstDataRendered={revealColumn}
-          onCellKeyDown={openTimeline}
+          onCellKeyDown={onKey}
+          onCellClicked={({ column, data }) => column.getColId() === GUTTER && setOpened(data)}
+          onRowDoubleClicked={({ data }) => setOpened(data)}
           onSortChanged={reportSort}
         />
       </div>
+      {opened && (
+        <RowDialog
+          row={opened}
+          columns={ownColumns(first, source).map(({ name }) => name)}
+          kind={source.kindOf?.(opened)}
+          timeline={timelineOf(opened)}
+          onClose={() => setOpened(undefined)}
+        />
+      )}
     </>
   );
 }

@@ -16,24 +16,34 @@ export interface GridOptions {
   /** Where a row leads. The keys stay in sight while the other columns scroll. */
   readonly timeline?: { readonly table: string; readonly keys: readonly string[] };
   readonly hidden?: readonly string[];
+  /** Columns that change in some row, perhaps far down. */
+  readonly changing?: readonly string[];
   readonly sort?: Sort;
   readonly onSort?: (sort: Sort | undefined) => void;
   /** A column to scroll to. */
   readonly reveal?: string;
 }
 
-export type Layout = Pick<GridOptions, 'timeline' | 'hidden' | 'sort'> & { readonly sortable: boolean };
+export type Layout = Pick<GridOptions, 'timeline' | 'hidden' | 'changing' | 'sort'> & {
+  readonly sortable: boolean;
+};
 
 /** What the API adds to a change. A table's own column of such a name gets a suffix. */
 const ADDED = /^_(change_type|change_ordinal|commit_snapshot_id|commit_timestamp|before|changed_columns)$/;
 const SIGNS: Readonly<Record<ChangeKind, string>> = { insert: '+', update: '~', delete: '−' };
-const CHARACTER_WIDTH = 7.9;
+const LETTER_WIDTH = 7.6;
+const DIGIT_WIDTH = 8.6;
 const MOST_PINNED = 2;
+export const GUTTER = 'gutter';
 
 type CellProps = CustomCellRendererProps<Row>;
 
 export function columnId(name: string): string {
   return `column ${name}`;
+}
+
+export function ownColumns({ schema }: RowsPage, { kindOf }: RowSource): ColumnDto[] {
+  return schema.filter(({ name }) => !(kindOf && ADDED.test(name)));
 }
 
 function isChanged(row: Row | undefined, column: string): boolean {
@@ -53,20 +63,17 @@ function Header({ displayName, type, isKey }: CustomInnerHeaderProps & { type: s
   );
 }
 
-/** Wide enough for the first page, within reason. */
-function widthOf({ name, type }: ColumnDto, rows: readonly Row[], areChanges: boolean): number {
-  const length = (row: unknown): number => Math.min(36, textOf(cellOf(row as Row, name)).length);
-  const lengths = rows.map(
-    (row) => length(row) + (areChanges && isChanged(row, name) ? length(row._before) + 5 : 0),
-  );
-  return Math.ceil(
-    Math.max(8, Math.min(32, name.length + 3), Math.min(14, type.length), ...lengths) * CHARACTER_WIDTH + 30,
-  );
+/** Wide enough for the first page, within reason. A column that changes holds two values and an arrow. */
+function widthOf({ name, type }: ColumnDto, rows: readonly Row[], changes: boolean): number {
+  const longest = Math.max(4, ...rows.map((row) => Math.min(36, textOf(cellOf(row, name)).length)));
+  const value = longest * (type === 'string' ? LETTER_WIDTH : DIGIT_WIDTH);
+  const header = Math.max(7, Math.min(32, name.length + 2), Math.min(13, type.length)) * LETTER_WIDTH;
+  return Math.ceil(Math.max(header, changes ? 2 * value + 46 : value) + 26);
 }
 
 function gutter({ kindOf }: RowSource): ColDef<Row> {
   return {
-    colId: 'gutter',
+    colId: GUTTER,
     headerName: '',
     pinned: 'left',
     width: kindOf ? 36 : 64,
@@ -87,10 +94,11 @@ function gutter({ kindOf }: RowSource): ColDef<Row> {
 }
 
 export function columnDefinitions(
-  { schema, rows }: RowsPage,
+  first: RowsPage,
   source: RowSource,
-  { timeline, hidden = [], sort, sortable }: Layout,
+  { timeline, hidden = [], changing = [], sort, sortable }: Layout,
 ): ColDef<Row>[] {
+  const { rows } = first;
   const { kindOf } = source;
   const left = new Set(hidden);
   const keys = timeline?.keys ?? [];
@@ -98,7 +106,7 @@ export function columnDefinitions(
     const { name, type } = column;
     const isKey = keys.includes(name);
     const changed = (row: Row | undefined): boolean => kindOf !== undefined && isChanged(row, name);
-    const width = widthOf(column, rows, kindOf !== undefined);
+    const width = widthOf(column, rows, changing.includes(name) || rows.some(changed));
     return {
       colId: columnId(name),
       headerName: name,
@@ -111,6 +119,7 @@ export function columnDefinitions(
       valueGetter: ({ data }) => data,
       cellDataType: false,
       cellClass: isNumeric(type) ? 'numeric' : undefined,
+      headerClass: isNumeric(type) ? 'ag-right-aligned-header' : undefined,
       cellClassRules: kindOf && {
         changed: ({ data }) => changed(data),
         insert: ({ data }) => data !== undefined && kindOf(data) === 'insert',
@@ -130,6 +139,6 @@ export function columnDefinitions(
       },
     };
   };
-  const shown = schema.filter(({ name }) => !left.has(name) && !(kindOf && ADDED.test(name)));
+  const shown = ownColumns(first, source).filter(({ name }) => !left.has(name));
   return [gutter(source), ...shown.map(define)];
 }

@@ -18,10 +18,11 @@ export function isNumeric(type: string): boolean {
 }
 
 /** Null and the empty string are drawn so that no text can pass for them. */
-export function Value({ value }: { value: unknown }) {
+export function Value({ value, whole }: { value: unknown; whole?: boolean }) {
   if (value === null || value === undefined) return <span className="value absent">null</span>;
   if (value === '') return <span className="value absent">empty</span>;
   const text = textOf(value);
+  if (whole) return <bdi className="value">{text}</bdi>;
   const shown = text.length > LONGEST_SHOWN ? `${text.slice(0, LONGEST_SHOWN)}…` : text;
   return (
     <bdi className="value" title={text.length > 12 ? shown : undefined}>
@@ -30,15 +31,17 @@ export function Value({ value }: { value: unknown }) {
   );
 }
 
-export function OldAndNew({ before, after }: { before: unknown; after: unknown }) {
+export function OldAndNew({ before, after, whole }: { before: unknown; after: unknown; whole?: boolean }) {
   return (
     <span className="old-and-new">
       <del>
-        <Value value={before} />
+        <Value value={before} whole={whole} />
       </del>
-      <span aria-label="became">→</span>
+      <span role="img" aria-label="became">
+        →
+      </span>
       <ins>
-        <Value value={after} />
+        <Value value={after} whole={whole} />
       </ins>
     </span>
   );

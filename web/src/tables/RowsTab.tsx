@@ -16,7 +16,7 @@ export function RowsTab() {
     () => (column === undefined ? undefined : { column, descending: order === 'desc' }),
     [column, order],
   );
-  const order_by = sort && `\`${sort.column.replaceAll('`', '``')}\`${sort.descending ? ' desc' : ''}`;
+  const order_by = sort && `\`${sort.column}\`${sort.descending ? ' desc' : ''}`;
   const source = rowSource('getRows', { path: { table: table.name }, query: { at, as_of, where, order_by } });
   return (
     <>

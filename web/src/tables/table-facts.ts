@@ -11,6 +11,8 @@ export interface TableFacts extends TableReply {
   readonly keys: readonly string[];
   /** Of a history: the column that dates its versions. */
   readonly periodStart?: string;
+  /** Of a history: that column, and the others that place a version. */
+  readonly periods: readonly string[];
   /** Columns that are Varve's bookkeeping, and change whenever any other does. */
   readonly hashes: readonly string[];
 }
@@ -33,6 +35,9 @@ export function factsOf(name: string, table: TableReply): TableFacts {
     columns,
     keys: asSpelled(namesIn(setting('business_keys'))),
     periodStart: isHistory ? asSpelled([setting('effective_col')])[0] : undefined,
+    periods: isHistory
+      ? asSpelled(['effective_col', 'expiry_col', 'current_col', 'version_col'].map(setting))
+      : [],
     hashes: asSpelled([setting('hash_col')]),
   };
 }

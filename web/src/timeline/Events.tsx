@@ -1,5 +1,5 @@
 import type { TimelineEvent } from 'varve-client';
-import { cellOf, OldAndNew, Value } from '../grid/values';
+import { Cells } from '../grid/Cells';
 import type { TableFacts } from '../tables/table-facts';
 import { counted, shortTime } from '../ui/format';
 import { CommitLink, JobLink, Status, Time } from '../ui/marks';
@@ -10,38 +10,13 @@ export function periodText({ start, end }: NonNullable<TimelineEvent['period']>)
   return `${start === null ? 'always' : shortTime(start)} – ${end === null ? 'now' : shortTime(end)}`;
 }
 
-function Cells({
-  event: { row, before },
-  columns,
-  changed,
-}: {
-  event: TimelineEvent;
-  columns: readonly string[];
-  changed?: boolean;
-}) {
-  return (
-    <dl className="cells">
-      {columns.map((column) => (
-        <div key={column}>
-          <dt>{column}</dt>
-          <dd>
-            {changed ? (
-              <OldAndNew before={cellOf(before, column)} after={cellOf(row, column)} />
-            ) : (
-              <Value value={cellOf(row, column)} />
-            )}
-          </dd>
-        </div>
-      ))}
-    </dl>
-  );
-}
-
 function Event({ event, table }: { event: TimelineEvent; table: TableFacts }) {
-  const { change, message, actor, timestamp, snapshot_id, job_id, period } = event;
-  const columns = Object.keys(event.row).filter((column) => !table.hashes.includes(column));
+  const { change, commit_message: message, actor, timestamp, snapshot_id, job_id, period } = event;
+  const columns = Object.keys(event.row).filter(
+    (column) => !table.hashes.includes(column) && !table.periods.includes(column),
+  );
   const changed =
-    change === 'update' ? columns.filter((column) => event.changed_columns?.includes(column)) : [];
+    change === 'update' ? columns.filter((column) => event.changed_columns.includes(column)) : [];
   const rest = columns.filter((column) => !changed.includes(column));
   return (
     <li className={change}>
@@ -66,13 +41,15 @@ function Event({ event, table }: { event: TimelineEvent; table: TableFacts }) {
             )}
           </span>
         </header>
-        {changed.length > 0 && <Cells event={event} columns={changed} changed />}
+        {changed.length > 0 && (
+          <Cells row={event.row} before={event.before} columns={changed} changed={changed} />
+        )}
         {change === 'insert' && rest.length <= MOST_OPEN_COLUMNS ? (
-          <Cells event={event} columns={rest} />
+          <Cells row={event.row} columns={rest} />
         ) : (
           <details>
             <summary>{counted(rest.length, change === 'update' ? 'other column' : 'column')}</summary>
-            <Cells event={event} columns={rest} />
+            <Cells row={event.row} columns={rest} />
           </details>
         )}
       </article>

@@ -13,7 +13,7 @@ function instant(time: string): number {
 
 function labelOf({ change, row, changed_columns }: TimelineEvent, { hashes }: TableFacts): string {
   if (change === 'insert') return 'Inserted';
-  const changed = (changed_columns ?? []).filter((column) => !hashes.includes(column));
+  const changed = changed_columns.filter((column) => !hashes.includes(column));
   return changed.map((column) => `${column}: ${textOf(cellOf(row, column)).slice(0, 80)}`).join(', ');
 }
 

@@ -15,7 +15,7 @@ interface TextProps extends Omit<InputHTMLAttributes<HTMLInputElement>, 'value' 
 export function TextField({ label, value = '', onChange, choices, wide, ...input }: TextProps) {
   const list = useId();
   const report = ({ value: text }: HTMLInputElement): void => {
-    if (text.trim() !== value) onChange(text.trim() || undefined);
+    if (text !== value) onChange(text.trim() || undefined);
   };
   return (
     <label className={wide ? 'field wide' : 'field'}>

@@ -102,6 +102,73 @@ export type ChangelogSourceDto = {
     table: string;
 };
 
+export type DiffSourceDto = {
+    /**
+     * The table to compare with. It may be the same one, at another snapshot.
+     */
+    with: string;
+    /**
+     * The first table's snapshot. Default: the current one.
+     */
+    at?: string | number;
+    /**
+     * The other table's snapshot. Default: the current one.
+     */
+    with_at?: string | number;
+    /**
+     * With them, the two rows of one key become an update pair.
+     */
+    identifier_columns?: Array<string> | string;
+    /**
+     * The columns to compare, beside the identifiers. Default: all that both tables have.
+     */
+    columns?: Array<string> | string;
+    /**
+     * Columns to leave out.
+     */
+    except_columns?: Array<string> | string;
+    /**
+     * Only the rows for which it is true are compared, on each side that has its columns.
+     */
+    where?: string;
+    /**
+     * Numbers that are at most this far apart are equal. Needs `identifier_columns`.
+     */
+    tolerance?: number;
+    /**
+     * For a history table: `current` or a time, to compare the versions valid then. Default: `current`, unless the request asks for versions by naming a history column, or compares two histories without identifiers.
+     */
+    as_of?: string;
+    /**
+     * The same for the other table. Default: `as_of`.
+     */
+    with_as_of?: string;
+    /**
+     * History: the column where a version starts. Default: the table's own, else `effective_start_ts`.
+     */
+    effective_col?: string;
+    /**
+     * History: the column where a version ends. Default: the table's own, else `effective_end_ts`.
+     */
+    expiry_col?: string;
+    /**
+     * History: the flag of open versions, or null for none. Default: `is_current`.
+     */
+    current_col?: string | null;
+    /**
+     * History: the version number, or null for none. Default: `version`.
+     */
+    version_col?: string | null;
+    /**
+     * History: the end of open versions, such as `9999-12-31`. Default: null.
+     */
+    default_expiry_value?: string | null;
+    /**
+     * The table that the changes would turn into `with`.
+     */
+    table: string;
+};
+
 export type ColumnDto = {
     /**
      * Matched without regard to case.
@@ -182,7 +249,7 @@ export type SourceDto = {
      */
     columns?: Array<string> | string;
     /**
-     * Inline rows. A source has exactly one of `rows`, `upload`, `files`, `table` and `changelog`.
+     * Inline rows. A source has exactly one of `rows`, `upload`, `files`, `table`, `changelog` and `diff`.
      */
     rows?: Array<{
         [key: string]: unknown;
@@ -203,6 +270,10 @@ export type SourceDto = {
      * Another table's changes.
      */
     changelog?: ChangelogSourceDto;
+    /**
+     * The changes that would turn one table into another.
+     */
+    diff?: DiffSourceDto;
     /**
      * With `table`: the snapshot to read. Default: the current one.
      */
@@ -679,7 +750,7 @@ export type JobReply = {
     /**
      * What the job does.
      */
-    kind: 'upsert' | 'apply' | 'write' | 'update' | 'delete' | 'alter' | 'restore' | 'optimize' | 'vacuum' | 'audit' | 'changelog' | 'pipeline' | 'mirror';
+    kind: 'upsert' | 'apply' | 'write' | 'update' | 'delete' | 'alter' | 'restore' | 'optimize' | 'vacuum' | 'audit' | 'changelog' | 'diff' | 'pipeline' | 'mirror';
     /**
      * Its table, as the request named it.
      */
@@ -1328,6 +1399,265 @@ export type ChangelogJobDto = {
     notify?: NotifyDto;
 };
 
+export type Period = {
+    /**
+     * Inclusive.
+     */
+    start: string | null;
+    /**
+     * Exclusive. Null while it lasts.
+     */
+    end: string | null;
+};
+
+export type TimelineEvent = {
+    /**
+     * The commit that made the change.
+     */
+    snapshot_id: string;
+    /**
+     * When it was committed.
+     */
+    timestamp: string;
+    /**
+     * Null for another writer's commit, and for one that several jobs share.
+     */
+    job_id: string | null;
+    /**
+     * The name of the key that sent the job.
+     */
+    actor: string | null;
+    /**
+     * The job's `commit_message`.
+     */
+    commit_message: string | null;
+    /**
+     * What happened to the key.
+     */
+    change: 'insert' | 'update' | 'delete';
+    /**
+     * The new row, or the one that was deleted.
+     */
+    row: {
+        [key: string]: unknown;
+    };
+    /**
+     * The row that an update replaced.
+     */
+    before: {
+        [key: string]: unknown;
+    } | null;
+    /**
+     * Of an update. The hash and a history's own columns are left out.
+     */
+    changed_columns: Array<string>;
+    /**
+     * In a history: when the version held or, for a delete, when the key had none.
+     */
+    period: Period | null;
+};
+
+export type TimelineReply = {
+    /**
+     * Pass it as `page_token`. Null on the last page.
+     */
+    next_page_token: string | null;
+    /**
+     * Oldest first.
+     */
+    events: Array<TimelineEvent>;
+    /**
+     * The columns of each row.
+     */
+    schema: Array<ColumnDto>;
+    /**
+     * Whether the events are versions of a history table.
+     */
+    history: boolean;
+    /**
+     * Set if earlier snapshots are gone: the oldest one read, to which all before it is put down.
+     */
+    since: string | null;
+};
+
+export type SchemaChange = {
+    /**
+     * Its name.
+     */
+    column: string;
+    /**
+     * Only a `retyped` column is compared, in a type that holds both.
+     */
+    change: 'added' | 'dropped' | 'retyped';
+    /**
+     * In the first table.
+     */
+    type: string | null;
+    /**
+     * In the other table.
+     */
+    with_type: string | null;
+};
+
+export type DiffReply = {
+    /**
+     * The first table's snapshot.
+     */
+    snapshot_id: string | null;
+    /**
+     * The other table's snapshot.
+     */
+    with_snapshot_id: string | null;
+    /**
+     * Set if the first table is a history, of which only these versions were compared.
+     */
+    as_of: string | null;
+    /**
+     * The same for the other table.
+     */
+    with_as_of: string | null;
+    /**
+     * The columns that one table lacks, or has in another type.
+     */
+    schema_changes: Array<SchemaChange>;
+    /**
+     * The columns, in order.
+     */
+    schema: Array<ColumnDto>;
+    /**
+     * Integers keep all their digits; decimals are strings; times are ISO 8601; binary is base64.
+     */
+    rows: Array<{
+        [key: string]: unknown;
+    }>;
+    /**
+     * Pass it as `page_token`. Null on the last page.
+     */
+    next_page_token: string | null;
+};
+
+export type DiffSummaryReply = {
+    /**
+     * The first table's snapshot.
+     */
+    snapshot_id: string | null;
+    /**
+     * The other table's snapshot.
+     */
+    with_snapshot_id: string | null;
+    /**
+     * Set if the first table is a history, of which only these versions were compared.
+     */
+    as_of: string | null;
+    /**
+     * The same for the other table.
+     */
+    with_as_of: string | null;
+    /**
+     * The columns that one table lacks, or has in another type.
+     */
+    schema_changes: Array<SchemaChange>;
+    /**
+     * Changelog rows.
+     */
+    total: number;
+    /**
+     * Changelog rows by `_change_type`.
+     */
+    by_change_type: {
+        [key: string]: unknown;
+    };
+    /**
+     * For each column, the update pairs that changed it.
+     */
+    by_column: {
+        [key: string]: unknown;
+    };
+};
+
+export type DiffJobDto = {
+    /**
+     * The table to compare with. It may be the same one, at another snapshot.
+     */
+    with: string;
+    /**
+     * The first table's snapshot. Default: the current one.
+     */
+    at?: string | number;
+    /**
+     * The other table's snapshot. Default: the current one.
+     */
+    with_at?: string | number;
+    /**
+     * With them, the two rows of one key become an update pair.
+     */
+    identifier_columns?: Array<string> | string;
+    /**
+     * The columns to compare, beside the identifiers. Default: all that both tables have.
+     */
+    columns?: Array<string> | string;
+    /**
+     * Columns to leave out.
+     */
+    except_columns?: Array<string> | string;
+    /**
+     * Only the rows for which it is true are compared, on each side that has its columns.
+     */
+    where?: string;
+    /**
+     * Numbers that are at most this far apart are equal. Needs `identifier_columns`.
+     */
+    tolerance?: number;
+    /**
+     * For a history table: `current` or a time, to compare the versions valid then. Default: `current`, unless the request asks for versions by naming a history column, or compares two histories without identifiers.
+     */
+    as_of?: string;
+    /**
+     * The same for the other table. Default: `as_of`.
+     */
+    with_as_of?: string;
+    /**
+     * History: the column where a version starts. Default: the table's own, else `effective_start_ts`.
+     */
+    effective_col?: string;
+    /**
+     * History: the column where a version ends. Default: the table's own, else `effective_end_ts`.
+     */
+    expiry_col?: string;
+    /**
+     * History: the flag of open versions, or null for none. Default: `is_current`.
+     */
+    current_col?: string | null;
+    /**
+     * History: the version number, or null for none. Default: `version`.
+     */
+    version_col?: string | null;
+    /**
+     * History: the end of open versions, such as `9999-12-31`. Default: null.
+     */
+    default_expiry_value?: string | null;
+    /**
+     * The table that the changes would turn into `with`.
+     */
+    table: string;
+    /**
+     * Default: `duckdb`. `auto` takes Spark past a set size.
+     */
+    engine?: 'duckdb' | 'spark' | 'auto';
+    /**
+     * Where the rows go. They are also at `GET /v1/jobs/{id}/rows`.
+     */
+    output?: ChangelogOutputDto;
+    /**
+     * Keep each step, with its counts, in the job's logs.
+     */
+    verbose?: boolean;
+    /**
+     * A signed webhook to call when the job ends.
+     */
+    notify?: NotifyDto;
+};
+
 export type StreamReply = {
     /**
      * The columns, in order.
@@ -1570,7 +1900,7 @@ export type ReviewReply = {
     /**
      * That job's kind.
      */
-    kind: 'upsert' | 'apply' | 'write' | 'update' | 'delete' | 'alter' | 'restore' | 'optimize' | 'vacuum' | 'audit' | 'changelog' | 'pipeline' | 'mirror';
+    kind: 'upsert' | 'apply' | 'write' | 'update' | 'delete' | 'alter' | 'restore' | 'optimize' | 'vacuum' | 'audit' | 'changelog' | 'diff' | 'pipeline' | 'mirror';
     /**
      * The table that would change.
      */
@@ -3444,6 +3774,18 @@ export type GetChangelogData = {
          */
         where?: string;
         /**
+         * Gives an update as one row, of `_change_type` `UPDATE`, with `_before` and `_changed_columns`. Rows then come in key order.
+         */
+        paired?: boolean;
+        /**
+         * Keeps only these kinds: `insert`, `update`, `delete`.
+         */
+        change_types?: string;
+        /**
+         * Keeps only the updates that change one of these columns.
+         */
+        changed_columns?: string;
+        /**
          * The most items in one JSON page. Default: 10,000, or 100 for jobs.
          */
         limit?: number;
@@ -3598,6 +3940,338 @@ export type ChangelogJobResponses = {
 };
 
 export type ChangelogJobResponse = ChangelogJobResponses[keyof ChangelogJobResponses];
+
+export type GetTimelineData = {
+    body?: never;
+    path: {
+        /**
+         * A name of up to three dotted parts, or a location such as `s3://lake/customers`. Type it as it is: this page and the clients encode it.
+         */
+        table: string;
+    };
+    query: {
+        /**
+         * A JSON object of columns and their values.
+         */
+        key: string;
+        /**
+         * History: the column where a version starts. Default: the table's own, else `effective_start_ts`.
+         */
+        effective_col?: string;
+        /**
+         * History: the column where a version ends. Default: the table's own, else `effective_end_ts`.
+         */
+        expiry_col?: string;
+        /**
+         * History: the flag of open versions, or null for none. Default: `is_current`.
+         */
+        current_col?: string | null;
+        /**
+         * History: the version number, or null for none. Default: `version`.
+         */
+        version_col?: string | null;
+        /**
+         * History: the end of open versions, such as `9999-12-31`. Default: null.
+         */
+        default_expiry_value?: string | null;
+        /**
+         * The most items in one JSON page. Default: 10,000, or 100 for jobs.
+         */
+        limit?: number;
+        /**
+         * The page before's `next_page_token`. It carries that page's parameters.
+         */
+        page_token?: string;
+    };
+    url: '/v1/tables/{table}/timeline';
+};
+
+export type GetTimelineErrors = {
+    /**
+     * The request was refused, or its job failed. `code` says why.
+     */
+    '4XX': Problem;
+    /**
+     * Any other failure, such as a store, database or engine that is unavailable.
+     */
+    default: Problem;
+};
+
+export type GetTimelineError = GetTimelineErrors[keyof GetTimelineErrors];
+
+export type GetTimelineResponses = {
+    /**
+     * One page.
+     */
+    200: TimelineReply;
+};
+
+export type GetTimelineResponse = GetTimelineResponses[keyof GetTimelineResponses];
+
+export type GetDiffData = {
+    body?: never;
+    path: {
+        /**
+         * A name of up to three dotted parts, or a location such as `s3://lake/customers`. Type it as it is: this page and the clients encode it.
+         */
+        table: string;
+    };
+    query: {
+        /**
+         * The table to compare with. It may be the same one, at another snapshot.
+         */
+        with: string;
+        /**
+         * The first table's snapshot. Default: the current one.
+         */
+        at?: string;
+        /**
+         * The other table's snapshot. Default: the current one.
+         */
+        with_at?: string;
+        /**
+         * With them, the two rows of one key become an update pair.
+         */
+        identifier_columns?: string;
+        /**
+         * The columns to compare, beside the identifiers. Default: all that both tables have.
+         */
+        columns?: string;
+        /**
+         * Columns to leave out.
+         */
+        except_columns?: string;
+        /**
+         * Only the rows for which it is true are compared, on each side that has its columns.
+         */
+        where?: string;
+        /**
+         * Numbers that are at most this far apart are equal. Needs `identifier_columns`.
+         */
+        tolerance?: number;
+        /**
+         * For a history table: `current` or a time, to compare the versions valid then. Default: `current`, unless the request asks for versions by naming a history column, or compares two histories without identifiers.
+         */
+        as_of?: string;
+        /**
+         * The same for the other table. Default: `as_of`.
+         */
+        with_as_of?: string;
+        /**
+         * History: the column where a version starts. Default: the table's own, else `effective_start_ts`.
+         */
+        effective_col?: string;
+        /**
+         * History: the column where a version ends. Default: the table's own, else `effective_end_ts`.
+         */
+        expiry_col?: string;
+        /**
+         * History: the flag of open versions, or null for none. Default: `is_current`.
+         */
+        current_col?: string | null;
+        /**
+         * History: the version number, or null for none. Default: `version`.
+         */
+        version_col?: string | null;
+        /**
+         * History: the end of open versions, such as `9999-12-31`. Default: null.
+         */
+        default_expiry_value?: string | null;
+        /**
+         * Gives an update as one row, of `_change_type` `UPDATE`, with `_before` and `_changed_columns`. Rows then come in key order.
+         */
+        paired?: boolean;
+        /**
+         * Keeps only these kinds: `insert`, `update`, `delete`.
+         */
+        change_types?: string;
+        /**
+         * Keeps only the updates that change one of these columns.
+         */
+        changed_columns?: string;
+        /**
+         * The most items in one JSON page. Default: 10,000, or 100 for jobs.
+         */
+        limit?: number;
+        /**
+         * The page before's `next_page_token`. It carries that page's parameters.
+         */
+        page_token?: string;
+        /**
+         * Anything but `json` streams the whole result, without pages. Default: by `Accept`, else `json`.
+         */
+        format?: 'json' | 'ndjson' | 'csv' | 'arrow' | 'parquet';
+        /**
+         * CSV: neutralise cells that a spreadsheet would run as formulas, and add a byte order mark.
+         */
+        spreadsheet?: boolean;
+        /**
+         * JSON: rows to pass over, from the first row or from where `page_token` stands.
+         */
+        skip?: number;
+    };
+    url: '/v1/tables/{table}/diff';
+};
+
+export type GetDiffErrors = {
+    /**
+     * The request was refused, or its job failed. `code` says why.
+     */
+    '4XX': Problem;
+    /**
+     * Any other failure, such as a store, database or engine that is unavailable.
+     */
+    default: Problem;
+};
+
+export type GetDiffError = GetDiffErrors[keyof GetDiffErrors];
+
+export type GetDiffResponses = {
+    /**
+     * JSON, or a stream in another format. A failure midway aborts the connection.
+     */
+    200: DiffReply;
+};
+
+export type GetDiffResponse = GetDiffResponses[keyof GetDiffResponses];
+
+export type GetDiffSummaryData = {
+    body?: never;
+    path: {
+        /**
+         * A name of up to three dotted parts, or a location such as `s3://lake/customers`. Type it as it is: this page and the clients encode it.
+         */
+        table: string;
+    };
+    query: {
+        /**
+         * The table to compare with. It may be the same one, at another snapshot.
+         */
+        with: string;
+        /**
+         * The first table's snapshot. Default: the current one.
+         */
+        at?: string;
+        /**
+         * The other table's snapshot. Default: the current one.
+         */
+        with_at?: string;
+        /**
+         * With them, the two rows of one key become an update pair.
+         */
+        identifier_columns?: string;
+        /**
+         * The columns to compare, beside the identifiers. Default: all that both tables have.
+         */
+        columns?: string;
+        /**
+         * Columns to leave out.
+         */
+        except_columns?: string;
+        /**
+         * Only the rows for which it is true are compared, on each side that has its columns.
+         */
+        where?: string;
+        /**
+         * Numbers that are at most this far apart are equal. Needs `identifier_columns`.
+         */
+        tolerance?: number;
+        /**
+         * For a history table: `current` or a time, to compare the versions valid then. Default: `current`, unless the request asks for versions by naming a history column, or compares two histories without identifiers.
+         */
+        as_of?: string;
+        /**
+         * The same for the other table. Default: `as_of`.
+         */
+        with_as_of?: string;
+        /**
+         * History: the column where a version starts. Default: the table's own, else `effective_start_ts`.
+         */
+        effective_col?: string;
+        /**
+         * History: the column where a version ends. Default: the table's own, else `effective_end_ts`.
+         */
+        expiry_col?: string;
+        /**
+         * History: the flag of open versions, or null for none. Default: `is_current`.
+         */
+        current_col?: string | null;
+        /**
+         * History: the version number, or null for none. Default: `version`.
+         */
+        version_col?: string | null;
+        /**
+         * History: the end of open versions, such as `9999-12-31`. Default: null.
+         */
+        default_expiry_value?: string | null;
+    };
+    url: '/v1/tables/{table}/diff/summary';
+};
+
+export type GetDiffSummaryErrors = {
+    /**
+     * The request was refused, or its job failed. `code` says why.
+     */
+    '4XX': Problem;
+    /**
+     * Any other failure, such as a store, database or engine that is unavailable.
+     */
+    default: Problem;
+};
+
+export type GetDiffSummaryError = GetDiffSummaryErrors[keyof GetDiffSummaryErrors];
+
+export type GetDiffSummaryResponses = {
+    /**
+     * The counts.
+     */
+    200: DiffSummaryReply;
+};
+
+export type GetDiffSummaryResponse = GetDiffSummaryResponses[keyof GetDiffSummaryResponses];
+
+export type DiffJobData = {
+    body: DiffJobDto;
+    headers?: {
+        /**
+         * `wait=<seconds>`, at most 60: answer as soon as the job has ended.
+         */
+        Prefer?: string;
+        /**
+         * The same key and body give the first job again, unless it failed or was cancelled.
+         */
+        'Idempotency-Key'?: string;
+    };
+    path?: never;
+    query?: never;
+    url: '/v1/jobs/diff';
+};
+
+export type DiffJobErrors = {
+    /**
+     * The request was refused, or its job failed. `code` says why.
+     */
+    '4XX': Problem;
+    /**
+     * Any other failure, such as a store, database or engine that is unavailable.
+     */
+    default: Problem;
+};
+
+export type DiffJobError = DiffJobErrors[keyof DiffJobErrors];
+
+export type DiffJobResponses = {
+    /**
+     * With `Prefer: wait`: the job has succeeded.
+     */
+    200: JobReply;
+    /**
+     * The job is stored.
+     */
+    202: JobReply;
+};
+
+export type DiffJobResponse = DiffJobResponses[keyof DiffJobResponses];
 
 export type GetStreamData = {
     body?: never;
@@ -3883,6 +4557,10 @@ export type GetRowsData = {
          */
         as_of?: string;
         /**
+         * Columns to sort by, each with `asc` or `desc`, such as `total desc,id`. Nulls come last.
+         */
+        order_by?: string;
+        /**
          * History: the column where a version starts. Default: the table's own, else `effective_start_ts`.
          */
         effective_col?: string;
@@ -4028,7 +4706,7 @@ export type ListJobsData = {
          */
         status?: string;
         /**
-         * Any of upsert, apply, write, update, delete, alter, restore, optimize, vacuum, audit, changelog, pipeline, mirror.
+         * Any of upsert, apply, write, update, delete, alter, restore, optimize, vacuum, audit, changelog, diff, pipeline, mirror.
          */
         kind?: string;
         /**
@@ -4199,7 +4877,7 @@ export type GetJobRowsData = {
          */
         skip?: number;
         /**
-         * Required, except for a changelog job.
+         * Required, except for a changelog or diff job.
          */
         set?: 'new' | 'updated' | 'unchanged' | 'deleted' | 'rejected';
         /**
