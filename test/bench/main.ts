@@ -2,6 +2,7 @@ import { parseArgs } from 'node:util';
 import { startPeer } from '../support/peers/peer.js';
 import { benchBackfill } from './backfill.js';
 import { benchChangelogs } from './changelogs.js';
+import { benchConsole } from './console.js';
 import { benchLongHistory } from './long-history.js';
 import { benchMirrors } from './mirrors.js';
 import { printGoals, writeToDocs } from './report.js';
@@ -24,6 +25,7 @@ const SUITES = {
   s3: benchS3,
   mirrors: benchMirrors,
   sharing: benchSharing,
+  console: benchConsole,
 };
 
 const { values, positionals } = parseArgs({

@@ -292,14 +292,46 @@ describe('with keys', () => {
   });
 });
 
-test('every route has an example that works against the demo', async () => {
-  const examples = examplesOf(ok(await subject.get('/openapi.json')));
-  expect(examples.length).toBeGreaterThan(30);
-  for (const { method, path, body, ...options } of examples) {
-    const { status, text: reply } = await subject.client.request(method, path, body, options);
-    expect({ method, path, failure: [200, 201, 204].includes(status) ? undefined : reply }).toEqual({
-      method,
-      path,
-    });
-  }
+describe("Swagger UI's examples", () => {
+  let examples;
+  beforeAll(async () => {
+    examples = examplesOf(ok(await subject.get('/openapi.json')));
+  });
+  const of = (id) => examples.filter(({ operationId }) => operationId === id);
+  const send = ({ method, path, body, operationId, ...options }, more?) =>
+    subject.client.request(method, path, more ? { ...body, ...more } : body, options);
+
+  test('each upsert changes rows of the fresh demo', async () => {
+    for (const example of of('upsertJob')) {
+      const { counts } = ok(await send(example, { dry_run: true })).result;
+      expect(Math.min(counts.new, counts.updated)).toBeGreaterThan(0);
+    }
+  });
+
+  test('those of pipelines name one pipeline', () => {
+    const names = examples.flatMap(({ path }) => /^\/v1\/pipelines\/([^/]+)/.exec(path)?.[1] ?? []);
+    expect(new Set(names).size).toBe(1);
+  });
+
+  test('every route has one that works against the demo', async () => {
+    expect(examples.length).toBeGreaterThan(30);
+    const deletesLast = examples.toSorted(
+      (left, right) => (left.method === 'DELETE') - (right.method === 'DELETE'),
+    );
+    const failures = {};
+    for (const example of deletesLast) {
+      const { status, text: reply } = await send(example);
+      if (![200, 201, 204].includes(status)) failures[example.operationId] = reply;
+    }
+    expect(failures).toEqual({ putMirror: expect.stringContaining('VARVE_CONNECTIONS') });
+  });
+
+  test('the mirror of a table drops, on its next run, a row that was deleted', async () => {
+    const [mirror] = of('applyJob');
+    const rows = (table) => subject.rows(table, { columns: 'id,plan', order_by: 'id' });
+    ok(await send(mirror));
+    await subject.job('delete', { target: 'demo.customers', where: 'id = 1' });
+    expect(ok(await send(mirror)).result.counts.deleted).toBe(1);
+    expect(await rows(mirror.body.target)).toEqual(await rows('demo.customers'));
+  });
 });

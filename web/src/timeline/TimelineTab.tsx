@@ -6,7 +6,7 @@ import { likelyKeys, useColumnsParameter, useTableFacts } from '../tables/table-
 import { Curl } from '../ui/Curl';
 import { ColumnsField, TextField } from '../ui/fields';
 import { Section } from '../ui/Page';
-import { Empty, Loaded, More } from '../ui/states';
+import { Empty, Loaded, More, Warnings } from '../ui/states';
 import { Events } from './Events';
 import { Periods } from './Periods';
 
@@ -59,6 +59,13 @@ export function TimelineTab() {
               );
             return (
               <>
+                {pages[0]?.since && (
+                  <Warnings
+                    warnings={[
+                      `Snapshots before ${pages[0].since} are gone. All that happened until then is put down to that one.`,
+                    ]}
+                  />
+                )}
                 {events.some(({ period }) => period) && (
                   <Section title="Periods">
                     <Periods events={events} table={table} />
