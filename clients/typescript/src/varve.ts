@@ -61,14 +61,13 @@ export class Varve extends Routes {
     route: Route,
     options: OptionsOf<Route>,
   ): AsyncGenerator<ReplyOf<Route>> {
-    let query = (options as { query?: { limit?: number } } | undefined)?.query;
+    let query: { limit?: number; page_token?: string } | undefined = options?.query;
     for (;;) {
       const page = (await this.call(route, { ...options, query })) as Page;
       yield page as ReplyOf<Route>;
       if (page.next_page_token === null) return;
       // The token carries the other parameters.
-      const next = { limit: query?.limit, page_token: page.next_page_token };
-      query = next;
+      query = { limit: query?.limit, page_token: page.next_page_token };
     }
   }
 

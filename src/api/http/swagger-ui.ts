@@ -4,7 +4,7 @@ import { describeApi } from './openapi.js';
 
 interface SwaggerSystem {
   readonly React: { createElement(type: unknown, props: object | null, ...children: unknown[]): unknown };
-  getComponent(name: string, connected?: boolean): unknown;
+  readonly getComponent: (name: string, connected?: boolean) => unknown;
 }
 
 /**
