@@ -2,6 +2,7 @@ import type { INestApplicationContext } from '@nestjs/common';
 import type { ErrorCode } from '../../common/errors.js';
 import type { JsonObject } from '../../common/json.js';
 import { ENGINE, type EngineContext } from '../../engine/index.js';
+import { Callers } from '../../jobs/callers.js';
 import type { JobKind } from '../../jobs/job.js';
 import { runRequest } from '../../jobs/pipelines/pipeline-runs.js';
 import {
@@ -16,7 +17,7 @@ import { JobWaiter } from '../../jobs/queue/job-waiter.js';
 interface Staging {
   /** For a job that an example names. */
   readonly id?: string;
-  /** Recorded if a key has this name. */
+  /** The name of a key that may write. */
   readonly actor?: string;
   /** The job is meant to fail so. */
   readonly fails?: ErrorCode;
@@ -60,10 +61,11 @@ export class Seeder {
     return this.run(mirrorJob(mirror, {}));
   }
 
-  private async run(job: NewJob, { id, fails }: Staging = {}): Promise<void> {
-    const { error } = await this.app
-      .get(JobWaiter)
-      .wait(await this.app.get(JobQueue).submit({ ...job, id }), Infinity);
+  private async run(job: NewJob, { id, actor, fails }: Staging = {}): Promise<void> {
+    const submitted = await this.app
+      .get(Callers)
+      .actAs(actor ?? null, () => this.app.get(JobQueue).submit({ ...job, id }));
+    const { error } = await this.app.get(JobWaiter).wait(submitted, Infinity);
     if (error?.code === fails) return;
     throw new Error(`The sample history could not be made: ${error?.detail ?? `no ${fails} came`}`);
   }

@@ -6,7 +6,7 @@ import { type Customer, CUSTOMER_SCHEMA, customersIn } from './sample-customers.
 import { shopMirror } from './seed.js';
 import { Seeder } from './seeder.js';
 
-/** Commits name these, if the service has keys with their names. */
+/** The service must have keys with these names. */
 export const SHOWCASE_ACTORS = ['airflow', 'support'];
 
 const MONTHS = ['January', 'February', 'March', 'April', 'May', 'June'];

@@ -18,6 +18,12 @@ function Actions({ pipeline }: { pipeline: PipelineReply }) {
   const path = { name: pipeline.name };
   return (
     <>
+      <Action
+        label="Preview"
+        icon={<Eye />}
+        call={(varve) => varve.runPipeline({ path, body: { dry_run: true } })}
+        then={(job) => navigate(to.review(job.id))}
+      />
       <Rewind pipeline={pipeline} />
       <Controls
         paused={pipeline.paused}
@@ -29,12 +35,6 @@ function Actions({ pipeline }: { pipeline: PipelineReply }) {
         Every flow reads its source from the start. Rows that have landed stay, so a flow that appends or
         keeps a history lands them a second time.
       </Controls>
-      <Action
-        label="Preview"
-        icon={<Eye />}
-        call={(varve) => varve.runPipeline({ path, body: { dry_run: true } })}
-        then={(job) => navigate(to.review(job.id))}
-      />
     </>
   );
 }

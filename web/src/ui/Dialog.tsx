@@ -1,5 +1,5 @@
 import { X } from 'lucide-react';
-import { type ReactNode, useEffect, useId, useRef } from 'react';
+import { type ReactNode, useId, useLayoutEffect, useRef } from 'react';
 import { createPortal } from 'react-dom';
 
 /** Open for as long as it is rendered. The browser keeps the focus inside, and closes it on Escape. */
@@ -14,12 +14,17 @@ export function Dialog({
 }) {
   const dialog = useRef<HTMLDialogElement>(null);
   const heading = useId();
-  useEffect(() => dialog.current?.showModal(), []);
+  useLayoutEffect(() => {
+    const element = dialog.current;
+    element?.showModal();
+    // Closing it before it is removed gives the focus back to what opened it.
+    return () => element?.close();
+  }, []);
   return createPortal(
     <dialog
       ref={dialog}
       aria-labelledby={heading}
-      onClose={(event) => event.target === dialog.current && onClose()}
+      onClose={(event) => event.target === dialog.current && !dialog.current.open && onClose()}
     >
       <header className="row spread">
         <h2 id={heading}>{title}</h2>

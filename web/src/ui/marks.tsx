@@ -64,13 +64,12 @@ const SIGNS = [
   ['new', '+', 'inserted'],
   ['updated', '~', 'updated'],
   ['deleted', '−', 'deleted'],
-  ['rejected', '!', 'rejected'],
 ] as const;
 
 export function ChangeCounts({ counts }: { counts: Counts | undefined }) {
   if (counts?.new === undefined) return null;
   const shown = SIGNS.filter(([name]) => counts[name]);
-  if (shown.length === 0) return <span className="muted">no change</span>;
+  if (shown.length === 0 && !counts.rejected) return <span className="muted">no change</span>;
   return (
     <span className="change-counts">
       {shown.map(([name, sign, meaning]) => (
@@ -79,6 +78,7 @@ export function ChangeCounts({ counts }: { counts: Counts | undefined }) {
           {number(counts[name] ?? 0)}
         </span>
       ))}
+      {counts.rejected ? <span className="rejected">{number(counts.rejected)} rejected</span> : null}
     </span>
   );
 }

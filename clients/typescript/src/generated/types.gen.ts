@@ -750,7 +750,7 @@ export type JobReply = {
     /**
      * What the job does.
      */
-    kind: 'upsert' | 'apply' | 'write' | 'update' | 'delete' | 'alter' | 'restore' | 'optimize' | 'vacuum' | 'audit' | 'changelog' | 'diff' | 'pipeline' | 'mirror';
+    kind: 'upsert' | 'apply' | 'write' | 'update' | 'delete' | 'alter' | 'restore' | 'optimize' | 'vacuum' | 'audit' | 'changelog' | 'diff' | 'pipeline' | 'mirror' | 'approve' | 'reject';
     /**
      * Its table, as the request named it.
      */
@@ -1900,7 +1900,7 @@ export type ReviewReply = {
     /**
      * That job's kind.
      */
-    kind: 'upsert' | 'apply' | 'write' | 'update' | 'delete' | 'alter' | 'restore' | 'optimize' | 'vacuum' | 'audit' | 'changelog' | 'diff' | 'pipeline' | 'mirror';
+    kind: 'upsert' | 'apply' | 'write' | 'update' | 'delete' | 'alter' | 'restore' | 'optimize' | 'vacuum' | 'audit' | 'changelog' | 'diff' | 'pipeline' | 'mirror' | 'approve' | 'reject';
     /**
      * The table that would change.
      */
@@ -2629,6 +2629,10 @@ export type PipelineSummary = {
      */
     name: string;
     /**
+     * The named key that declared it, and with whose rights it runs.
+     */
+    declared_by?: string;
+    /**
      * Its trigger starts no runs.
      */
     paused: boolean;
@@ -2910,6 +2914,10 @@ export type PipelineReply = {
      * The pipeline's name.
      */
     name: string;
+    /**
+     * The named key that declared it, and with whose rights it runs.
+     */
+    declared_by?: string;
     /**
      * Its trigger starts no runs.
      */
@@ -3282,6 +3290,10 @@ export type MirrorSummary = {
      */
     name: string;
     /**
+     * The named key that declared it, and with whose rights it runs.
+     */
+    declared_by?: string;
+    /**
      * Its trigger starts no runs.
      */
     paused: boolean;
@@ -3368,6 +3380,10 @@ export type MirrorReply = {
      * The mirror's name.
      */
     name: string;
+    /**
+     * The named key that declared it, and with whose rights it runs.
+     */
+    declared_by?: string;
     /**
      * Its trigger starts no runs.
      */
@@ -4706,7 +4722,7 @@ export type ListJobsData = {
          */
         status?: string;
         /**
-         * Any of upsert, apply, write, update, delete, alter, restore, optimize, vacuum, audit, changelog, diff, pipeline, mirror.
+         * Any of upsert, apply, write, update, delete, alter, restore, optimize, vacuum, audit, changelog, diff, pipeline, mirror, approve, reject.
          */
         kind?: string;
         /**
