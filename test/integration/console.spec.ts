@@ -179,7 +179,7 @@ describe('a diff', () => {
     await button('Download').click();
     const download = page.waitForEvent('download');
     await button('CSV').click();
-    expect(await readFile(await (await download).path(), 'utf8')).toMatch(/\n3,'=1\+1,1,/);
+    expect(await readFile(await (await download).path(), 'utf8')).toMatch(/\n3,"'=1\+1",1,/);
     await button('Copy as curl').click();
     const command = await dialog().locator('pre').innerText();
     expect(command).not.toContain('ana-key');
@@ -203,7 +203,7 @@ describe('a diff', () => {
     await upsert('large', [], { source: { rows, derive } });
     await visit('/tables/large/compare');
     await cells('c0').first().click();
-    await page.keyboard.press('Control+End');
+    await page.keyboard.press('End');
     await cells('c39').getByText('3038').waitFor();
     expect(await page.locator('.ag-cell').count()).toBeLessThan(1500);
   });
@@ -277,7 +277,7 @@ test('a stopped pipeline shows its lag and rejected rows, and is approved, pause
   await button('Pause').click();
   await button('Resume').waitFor();
   await button('Run now').click();
-  await sees('succeeded');
+  await page.locator('.heading').getByText('succeeded').waitFor();
   expect(await count()).toBe(40 + 55 + 480 + 45);
   await page.goBack();
   await button('Rewind…').click();

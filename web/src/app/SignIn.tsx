@@ -21,6 +21,8 @@ export function SignIn() {
         <h1 className="brand">
           <img src={logo} alt="" /> Sign in to Varve
         </h1>
+        {/* A password manager files the key under this name. */}
+        <input hidden readOnly autoComplete="username" value="API key" />
         <label className="field">
           API key
           <input name="key" type="password" required autoFocus autoComplete="current-password" />
