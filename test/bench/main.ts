@@ -3,6 +3,7 @@ import { startPeer } from '../support/peers/peer.js';
 import { benchBackfill } from './backfill.js';
 import { benchChangelogs } from './changelogs.js';
 import { benchConsole } from './console.js';
+import { benchDiffs } from './diffs.js';
 import { benchLongHistory } from './long-history.js';
 import { benchMirrors } from './mirrors.js';
 import { printGoals, writeToDocs } from './report.js';
@@ -18,6 +19,7 @@ const SUITES = {
   upserts: benchUpserts,
   backfill: benchBackfill,
   changelogs: benchChangelogs,
+  diffs: benchDiffs,
   text: benchTextFiles,
   small: benchSmallWork,
   history: benchLongHistory,
