@@ -1,12 +1,14 @@
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { mapConcurrently } from '../../src/common/collections.js';
 import { CURRENT } from '../support/merges.js';
 import { PipelineClient } from '../support/pipelines.js';
+import { sqlList, startDuckDb } from './duckdb-process.js';
+import { PARQUET_OPTIONS } from './floor.js';
 import { measure, median, medianMilliseconds } from './measure.js';
 import { race } from './race.js';
 import { goal, printTable } from './report.js';
 import { freeze } from './workspace.js';
-import { setTimeout as sleep } from 'node:timers/promises';
 
 const FORMATS = { Delta: 'delta', Iceberg: 'iceberg' };
 const SMALL_TABLE = 1000;
@@ -33,8 +35,9 @@ const DELTA_RS_MERGE = `
           't.value IS DISTINCT FROM s.value').when_not_matched_insert_all().execute()`;
 
 /** Every round has a new table of 1,000 rows, and every upsert changes one of them. */
-function oneRowUpserts({ workspace, peers, rules }, title) {
-  return workspace.withVarve(async (varve) => {
+async function oneRowUpserts({ workspace, peers, rules }, title) {
+  const duckdb = await startDuckDb();
+  await workspace.withVarve(async (varve) => {
     const rows = Array.from({ length: SMALL_TABLE }, (_, id) => ({ id, value: 0 }));
     const byClients = (clients) => (target, count) =>
       mapConcurrently(rows.slice(0, count), clients, ({ id }) =>
@@ -47,6 +50,15 @@ function oneRowUpserts({ workspace, peers, rules }, title) {
   for id in range(args['count']): merge(table, pa.table({'id': [id], 'value': [1]}), 't.id = s.id')`,
         { target, count },
       );
+    const byDuckDb = async (target, count) => {
+      let [file] = await workspace.dataFiles(target);
+      for (let id = 0; id < count; id++) {
+        await duckdb.run(`CREATE OR REPLACE TABLE batch AS SELECT ${id}::BIGINT AS id, 1::BIGINT AS value`);
+        await duckdb.run(`SELECT count(*) FROM '${file}' t JOIN batch s USING (id) WHERE t.value <> s.value`);
+        const rows = `FROM '${file}' ANTI JOIN batch USING (id) UNION ALL FROM batch`;
+        await duckdb.run(`COPY (${rows}) TO '${(file = join(target, `${id}.parquet`))}' ${PARQUET_OPTIONS}`);
+      }
+    };
     const grouped = { 'varve.group_commits': 'true' };
     const contenders = [
       ...Object.entries(FORMATS).flatMap(([name, format]) => [
@@ -65,6 +77,7 @@ function oneRowUpserts({ workspace, peers, rules }, title) {
           run: byClients(CLIENTS),
         },
       ]),
+      { name: 'Bare DuckDB', pid: duckdb.pid, create: {}, count: 60, run: byDuckDb },
       ...(peers ? [{ name: 'delta-rs', pid: peers.python.pid, create: {}, count: 60, run: byDeltaRs }] : []),
     ].filter(({ name }) => rules.only.test(name));
 
@@ -75,6 +88,7 @@ function oneRowUpserts({ workspace, peers, rules }, title) {
         await varve.job('write', { target, source: { rows }, create });
         const { seconds, cpuSeconds } = await measure(pid, () => run(target, count));
         if (round > 0) runs.get(name).push({ rate: count / seconds, cpuMs: (1000 * cpuSeconds) / count });
+        if (run === byDuckDb) continue;
         const changed = await varve.rows(target, { where: 'value = 1' });
         if (changed.length !== count)
           throw new Error(`${name} changed ${changed.length} rows, not ${count}.`);
@@ -95,6 +109,7 @@ function oneRowUpserts({ workspace, peers, rules }, title) {
       { least: 4 },
     );
   });
+  await duckdb.stop();
 }
 
 function partitionedTable(workspace, format, partitions, rowsEach) {
@@ -113,6 +128,17 @@ async function manyPartitions({ workspace, peers, rules }, title) {
   const tables = {};
   for (const [name, format] of Object.entries(FORMATS))
     tables[name] = await freeze(await partitionedTable(workspace, format, PARTITIONS, 100));
+  const [duckdb, bare] = [await startDuckDb(), await freeze(join(workspace.folder, 'bare_partitions'))];
+  const stored = `read_parquet(${sqlList(await workspace.dataFiles(tables.Delta.location))}, hive_partitioning = true)`;
+  const byDuckDb = {
+    name: 'Bare DuckDB',
+    pid: duckdb.pid,
+    output: bare,
+    run: () =>
+      duckdb.run(`COPY (FROM ${stored} ANTI JOIN '${batch}' USING (id, part) UNION ALL BY NAME FROM '${batch}')
+        TO '${bare.location}' ${PARQUET_OPTIONS.replace(')', ', PARTITION_BY (part), APPEND)')}`),
+    checksum: () => workspace.checksum(`'${bare.location}/*/*.parquet'`, ['id', 'part', 'value']),
+  };
   await workspace.withVarve(async (varve) => {
     const on = (output, name, pid, run) => ({
       name,
@@ -137,12 +163,14 @@ async function manyPartitions({ workspace, peers, rules }, title) {
             varve.job('upsert', { target: table.location, ...options }),
           ),
         ),
+        byDuckDb,
         ...(peers ? [on(tables.Delta, 'delta-rs', peers.python.pid, byDeltaRs)] : []),
       ],
       rules,
     );
     goal(title, seconds['delta-rs'] / seconds['Varve, Delta'], '× delta-rs', { least: 1 });
   });
+  await duckdb.stop();
 }
 
 async function manyFiles({ workspace }, title) {

@@ -1,5 +1,5 @@
-import { createWriteStream, existsSync } from 'node:fs';
-import { mkdir, mkdtemp, readdir, readFile, realpath, rm, stat, writeFile } from 'node:fs/promises';
+import { createWriteStream, existsSync, statSync } from 'node:fs';
+import { mkdir, mkdtemp, readdir, readFile, realpath, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
@@ -15,7 +15,8 @@ import { startDuckDb } from './duckdb-process.js';
 export async function sizesUnder(folder: string): Promise<Map<string, number>> {
   const entries = await readdir(folder, { recursive: true, withFileTypes: true });
   const paths = entries.filter((entry) => entry.isFile()).map((entry) => join(entry.parentPath, entry.name));
-  return new Map(await Promise.all(paths.map(async (path) => [path, (await stat(path)).size] as const)));
+  // Upkeep may remove a file meanwhile.
+  return new Map(paths.map((path) => [path, statSync(path, { throwIfNoEntry: false })?.size ?? 0]));
 }
 
 /** Lets every contender start from the same files: whatever is added after now can be weighed and taken away. */
@@ -54,6 +55,8 @@ export async function openWorkspace(kept?: string) {
   async function checksum(from: string, columns: readonly string[]): Promise<string> {
     return String(await duckdb.run(`SELECT count(*), sum(hash(${columns.join(', ')})) FROM ${from}`));
   }
+
+  const history = async (location: string) => (await reader.ctx.tables.open(location)).history();
 
   async function startVarve(env, main) {
     const service = await startProcess({
@@ -95,7 +98,10 @@ export async function openWorkspace(kept?: string) {
     /** The location of a table, which `make` fills unless an earlier race or run has. */
     async table(name: string, make): Promise<string> {
       const location = join(folder, name);
-      if (!existsSync(location)) await withVarve((varve) => make(varve, location));
+      if (existsSync(`${location}.made`)) return location;
+      await rm(location, { recursive: true, force: true });
+      await withVarve((varve) => make(varve, location));
+      await writeFile(`${location}.made`, '');
       return location;
     },
     /** Loads the base rows, one commit and one file at a time. */
@@ -106,9 +112,9 @@ export async function openWorkspace(kept?: string) {
         await varve.job(kind, { target, source: { files: part }, ...options });
       }
     },
-    async snapshotId(location: string, ordinal: number): Promise<string> {
-      return (await (await reader.ctx.tables.open(location)).history())[ordinal].id;
-    },
+    history,
+    snapshotId: async (location: string, ordinal: number): Promise<string> =>
+      (await history(location))[ordinal].id,
     async dataFiles(location: string, at?: string): Promise<string[]> {
       const table = await reader.ctx.tables.open(location);
       const snapshot = at === undefined ? table.current : await table.snapshot(await table.resolve(at));
