@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { CURRENT } from '../support/merges.js';
 import { COLUMNS, ROWS_PER_FILE, scatteredBatch } from './data.js';
 import { startDuckDb } from './duckdb-process.js';
-import { fullOuterJoin } from './floor.js';
+import { fullOuterJoin, PARQUET_OPTIONS } from './floor.js';
 import { deltaRsUpsert } from './peer-upserts.js';
 import { race } from './race.js';
 import { goal } from './report.js';
@@ -107,16 +107,20 @@ export async function benchChangelogs({ workspace, peers, files, rules, wants })
         `pq.write_table(pa.table(deltalake.DeltaTable(args['location']).load_cdf(starting_version=args['start'])), args['result'])`,
         { location, start, result },
       );
+    const duckdb = await startDuckDb();
+    const copy = `COPY (FROM '${location}/_change_data/*.parquet') TO '${result}' ${PARQUET_OPTIONS}`;
     const seconds = await workspace.withVarve((varve) =>
       race(
         feed,
         [
           contender('Varve', varve.pid, () => varve.download(location, '/stream', query, result)),
+          contender('Bare DuckDB', duckdb.pid, () => duckdb.run(copy)),
           ...(peers ? [contender('delta-rs', peers.python.pid, byDeltaRs)] : []),
         ],
         rules,
       ),
     );
+    await duckdb.stop();
     goal('Change feed', seconds['delta-rs'] / seconds.Varve, '× delta-rs', { least: 1 });
   }
 }

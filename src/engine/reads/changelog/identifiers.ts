@@ -1,7 +1,6 @@
-import { must } from '../../../common/errors.js';
-import type { Field } from '../../../common/schema.js';
+import { type Field, isPrimitive } from '../../../common/schema.js';
 import type { Session } from '../../sql/session.js';
-import { allOf, columnsOf, named } from '../../sql/columns.js';
+import { allOf, anyOf, columnsOf, named } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { comparables } from './row-sql.js';
 
@@ -18,10 +17,18 @@ export interface KeyTally {
   readonly table: string;
   /** Some key has several removals or several additions in one scope. */
   readonly hasRepeats: boolean;
+  /** No key is nested or has a null, so plain equality finds them, by which engines prune better. */
+  readonly isPlain: boolean;
 }
 
-export function sameColumns(columns: readonly string[], left: string, right: string): string {
-  return allOf(columns.map((column) => `${left}.${column} IS NOT DISTINCT FROM ${right}.${column}`));
+export function sameColumns(
+  columns: readonly string[],
+  left: string,
+  right: string,
+  isPlain = false,
+): string {
+  const operator = isPlain ? '=' : 'IS NOT DISTINCT FROM';
+  return allOf(columns.map((column) => `${left}.${column} ${operator} ${right}.${column}`));
 }
 
 /** Adds the key, and `_scope`: the part of the range within which a removal and an addition can pair. */
@@ -44,10 +51,12 @@ export async function tallyKeys(
     `SELECT ${group}, count(CASE WHEN _sign < 0 THEN 1 END) AS _removed, count(CASE WHEN _sign > 0 THEN 1 END) AS _added
      FROM ${keyed(keys, signedRows, collapse)} k GROUP BY ${group}`,
   );
-  const [repeats] = must(
-    (await session.query(`SELECT count(*) FROM ${table} WHERE _removed > 1 OR _added > 1`))[0],
+  const hasNull = anyOf(columnsOf(keys.fields, '_k').map((key) => `${key} IS NULL`));
+  const [[repeats, nulls] = []] = await session.query(
+    `SELECT count(CASE WHEN _removed > 1 OR _added > 1 THEN 1 END), count(CASE WHEN ${hasNull} THEN 1 END) FROM ${table}`,
   );
-  return { table, hasRepeats: Number(repeats) > 0 };
+  const isPlain = Number(nulls) === 0 && keys.fields.every(({ type }) => isPrimitive(type));
+  return { table, hasRepeats: Number(repeats) > 0, isPlain };
 }
 
 /** The columns that the two halves of an update pair share, and no other pair does. */

@@ -8,6 +8,10 @@ import { allOf } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { comparables } from './row-sql.js';
 
+/** A pass of this size works within the processor's caches, and so is quicker by the row than a larger one. */
+export const QUICK_PASS_ROWS = 2 ** 19;
+/** Passes are made that small only where it hardly adds reads. */
+const FEW_REREADS = 1.25;
 /** How often, on average, the passes over one commit may read each of its rows. */
 const MAX_REREADS = 3;
 const GUESSED_ROW_BYTES = 50;
@@ -63,11 +67,19 @@ function byRange(
   if (!clustering) return undefined;
   const { side, column, index } = clustering;
   const slices = [...removed, ...added];
-  let cuts = cutsOf(side, column, passRows / 2);
-  for (; cuts.length > 0; cuts = cuts.filter((_, at) => at % 2 === 1)) {
+  const choices = [
+    { cuts: cutsOf(side, column, Math.min(passRows, QUICK_PASS_ROWS) / 2), rereads: FEW_REREADS },
+  ];
+  for (
+    let cuts = cutsOf(side, column, passRows / 2);
+    cuts.length > 0;
+    cuts = cuts.filter((_, at) => at % 2 === 1)
+  )
+    choices.push({ cuts, rereads: MAX_REREADS });
+  for (const { cuts, rereads } of choices.filter(({ cuts }) => cuts.length > 0)) {
     const spans = slices.map((slice) => ({ slice, ...spanOf(slice, column, cuts) }));
     const reads = sumOf(spans, ({ slice, first, last }) => rowsIn([slice]) * (last - first + 1));
-    if (reads > MAX_REREADS * rowsIn(slices)) continue;
+    if (reads > rereads * rowsIn(slices)) continue;
     const limits = cuts.map((cut) => dialect.literal(cut, column.type));
     const ranges = [...limits, undefined].map((limit, pass) => ({
       slices: spans.filter(({ first, last }) => first <= pass && pass <= last).map(({ slice }) => slice),

@@ -5,7 +5,7 @@ import type { ChangedRows } from '../scan/changed-rows.js';
 import type { DataSlice } from '../scan/slices.js';
 import type { Scan, Session } from '../../sql/session.js';
 import { allOf, columnsOf, sameValue, unionAll } from '../../sql/columns.js';
-import { type Pass, packCommits, rowsIn, splitCommit } from './passes.js';
+import { type Pass, packCommits, QUICK_PASS_ROWS, rowsIn, splitCommit } from './passes.js';
 import { netByStep, repeatByNet } from './row-sql.js';
 
 /** -1 for the removed rows, 1 for the added ones. */
@@ -21,7 +21,6 @@ export interface Comparison {
   count(slices: readonly DataSlice[], sign: Sign): Promise<number>;
 }
 
-const MIN_PASS_ROWS = 2 ** 19;
 /** What a pass may spend on a value: many reads share the memory, and a join holds more than its values. */
 const BYTES_PER_VALUE = 64;
 
@@ -33,13 +32,14 @@ export async function diffRewrites(
 ): Promise<string[]> {
   const { session, schema } = comparison;
   const passRows =
-    rowsInPass ?? Math.max(MIN_PASS_ROWS, session.memoryBytes / BYTES_PER_VALUE / schema.length);
-  const isLarge = ({ removed, added }: ChangedRows): boolean => rowsIn(removed) + rowsIn(added) > passRows;
+    rowsInPass ?? Math.max(QUICK_PASS_ROWS, session.memoryBytes / BYTES_PER_VALUE / schema.length);
+  const groupedRows = session.distributed ? passRows : Math.min(passRows, QUICK_PASS_ROWS);
+  const isLarge = ({ removed, added }: ChangedRows): boolean => rowsIn(removed) + rowsIn(added) > groupedRows;
   const tables = await byGrouping(
     comparison,
     packCommits(
       commits.filter((commit) => !isLarge(commit)),
-      passRows,
+      groupedRows,
     ),
   );
   for (const commit of commits.filter(isLarge)) {

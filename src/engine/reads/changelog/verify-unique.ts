@@ -115,6 +115,6 @@ async function changedKeysAtEnd(
   return await session.gather(
     { store, matching, fields: keys.fields, slices: await liveSlices(session, store, matching, touched) },
     (rows) =>
-      `SELECT * FROM (SELECT ${values} FROM ${rows} r) e SEMI JOIN ${tally.table} t ON ${sameColumns(key, 'e', 't')}`,
+      `SELECT * FROM (SELECT ${values} FROM ${rows} r) e SEMI JOIN ${tally.table} t ON ${sameColumns(key, 'e', 't', tally.isPlain)}`,
   );
 }
