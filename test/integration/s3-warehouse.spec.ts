@@ -5,7 +5,7 @@ import { onEveryFormat } from '../support/subject.js';
 /** What fits in CI's time. `VARVE_S3_SUITE=all` runs every behaviour on both formats. */
 const SUBSET = {
   delta: ['scenariosBehaviour', 'upkeepBehaviour', 'sourcesBehaviour'],
-  iceberg: ['scenariosBehaviour', 'pipelinesBehaviour', 'fileFlowsBehaviour'],
+  iceberg: ['scenariosBehaviour', 'approvalsBehaviour', 'pipelinesBehaviour', 'fileFlowsBehaviour'],
 };
 const behaviours = await allBehaviours();
 
