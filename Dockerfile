@@ -26,4 +26,4 @@ USER 1000:1000
 VOLUME /data
 EXPOSE 3000
 HEALTHCHECK --start-period=60s CMD ["node", "-e", "fetch(`http://127.0.0.1:${process.env.PORT}/health/live`).then((reply) => process.exit(reply.ok ? 0 : 1))"]
-CMD ["node", "dist/main.js"]
+CMD ["node", "dist/varve.cjs"]

@@ -35,6 +35,10 @@ s3:
   region: ""
   # For a store other than AWS.
   endpoint: ""
+  # Server-side encryption to ask for: s3, kms or dsse-kms. Leave empty for the bucket's default.
+  sse:
+    type: ""
+    kmsKey: ""
   # Holds AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. Leave empty to use the service account's role.
   existingSecret: ""
 

@@ -1,4 +1,6 @@
 import { totalmem } from 'node:os';
+import { messageOf } from '../common/errors.js';
+import { parseEncryption } from '../storage/s3/encryption.js';
 import { connections } from './connections.js';
 import { Environment, type Variables } from './environment.js';
 import { namedKeys } from './named-keys.js';
@@ -46,6 +48,16 @@ function readWebhooks(env: Environment) {
   return { allowed, secret };
 }
 
+function readEncryption(env: Environment) {
+  const [type, key] = ['VARVE_S3_SSE', 'VARVE_S3_SSE_KEY'].map((name) => env.optional(name, parse.text));
+  try {
+    return parseEncryption(type, key);
+  } catch (error) {
+    env.require(false, `The encryption in VARVE_S3_SSE and VARVE_S3_SSE_KEY ${messageOf(error)}.`);
+    return undefined;
+  }
+}
+
 /** What is left out falls to the SDK's own chain. */
 function readS3(env: Environment) {
   const url = parse.urlWithScheme('http', 'https');
@@ -54,7 +66,9 @@ function readS3(env: Environment) {
   const accessKeyId = env.optional('AWS_ACCESS_KEY_ID', parse.text);
   const secretAccessKey = env.optional('AWS_SECRET_ACCESS_KEY', parse.text);
   const sessionToken = env.optional('AWS_SESSION_TOKEN', parse.text);
+  const encryption = readEncryption(env);
   return {
+    ...(encryption && { encryption }),
     ...(endpoint && { endpoint, pathStyle: true }),
     ...(region && { region }),
     ...(accessKeyId && secretAccessKey && { credentials: { accessKeyId, secretAccessKey, sessionToken } }),

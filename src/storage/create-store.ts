@@ -34,6 +34,7 @@ export function createStore({ allowed, s3 = {} }: StoreSettings): ObjectStore {
     moveIn: async (path, location, signal) => (await storeFor(location)).moveIn(path, location, signal),
     download: async (location, path, signal) => (await storeFor(location)).download(location, path, signal),
     authorize,
+    describe: async (location) => (await storeFor(location)).describe?.(location),
     async compose(location, pieces, signal) {
       for (const piece of pieces) if (piece.kind === 'stored') guard.check(piece.location);
       await (await storeFor(location)).compose(location, pieces, signal);

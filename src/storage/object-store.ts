@@ -64,6 +64,40 @@ export interface ObjectStore {
   delete(locations: readonly string[]): Promise<void>;
   /** Throws `location_not_allowed` or `forbidden` unless the location may be touched. For readers and writers that bypass the store. */
   authorize(location: string, access?: 'read' | 'write'): Promise<void>;
+  /** Throws `location_not_allowed` unless this store may touch the location. For readers that bypass it. */
+  authorize(location: string): Promise<void>;
+  /** On S3: how requests for this location are made, and with a file there, how it is encrypted. */
+  describe?(location: string): Promise<StoreDescription | undefined>;
+  /** Set where Varve's own files have a second copy, out of reach of a catalog's cleaner. */
+  readonly safeCopies?: SafeCopies;
+}
+
+export interface StoreDescription {
+  readonly endpoint: string | undefined;
+  readonly region: string;
+  /** Whose credentials are used, without any secret. */
+  readonly signedBy: string;
+  readonly askedEncryption: string | undefined;
+  /** As S3 words it, such as `aws:kms` and the key. */
+  readonly storedEncryption: string | undefined;
+}
+
+export interface SafeCopies {
+  /** Copies files that were stored without a copy. The last one must be the one that names the others. */
+  adopt(locations: readonly string[]): Promise<void>;
+  /** Puts back a file that a cleaner took, for a reader that bypasses the store. */
+  restore(location: string): Promise<void>;
+}
+
+/** The store does not offer the operation at all, as a table bucket offers no listing. */
+export class OperationRefused extends VarveError {
+  constructor(operation: string, location: string, cause: unknown) {
+    super(
+      'unsupported_feature',
+      `The store offers no ${operation} at ${location}. A table in a table bucket can be reached only by its name in a catalog, and written only on DuckDB.`,
+      { cause, context: { feature: operation } },
+    );
+  }
 }
 
 /** A table's metadata naming a file that is gone means that part of its history was vacuumed. */

@@ -135,7 +135,7 @@ describe('replicated mode', () => {
   it('passes every setting on, secrets by reference', async () => {
     const release = await render(everything);
     expect(envOf(release, 'worker')).toEqual({
-      AWS_ENDPOINT_URL: 'https://s3.example.com',
+      AWS_ENDPOINT_URL_S3: 'https://s3.example.com',
       AWS_REGION: 'eu-west-1',
       PORT: '3000',
       VARVE_ALLOWED_LOCATIONS: 's3://raw/,s3://gold/',

@@ -14,7 +14,9 @@
   "VARVE_WEBHOOK_ALLOWED" (join "," $values.webhooks.allowed)
   "VARVE_SPARK_URL" $values.spark.url
   "AWS_REGION" $values.s3.region
-  "AWS_ENDPOINT_URL" $values.s3.endpoint
+  "AWS_ENDPOINT_URL_S3" $values.s3.endpoint
+  "VARVE_S3_SSE" $values.s3.sse.type
+  "VARVE_S3_SSE_KEY" $values.s3.sse.kmsKey
 }}
 {{- with $values.catalogs.definitions }}
 {{- $_ := set $plain "VARVE_CATALOGS" (toJson .) }}

@@ -1,8 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
+import { PutObjectCommand } from '@aws-sdk/client-s3';
 import { hasCode, VarveError } from '../../common/errors.js';
 import { joinLocation, parentOf } from '../location.js';
 import type { ObjectStore } from '../object-store.js';
+import { type Buckets, withChecksum } from './bucket.js';
+import { newObjectEncryption } from './encryption.js';
 import { addressOf, s3Request, s3Traffic, statusOf } from './s3-requests.js';
 
 /** Commits by `If-None-Match`, and only to buckets that have shown that they honour it. */
@@ -10,7 +12,7 @@ export class ConditionalWriter {
   private readonly probes = new Map<string, Promise<void>>();
 
   constructor(
-    private readonly client: () => S3Client,
+    private readonly buckets: Buckets,
     private readonly store: Pick<ObjectStore, 'read' | 'delete'>,
   ) {}
 
@@ -21,11 +23,15 @@ export class ConditionalWriter {
 
   private async putIfAbsent(location: string, body: Uint8Array): Promise<boolean> {
     let mayHaveLanded = false;
+    const request = {
+      ...addressOf(location),
+      ...withChecksum(location, body),
+      ...newObjectEncryption(this.buckets.encryptionAt(location)),
+      IfNoneMatch: '*',
+    };
     const attempt = async (): Promise<boolean> => {
       try {
-        await this.client().send(
-          new PutObjectCommand({ ...addressOf(location), Body: body, IfNoneMatch: '*' }),
-        );
+        await this.buckets.send(location, (client) => client.send(new PutObjectCommand(request)));
         s3Traffic.bytesWritten += body.length;
         return true;
       } catch (error) {

@@ -10,6 +10,8 @@ import {
 import { mapConcurrently } from '../../common/collections.js';
 import { splitRange, totalBytes } from '../byte-ranges.js';
 import type { ByteRange, Piece } from '../object-store.js';
+import { type Buckets, withChecksum } from './bucket.js';
+import { copySourceKey, customerKey, newObjectEncryption } from './encryption.js';
 import { addressOf, s3Request, s3Traffic, statusOf } from './s3-requests.js';
 
 /** Bytes to send, or a range of another object for the store to copy. All but the last need 5 MiB. */
@@ -61,48 +63,58 @@ export function copySourceOf(location: string): string {
 
 /** Each part is retried by itself, so a fault late in a large file does not start it over. */
 export async function uploadInParts(
-  client: S3Client,
+  buckets: Buckets,
   { location, size }: { readonly location: string; readonly size: number },
   parts: readonly Part[],
   signal?: AbortSignal,
 ): Promise<void> {
   const address = addressOf(location);
-  const put = <T>(attempt: () => Promise<T>): Promise<T> => s3Request('put', location, attempt, signal);
-  const { UploadId } = await put(() => client.send(new CreateMultipartUploadCommand(address)));
-  const upload = { ...address, UploadId };
+  const encryption = buckets.encryptionAt(location);
+  const put = <T>(attempt: (client: S3Client) => Promise<T>): Promise<T> =>
+    s3Request('put', location, () => buckets.send(location, attempt), signal);
+  const { UploadId } = await put((client) =>
+    client.send(new CreateMultipartUploadCommand({ ...address, ...newObjectEncryption(encryption) })),
+  );
+  const upload = { ...address, ...customerKey(encryption), UploadId };
 
   const send = async (part: Part, PartNumber: number): Promise<string | undefined> => {
     if (part.kind === 'copy') {
       const from = {
+        ...copySourceKey(encryption),
         CopySource: copySourceOf(part.source),
         CopySourceRange: `bytes=${part.range.start}-${part.range.end - 1}`,
       };
-      return (await put(() => client.send(new UploadPartCopyCommand({ ...upload, ...from, PartNumber }))))
-        .CopyPartResult?.ETag;
+      return (
+        await put((client) => client.send(new UploadPartCopyCommand({ ...upload, ...from, PartNumber })))
+      ).CopyPartResult?.ETag;
     }
-    const Body = await part.load();
-    const { ETag } = await put(() =>
-      client.send(new UploadPartCommand({ ...upload, PartNumber, Body }), { abortSignal: signal }),
+    const content = withChecksum(location, await part.load());
+    const { ETag } = await put((client) =>
+      client.send(new UploadPartCommand({ ...upload, ...content, PartNumber }), { abortSignal: signal }),
     );
-    s3Traffic.bytesWritten += Body.length;
+    s3Traffic.bytesWritten += content.Body.length;
     return ETag;
   };
 
   try {
     const tags = await mapConcurrently(parts, PARALLEL_PARTS, (part, index) => send(part, index + 1));
     const MultipartUpload = { Parts: tags.map((ETag, index) => ({ ETag, PartNumber: index + 1 })) };
-    await put(async () => {
+    await put(async (client) => {
       try {
         await client.send(new CompleteMultipartUploadCommand({ ...upload, MultipartUpload }));
       } catch (error) {
         // An upload that is gone may have been completed by an attempt whose reply was lost.
         if (statusOf(error) !== 404) throw error;
-        const stored = await client.send(new HeadObjectCommand(address)).catch(() => undefined);
+        const stored = await client
+          .send(new HeadObjectCommand({ ...address, ...customerKey(encryption) }))
+          .catch(() => undefined);
         if (stored?.ContentLength !== size) throw error;
       }
     });
   } catch (error) {
-    await client.send(new AbortMultipartUploadCommand(upload)).catch(() => undefined);
+    await buckets
+      .send(location, (client) => client.send(new AbortMultipartUploadCommand(upload)))
+      .catch(() => undefined);
     throw error;
   }
 }

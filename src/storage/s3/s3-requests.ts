@@ -1,7 +1,7 @@
 import { backOff } from '../../common/back-off.js';
 import { messageOf, VarveError } from '../../common/errors.js';
 import { diskError } from '../disk-errors.js';
-import { MissingObject } from '../object-store.js';
+import { MissingObject, OperationRefused } from '../object-store.js';
 
 export type S3Operation = 'get' | 'head' | 'list' | 'put' | 'delete';
 
@@ -47,7 +47,7 @@ export async function s3Request<T>(
     } catch (error) {
       signal?.throwIfAborted();
       if (isLocalFault(error)) throw diskError(error, 'the state folder');
-      if (tries === ATTEMPTS || !mayPass(error)) throw problemOf(error, location);
+      if (tries === ATTEMPTS || !mayPass(error)) throw problemOf(error, operation, location);
       s3Traffic.retries++;
       await backOff(tries, { firstMs: FIRST_PAUSE_MS });
     }
@@ -58,7 +58,7 @@ function isLocalFault(error: unknown): boolean {
   return ['ENOSPC', 'EDQUOT', 'EIO'].includes(String((error as { code?: unknown } | undefined)?.code));
 }
 
-function problemOf(cause: unknown, location: string): VarveError {
+function problemOf(cause: unknown, operation: S3Operation, location: string): VarveError {
   if (cause instanceof VarveError) return cause;
   const status = statusOf(cause);
   const name = nameOf(cause);
@@ -71,13 +71,18 @@ function problemOf(cause: unknown, location: string): VarveError {
     );
   }
   if (status === 404 && name !== 'NoSuchUpload') return new MissingObject(location);
+  if (status === 405 || status === 501) return new OperationRefused(operation, location, cause);
   if (name === 'CredentialsProviderError') {
     const message = `No AWS credentials were found for ${location}. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or give Varve a role.`;
     return new VarveError('storage_unavailable', message, lasting);
   }
   if (status === 401 || status === 403) {
-    const message = `S3 denies access to ${location} (${name}). Check Varve's credentials and the bucket's policy.`;
+    const message = `S3 denies access to ${location} (${name}). Check Varve's credentials and the bucket's policy${operation === 'put' ? ', which may demand an encryption setting' : ''}.`;
     return new VarveError('forbidden', message, lasting);
+  }
+  if (name.startsWith('KMS.') || (status === 400 && /encryption|\bSSE|\bKMS/i.test(messageOf(cause)))) {
+    const message = `S3 refuses the encryption settings at ${location}: ${messageOf(cause)} Check VARVE_S3_SSE and VARVE_S3_SSE_KEY, or the catalog's s3.sse.*.`;
+    return new VarveError('storage_unavailable', message, lasting);
   }
   if (/KeyTooLong|InvalidObjectName|InvalidResourceName/.test(name)) {
     return new VarveError(

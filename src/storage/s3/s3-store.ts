@@ -7,6 +7,8 @@ import {
   DeleteObjectCommand,
   GetObjectCommand,
   HeadObjectCommand,
+  type HeadObjectCommandOutput,
+  type HeadObjectRequest,
   ListObjectsV2Command,
   type ListObjectsV2CommandOutput,
   PutObjectCommand,
@@ -25,31 +27,33 @@ import {
   type ObjectInfo,
   type ObjectStore,
   type Piece,
+  type StoreDescription,
 } from '../object-store.js';
 import { bytesPiece, changedWhileRead } from '../pieces.js';
+import { Buckets, isDirectoryBucket, withChecksum } from './bucket.js';
 import { ConditionalWriter } from './conditional-put.js';
+import { copySourceKey, customerKey, newObjectEncryption } from './encryption.js';
 import { COPY_PART_BYTES, copySourceOf, planParts, uploadInParts } from './multipart-upload.js';
-import { createS3Client, type S3Settings } from './s3-client.js';
-import { addressOf, s3Request, s3Traffic, statusOf } from './s3-requests.js';
+import { endpointOf, type S3Settings } from './s3-client.js';
+import { addressOf, type S3Operation, s3Request, s3Traffic, statusOf } from './s3-requests.js';
 
 const PARALLEL_DELETES = 32;
 
 export class S3Store implements ObjectStore {
-  private connected: S3Client | undefined;
-  private readonly conditional = new ConditionalWriter(() => this.client, this);
+  private readonly buckets: Buckets;
+  private readonly conditional: ConditionalWriter;
 
-  constructor(private readonly settings: S3Settings) {}
-
-  private get client(): S3Client {
-    return (this.connected ??= createS3Client(this.settings));
+  constructor(private readonly settings: S3Settings) {
+    this.buckets = new Buckets(settings);
+    this.conditional = new ConditionalWriter(this.buckets, this);
   }
 
   async read(location: string, range?: ByteRange): Promise<Buffer> {
     if (range && range.end <= range.start) return Buffer.alloc(0);
-    const request = { ...addressOf(location), Range: range && `bytes=${range.start}-${range.end - 1}` };
-    return s3Request('get', location, async () => {
+    const request = { ...this.contentAt(location), Range: range && `bytes=${range.start}-${range.end - 1}` };
+    return this.request('get', location, async (client) => {
       try {
-        const reply = await this.client.send(new GetObjectCommand(request));
+        const reply = await client.send(new GetObjectCommand(request));
         const parts: Buffer[] = [];
         for await (const part of reply.Body as Readable) parts.push(part as Buffer);
         const content = Buffer.concat(parts);
@@ -64,15 +68,8 @@ export class S3Store implements ObjectStore {
   }
 
   async stat(location: string): Promise<ObjectInfo | undefined> {
-    const address = addressOf(location);
-    if (address.Key === '') return undefined;
-    try {
-      const head = await s3Request('head', location, () => this.client.send(new HeadObjectCommand(address)));
-      return describe(location, { ...head, Size: head.ContentLength });
-    } catch (error) {
-      if (error instanceof MissingObject) return undefined;
-      throw error;
-    }
+    const head = await this.head(location);
+    return head && describe(location, { ...head, Size: head.ContentLength });
   }
 
   async list(folder: string, options: ListOptions = {}): Promise<ObjectInfo[]> {
@@ -82,6 +79,7 @@ export class S3Store implements ObjectStore {
       .flatMap((page) => page.Contents ?? [])
       .filter(({ Key }) => !Key?.endsWith('/'))
       .map((object) => describe(`s3://${Bucket}/${object.Key}`, object))
+      .filter(({ location }) => compareScalars(location, options.startAfter ?? '') > 0)
       .sort((left, right) => compareScalars(left.location, right.location));
   }
 
@@ -114,7 +112,7 @@ export class S3Store implements ObjectStore {
     const [first] = parts;
     if (parts.length > 1 || first?.kind === 'copy') {
       const size = totalBytes(pieces.map(({ range }) => range));
-      await uploadInParts(this.client, { location, size }, parts, signal);
+      await uploadInParts(this.buckets, { location, size }, parts, signal);
     } else await this.put(location, (await first?.load()) ?? Buffer.alloc(0), signal);
   }
 
@@ -122,8 +120,14 @@ export class S3Store implements ObjectStore {
     const end = tail?.start ?? (await this.stat(from))?.size;
     if (end === undefined) throw new MissingObject(from);
     if (!tail && end <= COPY_PART_BYTES) {
-      const request = { ...addressOf(to), CopySource: copySourceOf(from) };
-      await s3Request('put', to, () => this.client.send(new CopyObjectCommand(request)));
+      const encryption = this.buckets.encryptionAt(to);
+      const request = {
+        ...addressOf(to),
+        ...newObjectEncryption(encryption),
+        ...copySourceKey(encryption),
+        CopySource: copySourceOf(from),
+      };
+      await this.request('put', to, (client) => client.send(new CopyObjectCommand(request)));
     } else {
       const kept: Piece = { kind: 'stored', location: from, range: { start: 0, end } };
       await this.compose(to, tail ? [kept, bytesPiece(tail.content)] : [kept]);
@@ -132,15 +136,15 @@ export class S3Store implements ObjectStore {
   }
 
   download(location: string, localPath: string, signal?: AbortSignal): Promise<void> {
-    const attempt = async (): Promise<void> => {
-      const reply = await this.client.send(new GetObjectCommand(addressOf(location)), {
+    const attempt = async (client: S3Client): Promise<void> => {
+      const reply = await client.send(new GetObjectCommand(this.contentAt(location)), {
         abortSignal: signal,
       });
       const file = createWriteStream(localPath);
       await pipeline(reply.Body as Readable, file, { signal });
       received(file.bytesWritten, reply.ContentLength);
     };
-    return s3Request('get', location, attempt, signal);
+    return this.request('get', location, attempt, signal);
   }
 
   /** One request a file: the batch call needs a checksum that S3-compatible stores disagree on. */
@@ -149,7 +153,7 @@ export class S3Store implements ObjectStore {
       const address = addressOf(location);
       if (address.Key === '') return;
       try {
-        await s3Request('delete', location, () => this.client.send(new DeleteObjectCommand(address)));
+        await this.request('delete', location, (client) => client.send(new DeleteObjectCommand(address)));
       } catch (error) {
         if (!(error instanceof MissingObject)) throw error;
       }
@@ -158,6 +162,45 @@ export class S3Store implements ObjectStore {
 
   authorize(): Promise<void> {
     return Promise.resolve();
+  }
+
+  async describe(location: string): Promise<StoreDescription> {
+    const { settings, buckets } = this;
+    const keys = await this.request('head', location, (client) => client.config.credentials());
+    const head = await this.head(location).catch(() => undefined);
+    const kind = keys.sessionToken ? 'temporary key' : 'key';
+    const stored = [head?.ServerSideEncryption, head?.SSEKMSKeyId, head?.SSECustomerAlgorithm && 'SSE-C'];
+    return {
+      endpoint: endpointOf(settings),
+      region: await buckets.regionOf(location),
+      signedBy: settings.sign ? "the catalog's signer" : `the ${kind} …${keys.accessKeyId.slice(-4)}`,
+      askedEncryption: buckets.encryptionAt(location)?.type,
+      storedEncryption: stored.filter(Boolean).join(' ') || undefined,
+    };
+  }
+
+  private request<T>(
+    operation: S3Operation,
+    location: string,
+    attempt: (client: S3Client) => Promise<T>,
+    signal?: AbortSignal,
+  ): Promise<T> {
+    return s3Request(operation, location, () => this.buckets.send(location, attempt), signal);
+  }
+
+  private contentAt(location: string): HeadObjectRequest {
+    return { ...addressOf(location), ...customerKey(this.buckets.encryptionAt(location)) };
+  }
+
+  private async head(location: string): Promise<HeadObjectCommandOutput | undefined> {
+    const request = this.contentAt(location);
+    if (request.Key === '') return undefined;
+    try {
+      return await this.request('head', location, (client) => client.send(new HeadObjectCommand(request)));
+    } catch (error) {
+      if (error instanceof MissingObject) return undefined;
+      throw error;
+    }
   }
 
   private async load(piece: Piece): Promise<Uint8Array> {
@@ -172,9 +215,13 @@ export class S3Store implements ObjectStore {
   }
 
   private async put(location: string, body: Uint8Array, signal?: AbortSignal): Promise<void> {
-    const request = { ...addressOf(location), Body: body };
-    const attempt = () => this.client.send(new PutObjectCommand(request), { abortSignal: signal });
-    await s3Request('put', location, attempt, signal);
+    const request = {
+      ...addressOf(location),
+      ...withChecksum(location, body),
+      ...newObjectEncryption(this.buckets.encryptionAt(location)),
+    };
+    const attempt = (client: S3Client) => client.send(new PutObjectCommand(request), { abortSignal: signal });
+    await this.request('put', location, attempt, signal);
     s3Traffic.bytesWritten += body.length;
   }
 
@@ -184,12 +231,15 @@ export class S3Store implements ObjectStore {
       Bucket,
       Prefix: Key === '' ? '' : `${Key}/`,
       Delimiter: options.recursive ? undefined : '/',
-      StartAfter: options.startAfter && addressOf(options.startAfter).Key,
+      // A directory bucket lists in no order, so it cannot start in the middle.
+      StartAfter: isDirectoryBucket(folder)
+        ? undefined
+        : options.startAfter && addressOf(options.startAfter).Key,
     };
     const pages: ListObjectsV2CommandOutput[] = [];
     do {
       const next = { ...request, ContinuationToken: pages.at(-1)?.NextContinuationToken };
-      pages.push(await s3Request('list', folder, () => this.client.send(new ListObjectsV2Command(next))));
+      pages.push(await this.request('list', folder, (client) => client.send(new ListObjectsV2Command(next))));
     } while (pages.at(-1)?.NextContinuationToken);
     return pages;
   }
