@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { DeltaFormat } from '../formats/delta/delta-format.js';
 import { IcebergFormat } from '../formats/iceberg/iceberg-format.js';
-import { RestCatalog } from '../formats/iceberg/rest/rest-catalog.js';
+import { openCatalog } from '../formats/catalogs/open-catalog.js';
 import { TableDirectory } from '../formats/table-directory.js';
 import { createStore, type S3Settings } from '../storage/create-store.js';
 import { isRemote } from '../storage/location.js';
@@ -46,7 +46,7 @@ export async function createEngineContext(settings: EngineSettings): Promise<Eng
     catalogs: new Map(
       Object.entries(settings.catalogs).map(([name, properties]) => [
         name,
-        new RestCatalog(name, properties, { parquet, s3: settings.s3 }),
+        openCatalog(name, properties, { parquet, warehouse, s3: settings.s3 }),
       ]),
     ),
   });

@@ -2,7 +2,7 @@ import type { Field } from '../common/schema.js';
 import type { Scalar } from '../common/values.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import type { ParquetFile } from './data-file.js';
-import type { ColumnMatching, Table } from './table.js';
+import type { ColumnMatching, FormatName, Table } from './table.js';
 import type { TableDefinition, Transaction } from './transaction.js';
 
 /** Structs are objects, arrays are arrays, and maps are arrays of `{key, value}`. */
@@ -32,9 +32,20 @@ export interface TableFormat {
   create(location: string, definition: TableDefinition): Promise<Transaction>;
 }
 
-/** Tables that live by their name in an Iceberg REST catalog. */
+export interface TableName {
+  /** Its levels, joined by dots. */
+  readonly namespace: string;
+  readonly name: string;
+}
+
+/** Tables that live by their name in a catalog. */
 export interface Catalog {
   open(namespace: string, name: string): Promise<Table | undefined>;
-  create(namespace: string, name: string, definition: TableDefinition): Promise<Transaction>;
-  list(): Promise<{ readonly namespace: string; readonly name: string }[]>;
+  create(
+    namespace: string,
+    name: string,
+    definition: TableDefinition,
+    format?: FormatName,
+  ): Promise<Transaction>;
+  list(): Promise<TableName[]>;
 }

@@ -30,13 +30,14 @@ export interface TableDirectoryOptions {
 // No leading underscore: the warehouse keeps Varve's own files under `_varve`.
 const NAME_PART = /^[\p{L}\p{N}][\p{L}\p{N}_-]{0,127}$/u;
 const MAX_NAME_PARTS = 3;
+const MAX_CATALOG_NAME_PARTS = 18;
 
-export function tableNameParts(name: string): string[] {
+export function tableNameParts(name: string, maxParts = MAX_NAME_PARTS): string[] {
   const parts = name.split('.');
-  if (parts.length <= MAX_NAME_PARTS && parts.every((part) => NAME_PART.test(part))) return parts;
+  if (parts.length <= maxParts && parts.every((part) => NAME_PART.test(part))) return parts;
   throw new VarveError(
     'invalid_request',
-    `${JSON.stringify(name)} is neither a location nor a table name. A name has one to three dotted parts ` +
+    `${JSON.stringify(name)} is neither a location nor a table name. A name has one to three dotted parts (more in a catalog) ` +
       'of up to 128 letters, digits, "_" and "-", each starting with a letter or digit.',
   );
 }
@@ -64,21 +65,23 @@ export class TableDirectory {
 
   private async locate(reference: string): Promise<TableHandle> {
     if (looksLikeLocation(reference)) return this.atLocation(reference, canonicalLocation(reference));
-    const parts = tableNameParts(reference);
     const { catalogs, registeredLocation, warehouse } = this.options;
+    const catalog = catalogs.get(reference.replace(/\..*/s, ''));
+    // A catalog's namespaces may be nested.
+    const parts = tableNameParts(reference, catalog ? MAX_CATALOG_NAME_PARTS : MAX_NAME_PARTS);
     const registered = await registeredLocation(reference);
     if (registered !== undefined) return this.atLocation(reference, canonicalLocation(registered));
 
-    const [first = '', namespace, name] = parts;
-    const catalog = catalogs.get(first);
-    if (catalog && namespace !== undefined) {
-      if (name !== undefined) return inCatalog(reference, catalog, namespace, name);
+    const [first = '', ...namespace] = parts;
+    const name = namespace.pop();
+    if (catalog && name !== undefined) {
+      if (namespace.length > 0) return inCatalog(reference, catalog, namespace.join('.'), name);
       throw new VarveError(
         'invalid_request',
         `A table in the catalog "${first}" is named ${first}.schema.table.`,
       );
     }
-    if (name !== undefined && catalogs.size > 0) throw this.unknownCatalog(first);
+    if (namespace.length > 0 && catalogs.size > 0) throw this.unknownCatalog(first);
     return this.atLocation(reference, joinLocation(warehouse, ...parts));
   }
 
@@ -160,14 +163,6 @@ function inCatalog(reference: string, catalog: Catalog, namespace: string, name:
     reference,
     key: reference,
     find: () => catalog.open(namespace, name),
-    create: async (definition, format = 'iceberg') => {
-      if (format !== 'iceberg') {
-        throw new VarveError(
-          'invalid_request',
-          'An Iceberg REST catalog holds only Iceberg tables. Leave out "format".',
-        );
-      }
-      return catalog.create(namespace, name, definition);
-    },
+    create: (definition, format) => catalog.create(namespace, name, definition, format),
   };
 }

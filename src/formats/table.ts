@@ -46,6 +46,14 @@ export interface Retention {
   wasCommitted(location: string): boolean;
 }
 
+/** What the service that holds a table does with it, or keeps from its clients. */
+export interface Stewardship {
+  /** The name of what expires the table's snapshots and deletes its files, where no client may. */
+  readonly upkeep?: string;
+  /** Why earlier snapshots can't be seen though they have not expired, and the way out. */
+  readonly hiddenHistory?: string;
+}
+
 /** A table as it was when it was opened. It never changes: open it again to see later commits. */
 export interface Table {
   readonly format: FormatName;
@@ -56,6 +64,7 @@ export interface Table {
   readonly current: Snapshot;
   /** How long the table's own properties ask for replaced snapshots to be kept. */
   readonly ownRetention: Micros | undefined;
+  readonly stewardship?: Stewardship;
 
   /** A snapshot id, an ISO 8601 time, a tag or a branch. Throws `snapshot_not_found` or `history_unavailable`. */
   resolve(reference: string): Promise<SnapshotInfo>;
@@ -79,6 +88,7 @@ export interface Table {
   isAncestor(ancestor: SnapshotKey, descendant: SnapshotInfo): Promise<boolean | undefined>;
   /** The number last committed under this name through `TableChange.markers`. */
   marker(name: string): Promise<bigint | undefined>;
+  markerNames(): string[];
 
   /** Starts a commit on `current`. Throws `unsupported_feature` for a table that Varve may not write. */
   begin(edit?: MetadataEdit): Promise<Transaction>;

@@ -117,6 +117,11 @@ export interface Transaction {
   readonly rules: WriteRules;
   /** Set when the commit must replace every file. `readAs` finds the new schema's fields in the old files. */
   readonly rewrite?: { readonly readAs: readonly Field[] };
+  /**
+   * Set where a catalog can't make a table together with its first commit. The transaction then serves only to plan:
+   * this makes the table empty, and the write is planned again on that. False if another writer has just made it.
+   */
+  readonly createFirst?: () => Promise<boolean>;
   /** The folder for new files of this partition. */
   folderFor(kind: 'data' | 'change', partition: readonly Scalar[]): string;
   /**

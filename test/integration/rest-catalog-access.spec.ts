@@ -2,7 +2,8 @@ import { createHash, createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { parseJson } from '../../src/common/json.js';
-import { RestCatalog } from '../../src/formats/iceberg/rest/rest-catalog.js';
+import { openCatalog } from '../../src/formats/catalogs/open-catalog.js';
+import { RestCatalog } from '../../src/formats/catalogs/rest/rest-catalog.js';
 import { type ProxiedRequest, type ProxyHandler, startCatalogProxy } from '../support/catalog-proxy.js';
 import { change, committed, ID_AND_GROUP, useIcebergBench } from '../support/iceberg-tables.js';
 import { type Minio, startMinio } from '../support/servers/minio.js';
@@ -25,11 +26,13 @@ const storageKeys = () => ({
   's3.secret-access-key': minio.secretAccessKey,
 });
 
+const options = () => ({ parquet: bench().parquet, warehouse: `s3://${minio.bucket}/warehouse` });
+
 async function behind(handle: ProxyHandler, properties = {}) {
   const proxy = await startCatalogProxy(server.uri, handle);
   proxies.push(proxy);
   const all = { uri: proxy.uri, 's3.endpoint': minio.endpoint, ...storageKeys(), ...properties };
-  return { catalog: new RestCatalog('lake', all, { parquet: bench().parquet }), requests: proxy.requests };
+  return { catalog: new RestCatalog('lake', all, options()), requests: proxy.requests };
 }
 
 async function createTable(catalog: RestCatalog, name: string): Promise<void> {
@@ -46,10 +49,12 @@ describe('settings', () => {
     [{ type: 'hive' }, /"rest"/],
     [{ 'rest.sigv4-enabled': 'true' }, /rest.signing-region/],
     [{ token: 'hunter2\n' }, /"token"/],
+    [{ 's3.sse.type': 'custom', 's3.sse.key': 'hunter2' }, /256 bits/],
+    [{ 's3.sse.type': 'aes' }, /dsse-kms/],
+    [{ 'varve.state-location': 'state' }, /varve.state-location/],
     [{ 'ssl.cabundle': '/ca.pem' }, /ssl.cabundle/],
   ])('%j are refused at once', (properties, message) => {
-    const make = () =>
-      new RestCatalog('lake', { uri: server.uri, ...properties }, { parquet: bench().parquet });
+    const make = () => openCatalog('lake', { uri: server.uri, ...properties }, options());
     expect(make).toThrow(message);
     expect(make).not.toThrow(/hunter2/);
   });

@@ -16,7 +16,7 @@ export interface ProxiedRequest {
 /** A body that is no string is sent as JSON. `hang up` closes the connection without a reply. */
 export type ProxyAnswer = { status: number; body?: unknown; headers?: Record<string, string> } | 'hang up';
 
-export type Forward = (path?: string) => Promise<{ status: number; body: string }>;
+export type Forward = (path?: string, body?: string) => Promise<{ status: number; body: string }>;
 export type ProxyHandler = (request: ProxiedRequest, forward: Forward) => ProxyAnswer | Promise<ProxyAnswer>;
 
 /** Stands in front of a real REST catalog, to add what that lacks: auth, prefixes, paging, faults. */
@@ -31,10 +31,10 @@ export async function startCatalogProxy(upstream: string, handle: ProxyHandler) 
       body: await text(incoming),
     };
     requests.push(request);
-    const answer = await handle(request, async (path = request.url.pathname) => {
+    const answer = await handle(request, async (path = request.url.pathname, body = request.body) => {
       const options = {
         method,
-        body: request.body || undefined,
+        body: body || undefined,
         headers: { 'content-type': 'application/json' },
       };
       const reply = await fetch(upstream + path, options);

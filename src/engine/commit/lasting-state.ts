@@ -90,6 +90,10 @@ export async function readState(table: Table | undefined, key: string): Promise<
         'the state disagree. Restore it forward again, or reset the pipeline (for a job, send "reset_state": true).',
     );
   }
+  const files = (manifest.content?.files ?? []).map((name) =>
+    joinLocation(stateKeyFolder(table.location, key), name),
+  );
+  await table.store.safeCopies?.adopt([...files, manifestLocation(table.location, key, token)]);
   return manifest.content ?? undefined;
 }
 
@@ -120,7 +124,12 @@ export async function stageState(
 }
 
 export async function stateKeys(table: Table): Promise<string[]> {
-  return (await table.store.listFolders(stateFolder(table.location))).map(baseName);
+  const prefix = markerName('');
+  const committed = table
+    .markerNames()
+    .flatMap((name) => (name.startsWith(prefix) ? name.slice(prefix.length) : []));
+  const stored = (await table.store.listFolders(stateFolder(table.location))).map(baseName);
+  return [...new Set([...committed.filter((key) => /^[\w-][\w.-]*$/.test(key)), ...stored])];
 }
 
 /** The locations that the table's current state needs. For a key whose state is lost, all that is left of it. */

@@ -40,6 +40,8 @@ interface Write {
   readonly watch: Stopwatch;
   /** Undefined for a dry run. */
   readonly search: CommitSearch | undefined;
+  /** Whether the job had to make its table empty first. */
+  madeTable?: boolean;
 }
 
 type Target = Pick<PlanScope, 'ctx' | 'job' | 'handle' | 'table'>;
@@ -58,8 +60,9 @@ export async function runWrite(
   const write: Write = { options, planner, watch, search, engines: new EngineChooser(ctx, options.engine) };
   for (let plans = 1; plans <= MAX_PLANS; plans++) {
     const outcome = (await search?.find(table)) ?? (await attempt(write, { ctx, job, handle, table }));
-    if (outcome !== 'stale') return { ...outcome, timings: watch.timings() };
-    job.log('Another commit changed what the plan read');
+    if (outcome !== 'stale')
+      return { ...outcome, created: outcome.created || write.madeTable === true, timings: watch.timings() };
+    job.log(!table && write.madeTable ? 'Made the table empty' : 'Another commit changed what the plan read');
     await backOff(plans, { firstMs: 20 });
     table = await handle.find();
   }
@@ -138,6 +141,10 @@ async function carryOut(write: Write, scope: PlanScope, drafted: WritePlan): Pro
     // Not through `job.warn`: `strict` must judge a dry run as it would the job itself.
     const creation = table ? [] : [`${scope.handle.reference} does not exist, so the job would create it.`];
     return { ...planned, created: !table, warnings: [...planned.warnings, ...creation], dry_run: true };
+  }
+  if (transaction.createFirst) {
+    write.madeTable = await transaction.createFirst();
+    return 'stale';
   }
   const storesMore = plan.operation === 'alter' || plan.state?.length || plan.rejected || options.txn;
   if (table && !changesFiles(plan) && !storesMore) {

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { mapConcurrently } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import { field, type Field, indexOfColumn, STRING } from '../../common/schema.js';
 import { nowMicros } from '../../common/time.js';
 import { parseSchema } from '../../common/type-names.js';
 import type { Table } from '../../formats/table.js';
-import { baseName } from '../../storage/location.js';
+import { joinLocation } from '../../storage/location.js';
 import type { EngineContext } from '../context/context.js';
 import { planWrite } from '../operations/edit/write-job.js';
 import { detachedRun, type JobRun } from '../context/job-run.js';
@@ -52,10 +53,11 @@ async function conditionOf(table: Table, key: string): Promise<'empty' | 'whole'
   try {
     const state = await readState(table, key);
     if (!state) return 'empty';
-    const present = new Set(
-      (await table.store.list(stateKeyFolder(table.location, key))).map(({ location }) => baseName(location)),
+    const folder = stateKeyFolder(table.location, key);
+    const found = await mapConcurrently(state.files, 8, (name) =>
+      table.store.stat(joinLocation(folder, name)),
     );
-    return state.files.every((name) => present.has(name)) ? 'whole' : 'broken';
+    return found.includes(undefined) ? 'broken' : 'whole';
   } catch (error) {
     if (error instanceof VarveError && ['state_lost', 'state_diverged'].includes(error.code)) return 'broken';
     throw error;

@@ -23,6 +23,7 @@ import { editLayout } from './evolve.js';
 import { expireLog } from './expire.js';
 import { type Layout, layoutOf } from './layout.js';
 import type { Header } from './log-state.js';
+import { requireWritable } from './protocol.js';
 import { parseInterval, PROPERTY } from './settings.js';
 import { Timeline } from './timeline.js';
 import { requireWritableLayout } from './write-rules.js';
@@ -39,6 +40,7 @@ export class DeltaTable implements Table {
     private readonly header: Header,
     private readonly timeline: Timeline,
     private readonly head: SnapshotInfo,
+    private readonly readOnly: string | undefined,
   ) {
     const layout = layoutOf(header);
     this.location = log.root;
@@ -47,10 +49,11 @@ export class DeltaTable implements Table {
     this.current = this.snapshotOf(head, layout);
   }
 
-  static async of(log: DeltaLog): Promise<DeltaTable> {
+  /** `readOnly` says why commits are refused, and the way out. */
+  static async of(log: DeltaLog, readOnly?: string): Promise<DeltaTable> {
     const header = await log.header(log.latest);
     const timeline = new Timeline(log, layoutOf(header));
-    return new DeltaTable(log, header, timeline, await timeline.info(log.latest));
+    return new DeltaTable(log, header, timeline, await timeline.info(log.latest), readOnly);
   }
 
   async resolve(reference: string): Promise<SnapshotInfo> {
@@ -109,7 +112,12 @@ export class DeltaTable implements Table {
     return Promise.resolve(txn && BigInt(txn.version));
   }
 
+  markerNames(): string[] {
+    return [...this.header.transactions.keys()];
+  }
+
   async begin(edit?: MetadataEdit): Promise<Transaction> {
+    this.requireWriteAccess();
     const { log, head } = this;
     const header = await log.header(log.latest);
     const layout = layoutOf(header);
@@ -120,8 +128,18 @@ export class DeltaTable implements Table {
   }
 
   async expire(cutoff: Micros, options: ExpiryOptions): Promise<Retention> {
+    this.requireWriteAccess();
     requireWritableLayout(layoutOf(this.header));
     return expireLog(this.log, this.timeline, cutoff, options);
+  }
+
+  private requireWriteAccess(): void {
+    if (this.readOnly === undefined) return;
+    requireWritable(layoutOf(this.header).protocol);
+    throw new VarveError(
+      'unsupported_feature',
+      `The Delta table at ${this.location} is read-only. ${this.readOnly}`,
+    );
   }
 
   private infos(first: number, last: number): Promise<SnapshotInfo[]> {

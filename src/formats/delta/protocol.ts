@@ -86,20 +86,26 @@ export function featuresOf(protocol: Protocol): ReadonlySet<string> {
   ]);
 }
 
+/** The feature by which a catalog, and not the log folder, says what the table's latest commits are. */
+export function catalogFeatureOf(protocol: Protocol): string | undefined {
+  return [...featuresOf(protocol)].find((name) => CATALOG_MANAGED.test(name));
+}
+
 export function requireReadable(protocol: Protocol): void {
-  const managed = [...featuresOf(protocol)].find((name) => CATALOG_MANAGED.test(name));
-  if (managed !== undefined) {
-    throw unsupportedFeature(
-      managed,
-      `The table has the Delta feature ${managed}: a catalog holds its newest commits, so its files alone ` +
-        'may be stale. Use an engine that talks to that catalog.',
-    );
-  }
   requireVersion('reader', protocol.minReaderVersion, LISTING_READER);
-  requireKnown(protocol.readerFeatures, READER_FEATURES, 'read');
+  const listed = protocol.readerFeatures?.filter((name) => !CATALOG_MANAGED.test(name));
+  requireKnown(listed, READER_FEATURES, 'read');
 }
 
 export function requireWritable(protocol: Protocol): void {
+  const managed = catalogFeatureOf(protocol);
+  if (managed !== undefined) {
+    throw unsupportedFeature(
+      managed,
+      `Varve reads a table with the Delta feature ${managed}, but does not commit through its catalog. ` +
+        'Write to an external table, or use another engine.',
+    );
+  }
   requireVersion('writer', protocol.minWriterVersion, LISTING_WRITER);
   requireKnown(protocol.writerFeatures, WRITER_FEATURES, 'write');
 }

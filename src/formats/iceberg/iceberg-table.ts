@@ -9,6 +9,7 @@ import type {
   Snapshot,
   SnapshotInfo,
   SnapshotKey,
+  Stewardship,
   Table,
   TableMetadata,
 } from '../table.js';
@@ -48,6 +49,10 @@ export class IcebergTable implements Table {
     this.ancestry = Ancestry.of(state.metadata);
     const { head } = this.ancestry;
     this.current = new IcebergSnapshot(state, head, head && this.ancestry.infoOf(head), headAsWritten);
+  }
+
+  get stewardship(): Stewardship | undefined {
+    return 'readOnly' in this.home ? undefined : this.home.stewardship;
   }
 
   get ownRetention(): Micros | undefined {
@@ -104,6 +109,8 @@ export class IcebergTable implements Table {
           "Start from one in the table's list of snapshots.",
       );
     }
+    const hidden = this.stewardship?.hiddenHistory;
+    if (hidden) throw new VarveError('history_unavailable', hidden);
     const range = from ? `between ${from.id} and ${to.id}` : `before ${to.id}`;
     throw this.ancestry.unavailable(`Snapshots ${range} have expired`, chain);
   }
@@ -125,6 +132,13 @@ export class IcebergTable implements Table {
         `The table property ${property} is no longer a number. Set it back.`,
       );
     });
+  }
+
+  markerNames(): string[] {
+    const names = Object.keys(this.home.state.json.properties);
+    return names
+      .filter((name) => name.startsWith(MARKER_PREFIX))
+      .map((name) => name.slice(MARKER_PREFIX.length));
   }
 
   begin(edit?: MetadataEdit): Promise<Transaction> {

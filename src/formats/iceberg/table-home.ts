@@ -1,3 +1,5 @@
+import type { Stewardship } from '../table.js';
+import type { Transaction } from '../transaction.js';
 import type { Update } from './metadata/updates.js';
 import type { TableState } from './table-state.js';
 
@@ -16,6 +18,8 @@ export interface TableHome {
   readonly state: TableState;
   /** False in a catalog, where a renamed table keeps its folder and a new one may be made in the same. */
   readonly ownsFolder: boolean;
+  readonly stewardship?: Stewardship;
+  readonly createFirst?: Transaction['createFirst'];
   reload(): Promise<TableHome | ReadOnlyHome | undefined>;
   /** Lands only on `state`. A throw means that it did not land. */
   commit(updates: readonly Update[], options?: CommitOptions): Promise<HomeOutcome>;

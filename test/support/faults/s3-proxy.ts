@@ -10,6 +10,8 @@ export interface S3Request {
   /** `s3://bucket/key`; for a listing, the prefix. */
   readonly location: string;
   readonly conditional: boolean;
+  readonly query: URLSearchParams;
+  readonly headers: IncomingMessage['headers'];
   readonly body: Buffer;
 }
 
@@ -22,7 +24,7 @@ export interface S3Answer {
 /** One request, held until a fault decides its fate. */
 export interface Exchange extends S3Request {
   /** Hands the request to the store, even if its sender has gone. */
-  deliver(): Promise<S3Answer>;
+  deliver(headers?: IncomingMessage['headers']): Promise<S3Answer>;
   /** With `bytes`, the connection breaks after that much of the body. */
   reply(answer: S3Answer, bytes?: number): void;
   hangUp(): void;
@@ -67,8 +69,10 @@ export async function startS3Proxy(store: { readonly port: number }): Promise<S3
       body,
       location: locationOf(url),
       conditional,
-      async deliver() {
-        const sent = request({ ...route, method, path: url, headers });
+      headers,
+      query: new URL(url, 'http://store').searchParams,
+      async deliver(sentHeaders = headers) {
+        const sent = request({ ...route, method, path: url, headers: sentHeaders });
         sent.on('error', () => undefined);
         const [answer] = (await once(sent.end(body), 'response')) as [IncomingMessage];
         return { status: answer.statusCode ?? 0, headers: answer.headers, body: await buffer(answer) };

@@ -31,6 +31,9 @@ export const tools = {
   postgres: (program: string) => installed('servers', 'postgres', 'bin', program),
   javaHome: () => installed('servers', 'java', 'home'),
   catalogJars: () => jarsIn(installed('servers', 'catalog-jars')),
+  moto: () => installed('servers', 'moto', 'bin', 'moto_server'),
+  /** Holds boto3, which pyiceberg needs for Glue. */
+  botoPackages: () => installed('servers', 'moto', 'lib', 'python3.12', 'site-packages'),
   kafkaJars: () => jarsIn(installed('servers', 'kafka-jars')),
 
   /** The interpreter that has pyspark, deltalake, pyiceberg, pyarrow and spark-fuse. */

@@ -13,7 +13,7 @@ import { nestedTableTest, requireSoleFormat } from '../../../formats/folder-cont
 import { SAFE_RETAIN_HOURS } from '../../../formats/properties.js';
 import type { Retention, Table } from '../../../formats/table.js';
 import { isWithin, joinLocation } from '../../../storage/location.js';
-import type { ObjectInfo } from '../../../storage/object-store.js';
+import { type ObjectInfo, OperationRefused } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { VacuumRequest } from '../../requests/index.js';
@@ -69,14 +69,15 @@ export async function runVacuum(
 
 async function vacuum(ctx: EngineContext, job: JobRun, request: VacuumRequest): Promise<JsonObject> {
   const { target, dry_run: dryRun = false } = request;
-  const { store, location, format, ownRetention } = await ctx.tables.open(target);
+  const opened = await ctx.tables.open(target);
+  const { location, format, ownRetention } = opened;
   const retain_hours =
     request.retain_hours ?? Math.max(SAFE_RETAIN_HOURS, Number(ownRetention ?? 0n) / Number(MICROS_PER_HOUR));
   // The clock counts whole milliseconds, and file times finer ones.
   const byAge = nowMicros() + 999n - BigInt(Math.round(retain_hours * Number(MICROS_PER_HOUR)));
   const cutoff = earliest(byAge, keptSince(request) ?? byAge);
   // Listed first, so that the table as opened next knows of every listed file that was committed by then.
-  const stored = await store.list(location, { recursive: true });
+  const { stored, owner } = await listReach(opened);
   requireSoleFormat(
     location,
     format,
@@ -88,7 +89,15 @@ async function vacuum(ctx: EngineContext, job: JobRun, request: VacuumRequest): 
   const state = await stateVerdicts(table, stored, cutoff);
   job.signal.throwIfAborted();
 
-  const retention = await table.expire(cutoff, { dryRun, routine: retain_hours >= SAFE_RETAIN_HOURS });
+  if (owner) {
+    job.warn(
+      `${owner} owns this table's upkeep, so no snapshot was expired and no data file was deleted: set the retention ` +
+        "there. Only Varve's own outdated files were removed.",
+    );
+  }
+  const retention = owner
+    ? { retained: history, expired: 0, isGarbage: () => false, wasCommitted: () => false }
+    : await table.expire(cutoff, { dryRun, routine: retain_hours >= SAFE_RETAIN_HOURS });
   job.log('Expired snapshots', { expired: retention.expired, retained: retention.retained.length });
   const own = [
     hintVerdicts(location, history, retention, cutoff),
@@ -114,8 +123,26 @@ async function vacuum(ctx: EngineContext, job: JobRun, request: VacuumRequest): 
     snapshots: { expired: retention.expired, retained: retention.retained.length },
     files: { removed: doomed.length, too_young: young.length },
     bytes_removed: totalSize(doomed),
+    ...(owner && { upkeep_owner: owner }),
+    warnings: [...job.warnings],
     ...(dryRun && { dry_run: true }),
   };
+}
+
+/** All of the table's files; or only Varve's own, and the name of the service that looks after the rest. */
+async function listReach({
+  store,
+  location,
+  stewardship,
+}: Table): Promise<{ stored: ObjectInfo[]; owner?: string }> {
+  let owner = stewardship?.upkeep;
+  try {
+    if (!owner) return { stored: await store.list(location, { recursive: true }) };
+  } catch (error) {
+    if (!(error instanceof OperationRefused)) throw error;
+    owner = "The store's managed maintenance";
+  }
+  return { stored: await store.list(joinLocation(location, OWN_FOLDER), { recursive: true }), owner };
 }
 
 /** Garbage that a commit once named goes at once. Other garbage stays while a writer could yet commit it. */

@@ -92,6 +92,9 @@ export async function historyGone(
   end = table.current,
   howToStart: (oldest: SnapshotInfo) => string = () => 'start there or later',
 ): Promise<VarveError> {
+  const hidden = table.stewardship?.hiddenHistory;
+  const context = { oldest_snapshot_id: table.current.info?.id ?? null };
+  if (hidden) return new VarveError('history_unavailable', hidden, { context });
   const presence = checkPresence(table.store);
   const usableUpTo = async ({ info, metadata }: Snapshot): Promise<SnapshotInfo | undefined> =>
     info && (await oldestUsable({ table, metadata, presence }, info))?.base;

@@ -34,6 +34,7 @@ export async function scanFrom(session: PlanSession, request: ScanRequest): Prom
   const slices = await planScan(request, async (object) => {
     session.signal.throwIfAborted();
     requireVisibleToSpark(object.location);
+    await request.store.safeCopies?.restore(object.location);
     const footer = await readFooter(object, (range) => request.store.read(object.location, range));
     if (!footer.rarity) return footer;
     throw new NotOnSpark(`A job that reads ${object.location}, which uses ${footer.rarity},`, footer.rarity);

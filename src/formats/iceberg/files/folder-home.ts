@@ -1,16 +1,12 @@
 import { must, VarveError } from '../../../common/errors.js';
 import { baseName, joinLocation, parentOf } from '../../../storage/location.js';
-import { optimizesItself } from '../../properties.js';
-import { flagProperty, type Metadata, type MetadataJson, numberProperty } from '../metadata/metadata.js';
-import { applyUpdates, type Update } from '../metadata/updates.js';
+import type { Metadata } from '../metadata/metadata.js';
+import type { Update } from '../metadata/updates.js';
 import type { CommitOptions, HomeOutcome, ReadOnlyHome, TableHome } from '../table-home.js';
 import type { TableState } from '../table-state.js';
 import { encodeMetadataFile, parseMetadataName } from './metadata-file.js';
 import { type Head, metadataFolderOf, type MetadataFolders } from './metadata-folders.js';
-
-export const DELETE_OLD_METADATA = 'write.metadata.delete-after-commit.enabled';
-
-type MetadataLog = MetadataJson['metadata-log'];
+import { nextMetadata } from './next-metadata.js';
 
 export function homeAt(folders: MetadataFolders, state: TableState, head: Head): TableHome | ReadOnlyHome {
   if (state.paths.moved) {
@@ -48,22 +44,10 @@ export class FolderHome implements TableHome {
     return name.version < (this.head?.file.version ?? 0);
   }
 
-  async commit(
-    updates: readonly Update[],
-    { forgetUntilMs = -Infinity }: CommitOptions = {},
-  ): Promise<HomeOutcome> {
-    const updated = applyUpdates(this.state.metadata, updates);
-    const log = this.logWithBase();
-    // Each earlier version lists nearly every snapshot again.
-    const earlierVersions = optimizesItself(updated.json.properties) ? 3 : 100;
-    const kept = log
-      .filter((entry) => entry['timestamp-ms'] > forgetUntilMs)
-      .slice(
-        -numberProperty(updated.json.properties, 'write.metadata.previous-versions-max', earlierVersions),
-      );
-    const metadata = { ...updated, json: { ...updated.json, 'metadata-log': kept } };
+  async commit(updates: readonly Update[], options: CommitOptions = {}): Promise<HomeOutcome> {
+    const { metadata, outdated } = nextMetadata(this.state, this.head?.file.location, updates, options);
     const version = (this.head?.file.version ?? 0) + 1;
-    const { name, bytes } = await encodeMetadataFile(metadata, version);
+    const { name, bytes } = await encodeMetadataFile(metadata, `v${version}`);
     const location = joinLocation(metadataFolderOf(this.root), name);
 
     // The next name being free is not enough: it may have been taken and cleaned up since.
@@ -80,22 +64,11 @@ export class FolderHome implements TableHome {
 
     try {
       const head = await this.confirm(location, version, metadata, latest?.probeUntil ?? 0);
-      if (forgetUntilMs === -Infinity)
-        await this.deleteOldMetadata(log.slice(0, -kept.length), metadata.json);
+      await this.deleteOldMetadata(outdated);
       return { kind: 'committed', home: new FolderHome(this.folders, this.state.with(head.metadata), head) };
     } catch (cause) {
       return { kind: 'unknown', cause };
     }
-  }
-
-  private logWithBase(): MetadataLog {
-    const { json, paths } = this.state;
-    if (!this.head) return [];
-    const base = {
-      'timestamp-ms': json['last-updated-ms'],
-      'metadata-file': paths.record(this.head.file.location),
-    };
-    return [...json['metadata-log'], base];
   }
 
   /** A writer that stalls just before its write can re-create a version that was deleted meanwhile. */
@@ -128,11 +101,8 @@ export class FolderHome implements TableHome {
   }
 
   /** What cannot be deleted now is left for a vacuum. */
-  private async deleteOldMetadata(dropped: MetadataLog, json: MetadataJson): Promise<void> {
-    if (dropped.length === 0 || !flagProperty(json.properties, DELETE_OLD_METADATA, false)) return;
-    const files = dropped.map((entry) =>
-      joinLocation(metadataFolderOf(this.root), baseName(entry['metadata-file'])),
-    );
+  private async deleteOldMetadata(outdated: readonly string[]): Promise<void> {
+    const files = outdated.map((path) => joinLocation(metadataFolderOf(this.root), baseName(path)));
     await this.state.store.delete(files.filter((file) => this.isOldMetadata(file))).catch(() => undefined);
   }
 }

@@ -42,13 +42,13 @@ export async function readMetadataFile(
   return parseMetadata(json, location, earlier);
 }
 
-/** Named as Iceberg's Hadoop catalog would name it, so that both contend for the same file. */
+/** The name ends as Iceberg's own library would end it, so that both contend for the same file. */
 export async function encodeMetadataFile(
   metadata: Metadata,
-  version: number,
+  stem: string,
 ): Promise<{ name: string; bytes: Buffer }> {
   const json = serializeMetadata(metadata);
   return metadata.json.properties['write.metadata.compression-codec']?.toLowerCase() === 'gzip'
-    ? { name: `v${version}.gz.metadata.json`, bytes: await promisify(gzip)(json, { level: 1 }) }
-    : { name: `v${version}.metadata.json`, bytes: json };
+    ? { name: `${stem}.gz.metadata.json`, bytes: await promisify(gzip)(json, { level: 1 }) }
+    : { name: `${stem}.metadata.json`, bytes: json };
 }

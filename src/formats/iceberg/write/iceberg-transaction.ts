@@ -33,6 +33,7 @@ export class IcebergTransaction implements Transaction {
   readonly store: ObjectStore;
   readonly metadata: TableMetadata;
   readonly rules: WriteRules;
+  readonly createFirst: Transaction['createFirst'];
   private readonly editUpdates: readonly Update[];
   private readonly edited: TableState;
   /** Sent again as it is, so that at most one of the sendings can land. */
@@ -49,6 +50,7 @@ export class IcebergTransaction implements Transaction {
       this.editUpdates.length > 0 ? state.with(applyUpdates(state.metadata, this.editUpdates)) : state;
     this.location = state.paths.root;
     this.store = state.store;
+    this.createFirst = home.createFirst;
     this.metadata = this.edited.layout.view().metadata;
     this.rules = writeRules(this.edited.json, this.metadata.schema);
   }

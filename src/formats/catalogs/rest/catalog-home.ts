@@ -1,12 +1,15 @@
-import { currentSchema, defaultSpec, MAIN, type MetadataJson } from '../metadata/metadata.js';
-import type { Update } from '../metadata/updates.js';
-import type { HomeOutcome, TableHome } from '../table-home.js';
-import type { TableState } from '../table-state.js';
-import { isPassingFault, isSuccess, NoAnswer, refusal, type Reply } from './http.js';
+import { VarveError } from '../../../common/errors.js';
+import type { Stewardship } from '../../table.js';
+import { currentSchema, defaultSpec, MAIN, type MetadataJson } from '../../iceberg/metadata/metadata.js';
+import type { Update } from '../../iceberg/metadata/updates.js';
+import type { HomeOutcome, TableHome } from '../../iceberg/table-home.js';
+import type { TableState } from '../../iceberg/table-state.js';
+import { isPassingFault, isSuccess, NoAnswer, refusal, type Reply } from '../access/http.js';
 
 /** One table's calls to its catalog. */
 export interface TableEndpoint {
   readonly catalog: string;
+  readonly stewardship: Stewardship | undefined;
   load(): Promise<CatalogHome | undefined>;
   post(body: {
     readonly requirements: readonly object[];
@@ -49,6 +52,19 @@ function requirements(json: MetadataJson, updates: readonly Update[]): object[] 
   ];
 }
 
+/** For planning a table that the catalog does not stage. It has no location yet, and takes no commit. */
+export function unmadeHome(state: TableState, createFirst: () => Promise<boolean>): TableHome {
+  return {
+    state,
+    createFirst,
+    ownsFolder: false,
+    reload: () => Promise.resolve(undefined),
+    commit: () =>
+      Promise.reject(new VarveError('internal', 'The table must be made before its first commit.')),
+    isOldMetadata: () => false,
+  };
+}
+
 /** A table in a REST catalog, or one that is staged to be made there. */
 export class CatalogHome implements TableHome {
   readonly ownsFolder = false;
@@ -58,6 +74,10 @@ export class CatalogHome implements TableHome {
     readonly state: TableState,
     private readonly staged = false,
   ) {}
+
+  get stewardship(): Stewardship | undefined {
+    return this.endpoint.stewardship;
+  }
 
   reload(): Promise<CatalogHome | undefined> {
     return this.endpoint.load();
@@ -81,7 +101,7 @@ export class CatalogHome implements TableHome {
     if (reply instanceof NoAnswer) return { kind: 'unknown', cause: reply };
     if (isSuccess(reply)) return this.landed(reply);
     const cause = refusal(endpoint.catalog, 'take the commit', reply);
-    if (isPassingFault(reply)) return { kind: 'unknown', cause };
+    if (isPassingFault(reply) && reply.status !== 429) return { kind: 'unknown', cause };
     if (reply.status === 409 || (reply.status === 404 && !this.staged)) return { kind: 'conflicted' };
     if (reply.status === 400 && (await this.hasMoved())) return { kind: 'conflicted' };
     throw cause;

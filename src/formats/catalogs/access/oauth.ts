@@ -1,4 +1,4 @@
-import type { Properties } from '../metadata/metadata.js';
+import type { Properties } from '../../iceberg/metadata/metadata.js';
 import { extraHeaders } from './catalog-settings.js';
 import { exchange, isSuccess, jsonOf, NoAnswer, refusal } from './http.js';
 

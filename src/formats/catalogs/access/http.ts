@@ -1,5 +1,9 @@
+import { once } from 'node:events';
+import http, { type IncomingMessage } from 'node:http';
+import https from 'node:https';
+import { buffer } from 'node:stream/consumers';
 import { messageOf, VarveError } from '../../../common/errors.js';
-import { numberProperty, type Properties } from '../metadata/metadata.js';
+import { numberProperty, type Properties } from '../../iceberg/metadata/metadata.js';
 import { redact, secretsIn } from './catalog-settings.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -17,6 +21,8 @@ export interface Reply {
   readonly body: Buffer;
   /** For a refusal: what the server said, without secrets. */
   readonly problem: string;
+  /** The pause that a throttling server asks for, or 0. */
+  readonly retryAfterMs: number;
 }
 
 /** The request may have been carried out. */
@@ -24,7 +30,7 @@ export class NoAnswer extends VarveError {
   constructor(catalog: string, reason: string) {
     super(
       'storage_unavailable',
-      `The catalog "${catalog}" did not answer (${reason}). Check its "uri", or try again.`,
+      `The catalog "${catalog}" did not answer (${reason}). Check its address, or try again.`,
     );
   }
 }
@@ -42,23 +48,34 @@ function problemIn(body: Buffer): string {
   }
 }
 
+export function timeoutOf(properties: Properties): number {
+  return numberProperty(properties, 'rest.client.socket-timeout-ms', DEFAULT_TIMEOUT_MS);
+}
+
+/** `fetch` will not send a GET with a body, which Unity Catalog has. */
+async function send({ url, method, headers, body }: HttpRequest, signal: AbortSignal): Promise<Response> {
+  if (method !== 'GET' || body === undefined)
+    return fetch(url, { method, headers, body, signal, redirect: 'manual' });
+  const sized = { ...headers, 'content-length': Buffer.byteLength(body) };
+  const sent = (url.protocol === 'https:' ? https : http).request(url, { headers: sized, signal });
+  const [reply] = (await once(sent.end(body), 'response')) as [IncomingMessage];
+  return new Response(await buffer(reply), { status: reply.statusCode });
+}
+
 /** Follows no redirect, which would take the credentials to another host. */
 export async function exchange(
   catalog: string,
   properties: Properties,
   request: HttpRequest,
 ): Promise<Reply> {
-  const { url, ...options } = request;
   const sent = Object.entries(request.headers).filter(([name]) => /authorization$|token$/.test(name));
   const secrets = [...secretsIn(properties), ...sent.map(([, value]) => value.replace(/^Bearer /, ''))];
-  const signal = AbortSignal.timeout(
-    numberProperty(properties, 'rest.client.socket-timeout-ms', DEFAULT_TIMEOUT_MS),
-  );
   try {
-    const response = await fetch(url, { ...options, signal, redirect: 'manual' });
+    const response = await send(request, AbortSignal.timeout(timeoutOf(properties)));
     const body = Buffer.from(await response.arrayBuffer());
     const problem = response.ok ? '' : redact(problemIn(body), secrets).slice(0, MAX_MESSAGE_LENGTH);
-    return { status: response.status, body, problem };
+    const retryAfterMs = 1000 * Number(response.headers.get('retry-after')) || 0;
+    return { status: response.status, body, problem, retryAfterMs };
   } catch (error) {
     const { cause = error } = error as Error;
     throw new NoAnswer(catalog, redact(messageOf(cause), secrets));
@@ -69,11 +86,15 @@ export function isSuccess({ status }: Reply): boolean {
   return status >= 200 && status < 300;
 }
 
-export function isPassingFault({ status }: Reply): boolean {
+export function isPassingFault({ status }: Pick<Reply, 'status'>): boolean {
   return status >= 500 || status === 408 || status === 429;
 }
 
-export function refusal(catalog: string, action: string, reply: Reply): VarveError {
+export function refusal(
+  catalog: string,
+  action: string,
+  reply: Pick<Reply, 'status' | 'problem'>,
+): VarveError {
   const { status, problem } = reply;
   const said = `The catalog "${catalog}" would not ${action}: HTTP ${status}${problem && `, ${problem}`}.`;
   if (isPassingFault(reply)) return new VarveError('storage_unavailable', `${said} Try again.`);

@@ -1,6 +1,6 @@
-import { jsonMembers } from '../metadata/json-spans.js';
-import type { Properties } from '../metadata/metadata.js';
-import { NoAnswer, type Reply } from './http.js';
+import { jsonMembers } from '../../iceberg/metadata/json-spans.js';
+import type { Properties } from '../../iceberg/metadata/metadata.js';
+import { isSuccess, jsonOf, NoAnswer, type Reply } from '../access/http.js';
 
 interface StorageCredential {
   readonly prefix: string;
@@ -13,7 +13,14 @@ export interface TableReply {
   readonly metadata: Buffer;
   readonly config: Properties;
   readonly credentials: readonly StorageCredential[];
+  /** What each request to the catalog's signer must carry. */
+  readonly signing: {
+    readonly properties?: Properties;
+    readonly headers?: Readonly<Record<string, readonly string[]>>;
+  };
 }
+
+type Vended = Pick<TableReply, 'config' | 'credentials'>;
 
 export function readTableReply(catalog: string, { body }: Reply): TableReply {
   try {
@@ -22,15 +29,23 @@ export function readTableReply(catalog: string, { body }: Reply): TableReply {
     const metadata = members.get('metadata');
     const config = (member('config') ?? {}) as Properties;
     const credentials = (member('storage-credentials') ?? []) as StorageCredential[];
-    if (metadata) return { metadata, config, credentials };
+    const signing = (member('remote-signing-config') ?? {}) as TableReply['signing'];
+    if (metadata) return { metadata, config, credentials, signing };
   } catch {
     // The parser's message would quote the reply, and with it vended keys.
   }
   throw new NoAnswer(catalog, 'its reply holds no table metadata');
 }
 
+/** Undefined where the catalog gives none. */
+export function readCredentialsReply(catalog: string, reply: Reply): Vended | undefined {
+  if (!isSuccess(reply)) return undefined;
+  const credentials = jsonOf<Record<string, StorageCredential[]>>(catalog, reply.body)['storage-credentials'];
+  return credentials?.length ? { config: {}, credentials } : undefined;
+}
+
 /** The table's own settings, with the credentials of the longest prefix that covers it. */
-export function storageProperties({ config, credentials }: TableReply, root: string): Properties {
+export function storageProperties({ config, credentials }: Vended, root: string): Properties {
   const [vended] = credentials
     .filter(({ prefix }) => `${root}/`.startsWith(prefix.replace(/^s3[an]:/, 's3:')))
     .sort((left, right) => right.prefix.length - left.prefix.length);
