@@ -4,6 +4,7 @@ import { VERSION } from './config/version.js';
 import { runProcess } from './app/run-process.js';
 
 const HELP = `Usage: varve [--help | --version]
+       varve doctor [TABLE | LOCATION | CATALOG] [--read-only] [--json]
 
 Serves Varve's REST API, which tracks change in Delta Lake and Iceberg tables.
 Swagger UI is at /docs. Settings are environment variables; these are the main ones:
@@ -18,9 +19,12 @@ Swagger UI is at /docs. Settings are environment variables; these are the main o
   VARVE_DATABASE_URL       PostgreSQL, for several replicas
   VARVE_MEMORY_LIMIT       for the engine, such as 1GB; half of what is available
 
-docs/configuration.md lists them all.`;
+docs/configuration.md lists them all.
 
-const [argument] = process.argv.slice(2);
+"varve doctor" tries what Varve needs of a table, a location or a catalog with these
+settings, and says how to mend what fails. Alone, it tries the warehouse and every catalog.`;
+
+const [argument, ...rest] = process.argv.slice(2);
 
 if (argument === undefined) {
   await runProcess(async () => {
@@ -30,8 +34,13 @@ if (argument === undefined) {
   });
 } else if (argument === '--version' || argument === '-v') {
   console.log(VERSION);
-} else if (argument === '--help' || argument === '-h') {
+} else if (argument === '--help' || argument === '-h' || (argument === 'doctor' && rest.includes('--help'))) {
   console.log(HELP);
+} else if (argument === 'doctor') {
+  const { runDoctor } = await import('./app/doctor-command.js');
+  const code = await runDoctor(rest, process.env);
+  // A request that got no answer would hold the process open.
+  process.stdout.write('', () => process.exit(code));
 } else {
   console.error(`Unknown argument ${JSON.stringify(argument)}.\n\n${HELP}`);
   process.exitCode = 2;

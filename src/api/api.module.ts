@@ -4,6 +4,7 @@ import { ChangelogController } from './changelog/changelog.controller.js';
 import { ChangelogService } from './changelog/changelog.service.js';
 import { CompareController } from './compare/compare.controller.js';
 import { CompareService } from './compare/compare.service.js';
+import { DoctorController } from './doctor/doctor.controller.js';
 import { JobsController } from './jobs/jobs.controller.js';
 import { JobsService } from './jobs/jobs.service.js';
 import { MeController } from './me/me.controller.js';
@@ -38,6 +39,7 @@ import { JobSubmissions } from './jobs/job-submissions.js';
     UploadsController,
     UpkeepController,
     MeController,
+    DoctorController,
   ],
   providers: [
     UpsertService,

@@ -18,6 +18,8 @@ export { detachedRun, type JobBase, type JobRun, type Proposed } from './context
 export { jobFolder, ownFolder } from './context/warehouse-layout.js';
 export { checkAlter, runAlter } from './operations/alter/alter.js';
 export { runAudit } from './operations/audit/audit.js';
+export { diagnose, type Diagnosis } from './operations/doctor/doctor.js';
+export { CHECK_STATUSES } from './operations/doctor/findings.js';
 export { runDelete } from './operations/edit/delete-job.js';
 export { runUpdate } from './operations/edit/update-job.js';
 export { runWriteJob } from './operations/edit/write-job.js';

@@ -89,6 +89,10 @@ export class TableDirectory {
     return requireTable(await this.resolve(reference));
   }
 
+  get catalogNames(): string[] {
+    return [...this.options.catalogs.keys()];
+  }
+
   async listCatalog(name: string): Promise<string[]> {
     const catalog = this.options.catalogs.get(name);
     if (!catalog) throw this.unknownCatalog(name);

@@ -35,6 +35,7 @@ export function createStore({ allowed, s3 = {} }: StoreSettings): ObjectStore {
     download: async (location, path, signal) => (await storeFor(location)).download(location, path, signal),
     authorize,
     describe: async (location) => (await storeFor(location)).describe?.(location),
+    encryptionOf: async (location) => (await storeFor(location)).encryptionOf?.(location),
     async compose(location, pieces, signal) {
       for (const piece of pieces) if (piece.kind === 'stored') guard.check(piece.location);
       await (await storeFor(location)).compose(location, pieces, signal);

@@ -64,10 +64,10 @@ export interface ObjectStore {
   delete(locations: readonly string[]): Promise<void>;
   /** Throws `location_not_allowed` or `forbidden` unless the location may be touched. For readers and writers that bypass the store. */
   authorize(location: string, access?: 'read' | 'write'): Promise<void>;
-  /** Throws `location_not_allowed` unless this store may touch the location. For readers that bypass it. */
-  authorize(location: string): Promise<void>;
-  /** On S3: how requests for this location are made, and with a file there, how it is encrypted. */
+  /** On S3: how requests for this location are made. It makes none. */
   describe?(location: string): Promise<StoreDescription | undefined>;
+  /** On S3, of a file. */
+  encryptionOf?(location: string): Promise<FileEncryption | undefined>;
   /** Set where Varve's own files have a second copy, out of reach of a catalog's cleaner. */
   readonly safeCopies?: SafeCopies;
 }
@@ -77,12 +77,16 @@ export interface StoreDescription {
   readonly region: string;
   /** Whose credentials are used, without any secret. */
   readonly signedBy: string;
+}
+
+export interface FileEncryption {
   readonly askedEncryption: string | undefined;
   /** As S3 words it, such as `aws:kms` and the key. */
   readonly storedEncryption: string | undefined;
 }
 
 export interface SafeCopies {
+  readonly folder: { readonly store: ObjectStore; readonly location: string };
   /** Copies files that were stored without a copy. The last one must be the one that names the others. */
   adopt(locations: readonly string[]): Promise<void>;
   /** Puts back a file that a cleaner took, for a reader that bypasses the store. */

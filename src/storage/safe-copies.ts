@@ -60,7 +60,11 @@ export class SafeFolder {
 
     return {
       ...store,
-      safeCopies: { adopt: (locations) => this.adopt(store, locations), restore },
+      safeCopies: {
+        folder: { store: safe, location: this.location },
+        adopt: (locations) => this.adopt(store, locations),
+        restore,
+      },
       read: (location, range) =>
         store.read(location, range).catch((error: unknown) => {
           if (!OWN_FILE.test(location) || !(error instanceof MissingObject || isRefusal(error))) throw error;

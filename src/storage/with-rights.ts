@@ -15,6 +15,8 @@ export function withCallersRights(store: ObjectStore): ObjectStore {
     stat: (location) => after({ read: [location] }, () => store.stat(location)),
     list: (folder, options) => after({ read: [folder] }, () => store.list(folder, options)),
     listFolders: (folder) => after({ read: [folder] }, () => store.listFolders(folder)),
+    describe: (location) => after({ read: [location] }, async () => store.describe?.(location)),
+    encryptionOf: (location) => after({ read: [location] }, async () => store.encryptionOf?.(location)),
     download: (location, path, signal) =>
       after({ read: [location] }, () => store.download(location, path, signal)),
     authorize: (location, access = 'read') =>

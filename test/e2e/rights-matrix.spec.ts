@@ -96,6 +96,8 @@ const MATRIX = {
   optimizeJob: job('write', 'optimize', { target, dry_run }),
   vacuumJob: job('write', 'vacuum', { target, dry_run }),
 
+  doctor: ['write', () => ['/v1/doctor', { target }]],
+
   upload: ['a key', () => ['/v1/uploads', Buffer.from('id\n1\n')]],
   getUpload: ['write', () => [`/v1/uploads/${made.upload}`]],
   deleteUpload: ['write', () => [`/v1/uploads/${made.upload}`]],

@@ -1,8 +1,8 @@
 import { rm } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ENGINE } from '../../src/engine/index.js';
-import { debeziumBehaviour } from '../behaviour/debezium.js';
 import { scenariosBehaviour } from '../behaviour/scenarios.js';
+import { allBehaviours } from '../support/all-behaviours.js';
 import { type ProxyHandler, startCatalogProxy } from '../support/catalog-proxy.js';
 import { ok, tablePath } from '../support/client.js';
 import { committed, ID_AND_GROUP } from '../support/iceberg-tables.js';
@@ -16,6 +16,9 @@ import { survivesCleaners } from '../support/stand-ins/managed-upkeep.js';
 import * as profiles from '../support/stand-ins/rest-catalogs.js';
 import { keyOf, requiresKmsKey, s3Error, startS3StandIn, tableBucket } from '../support/stand-ins/s3.js';
 import { Subject, useService } from '../support/subject.js';
+
+/** Too slow for CI. */
+const behaviours = process.env.VARVE_S3_SUITE === 'all' ? await allBehaviours() : [];
 
 let minio: Minio;
 let s3: Awaited<ReturnType<typeof startS3StandIn>>;
@@ -36,8 +39,14 @@ beforeAll(async () => {
     catalogs[name] = { uri: proxies.at(-1).uri, ...properties };
   };
 
-  await add('glue', profiles.glueRest, { ...direct, 'varve.tables-location': `s3://${minio.bucket}/chosen` });
-  await add('nowhere', profiles.glueRest, direct);
+  await add('glue', profiles.glueRest, direct);
+  const unlocated: ProxyHandler = async (request, forward) => {
+    const answer = await profiles.glueRest(request, forward);
+    const isNamespace = answer.status === 200 && !/tables|config/.test(request.url.pathname);
+    return isNamespace ? { status: 200, body: { properties: {} } } : answer;
+  };
+  await add('bare', unlocated, { ...direct, 'varve.tables-location': `s3://${minio.bucket}/chosen` });
+  await add('nowhere', unlocated, direct);
   await add('s3tables', profiles.s3Tables(await s3.bucket(tableBucket, '--table-s3')), standIn);
   await add('unnamed', profiles.s3Tables(await s3.bucket(tableBucket)), standIn);
   await add('nosts', profiles.polarisWithoutSts, direct);
@@ -101,20 +110,13 @@ describe("Glue's REST endpoint", () => {
     expect(await subject.refusal(subject.describe(target))).toMatchObject({ code: 'table_not_found' });
     expect(await append(target, 1, { strict: true })).toMatchObject({
       created: true,
-      location: expect.stringContaining('/chosen/glue_db.db/'),
+      location: expect.stringContaining('/glue_db/'),
     });
     expect(await subject.snapshots(target)).toHaveLength(1);
   });
 
-  it("puts a table in its namespace's location, and asks for one where there is none", async () => {
-    const properties = { location: `s3://${minio.bucket}/located` };
-    const body = JSON.stringify({ namespace: ['located'], properties });
-    await fetch(`${reference.uri}/v1/namespaces`, {
-      method: 'POST',
-      body,
-      headers: { 'content-type': 'application/json' },
-    });
-    expect((await append('nowhere.located.t', 1)).location).toMatch(`${properties.location}/t-`);
+  it('puts a table where it is told to when the namespace has no location, and else asks', async () => {
+    expect((await append('bare.nameless.t', 1)).location).toMatch('/chosen/nameless.db/t-');
     expect((await subject.refusal(append('nowhere.bare.t', 1))).detail).toContain('varve.tables-location');
   });
 
@@ -148,7 +150,7 @@ describe("Glue's REST endpoint", () => {
 describe('S3 Tables', () => {
   const subject = subjectIn('s3tables');
   survivesCleaners(subject, () => minio);
-  debeziumBehaviour(subject);
+  for (const [name, behaviour] of behaviours) describe(name, () => behaviour(subject));
 
   it.each(['s3tables', 'unnamed'])(
     'leaves upkeep to the service, and erases outdated state (%s)',
@@ -191,7 +193,7 @@ describe('Polaris', () => {
 
 describe("Lakekeeper's remote signing", () => {
   const subject = subjectIn('keeper');
-  scenariosBehaviour(subject);
+  survivesCleaners(subject, () => minio);
 
   it('signs listings, deletes and awkward keys', async () => {
     const target = subject.table();

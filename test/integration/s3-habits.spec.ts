@@ -31,6 +31,12 @@ it.each([
     { type: 'kms', key: 'alias/lake' },
   ],
   ["a customer's key", habits.requiresCustomerKey(CUSTOMER_KEY), '', { type: 'custom', key: CUSTOMER_KEY }],
+  [
+    'no StartAfter',
+    (request) => (request.query.has('start-after') ? habits.directoryBucket(request) : undefined),
+    '',
+    undefined,
+  ],
   ['another region', habits.inRegion('eu-north-1'), '', undefined],
   ['the habits of a directory bucket', habits.directoryBucket, '--use1-az4--x-s3', undefined],
 ])('every kind of request works in a bucket with %s', async (_, habit, ending, encryption) => {

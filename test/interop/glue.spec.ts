@@ -98,6 +98,10 @@ describe.each(subjects)('$format in Glue', (subject) => {
     expect(
       [...StorageDescriptor.Columns, ...PartitionKeys].map(({ Name, Type }) => `${Name} ${Type}`).sort(),
     ).toEqual(['day date', 'id bigint', 'tags map<string,array<decimal(9,2)>>']);
+    await subject.job('alter', { target, add_columns: schemaOf({ note: 'string' }) });
+    expect((await entryOf(target.toLowerCase())).StorageDescriptor.Columns.at(-1)).toMatchObject({
+      Name: 'note',
+    });
     expect(ok(await subject.get('/v1/tables', { catalog: 'glue' })).tables).toContainEqual(
       expect.objectContaining({ name: target.toLowerCase() }),
     );

@@ -4,7 +4,7 @@ import type { TableFormat } from '../format.js';
 import type { Table } from '../table.js';
 import type { TableDefinition, Transaction } from '../transaction.js';
 import { DeltaLog, type LogAccess } from './delta-log.js';
-import { DeltaTable } from './delta-table.js';
+import { DeltaTable, type WriteAccess } from './delta-table.js';
 import { DeltaTransaction } from './delta-transaction.js';
 import { LogCache } from './log-cache.js';
 import { newLayout } from './new-table.js';
@@ -13,12 +13,10 @@ import { asPublished, type RatifiedCommits } from './ratified-log.js';
 import type { DeltaIO } from './read-checkpoint.js';
 
 /** What a catalog adds to a table's location. */
-export interface CatalogAccess {
+export interface CatalogAccess extends WriteAccess {
   readonly store: ObjectStore;
   /** Asked only of a catalog-managed table. */
-  ratified(): Promise<RatifiedCommits>;
-  /** Why commits are refused, and the way out. */
-  readonly readOnly: string | undefined;
+  readonly ratified?: () => Promise<RatifiedCommits>;
 }
 
 export class DeltaFormat implements TableFormat {
@@ -53,13 +51,13 @@ export class DeltaFormat implements TableFormat {
     const published = await DeltaLog.open(access, location);
     if (!published) return undefined;
     const feature = catalogFeatureOf((await published.layout(published.latest)).protocol);
-    if (feature === undefined) return DeltaTable.of(published, catalog?.readOnly);
+    if (feature === undefined) return DeltaTable.of(published, catalog);
     // The earlier designs of the feature stage their commits elsewhere.
-    if (!catalog || !feature.startsWith('catalog')) {
+    if (!catalog?.ratified || !feature.startsWith('catalog')) {
       throw unsupportedFeature(
         feature,
         `The table has the Delta feature ${feature}: a catalog holds its newest commits, so its files alone may be stale. ` +
-          (catalog
+          (catalog?.ratified
             ? 'Use an engine that talks to that catalog.'
             : 'If that is Unity Catalog, add it to VARVE_CATALOGS and use the name that the table has there.'),
       );
@@ -70,7 +68,7 @@ export class DeltaFormat implements TableFormat {
       { ...access, store, cache: (this.ratifiedCache ??= new LogCache()) },
       location,
     );
-    if (log?.latest === ratified.latest) return DeltaTable.of(log, catalog.readOnly);
+    if (log?.latest === ratified.latest) return DeltaTable.of(log, catalog);
     throw new VarveError(
       'storage_unavailable',
       `The catalog has ${location} at version ${ratified.latest}, but its commits lead only to version ${log?.latest}. Try again.`,

@@ -28,6 +28,13 @@ import { parseInterval, PROPERTY } from './settings.js';
 import { Timeline } from './timeline.js';
 import { requireWritableLayout } from './write-rules.js';
 
+/** A catalog's say in a table's commits. */
+export interface WriteAccess {
+  /** Why they are refused, and the way out. */
+  readonly readOnly?: string;
+  readonly wrap?: (transaction: Transaction) => Transaction;
+}
+
 export class DeltaTable implements Table {
   readonly format = 'delta';
   readonly location: string;
@@ -40,7 +47,7 @@ export class DeltaTable implements Table {
     private readonly header: Header,
     private readonly timeline: Timeline,
     private readonly head: SnapshotInfo,
-    private readonly readOnly: string | undefined,
+    private readonly writing: WriteAccess,
   ) {
     const layout = layoutOf(header);
     this.location = log.root;
@@ -49,11 +56,10 @@ export class DeltaTable implements Table {
     this.current = this.snapshotOf(head, layout);
   }
 
-  /** `readOnly` says why commits are refused, and the way out. */
-  static async of(log: DeltaLog, readOnly?: string): Promise<DeltaTable> {
+  static async of(log: DeltaLog, writing: WriteAccess = {}): Promise<DeltaTable> {
     const header = await log.header(log.latest);
     const timeline = new Timeline(log, layoutOf(header));
-    return new DeltaTable(log, header, timeline, await timeline.info(log.latest), readOnly);
+    return new DeltaTable(log, header, timeline, await timeline.info(log.latest), writing);
   }
 
   async resolve(reference: string): Promise<SnapshotInfo> {
@@ -124,7 +130,8 @@ export class DeltaTable implements Table {
     const edited = edit
       ? editLayout(layout, edit, clusteringColumns(header, layout.metadata.schema))
       : { layout };
-    return new DeltaTransaction(log.access, log.root, edited, { log, header, info: head });
+    const transaction = new DeltaTransaction(log.access, log.root, edited, { log, header, info: head });
+    return this.writing.wrap?.(transaction) ?? transaction;
   }
 
   async expire(cutoff: Micros, options: ExpiryOptions): Promise<Retention> {
@@ -134,11 +141,11 @@ export class DeltaTable implements Table {
   }
 
   private requireWriteAccess(): void {
-    if (this.readOnly === undefined) return;
+    if (this.writing.readOnly === undefined) return;
     requireWritable(layoutOf(this.header).protocol);
     throw new VarveError(
       'unsupported_feature',
-      `The Delta table at ${this.location} is read-only. ${this.readOnly}`,
+      `The Delta table at ${this.location} is read-only. ${this.writing.readOnly}`,
     );
   }
 

@@ -21,6 +21,7 @@ import { totalBytes } from '../byte-ranges.js';
 import { LocalStore } from '../local-store.js';
 import {
   type ByteRange,
+  type FileEncryption,
   type ListOptions,
   MissingObject,
   type NewTail,
@@ -42,6 +43,7 @@ const PARALLEL_DELETES = 32;
 export class S3Store implements ObjectStore {
   private readonly buckets: Buckets;
   private readonly conditional: ConditionalWriter;
+  private readonly unordered = new Set<string>();
 
   constructor(private readonly settings: S3Settings) {
     this.buckets = new Buckets(settings);
@@ -74,7 +76,7 @@ export class S3Store implements ObjectStore {
 
   async list(folder: string, options: ListOptions = {}): Promise<ObjectInfo[]> {
     const { Bucket } = addressOf(folder);
-    const pages = await this.pages(folder, options);
+    const pages = await this.pagesFrom(folder, options);
     return pages
       .flatMap((page) => page.Contents ?? [])
       .filter(({ Key }) => !Key?.endsWith('/'))
@@ -167,14 +169,21 @@ export class S3Store implements ObjectStore {
   async describe(location: string): Promise<StoreDescription> {
     const { settings, buckets } = this;
     const keys = await this.request('head', location, (client) => client.config.credentials());
-    const head = await this.head(location).catch(() => undefined);
     const kind = keys.sessionToken ? 'temporary key' : 'key';
-    const stored = [head?.ServerSideEncryption, head?.SSEKMSKeyId, head?.SSECustomerAlgorithm && 'SSE-C'];
     return {
       endpoint: endpointOf(settings),
       region: await buckets.regionOf(location),
-      signedBy: settings.sign ? "the catalog's signer" : `the ${kind} …${keys.accessKeyId.slice(-4)}`,
-      askedEncryption: buckets.encryptionAt(location)?.type,
+      signedBy: settings.sign
+        ? "the catalog's signer"
+        : `the ${kind} that ends in ${keys.accessKeyId.slice(-4)}`,
+    };
+  }
+
+  async encryptionOf(location: string): Promise<FileEncryption> {
+    const head = await this.head(location);
+    const stored = [head?.ServerSideEncryption, head?.SSEKMSKeyId, head?.SSECustomerAlgorithm && 'SSE-C'];
+    return {
+      askedEncryption: this.buckets.encryptionAt(location)?.type,
       storedEncryption: stored.filter(Boolean).join(' ') || undefined,
     };
   }
@@ -225,16 +234,29 @@ export class S3Store implements ObjectStore {
     s3Traffic.bytesWritten += body.length;
   }
 
+  /** A directory bucket lists in no order, so it can't start in the middle. Behind a gateway its name may not say so. */
+  private async pagesFrom(folder: string, options: ListOptions): Promise<ListObjectsV2CommandOutput[]> {
+    const { Bucket } = addressOf(folder);
+    const whole = { recursive: options.recursive };
+    if (!options.startAfter || isDirectoryBucket(folder) || this.unordered.has(Bucket))
+      return this.pages(folder, whole);
+    try {
+      return await this.pages(folder, options);
+    } catch (error) {
+      if (![400, 501].includes(statusOf((error as Error).cause) ?? 0)) throw error;
+      const pages = await this.pages(folder, whole);
+      this.unordered.add(Bucket);
+      return pages;
+    }
+  }
+
   private async pages(folder: string, options: ListOptions): Promise<ListObjectsV2CommandOutput[]> {
     const { Bucket, Key } = addressOf(folder);
     const request = {
       Bucket,
       Prefix: Key === '' ? '' : `${Key}/`,
       Delimiter: options.recursive ? undefined : '/',
-      // A directory bucket lists in no order, so it cannot start in the middle.
-      StartAfter: isDirectoryBucket(folder)
-        ? undefined
-        : options.startAfter && addressOf(options.startAfter).Key,
+      StartAfter: options.startAfter && addressOf(options.startAfter).Key,
     };
     const pages: ListObjectsV2CommandOutput[] = [];
     do {

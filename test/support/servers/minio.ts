@@ -23,7 +23,7 @@ export interface Minio extends S3Access {
   readonly env: Readonly<Record<string, string>>;
   readonly client: S3Client;
   /** Makes another empty bucket and gives its name. */
-  createBucket(ending?: string): Promise<string>;
+  createBucket(): Promise<string>;
   stop(): Promise<void>;
 }
 
@@ -63,13 +63,12 @@ export function startMinio(): Promise<Minio> {
       region,
       credentials,
       forcePathStyle: true,
-      disableS3ExpressSessionAuth: true,
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
     });
-    const createBucket = async (ending = ''): Promise<string> => {
+    const createBucket = async (): Promise<string> => {
       // Never the same name twice: Hadoop keeps one connection for each bucket name.
-      const name = `varve-${randomBytes(6).toString('hex')}${ending}`;
+      const name = `varve-${randomBytes(6).toString('hex')}`;
       await client.send(new CreateBucketCommand({ Bucket: name }));
       return name;
     };

@@ -1,4 +1,3 @@
-import { writeFile } from 'node:fs/promises';
 import { ok, tablePath } from '../client.js';
 import { CURRENT } from '../merges.js';
 import { pipelineTools } from '../pipeline-tools.js';
@@ -23,11 +22,28 @@ export function survivesCleaners(subject: Subject, minio: () => Minio): void {
     expect(await ids(target)).toEqual([2, 3]);
   });
 
+  it('passes over a Debezium event that comes again after a cleaner has run', async () => {
+    const target = subject.table();
+    const event = (op: string, id: number, lsn: number) => ({
+      op,
+      before: op === 'd' ? { id } : null,
+      after: op === 'd' ? null : { id },
+      source: { connector: 'postgresql', lsn, ts_ms: lsn },
+    });
+    const send = (...rows: object[]) =>
+      subject.job('apply', { target, source: { rows, debezium: true }, keys: ['id'] });
+    await send(event('c', 1, 10), event('c', 2, 20));
+    await send(event('d', 1, 30));
+    expect(await clean(target)).toBeGreaterThan(0);
+    await send(event('c', 1, 10), event('c', 3, 40));
+    expect(await ids(target)).toEqual([2, 3]);
+  });
+
   it('reads each file once across cleanings, and can be reset', async () => {
     const [target, folder] = [subject.table(), await newFolder()];
-    const pipeline = await declare(target, [{ source: { files: `${folder}/*.csv` } }]);
+    const pipeline = await declare(target, [{ source: { files: folder.glob } }]);
     for (const id of [1, 2, 3]) {
-      await writeFile(`${folder}/${id}.csv`, `id\n${id}\n`);
+      await folder.put(`${id}.csv`, `id\n${id}\n`);
       expect((await pipeline.run()).counts.new).toBe(1);
       expect(await clean(target)).toBeGreaterThan(0);
     }
@@ -52,7 +68,7 @@ export function survivesCleaners(subject: Subject, minio: () => Minio): void {
     await clean(target);
     await send(2, 13);
     expect(await rejected()).toBe(3);
-    expect(await subject.job('purge', { target, where: 'id IN (11, 13)' })).toMatchObject({
+    expect(await subject.job('delete', { target, purge: true, where: 'id IN (11, 13)' })).toMatchObject({
       rejected_rows_erased: 2,
     });
     expect(await rejected()).toBe(1);

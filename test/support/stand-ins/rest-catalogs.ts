@@ -16,7 +16,7 @@ function withTable(reply, change) {
 }
 
 export const glueRest: ProxyHandler = (request, forward) => {
-  // AWS Glue User Guide, "Considerations and limitations when using AWS Glue Iceberg REST Catalog APIs": one level.
+  // Glue has one level of databases.
   if (request.url.searchParams.has('parent')) return refuse(400, 'Multipart namespaces are not supported');
   if (!isCreation(request)) return forward();
   const asked = JSON.parse(request.body);

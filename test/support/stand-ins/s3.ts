@@ -1,7 +1,8 @@
 // Amazon S3's documented habits, in front of MinIO.
 
-import { createHash } from 'node:crypto';
-import { PutBucketPolicyCommand } from '@aws-sdk/client-s3';
+import { createHash, randomBytes } from 'node:crypto';
+import { Sha256 } from '@aws-crypto/sha256-js';
+import { SignatureV4 } from '@smithy/signature-v4';
 import { type Exchange, type S3Answer, startS3Proxy } from '../faults/s3-proxy.js';
 import type { Minio } from '../servers/minio.js';
 
@@ -89,6 +90,21 @@ export const requiresCustomerKey =
       : s3Error(400, 'InvalidRequest', 'The object was stored using a form of Server Side Encryption.');
   };
 
+/** The SDK would sign for another service when it sees the name of a directory bucket. */
+async function put(minio: Minio, bucket: string, query = {}, body = ''): Promise<void> {
+  const signer = new SignatureV4({ service: 's3', region: minio.region, credentials: minio, sha256: Sha256 });
+  const url = new URL(`${minio.endpoint}/${bucket}?${new URLSearchParams(query)}`);
+  const { headers } = await signer.sign({
+    method: 'PUT',
+    path: url.pathname,
+    query,
+    body,
+    headers: { host: url.host },
+  });
+  const reply = await fetch(url, { method: 'PUT', headers, body });
+  if (!reply.ok) throw new Error(await reply.text());
+}
+
 /** Signatures are not checked, so that a habit alone decides on keys and regions. */
 export async function startS3StandIn(minio: Minio) {
   const proxy = await startS3Proxy(minio);
@@ -113,12 +129,11 @@ export async function startS3StandIn(minio: Minio) {
     env: { ...minio.env, AWS_ENDPOINT_URL: proxy.endpoint },
     /** A new bucket, whose name may have one of AWS's reserved endings. */
     async bucket(habit: Habit = () => undefined, ending = ''): Promise<string> {
-      const Bucket = await minio.createBucket(ending);
+      const Bucket = `varve-${randomBytes(6).toString('hex')}${ending}`;
+      await put(minio, Bucket);
       const Resource = [`arn:aws:s3:::${Bucket}`, `arn:aws:s3:::${Bucket}/*`];
       const Statement = [{ Effect: 'Allow', Principal: '*', Action: 's3:*', Resource }];
-      await minio.client.send(
-        new PutBucketPolicyCommand({ Bucket, Policy: JSON.stringify({ Version: '2012-10-17', Statement }) }),
-      );
+      await put(minio, Bucket, { policy: '' }, JSON.stringify({ Version: '2012-10-17', Statement }));
       habits.set(Bucket, habit);
       return Bucket;
     },

@@ -18,7 +18,7 @@ import type { TableDefinition, Transaction } from '../../transaction.js';
 import { type CatalogOptions, deltaLocation } from '../access/catalog-settings.js';
 import { TableStores } from '../access/table-stores.js';
 import { GlueClient, type GlueTable } from './glue-client.js';
-import { deltaEntry, deltaLocationOf, formatOf, metadataFileOf } from './glue-entries.js';
+import { deltaEntry, deltaLocationOf, formatOf, metadataFileOf, syncedDeltaEntry } from './glue-entries.js';
 import { GlueHome } from './glue-home.js';
 
 /** Glue folds names to lower case. */
@@ -29,6 +29,12 @@ function nameOf(namespace: string, name: string): TableName {
 
 function describe({ namespace, name }: TableName): string {
   return `${namespace}.${name}`;
+}
+
+function withCommit(transaction: Transaction, commit: Transaction['commit']): Transaction {
+  const { format, location, store, metadata, rules, rewrite } = transaction;
+  const folderFor = transaction.folderFor.bind(transaction);
+  return { format, location, store, metadata, rules, rewrite, folderFor, commit };
 }
 
 /** Delta and Iceberg tables in Glue's Data Catalog, through Glue's own API. */
@@ -55,8 +61,11 @@ export class GlueCatalog implements Catalog {
     const table = nameOf(namespace, name);
     const entry = await this.client.table(table);
     if (!entry) return undefined;
-    if (formatOf(entry) === 'delta') return this.delta.open(deltaLocation(deltaLocationOf(entry)));
-    return new IcebergTable(await this.homeOf(table, entry));
+    if (formatOf(entry) !== 'delta') return new IcebergTable(await this.homeOf(table, entry));
+    return this.delta.open(deltaLocation(deltaLocationOf(entry)), {
+      store: this.store,
+      wrap: (transaction) => this.syncing(table, entry, transaction),
+    });
   }
 
   /** The table and a missing database are registered only with the first commit. */
@@ -105,22 +114,24 @@ export class GlueCatalog implements Catalog {
   /** The other order could leave committed rows that no name leads to, and a job that looks for them in vain. */
   private registering(table: TableName, transaction: Transaction): Transaction {
     const { client } = this;
-    const { format, location, store, metadata, rules } = transaction;
-    return {
-      format,
-      location,
-      store,
-      metadata,
-      rules,
-      folderFor: (kind, partition) => transaction.folderFor(kind, partition),
-      async commit(change) {
-        if (!(await client.createTable(table.namespace, deltaEntry(table.name, metadata, location)))) {
-          const entry = await client.table(table);
-          if (!entry || deltaLocationOf(entry) !== location) return { kind: 'conflicted' };
-        }
-        return transaction.commit(change);
-      },
-    };
+    const { location, metadata } = transaction;
+    return withCommit(transaction, async (change) => {
+      if (!(await client.createTable(table.namespace, deltaEntry(table.name, metadata, location)))) {
+        const entry = await client.table(table);
+        if (!entry || deltaLocationOf(entry) !== location) return { kind: 'conflicted' };
+      }
+      return transaction.commit(change);
+    });
+  }
+
+  /** The rows have landed whatever Glue says, and each later commit tries again. */
+  private syncing(table: TableName, entry: GlueTable, transaction: Transaction): Transaction {
+    return withCommit(transaction, async (change) => {
+      const outcome = await transaction.commit(change);
+      const synced = outcome.kind === 'committed' && syncedDeltaEntry(entry, transaction.metadata);
+      if (synced) await this.client.updateTable(table.namespace, entry, synced).catch(() => undefined);
+      return outcome;
+    });
   }
 
   private async homeOf(table: TableName, entry: GlueTable): Promise<GlueHome> {

@@ -53,6 +53,10 @@ function columnOf({ name, type, comment }: Field): Column {
   return { Name: name, Type: hiveType(type), Comment };
 }
 
+function columnsByName(entry: GlueTable | undefined): Map<string | undefined, Column> {
+  return new Map(entry?.StorageDescriptor?.Columns?.map((column) => [column.Name?.toLowerCase(), column]));
+}
+
 /** Keeps what others have put into the entry, since an update replaces all of it. */
 export function icebergEntry(
   Name: string,
@@ -61,7 +65,7 @@ export function icebergEntry(
   base: GlueTable | undefined,
 ): TableInput {
   const previous = metadataFileOf(base);
-  const known = new Map(base?.StorageDescriptor?.Columns?.map((one) => [one.Name?.toLowerCase(), one]));
+  const known = columnsByName(base);
   const Columns = schema.map((field) => {
     const [column, earlier] = [columnOf(field), known.get(field.name.toLowerCase())];
     const Parameters = {
@@ -113,5 +117,35 @@ export function deltaEntry(
         Parameters: { 'serialization.format': '1', path: location },
       },
     },
+  };
+}
+
+/**
+ * Athena expects an entry with a `table_type` to have the log's columns. Undefined if it has, and for an entry
+ * of Spark's, whose columns are a placeholder or are repeated in its parameters.
+ */
+export function syncedDeltaEntry(base: GlueTable, metadata: TableMetadata): TableInput | undefined {
+  const { Name = '', Description, Owner, Retention, TableType, Parameters = {}, StorageDescriptor } = base;
+  if (
+    !Parameters.table_type ||
+    Object.keys(Parameters).some((name) => name.startsWith('spark.sql.sources.schema'))
+  )
+    return undefined;
+  const wanted = deltaEntry(Name, metadata, '');
+  const shapeOf = ({ StorageDescriptor: storage, PartitionKeys = [] }: TableInput | GlueTable): string =>
+    [...(storage?.Columns ?? []), ...PartitionKeys]
+      .map((one) => `${one.Name} ${one.Type}`.toLowerCase())
+      .join();
+  if (shapeOf(wanted) === shapeOf(base)) return undefined;
+  const known = columnsByName(base);
+  const Columns = wanted.StorageDescriptor?.Columns?.map((column) => {
+    const earlier = known.get(column.Name?.toLowerCase());
+    return { ...earlier, ...column, Comment: column.Comment ?? earlier?.Comment };
+  });
+  const kept = { Name, Description, Owner, Retention, TableType, Parameters };
+  return {
+    ...kept,
+    PartitionKeys: wanted.PartitionKeys,
+    StorageDescriptor: { ...StorageDescriptor, Columns },
   };
 }

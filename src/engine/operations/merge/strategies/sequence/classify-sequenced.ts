@@ -56,7 +56,7 @@ export async function classifySequenced(
   // Even an empty memory is stored with the first rows, so that losing it later can be told from never having had one.
   const begins =
     fresh &&
-    (!scope.table ||
+    (!scope.table?.current.info ||
       options.reset_state ||
       cuts?.areNew ||
       edits.rowCounts.inserted + edits.removalsByFile.size > 0);
@@ -80,8 +80,11 @@ async function openSequence(
   const asked = sequenceOf(merge);
   const { memory, fresh } = await openMemory(merge, STATE_KEY, memoryFields(asked), NULLS_FIELD);
   const { table } = merge.scope;
+  // A catalog may have made the table with its settings, and no snapshot yet.
   const expected =
-    table && !merge.options.reset_state && storedSettings(table.current.metadata.properties).sequence_by;
+    table?.current.info &&
+    !merge.options.reset_state &&
+    storedSettings(table.current.metadata.properties).sequence_by;
   if (fresh && expected && !(await hasState(table, STATE_KEY)))
     throw stateLost(table, STATE_KEY, "The commit's token");
   if (memory.layout.extra.at(-1)?.name === NULLS_FIELD.name)
