@@ -82,7 +82,7 @@ it.each([
 it("asks for a bucket's region once, for all stores", async () => {
   const file = `s3://${await s3.bucket(habits.inRegion('eu-north-1'))}/file`;
   const before = s3.requests.length;
-  for (const _ of [1, 2, 3]) await storeWith({ region: 'us-east-1' }).stat(file);
+  for (let stores = 0; stores < 3; stores++) await storeWith({ region: 'us-east-1' }).stat(file);
   expect(s3.requests.length - before).toBe(4);
 });
 

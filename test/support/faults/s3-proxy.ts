@@ -59,7 +59,9 @@ export async function startS3Proxy(store: { readonly port: number }): Promise<S3
   const rules = new Set<{ match: Match; fault: Fault; times: number; hits: number }>();
 
   async function exchangeOf(incoming: IncomingMessage, outgoing: ServerResponse): Promise<Exchange> {
-    const { method = '', url = '', headers } = incoming;
+    const { method = '', headers } = incoming;
+    // At an IP address, the SDK puts two slashes after a directory bucket's name.
+    const url = (incoming.url ?? '').replace('--x-s3//', '--x-s3/');
     const body = await buffer(incoming);
     const conditional = 'if-none-match' in headers;
     // After a 412, MinIO closes the connection without saying so.

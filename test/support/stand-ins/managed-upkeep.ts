@@ -30,8 +30,7 @@ export function survivesCleaners(subject: Subject, minio: () => Minio): void {
       after: op === 'd' ? null : { id },
       source: { connector: 'postgresql', lsn, ts_ms: lsn },
     });
-    const send = (...rows: object[]) =>
-      subject.job('apply', { target, source: { rows, debezium: true }, keys: ['id'] });
+    const send = (...rows: object[]) => subject.job('apply', { target, source: { rows }, keys: ['id'] });
     await send(event('c', 1, 10), event('c', 2, 20));
     await send(event('d', 1, 30));
     expect(await clean(target)).toBeGreaterThan(0);

@@ -1,7 +1,7 @@
 import type * as Sdk from '@aws-sdk/client-glue';
 import { backOff } from '../../../common/back-off.js';
 import { lazy } from '../../../common/collections.js';
-import { messageOf, VarveError } from '../../../common/errors.js';
+import { messageOf } from '../../../common/errors.js';
 import type { S3Settings } from '../../../storage/create-store.js';
 import { ambientRegion } from '../../../storage/s3/s3-client.js';
 import { statusOf } from '../../../storage/s3/s3-requests.js';
