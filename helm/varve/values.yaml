@@ -26,6 +26,14 @@ auth:
   # Serve without keys, to anything that can reach the pods.
   allowAnonymous: false
 
+# Named keys with rights by table, beside or in place of `auth`. Every pod gets them.
+access:
+  # Entries such as {name: ana, key_sha256: <64 hex digits>, read: ["*"], write: ["sales.*"]}.
+  keys: []
+  # Or a Secret that holds that list as JSON.
+  existingSecret: ""
+  secretKey: access
+
 database:
   # Holds a postgres:// URL. Required when replicated.
   existingSecret: ""

@@ -113,8 +113,18 @@ it("follows neither a table's metadata nor its properties into another table", a
     for (const format of ['json', 'csv'])
       expectRefused(await as('ana').get(tablePath('sales.clone', route), { format }));
   }
-  const create = { format: 'iceberg', table_properties: { 'write.data.path': inWarehouse('hr/elsewhere') } };
-  await send('ana', 'write', { target: 'sales.moved', source: { rows }, create });
+  await write('ana', 'sales.moved', { create: { format: 'iceberg' } });
+  const elsewhere = { 'write.data.path': inWarehouse('hr/elsewhere') };
+  expect((await send('ana', 'alter', { target: 'sales.moved', set_properties: elsewhere })).status).toBe(400);
+  const metadata = JSON.parse(await readFile(inWarehouse('sales/moved/metadata/v1.metadata.json'), 'utf8'));
+  await mkdir(inWarehouse('sales/foreign/metadata'), { recursive: true });
+  const foreign = { ...metadata, location: inWarehouse('sales/foreign'), properties: elsewhere };
+  const empty = { snapshots: [], 'snapshot-log': [], refs: {}, 'current-snapshot-id': undefined };
+  await writeFile(
+    inWarehouse('sales/foreign/metadata/v1.metadata.json'),
+    JSON.stringify({ ...foreign, ...empty }),
+  );
+  expectRefused(await send('ana', 'write', { target: 'sales.foreign', source: { rows } }));
   expect(await readdir(inWarehouse('hr'))).toEqual(['pay']);
 });
 

@@ -91,6 +91,12 @@ describe('embedded mode', () => {
     });
   });
 
+  it('takes named keys in place of a Secret', async () => {
+    const keys = [{ key_sha256: 'ab'.repeat(32), name: 'ana', write: ['sales.*'] }];
+    const release = await render({ ...embedded, auth: {}, access: { keys } });
+    expect(JSON.parse(envOf(release, 'embedded').VARVE_ACCESS)).toEqual(keys);
+  });
+
   it('takes an existing claim and service account', async () => {
     const release = await render({
       ...embedded,

@@ -18,6 +18,9 @@
   "VARVE_S3_SSE" $values.s3.sse.type
   "VARVE_S3_SSE_KEY" $values.s3.sse.kmsKey
 }}
+{{- with $values.access.keys }}
+{{- $_ := set $plain "VARVE_ACCESS" (toJson .) }}
+{{- end }}
 {{- with $values.catalogs.definitions }}
 {{- $_ := set $plain "VARVE_CATALOGS" (toJson .) }}
 {{- end }}
@@ -27,6 +30,7 @@
 {{- end }}
 {{- $secret := dict
   "VARVE_API_KEYS" $values.auth
+  "VARVE_ACCESS" $values.access
   "VARVE_DATABASE_URL" $values.database
   "VARVE_WEBHOOK_SECRET" $values.webhooks
   "VARVE_CATALOGS" $values.catalogs
