@@ -101,7 +101,13 @@ export function Changes({ comparison, table, keys, withoutKeys, asTables }: Prop
             hidden={only && byColumn.size > 0 ? unchanged : table.hashes}
             changing={[...byColumn.keys()]}
             reveal={column}
-            empty={<Empty title={all === 0 ? 'No row differs' : 'No change of this kind'} />}
+            empty={
+              <Empty title={all === 0 ? 'No row differs' : 'No change of this kind'}>
+                {table.periodStart &&
+                  !keys.includes(table.periodStart) &&
+                  'Only current rows were compared. Past versions may differ.'}
+              </Empty>
+            }
           />
         </section>
       </div>

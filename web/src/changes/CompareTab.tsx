@@ -71,9 +71,8 @@ export function CompareTab() {
   const oneCommit = !other && from === undefined && commit;
   const start = oneCommit ? parent?.snapshot_id : from;
 
-  // A history is compared with itself by its versions, and with another table by its current rows.
-  const byVersion =
-    table.periodStart !== undefined && (other ? rows === 'versions' : rows !== 'current' || !start);
+  // A history is compared by its current rows, as its commits are counted. Its first commit has none before it.
+  const byVersion = table.periodStart !== undefined && (rows === 'versions' || !(other ?? start));
   const as_of = table.periodStart && !byVersion ? 'current' : undefined;
   const timelineKeys = likelyKeys(table);
   const [keys, setKeys] = useColumnsParameter(
@@ -81,14 +80,13 @@ export function CompareTab() {
     byVersion ? [...timelineKeys, table.periodStart] : timelineKeys,
   );
   const shared = { identifier_columns: keys.length > 0 ? keys.join(',') : undefined, where };
-  // The counts and the rows are read apart, so both name their snapshot.
   const end = other ? to : (to ?? commit?.snapshot_id);
   const backwards = snapshots.slice(0, Math.max(0, index)).some(({ snapshot_id }) => snapshot_id === from);
   const comparison =
     other || backwards || as_of
       ? sideBySide(table.name, {
           ...shared,
-          at: start ?? snapshots[0]?.snapshot_id,
+          at: start,
           with: other ?? table.name,
           with_at: end,
           as_of,
@@ -130,7 +128,7 @@ export function CompareTab() {
         {table.periodStart && (other || start) && (
           <Check
             checked={!byVersion}
-            onChange={(current) => change({ rows: current ? 'current' : 'versions', keys: undefined })}
+            onChange={(current) => change({ rows: current ? undefined : 'versions', keys: undefined })}
           >
             Current rows only
           </Check>

@@ -66,8 +66,14 @@ function pagesOf(
     getRows(block) {
       const { startRow, endRow } = block;
       read(startRow, endRow - startRow).then(
-        ({ rows, next_page_token }) =>
-          block.successCallback([...rows], next_page_token === null ? startRow + rows.length : total),
+        ({ rows, next_page_token }) => {
+          const end = startRow + rows.length;
+          // The total was counted by another request, so a table that has grown since must not be cut off by it.
+          block.successCallback(
+            [...rows],
+            next_page_token === null ? end : total && Math.max(total, end + 1),
+          );
+        },
         (error: unknown) => {
           onError(error);
           block.failCallback();

@@ -65,7 +65,10 @@ function Header({ displayName, type, isKey }: CustomInnerHeaderProps & { type: s
 
 /** Wide enough for the first page, within reason. A column that changes holds two values and an arrow. */
 function widthOf({ name, type }: ColumnDto, rows: readonly Row[], changes: boolean): number {
-  const longest = Math.max(4, ...rows.map((row) => Math.min(36, textOf(cellOf(row, name)).length)));
+  const longest = Math.max(
+    4,
+    ...rows.map((row) => Math.min(changes ? 32 : 52, textOf(cellOf(row, name)).length)),
+  );
   const value = longest * (type === 'string' ? LETTER_WIDTH : DIGIT_WIDTH);
   const header = Math.max(7, Math.min(32, name.length + 2), Math.min(13, type.length)) * LETTER_WIDTH;
   return Math.ceil(Math.max(header, changes ? 2 * value + 46 : value) + 26);

@@ -65,8 +65,8 @@ export function JobRows({ id, flow, target, counts, onlyRejected }: Props) {
         label={`${label} rows`}
         source={source}
         total={kind && counts[set]}
-        timeline={table && { table: target, keys: likelyKeys(table) }}
-        hidden={table?.hashes}
+        timeline={table && set !== 'rejected' ? { table: target, keys: likelyKeys(table) } : undefined}
+        hidden={set === 'rejected' ? ['job_id'] : table?.hashes}
         empty={<Empty title={`No ${label.toLowerCase()} rows`} />}
       />
     </section>

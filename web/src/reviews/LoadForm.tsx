@@ -18,7 +18,11 @@ export function LoadForm({ upload, file }: { upload: UploadReply; file: string }
   const found = useTable(target);
   const table = found.data && factsOf(target, found.data);
   const isNew = hasCode(found.error, 'table_not_found');
-  const [chosenKeys, setKeys] = useColumnsParameter('keys', []);
+  const columns = upload.schema.map(({ name }) => name);
+  const [chosenKeys, setKeys] = useColumnsParameter(
+    'keys',
+    columns.filter((name) => name.toLowerCase() === 'id'),
+  );
   // A table that an upsert made takes no other settings than its own.
   const settled = table !== undefined && table.keys.length > 0;
   const keys = settled ? table.keys : chosenKeys;
@@ -69,12 +73,7 @@ export function LoadForm({ upload, file }: { upload: UploadReply; file: string }
         </p>
       ) : (
         <>
-          <ColumnsField
-            label="Keys"
-            columns={upload.schema.map(({ name }) => name)}
-            value={keys}
-            onChange={setKeys}
-          />
+          <ColumnsField label="Keys" columns={columns} value={keys} onChange={setKeys} />
           <Choice
             label="What is kept"
             value={mode}

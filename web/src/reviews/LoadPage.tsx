@@ -85,7 +85,7 @@ export function LoadPage() {
   });
   return (
     <Page title="Load a file" parent="Reviews" about="You see every change before anything is committed.">
-      <div className="narrow stack">
+      <div className="steps">
         <Section
           title="1. The file"
           actions={<Curl call={(varve) => varve.upload({ body: new Blob() })} of="Upload" file={name} />}
