@@ -3,6 +3,7 @@ import { CURRENT } from '../support/merges.js';
 import { printTable } from './report.js';
 
 const FRAMES = 240;
+const VIEWPORT = `document.querySelector('.ag-grid-viewport')`;
 const SIZES = [
   { name: '1,000,000 updates, 10 columns', rows: 1_000_000, columns: 10, along: 'top' },
   { name: '20,000 updates, 500 columns', rows: 20_000, columns: 500, along: 'left' },
@@ -19,7 +20,7 @@ function edition({ rows, columns }, number: number): string {
 
 /** As text, since it runs in the page. It scrolls 40 pixels a frame, and gives the frames' milliseconds. */
 const scrolling = (along: string): string => `(async () => {
-  const [viewport, gaps] = [document.querySelector('.ag-grid-viewport'), []];
+  const [viewport, gaps] = [${VIEWPORT}, []];
   const frame = () => new Promise(requestAnimationFrame);
   for (let last = await frame(); gaps.length < ${FRAMES}; ) {
     viewport.scrollBy({ ${along}: 40 });
@@ -54,14 +55,19 @@ export async function benchConsole({ workspace, wants }) {
           await page.goto(`${service.url}/console/tables/${encodeURIComponent(table)}/compare`);
           await page.locator('.ag-cell ins').first().waitFor();
         });
-        const gaps = await page.evaluate(scrolling(size.along));
         const jumped = await seconds(async () => {
-          await page.evaluate(`document.querySelector('.ag-grid-viewport').scrollTo({ top: 1e9 })`);
+          await page.evaluate(`${VIEWPORT}.scrollTo({ top: 1e9 })`);
           await page.getByRole('link', { name: String(size.rows - 1), exact: true }).waitFor();
         });
+        const jumpedAgain = await seconds(async () => {
+          await page.evaluate(`${VIEWPORT}.scrollTo({ top: ${VIEWPORT}.scrollHeight / 2 })`);
+          await page.waitForFunction(`document.querySelector('.awaited')`);
+          await page.waitForFunction(`!document.querySelector('.awaited')`);
+        });
+        const gaps = await page.evaluate(scrolling(size.along));
         const heap = await page.evaluate('performance.memory.usedJSHeapSize');
         const frames = [0.5, 0.95].map((share) => gaps[FRAMES * share].toFixed(0));
-        results.push([size.name, opened, jumped, ...frames, (heap / 1e6).toFixed(0)]);
+        results.push([size.name, opened, jumped, jumpedAgain, ...frames, (heap / 1e6).toFixed(0)]);
         await page.close();
       });
     }
@@ -70,7 +76,15 @@ export async function benchConsole({ workspace, wants }) {
   }
   printTable(
     'The console',
-    ['Diff', 'First rows, s', 'Jump to the end, s', 'Median frame, ms', '95th percentile, ms', 'Heap, MB'],
+    [
+      'Diff',
+      'First rows, s',
+      'First jump, s',
+      'Next jump, s',
+      'Median frame, ms',
+      '95th percentile, ms',
+      'Heap, MB',
+    ],
     results,
   );
 }

@@ -195,6 +195,8 @@ describe('a diff', () => {
     await visit('/tables/demo.customers/compare?from=1');
     await type('To table', 'demo.customer_history');
     await reads(cells('plan'), ['basic', 'gold→basic']);
+    await visit('/tables/demo.customer_history/compare');
+    await reads(cells('plan'), ['basic', 'gold→basic']);
   });
 
   test('draws only what is in sight, and jumps to its last row and column', async () => {
@@ -254,6 +256,14 @@ test('a tripped guard says why, and is rejected; a preview that has gone stale c
   await button('Approve', dialog()).click();
   await sees('Preview it again');
   expect(await ids('moved')).toEqual([1]);
+});
+
+test('a preview that drops a column says so, though no row changes', async () => {
+  const body = { target: 'billing.customers', drop_columns: ['note'], dry_run: true };
+  await visit(`/reviews/${(await varve.wait(varve.alterJob({ body }))).id}`);
+  await sees('drop_columns');
+  await button('Approve…').click();
+  await sees("It changes the table's columns");
 });
 
 test('a stopped pipeline shows its lag and rejected rows, and is approved, paused, run and rewound', async () => {

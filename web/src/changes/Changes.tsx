@@ -1,6 +1,7 @@
 import { hasCode, useApi } from '../api/queries';
 import { useParameters } from '../app/addresses';
 import { Download } from '../grid/Download';
+import { useFirstPage } from '../grid/pages';
 import { RowGrid } from '../grid/RowGrid';
 import type { ChangeKind } from '../grid/row-source';
 import { countsOf } from '../tables/commits';
@@ -36,6 +37,9 @@ export function Changes({ comparison, table, keys, withoutKeys, asTables }: Prop
   const { column, only } = parameters;
   const kind = column === undefined ? (parameters.kind as ChangeKind | undefined) : 'update';
   const { data: summary, error, refetch } = useApi(comparison.key, comparison.summary);
+  const source = comparison.rows({ change_types: kind, changed_columns: column });
+  // Read beside the summary, and not after it.
+  useFirstPage(source);
   if (error) {
     return (
       <Failure error={error} retry={refetch}>
@@ -52,7 +56,6 @@ export function Changes({ comparison, table, keys, withoutKeys, asTables }: Prop
   const byColumn = new Map(Object.entries(summary.by_column as Record<string, number>));
   for (const hash of table.hashes) byColumn.delete(hash);
   const unchanged = table.columns.filter((name) => !byColumn.has(name) && !keys.includes(name));
-  const source = comparison.rows({ change_types: kind, changed_columns: column });
 
   return (
     <>

@@ -1,7 +1,6 @@
 import {
   CellStyleModule,
   type CellKeyDownEvent,
-  type IDatasource,
   InfiniteRowModelModule,
   ScrollApiModule,
   type SortChangedEvent,
@@ -11,10 +10,10 @@ import { AgGridReact } from 'ag-grid-react';
 import { useCallback, useEffect, useMemo, useRef, useState } from 'react';
 import { useNavigate } from 'react-router';
 import type { Row } from 'varve-client';
-import { connect } from '../api/connection';
 import { to } from '../app/addresses';
 import { Failure } from '../ui/states';
 import { columnDefinitions, columnId, type GridOptions, GUTTER, type Layout, ownColumns } from './columns';
+import { PAGE_ROWS, pagesOf } from './pages';
 import { RowDialog } from './RowDialog';
 import type { RowSource, RowsPage } from './row-source';
 
@@ -43,47 +42,12 @@ interface Props extends GridOptions {
   readonly label: string;
   readonly source: RowSource;
   readonly first: RowsPage;
-  readonly pageRows: number;
   readonly total?: number;
   /** Other rows are on their way. */
   readonly outdated: boolean;
 }
 
-/** Every page is reached from the first one's token, so all read the same snapshots. */
-function pagesOf(
-  source: RowSource,
-  first: RowsPage,
-  total: number | undefined,
-  onError: (error: unknown) => void,
-): IDatasource {
-  const read = (start: number, limit: number): Promise<RowsPage> =>
-    start === 0 || first.next_page_token === null
-      ? Promise.resolve(first)
-      : source.page(connect(), {
-          query: { page_token: first.next_page_token, skip: start - first.rows.length, limit },
-        });
-  return {
-    getRows(block) {
-      const { startRow, endRow } = block;
-      read(startRow, endRow - startRow).then(
-        ({ rows, next_page_token }) => {
-          const end = startRow + rows.length;
-          // The total was counted by another request, so a table that has grown since must not be cut off by it.
-          block.successCallback(
-            [...rows],
-            next_page_token === null ? end : total && Math.max(total, end + 1),
-          );
-        },
-        (error: unknown) => {
-          onError(error);
-          block.failCallback();
-        },
-      );
-    },
-  };
-}
-
-export default function Grid({ label, source, first, pageRows, total, outdated, ...options }: Props) {
+export default function Grid({ label, source, first, total, outdated, ...options }: Props) {
   const { timeline, hidden, changing, sort, onSort, reveal } = options;
   const navigate = useNavigate();
   const grid = useRef<AgGridReact<Row>>(null);
@@ -144,8 +108,9 @@ export default function Grid({ label, source, first, pageRows, total, outdated, 
           headerHeight={HEADER_HEIGHT}
           rowModelType="infinite"
           datasource={datasource}
-          cacheBlockSize={pageRows}
+          cacheBlockSize={PAGE_ROWS}
           maxBlocksInCache={20}
+          maxConcurrentDatasourceRequests={1}
           blockLoadDebounceMillis={40}
           rowBuffer={4}
           animateRows={false}

@@ -5,7 +5,7 @@ import { to } from '../app/addresses';
 import { ChangeCounts, Time } from '../ui/marks';
 import { List } from '../ui/Page';
 import { Empty, Loaded, More } from '../ui/states';
-import { countsOfJob, JobStatus, timeTaken } from './job-facts';
+import { countsOfJob, JobStatus, messageOf, timeTaken } from './job-facts';
 
 export function JobList({ filter, empty }: { filter: ListJobsData['query']; empty: string }) {
   const query = usePages(
@@ -30,7 +30,7 @@ export function JobList({ filter, empty }: { filter: ListJobsData['query']; empt
                     <Link className="strong" to={to.job(job.id)}>
                       {job.kind} {job.target}
                     </Link>{' '}
-                    <span className="muted">{job.request?.commit_message as string | undefined}</span>
+                    <span className="muted">{messageOf(job)}</span>
                   </td>
                   <td>
                     <JobStatus job={job} />

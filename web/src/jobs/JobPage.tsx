@@ -5,9 +5,9 @@ import { to } from '../app/addresses';
 import { Action } from '../ui/Action';
 import { Curl } from '../ui/Curl';
 import { ChangeCounts, CommitLink, Status, TableLink, Time } from '../ui/marks';
-import { Facts, Page, Section } from '../ui/Page';
+import { Facts, Json, Page, Section } from '../ui/Page';
 import { Empty, Loaded, ProblemNotice, Warnings } from '../ui/states';
-import { countsOfJob, JobStatus, timeTaken } from './job-facts';
+import { countsOfJob, JobStatus, messageOf, timeTaken } from './job-facts';
 import { JobRows } from './JobRows';
 
 function Logs({ job: { id, done } }: { job: JobReply }) {
@@ -37,16 +37,6 @@ function Logs({ job: { id, done } }: { job: JobReply }) {
         }
       </Loaded>
     </Section>
-  );
-}
-
-function Json({ title, value }: { title: string; value: unknown }) {
-  if (value === null) return null;
-  return (
-    <details className="card">
-      <summary>{title}</summary>
-      <pre tabIndex={0}>{stringifyJson(value, 2)}</pre>
-    </details>
   );
 }
 
@@ -103,7 +93,7 @@ export function JobPage() {
       title={job ? `${job.kind} ${job.target}` : 'Job'}
       parent="Jobs"
       badges={job && <JobStatus job={job} />}
-      about={job?.request?.commit_message as string | undefined}
+      about={job && messageOf(job)}
       actions={
         <>
           {job?.done === false && (

@@ -6,6 +6,10 @@ export function countsOfJob({ result, error }: JobReply): Counts | undefined {
   return result?.counts ?? error?.counts;
 }
 
+export function messageOf({ request }: JobReply): string | undefined {
+  return request?.commit_message as string | undefined;
+}
+
 export function timeTaken({ started_at, ended_at }: JobReply): string | undefined {
   return started_at && ended_at
     ? duration((Date.parse(ended_at) - Date.parse(started_at)) / 1000)

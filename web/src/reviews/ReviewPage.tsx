@@ -5,17 +5,26 @@ import type { JobReply, ReviewReply } from 'varve-client';
 import { connect } from '../api/connection';
 import { LIVE_MS, useApi, useJob } from '../api/queries';
 import { to, useParameters } from '../app/addresses';
-import { JobStatus } from '../jobs/job-facts';
+import { JobStatus, messageOf } from '../jobs/job-facts';
 import { JobRows } from '../jobs/JobRows';
 import { Action } from '../ui/Action';
 import { Choice, MessageField } from '../ui/fields';
 import { counted } from '../ui/format';
 import { type Counts, JobLink, Status, TableLink, Time } from '../ui/marks';
-import { Page } from '../ui/Page';
+import { Json, Page } from '../ui/Page';
 import { Empty, Loaded, ProblemNotice, Warnings } from '../ui/states';
 
-function Decision({ review, message: proposed }: { review: ReviewReply; message: string }) {
-  const [message, setMessage] = useState(proposed);
+/** What an approval does that its rows don't show. */
+function beyondRows({ kind, request }: JobReply): string | undefined {
+  if (kind === 'alter') return "It changes the table's columns or properties, as its request says.";
+  if (kind === 'optimize') return "It rewrites the table's files.";
+  return request?.purge === true
+    ? 'It also purges these rows from what Varve keeps beside the table.'
+    : undefined;
+}
+
+function Decision({ review, job }: { review: ReviewReply; job: JobReply }) {
+  const [message, setMessage] = useState(messageOf(job) ?? '');
   const { job_id: id, target, pipeline, reason } = review;
   const { new: inserted = 0, updated = 0, deleted = 0 }: Counts = review.counts;
   const flow = review.flow ?? undefined;
@@ -50,6 +59,7 @@ function Decision({ review, message: proposed }: { review: ReviewReply; message:
           <b className={deleted > 0 ? 'deleted' : undefined}>deletes {counted(deleted, 'row')}</b>: exactly
           those that are shown. If the table's rows have changed since, nothing is committed.
         </p>
+        {beyondRows(job) && <b>{beyondRows(job)}</b>}
         <MessageField value={message} onChange={setMessage} />
       </Action>
     </>
@@ -128,10 +138,9 @@ export function ReviewPage() {
   );
   const reviews = query.data?.reviews ?? [];
   const review = reviews.find((each) => each.flow === flow) ?? reviews[0];
-  const message = (job?.request?.commit_message as string | undefined) ?? '';
   return (
     <Page
-      title={message || (review ? `Changes to ${review.target}` : 'Review')}
+      title={(job && messageOf(job)) ?? (review ? `Changes to ${review.target}` : 'Review')}
       parent="Reviews"
       badges={review && <Status status={review.status} />}
       about={
@@ -150,7 +159,7 @@ export function ReviewPage() {
         )
       }
       actions={
-        review?.status === 'waiting' && <Decision key={review.flow} review={review} message={message} />
+        job && review?.status === 'waiting' && <Decision key={review.flow} review={review} job={job} />
       }
     >
       <Loaded query={job ? query : { ...jobQuery, data: undefined }}>
@@ -169,6 +178,7 @@ export function ReviewPage() {
               )}
               <Standing review={review} />
               <Warnings warnings={job?.result?.warnings} />
+              {job && <Json title="The request" value={job.request} open={beyondRows(job) !== undefined} />}
               <JobRows
                 id={id}
                 flow={review.flow ?? undefined}

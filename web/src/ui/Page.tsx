@@ -1,5 +1,6 @@
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
+import { stringifyJson } from 'varve-client';
 
 interface Props {
   readonly title: string;
@@ -77,5 +78,15 @@ export function List({ columns, children }: { columns: readonly string[]; childr
         <tbody>{children}</tbody>
       </table>
     </div>
+  );
+}
+
+export function Json({ title, value, open }: { title: string; value: unknown; open?: boolean }) {
+  if (value === null) return null;
+  return (
+    <details className="card" open={open}>
+      <summary>{title}</summary>
+      <pre tabIndex={0}>{stringifyJson(value, 2)}</pre>
+    </details>
   );
 }

@@ -2234,6 +2234,32 @@ export type CallerReply = {
     write: Array<string>;
 };
 
+export type DoctorDto = {
+    /**
+     * A table, or a location with or without one. By default, the warehouse and every catalog.
+     */
+    target?: string;
+    /**
+     * A catalog of `VARVE_CATALOGS`. Its first table stands for its storage.
+     */
+    catalog?: string;
+    /**
+     * Writes no test file, and needs only the right to read.
+     */
+    read_only?: boolean;
+};
+
+export type DoctorReply = {
+    /**
+     * No check failed.
+     */
+    ok: boolean;
+    /**
+     * In the order in which they were made.
+     */
+    checks: Array<unknown>;
+};
+
 export type TargetDefinitionDto = {
     /**
      * Default: `delta`, or `iceberg` in a catalog.
@@ -3461,7 +3487,7 @@ export type MirrorDto = {
     trigger?: TriggerDto;
 };
 
-export type JobOptionsDto = {
+export type MirrorRunDto = {
     /**
      * Keep each step, with its counts, in the job's logs.
      */
@@ -3470,6 +3496,10 @@ export type JobOptionsDto = {
      * A signed webhook to call when the job ends.
      */
     notify?: NotifyDto;
+    /**
+     * For each of the run's commits, in place of the tables' own.
+     */
+    commit_message?: string;
 };
 
 export type MirrorResetDto = {
@@ -5433,6 +5463,35 @@ export type GetCallerResponses = {
 
 export type GetCallerResponse = GetCallerResponses[keyof GetCallerResponses];
 
+export type DoctorData = {
+    body: DoctorDto;
+    path?: never;
+    query?: never;
+    url: '/v1/doctor';
+};
+
+export type DoctorErrors = {
+    /**
+     * The request was refused, or its job failed. `code` says why.
+     */
+    '4XX': Problem;
+    /**
+     * Any other failure, such as a store, database or engine that is unavailable.
+     */
+    default: Problem;
+};
+
+export type DoctorError = DoctorErrors[keyof DoctorErrors];
+
+export type DoctorResponses = {
+    /**
+     * What works, and how to mend what does not.
+     */
+    200: DoctorReply;
+};
+
+export type DoctorResponse = DoctorResponses[keyof DoctorResponses];
+
 export type ListPipelinesData = {
     body?: never;
     path?: never;
@@ -5893,7 +5952,7 @@ export type PutMirrorResponses = {
 export type PutMirrorResponse = PutMirrorResponses[keyof PutMirrorResponses];
 
 export type RunMirrorData = {
-    body?: JobOptionsDto;
+    body?: MirrorRunDto;
     headers?: {
         /**
          * `wait=<seconds>`, at most 60: answer as soon as the job has ended.

@@ -107,8 +107,10 @@ export class PageCache {
     whole: RowPart,
     columns: string,
   ): Promise<Window> {
-    const { tableLocations, offset: start } = request;
-    const length = Math.max(request.count, WINDOW_ROWS);
+    const { tableLocations, offset, count } = request;
+    // A window reaches back too, for a reader who has skipped ahead and then scrolls up.
+    const start = offset - (offset % WINDOW_ROWS);
+    const length = Math.max(offset + count - start, WINDOW_ROWS);
     const owner = await this.engine.openSession({ workload: 'read' });
     const path = owner.scratchPath('parquet');
     try {
