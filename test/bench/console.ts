@@ -51,18 +51,18 @@ export async function benchConsole({ workspace, wants }) {
       await workspace.withVarve(async ({ service }) => {
         const page = await browser.newPage({ viewport: { width: 1440, height: 900 } });
         page.setDefaultTimeout(120_000);
+        const row = (id: number) => page.locator(`.ag-row[row-index="${id}"] a`).first();
         const opened = await seconds(async () => {
           await page.goto(`${service.url}/console/tables/${encodeURIComponent(table)}/compare`);
           await page.locator('.ag-cell ins').first().waitFor();
         });
         const jumped = await seconds(async () => {
           await page.evaluate(`${VIEWPORT}.scrollTo({ top: 1e9 })`);
-          await page.getByRole('link', { name: String(size.rows - 1), exact: true }).waitFor();
+          await row(size.rows - 1).waitFor();
         });
         const jumpedAgain = await seconds(async () => {
           await page.evaluate(`${VIEWPORT}.scrollTo({ top: ${VIEWPORT}.scrollHeight / 2 })`);
-          await page.waitForFunction(`document.querySelector('.awaited')`);
-          await page.waitForFunction(`!document.querySelector('.awaited')`);
+          await row(size.rows / 2 + 8).waitFor();
         });
         const gaps = await page.evaluate(scrolling(size.along));
         const heap = await page.evaluate('performance.memory.usedJSHeapSize');

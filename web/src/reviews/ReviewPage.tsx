@@ -19,7 +19,7 @@ function beyondRows({ kind, request }: JobReply): string | undefined {
   if (kind === 'alter') return "It changes the table's columns or properties, as its request says.";
   if (kind === 'optimize') return "It rewrites the table's files.";
   return request?.purge === true
-    ? 'It also purges these rows from what Varve keeps beside the table.'
+    ? "It is a purge: the rows are taken out of the table's files too."
     : undefined;
 }
 
