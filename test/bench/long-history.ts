@@ -88,7 +88,7 @@ export async function benchLongHistory({ workspace, wants, commits, rules }) {
   // Growing is not timed, so the formats do it side by side.
   const tables = await Promise.all(
     Object.entries(FORMATS)
-      .filter(([name]) => rules.only.test(`Varve, ${name}`))
+      .filter(([name]) => rules.takesPart(name))
       .map(async ([name, format]) => {
         const target = join(workspace.folder, `history_${commits}_${format}`);
         return { name, format, target, weights: await grow(workspace, target, format, commits) };

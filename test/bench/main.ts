@@ -38,7 +38,7 @@ const { values, positionals } = parseArgs({
     commits: { type: 'string', default: '5000' },
     write: { type: 'boolean', default: false },
     match: { type: 'string', default: '' },
-    only: { type: 'string', default: '' },
+    skip: { type: 'string' },
     baseline: { type: 'string' },
     keep: { type: 'string' },
     'no-check': { type: 'boolean', default: false },
@@ -58,7 +58,8 @@ const workspace = await openWorkspace(values.keep);
 try {
   const wants = (title: string) => new RegExp(values.match, 'i').test(title);
   const rounds = Number(values.rounds);
-  const rules = { rounds, only: new RegExp(values.only, 'i'), checks: !values['no-check'] };
+  const takesPart = (name: string) => !values.skip || !new RegExp(values.skip, 'i').test(name);
+  const rules = { rounds, takesPart, checks: !values['no-check'] };
   const bench = {
     workspace,
     peers,

@@ -17,8 +17,7 @@ export interface Contender {
 
 export interface RaceRules {
   readonly rounds: number;
-  /** The names of those who take part. */
-  readonly only: RegExp;
+  readonly takesPart: (name: string) => boolean;
   readonly checks: boolean;
 }
 
@@ -29,9 +28,9 @@ export interface RaceRules {
 export async function race(
   title: string,
   entrants: readonly Contender[],
-  { rounds, only, checks }: RaceRules,
+  { rounds, takesPart, checks }: RaceRules,
 ): Promise<Record<string, number>> {
-  const contenders = entrants.filter(({ name }) => only.test(name));
+  const contenders = entrants.filter(({ name }) => takesPart(name));
   const runs = contenders.map(() => []);
   let expected;
   for (let round = 0; round <= rounds; round++) {

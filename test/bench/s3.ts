@@ -35,7 +35,7 @@ async function startSlowProxy(port: number) {
 }
 
 export async function benchS3({ workspace, files, wants }) {
-  const title = 'On S3: MinIO with 20 ms added to each request';
+  const title = 'On S3';
   if (!wants(REWRITES) && !wants(FETCHES)) return;
   const minio = await startMinio();
   const proxy = await startSlowProxy(minio.port);
@@ -109,7 +109,7 @@ export async function benchS3({ workspace, files, wants }) {
         const tableBytes = proxy.traffic.up;
         await coldThenWarm(name, [upsert(target, hundred)]);
         goal(
-          `Fetched from S3: ${name.toLowerCase()}`,
+          `Fetched from S3 for 100 scattered rows, in ${target === 'marked' ? 'default' : 'small'} row groups`,
           (100 * proxy.traffic.down) / tableBytes,
           '% of the table',
           { most: 33 },

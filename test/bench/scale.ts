@@ -7,7 +7,7 @@ import { printTable } from './report.js';
 import { freeze } from './workspace.js';
 
 export async function benchScale({ workspace, files, rounds, wants }) {
-  const title = 'Scattered upsert and its changelog, with VARVE_MEMORY_LIMIT=1GB';
+  const title = 'Scale';
   if (!wants(title)) return;
   const rows = [];
   for (const [size, keys, shape] of [

@@ -79,7 +79,7 @@ async function oneRowUpserts({ workspace, peers, rules }, title) {
       ]),
       { name: 'Bare DuckDB', pid: duckdb.pid, create: {}, count: 60, run: byDuckDb },
       ...(peers ? [{ name: 'delta-rs', pid: peers.python.pid, create: {}, count: 60, run: byDeltaRs }] : []),
-    ].filter(({ name }) => rules.only.test(name));
+    ].filter(({ name }) => rules.takesPart(name));
 
     const runs = new Map(contenders.map(({ name }) => [name, []]));
     for (let round = 0; round <= rules.rounds; round++) {

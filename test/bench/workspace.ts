@@ -62,6 +62,7 @@ export async function openWorkspace(kept?: string) {
     const service = await startProcess({
       env: { VARVE_ALLOWED_LOCATIONS: folder, VARVE_MEMORY_LIMIT: '8GB', ...env },
       main,
+      makesDatabase: main !== undefined,
     });
     const subject = new Subject(() => service, { format: 'delta' });
     return {

@@ -14,6 +14,8 @@ export interface ServiceOptions {
   readonly env?: Readonly<Record<string, string>>;
   /** An earlier service's `folder`, to start again on its warehouse and state. */
   readonly folder?: string;
+  /** For another release, whose job database may differ from the ready-made one. */
+  readonly makesDatabase?: boolean;
 }
 
 export interface Service {
@@ -54,7 +56,7 @@ async function prepare(options: ServiceOptions) {
     ...options.env,
     VARVE_ALLOWED_LOCATIONS: allowed.filter(Boolean).join(','),
   };
-  if (!('VARVE_DATABASE_URL' in env)) await seedStateFolder(env.VARVE_STATE_DIR);
+  if (!('VARVE_DATABASE_URL' in env) && !options.makesDatabase) await seedStateFolder(env.VARVE_STATE_DIR);
   const handle = (url: string, shutDown: () => Promise<void>): Service => ({
     url,
     client: new Client(url),

@@ -110,7 +110,9 @@ async function findLines(
   table: string,
   rows: number,
 ): Promise<number[]> {
-  const lengths = await local.query(`SELECT strlen(_text)::INTEGER FROM ${table} LIMIT ${rows}`);
+  const lengths: number[] = [];
+  for await (const chunk of local.chunks(`SELECT strlen(_text)::INTEGER FROM ${table} LIMIT ${rows}`))
+    lengths.push(...(chunk.getColumnValues(0) as number[]));
   const lines: number[] = [];
   let [line, rest] = [1, 0];
   for await (const chunk of readChunks(file)) {
@@ -119,7 +121,7 @@ async function findLines(
     for (; at < chunk.length; at++) {
       if (BETWEEN_RECORDS.has(must(chunk[at]))) continue;
       for (; nextBreak >= 0 && nextBreak < at; line++) nextBreak = chunk.indexOf(NEWLINE, nextBreak + 1);
-      at += Number(lengths[lines.length]?.[0]) - 1;
+      at += Number(lengths[lines.length]) - 1;
       if (lines.push(line) >= lengths.length) return lines;
     }
     for (; nextBreak >= 0; line++) nextBreak = chunk.indexOf(NEWLINE, nextBreak + 1);
