@@ -144,16 +144,29 @@ export function parseMetadata(bytes: Buffer, location: string, earlier?: Metadat
   }
 }
 
-/** The long lists go straight into the buffer, without first being joined into megabytes of text. */
+type Item = Pick<SnapshotRecord, 'text'>;
+
+/** By its first item: each long list as it was last serialized. A commit mostly just adds to it. */
+const serialized = new WeakMap<Item, { readonly items: readonly Item[]; readonly bytes: Buffer }>();
+
+function serializeItems(items: readonly Item[]): Buffer[] {
+  const last = items[0] && serialized.get(items[0]);
+  const known = last?.items.every((item, at) => item === items[at]) ? last : undefined;
+  const rest = items.slice(known?.items.length).map(({ text }, at) => (known || at > 0 ? `,${text}` : text));
+  return [...(known ? [known.bytes] : []), Buffer.from(rest.join(''))];
+}
+
 export function serializeMetadata({ json, snapshots, snapshotLog }: Metadata): Buffer {
-  const pieces = [stringifyJson(json).slice(0, -1)];
-  for (const [name, items] of Object.entries({ snapshots, 'snapshot-log': snapshotLog })) {
-    pieces.push(`,"${name}":[`);
-    items.forEach(({ text }, at) => (at === 0 ? pieces.push(text) : pieces.push(',', text)));
-    pieces.push(']');
-  }
-  pieces.push('}');
-  const bytes = Buffer.allocUnsafe(sumOf(pieces, (piece) => Buffer.byteLength(piece)));
-  pieces.reduce((at, piece) => at + bytes.write(piece, at), 0);
+  const pieces: Buffer[] = [Buffer.from(stringifyJson(json).slice(0, -1))];
+  const length = (): number => sumOf(pieces, (piece) => piece.length);
+  const lists = Object.entries({ snapshots, 'snapshot-log': snapshotLog }).map(([name, items]) => {
+    pieces.push(Buffer.from(`,"${name}":[`));
+    const start = length();
+    pieces.push(...serializeItems(items), Buffer.from(']'));
+    return { items, start, end: length() - 1 };
+  });
+  const bytes = Buffer.concat([...pieces, Buffer.from('}')]);
+  for (const { items, start, end } of lists)
+    if (items[0]) serialized.set(items[0], { items, bytes: bytes.subarray(start, end) });
   return bytes;
 }
