@@ -95,8 +95,8 @@ export async function raceEvents({ workspace, wants, rules }, duckdb) {
       );
     const [bare, tables] = [await freeze(`${files}_bare`), await freeze(`${files}_tables`)];
     const result = join(bare.location, 'rows.parquet');
-    const copy = `COPY (SELECT after.* FROM (SELECT ${hasSchema ? 'payload.' : ''}* FROM read_json('${files}'))
-      QUALIFY row_number() OVER (PARTITION BY coalesce(after.id, before.id::BIGINT) ORDER BY source.lsn DESC) = 1 AND op <> 'd') TO '${result}' ${PARQUET_OPTIONS}`;
+    const copy = `COPY (SELECT after.* FROM (SELECT ${hasSchema ? 'payload.' : ''}* FROM read_json('${files}', sample_size = -1))
+      QUALIFY row_number() OVER (PARTITION BY coalesce(after.id, before.id) ORDER BY source.lsn DESC) = 1 AND op <> 'd') TO '${result}' ${PARQUET_OPTIONS}`;
     const columns = Object.keys(COLUMNS).map((name) => (name === 'qty' ? 'qty::BIGINT' : name));
     const target = join(tables.location, 'people');
     const seconds = await workspace.withVarve((varve) =>

@@ -56,16 +56,24 @@ export async function benchSharing({ workspace, files, wants }) {
     const edition = (columns, number) =>
       workspace.parquet(`wide-${columns}-${number}`, wideRows(columns, number));
     await onSmallMachine(async (varve) => {
-      for (const [name, columns] of [
+      for (const [name, columns, unhashed] of [
         ['200 columns', 200],
         ['500 columns', 500],
         ['200 columns, straight after', 200],
+        ['200 columns, with no row hash', 200, { hash_col: null }],
       ]) {
-        const target = await workspace.table(`wide_${columns}`, async (loader, target) =>
-          loader.job('upsert', { target, source: { files: await edition(columns, 0) }, ...CURRENT }),
+        const target = await workspace.table(
+          `wide_${columns}${unhashed ? '_unhashed' : ''}`,
+          async (loader, target) =>
+            loader.job('upsert', {
+              target,
+              source: { files: await edition(columns, 0) },
+              ...CURRENT,
+              ...unhashed,
+            }),
         );
         const [table, source] = [await freeze(target), { files: await edition(columns, 1) }];
-        await report(name, varve, () => varve.job('upsert', { target, source, ...CURRENT }));
+        await report(name, varve, () => varve.job('upsert', { target, source, ...CURRENT, ...unhashed }));
         await table.reset();
       }
     });
