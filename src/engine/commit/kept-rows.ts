@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../common/errors.js';
+import { VarveError } from '../../common/errors.js';
 import { asNullable, detached, type Field } from '../../common/schema.js';
 import { joinLocation } from '../../storage/location.js';
 import type { EngineContext } from '../context/context.js';
