@@ -1,4 +1,4 @@
-import { VarveError } from '../common/errors.js';
+import { messageOf, VarveError } from '../common/errors.js';
 import type { Micros } from '../common/time.js';
 
 export interface ObjectInfo {
@@ -98,7 +98,7 @@ export class OperationRefused extends VarveError {
   constructor(operation: string, location: string, cause: unknown) {
     super(
       'unsupported_feature',
-      `The store offers no ${operation} at ${location}. A table in a table bucket can be reached only by its name in a catalog, and written only on DuckDB.`,
+      `The store offers no ${operation} at ${location} (${messageOf(cause)}). A table in a table bucket can be reached only by its name in a catalog, and written only on DuckDB.`,
       { cause, context: { feature: operation } },
     );
   }

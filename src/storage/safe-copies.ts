@@ -146,14 +146,16 @@ export class SafeFolder {
   private async adopt(store: ObjectStore, locations: readonly string[]): Promise<void> {
     const last = locations.at(-1);
     if (last === undefined || this.adopted.has(last)) return;
-    const copy = async (location: string): Promise<void> => {
-      if (await this.safe.stat(this.copyOf(location))) return;
+    const copy = async (location: string): Promise<boolean> => {
+      if (await this.safe.stat(this.copyOf(location))) return true;
       const content = await readIfPresent(store, location);
       if (content?.length) await this.safe.write(this.copyOf(location), content);
+      return Boolean(content?.length);
     };
     if (!(await this.safe.stat(this.copyOf(last)))) {
-      await mapConcurrently(locations.slice(0, -1), FILES_AT_ONCE, copy);
-      await copy(last);
+      const copied = await mapConcurrently(locations.slice(0, -1), FILES_AT_ONCE, copy);
+      // A file that is gone may yet be put back.
+      if (copied.includes(false) || !(await copy(last))) return;
     }
     this.adopted.set(last, true);
   }

@@ -17,8 +17,10 @@ import * as profiles from '../support/stand-ins/rest-catalogs.js';
 import { keyOf, requiresKmsKey, s3Error, startS3StandIn, tableBucket } from '../support/stand-ins/s3.js';
 import { Subject, useService } from '../support/subject.js';
 
-/** Too slow for CI. */
-const behaviours = process.env.VARVE_S3_SUITE === 'all' ? await allBehaviours() : [];
+/** The suites that make tables or keep state in ways of their own. They are too slow for CI. */
+const FURTHER = /^(approv|review|flowReviews|datedSnapshots|debezium|fileFlows|pipelines|tables)/;
+const behaviours =
+  process.env.VARVE_S3_SUITE === 'all' ? (await allBehaviours()).filter(([name]) => FURTHER.test(name)) : [];
 
 let minio: Minio;
 let s3: Awaited<ReturnType<typeof startS3StandIn>>;

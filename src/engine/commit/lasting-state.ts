@@ -61,8 +61,13 @@ export async function stateToken(table: Table | undefined, key: string): Promise
   return table?.marker(markerName(key));
 }
 
-export function manifestOf(table: Table, key: string, token: bigint): Promise<Manifest | undefined> {
-  return readManifest(table, manifestLocation(table.location, key, token));
+/** Whoever reads a state may build the next on its files, so any that have no safe copy get one now. */
+export async function manifestOf(table: Table, key: string, token: bigint): Promise<Manifest | undefined> {
+  const location = manifestLocation(table.location, key, token);
+  const manifest = await readManifest(table, location);
+  const files = (manifest?.content?.files ?? []).map((name) => joinLocation(parentOf(location), name));
+  if (manifest) await table.store.safeCopies?.adopt([...files, location]);
+  return manifest;
 }
 
 export function tokensOf(commit: SnapshotInfo): string[] {
@@ -81,7 +86,7 @@ export async function readState(table: Table | undefined, key: string): Promise<
     if (await wasEverCommitted(table, key)) throw stateLost(table, key, "The commit's token");
     return undefined;
   }
-  const manifest = await readManifest(table, manifestLocation(table.location, key, token));
+  const manifest = await manifestOf(table, key, token);
   if (!manifest) throw stateLost(table, key, `The file ${token}.json`);
   if (manifest.content && (await isRewoundBehind(table, manifest, String(token)))) {
     throw new VarveError(
@@ -90,10 +95,6 @@ export async function readState(table: Table | undefined, key: string): Promise<
         'the state disagree. Restore it forward again, or reset the pipeline (for a job, send "reset_state": true).',
     );
   }
-  const files = (manifest.content?.files ?? []).map((name) =>
-    joinLocation(stateKeyFolder(table.location, key), name),
-  );
-  await table.store.safeCopies?.adopt([...files, manifestLocation(table.location, key, token)]);
   return manifest.content ?? undefined;
 }
 

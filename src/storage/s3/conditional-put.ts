@@ -5,7 +5,7 @@ import { joinLocation, parentOf } from '../location.js';
 import type { ObjectStore } from '../object-store.js';
 import { type Buckets, withChecksum } from './bucket.js';
 import { newObjectEncryption } from './encryption.js';
-import { addressOf, s3Request, s3Traffic, statusOf } from './s3-requests.js';
+import { addressOf, refusesEncryption, s3Request, s3Traffic, statusOf } from './s3-requests.js';
 
 /** Commits by `If-None-Match`, and only to buckets that have shown that they honour it. */
 export class ConditionalWriter {
@@ -36,6 +36,7 @@ export class ConditionalWriter {
         return true;
       } catch (error) {
         const status = statusOf(error) ?? 0;
+        if (refusesEncryption(error)) throw error;
         if (status === 501) throw lacksConditionalWrites(location);
         mayHaveLanded ||= status === 412 || status < 300 || status >= 500;
         if (status === 412) return false;

@@ -54,6 +54,11 @@ export async function s3Request<T>(
   }
 }
 
+export function refusesEncryption(error: unknown): boolean {
+  const isRefusal = [400, 501].includes(statusOf(error) ?? 0);
+  return isRefusal && /encryption|\bSSE|\bKMS/i.test(`${nameOf(error)} ${messageOf(error)}`);
+}
+
 function isLocalFault(error: unknown): boolean {
   return ['ENOSPC', 'EDQUOT', 'EIO'].includes(String((error as { code?: unknown } | undefined)?.code));
 }
@@ -71,7 +76,6 @@ function problemOf(cause: unknown, operation: S3Operation, location: string): Va
     );
   }
   if (status === 404 && name !== 'NoSuchUpload') return new MissingObject(location);
-  if (status === 405 || status === 501) return new OperationRefused(operation, location, cause);
   if (name === 'CredentialsProviderError') {
     const message = `No AWS credentials were found for ${location}. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or give Varve a role.`;
     return new VarveError('storage_unavailable', message, lasting);
@@ -80,10 +84,11 @@ function problemOf(cause: unknown, operation: S3Operation, location: string): Va
     const message = `S3 denies access to ${location} (${name}). Check Varve's credentials and the bucket's policy${operation === 'put' ? ', which may demand an encryption setting' : ''}.`;
     return new VarveError('forbidden', message, lasting);
   }
-  if (name.startsWith('KMS.') || (status === 400 && /encryption|\bSSE|\bKMS/i.test(messageOf(cause)))) {
-    const message = `S3 refuses the encryption settings at ${location}: ${messageOf(cause)} Check VARVE_S3_SSE and VARVE_S3_SSE_KEY, or the catalog's s3.sse.*.`;
+  if (refusesEncryption(cause)) {
+    const message = `S3 refuses the encryption settings at ${location}: ${name}, ${messageOf(cause)}. Check VARVE_S3_SSE and VARVE_S3_SSE_KEY, or the catalog's s3.sse.*.`;
     return new VarveError('storage_unavailable', message, lasting);
   }
+  if (status === 405 || status === 501) return new OperationRefused(operation, location, cause);
   if (/KeyTooLong|InvalidObjectName|InvalidResourceName/.test(name)) {
     return new VarveError(
       'invalid_request',

@@ -71,7 +71,7 @@ async function checkTarget(
   unwritten?: string,
 ): Promise<void> {
   let table: Table | undefined;
-  await findings.check(
+  const opened = await findings.check(
     'table',
     { fix: 'The message names the cause. Checks of the store follow, where it is known.' },
     async () => {
@@ -83,6 +83,15 @@ async function checkTarget(
   if (!table) {
     if (looksLikeLocation(handle.key))
       await checkStore(findings, { store: ctx.store, folder: handle.key, unwritten });
+    else if (opened) {
+      const fix = 'Check the name, or name a table that exists.';
+      findings.note(
+        'storage',
+        'warning',
+        'A catalog gives access only to a table that exists, so none was tried.',
+        fix,
+      );
+    }
     return;
   }
 

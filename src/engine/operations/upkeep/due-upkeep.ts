@@ -28,6 +28,8 @@ export async function dueVacuumCutoff(
   const hours = autoVacuumHours(table.current.metadata.properties);
   if (hours === undefined) return undefined;
   let cutoff = nowMicros() - BigInt(Math.round(hours * Number(MICROS_PER_HOUR)));
+  // The service may expire snapshots before they are this old, and leaves Varve's own outdated files to it.
+  if (table.stewardship?.upkeep) return cutoff;
   const [, second] = await table.history({ limit: 2 });
   if (!second || second.timestamp >= cutoff) return undefined;
   for (const id of await positions()) {

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { baseName, joinLocation } from '../../../storage/location.js';
+import { baseName, joinLocation, parentOf } from '../../../storage/location.js';
 import type { TableName } from '../../format.js';
 import { encodeMetadataFile, parseMetadataName } from '../../iceberg/files/metadata-file.js';
 import { nextMetadata } from '../../iceberg/files/next-metadata.js';
@@ -75,11 +75,19 @@ export class GlueHome implements TableHome {
       await store.delete([file]).catch(() => undefined);
       throw error;
     }
-    const garbage = landed ? outdated.flatMap((path) => reachableLocation(path) ?? []) : [file];
+    const garbage = landed ? outdated.flatMap((path) => this.ownMetadataFile(path) ?? []) : [file];
     await store.delete(garbage).catch(() => undefined);
     if (!landed) return { kind: 'conflicted' };
     this.endpoint.remember(file, state);
     return { kind: 'committed', home: new GlueHome(this.endpoint, state, file) };
+  }
+
+  /** The log of a table that was registered from another's metadata names that other's files. */
+  private ownMetadataFile(recorded: string): string | undefined {
+    const location = reachableLocation(recorded) ?? '';
+    return parentOf(location) === this.state.paths.metadataFolder && parseMetadataName(location)
+      ? location
+      : undefined;
   }
 
   private mayBeNamed(name: string): Promise<boolean> {

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { millisToMicros } from '../../../common/time.js';
 import type { RatifiedCommits } from '../../delta/ratified-log.js';
 import type { Properties } from '../../iceberg/metadata/metadata.js';
@@ -5,6 +6,8 @@ import { CatalogClient, urlOf } from '../access/catalog-client.js';
 import { isSuccess, jsonOf, NoAnswer, refusal, type Reply } from '../access/http.js';
 
 const API = 'api/2.1/unity-catalog';
+/** A flow opens its table every few seconds, and each answer costs Unity a call to STS. */
+const REUSE_CREDENTIALS_MS = 60_000;
 
 export interface UnityTable {
   readonly name: string;
@@ -39,6 +42,7 @@ function describe({ catalog_name, schema_name, name }: UnityTable): string {
 export class UnityClient {
   private readonly http: CatalogClient;
   private readonly base: string;
+  private readonly vended = new LRUCache<string, Properties>({ max: 200, ttl: REUSE_CREDENTIALS_MS });
 
   constructor(
     readonly name: string,
@@ -73,6 +77,9 @@ export class UnityClient {
 
   /** As Iceberg's `s3.*` properties. */
   async credentials(table: UnityTable, operation: 'READ' | 'READ_WRITE'): Promise<Properties> {
+    const key = `${table.table_id} ${operation}`;
+    const known = this.vended.get(key);
+    if (known) return known;
     const reply = await this.http.send(this.properties, {
       method: 'POST',
       url: urlOf([this.base, 'temporary-table-credentials']),
@@ -84,12 +91,14 @@ export class UnityClient {
       reply,
     );
     if (!keys) throw new NoAnswer(this.name, 'its reply holds no AWS credentials');
-    return {
+    const properties = {
       's3.access-key-id': keys.access_key_id,
       's3.secret-access-key': keys.secret_access_key,
       's3.session-token': keys.session_token,
       's3.session-token-expires-at-ms': String(expiration_time),
     };
+    if (Number(expiration_time) > Date.now() + 10 * REUSE_CREDENTIALS_MS) this.vended.set(key, properties);
+    return properties;
   }
 
   async ratifiedCommits(table: UnityTable): Promise<RatifiedCommits> {
