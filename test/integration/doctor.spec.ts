@@ -24,6 +24,8 @@ const HABITS: Record<string, Habit> = {
   undeletable: denies('DELETE'),
   encrypted: requiresKmsKey('key'),
   tables: tableBucket,
+  wrongKey: () => s3Error(403, 'SignatureDoesNotMatch', 'The signature does not match.'),
+  missing: () => s3Error(404, 'NoSuchBucket', 'The specified bucket does not exist'),
   unconditional: (request) => void delete request.headers['if-none-match'],
 };
 
@@ -72,6 +74,8 @@ it.each([
   ['undeletable', ['delete'], /s3:DeleteObject/],
   ['encrypted', ['write'], /VARVE_S3_SSE/],
   ['tables', ['table', 'list', 'delete'], /table bucket/],
+  ['wrongKey', ['table', 'credentials'], /AWS_SECRET_ACCESS_KEY/],
+  ['missing', ['table', 'region'], /name of the bucket/],
   ['unconditional', ['conditional write'], /If-None-Match/],
 ])('names what fails in the bucket "%s", and how to mend it', async (name, failed, fix) => {
   const diagnosis = await doctor({ target: `${buckets[name]}/new` });

@@ -1,12 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { rmdir } from 'node:fs/promises';
-import { hasCode } from '../../../common/errors.js';
+import { lazy } from '../../../common/collections.js';
+import type { VarveError } from '../../../common/errors.js';
 import { isRemote, joinLocation, parentOf } from '../../../storage/location.js';
-import { type ObjectStore, OperationRefused, type StoreDescription } from '../../../storage/object-store.js';
+import { MissingObject, type ObjectStore, OperationRefused } from '../../../storage/object-store.js';
 import type { Findings } from './findings.js';
 
 const CONTENT = 'Written by varve doctor, and safe to delete.';
+const BAD_KEYS = /InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|RequestTimeTooSkewed/;
 const WRITING_CHECKS = ['write', 'conditional write', 'delete'];
 
 export interface Place {
@@ -70,26 +72,28 @@ function missingFolders(folder: string): string[] {
   return existsSync(folder) ? [] : [folder, ...missingFolders(parentOf(folder))];
 }
 
+/** One GET of a missing file tells both: unlike a HEAD's, its refusal says whether the key or the bucket is wrong. */
 async function checkConnection(findings: Findings, store: ObjectStore, probe: string): Promise<boolean> {
-  let found: StoreDescription | undefined;
-  const keys = 'Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or give Varve a role.';
+  const answer = lazy(() => store.read(probe).catch((error: VarveError) => error));
+  const keys =
+    'Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, AWS_PROFILE, the role or the keys of the catalog.';
   const address =
     'Check the name of the bucket, AWS_REGION, and AWS_ENDPOINT_URL_S3 for a store other than AWS.';
   const hasKeys = await findings.check('credentials', { fix: keys }, async () => {
-    found = await store.describe?.(probe);
+    const found = await store.describe?.(probe);
+    const refusal = await answer();
+    if (refusal instanceof Error && BAD_KEYS.test(refusal.message)) throw refusal;
     return `Requests are signed by ${found?.signedBy}.`;
   });
-  return (
-    hasKeys &&
-    findings.check('region', { fix: address }, async () => {
-      // A refusal is an answer from the right place. Only a GET's reply tells a missing bucket from a missing file.
-      await store.read(probe).catch((error: unknown) => {
-        if (!hasCode(error, 'forbidden') && !hasCode(error, 'history_unavailable')) throw error;
-      });
-      found = await store.describe?.(probe);
-      return `The bucket answers in ${found?.region}, at ${found?.endpoint ?? 'AWS'}.`;
-    })
-  );
+  if (!hasKeys) return false;
+  return findings.check('region', { fix: address }, async () => {
+    const refusal = await answer();
+    // A denial is an answer from the right place.
+    if (refusal instanceof Error && !(refusal instanceof MissingObject) && refusal.code !== 'forbidden')
+      throw refusal;
+    const found = await store.describe?.(probe);
+    return `The bucket answers in ${found?.region}, at ${found?.endpoint ?? 'AWS'}.`;
+  });
 }
 
 async function checkWritten(findings: Findings, place: Place, probe: string, reading: string): Promise<void> {
