@@ -266,6 +266,13 @@ test('a preview that drops a column says so, though no row changes', async () =>
   await sees("It changes the table's columns");
 });
 
+test("a pipeline's next batch is previewed", async () => {
+  await visit('/pipelines/plan-history');
+  await button('Preview').click();
+  await sees('This is a preview');
+  await reads(cells('name'), ['Ben']);
+});
+
 test('a stopped pipeline shows its lag and rejected rows, and is approved, paused, run and rewound', async () => {
   const count = async () => (await ids('billing.payments')).length;
   await visit('/tables/billing.payments/rejected');

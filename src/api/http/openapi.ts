@@ -53,7 +53,12 @@ function complete(path: string, operation: Operation): void {
 function tighten(name: string, schema: SchemaObject): void {
   if (name.endsWith('Dto')) schema.additionalProperties = false;
   for (const property of Object.values(schema.properties ?? {})) {
-    if ('oneOf' in property) delete property.type;
+    if (!('oneOf' in property)) continue;
+    delete property.type;
+    // In OpenAPI 3.0, `nullable` counts only beside a type.
+    if (property.nullable)
+      property.oneOf = property.oneOf?.map((each, at) => (at === 0 ? { ...each, nullable: true } : each));
+    delete property.nullable;
   }
 }
 
