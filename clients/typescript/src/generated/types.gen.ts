@@ -3356,9 +3356,9 @@ export type MirroredTableReply = {
     /**
      * Of its last batch: an LSN, or offsets or files as a flow shows them.
      */
-    position: string | {
+    position: string | null | {
         [key: string]: unknown;
-    } | null;
+    };
     /**
      * How long the oldest change that a run has seen, and not landed, has waited.
      */
