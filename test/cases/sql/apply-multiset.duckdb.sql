@@ -34,9 +34,8 @@ FROM (
     FROM scratch_1) s) k
 GROUP BY _k0, _scope;
 
-SELECT count(*)
-FROM scratch_3
-WHERE _removed > 1 OR _added > 1;
+SELECT count(CASE WHEN _removed > 1 OR _added > 1 THEN 1 END), count(CASE WHEN (_k0 IS NULL) THEN 1 END)
+FROM scratch_3;
 
 SELECT count(*), count(_k0), min(_k0), max(_k0)
 FROM scratch_3 _keys;
@@ -46,7 +45,7 @@ SELECT *
 FROM (
   SELECT c0 AS _k0
   FROM data_files r) e
-SEMI JOIN scratch_3 t ON (e._k0 IS NOT DISTINCT FROM t._k0);
+SEMI JOIN scratch_3 t ON (e._k0 = t._k0);
 
 SELECT DISTINCT _k0
 FROM (

@@ -82,9 +82,8 @@ FROM (
     FROM scratch_4) s) k
 GROUP BY _k0, _scope;
 
-SELECT count(*)
-FROM scratch_5
-WHERE _removed > 1 OR _added > 1;
+SELECT count(CASE WHEN _removed > 1 OR _added > 1 THEN 1 END), count(CASE WHEN (_k0 IS NULL) THEN 1 END)
+FROM scratch_5;
 
 SELECT DISTINCT _k0
 FROM (
