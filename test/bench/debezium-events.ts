@@ -7,7 +7,7 @@ import { goal } from './report.js';
 import { freeze } from './workspace.js';
 
 const EVENTS = 100_000;
-const KEYS = 50_000;
+const KEYS_AT_ONCE = 5000;
 const COLUMNS = {
   id: 'int64',
   name: 'string',
@@ -25,10 +25,10 @@ const struct = (field, types) => ({
   field,
 });
 
-/** As PostgreSQL's connector writes them: 50,000 inserts, and then four updates for each delete. */
+/** As PostgreSQL's connector writes them: 5,000 inserts, then four updates of those keys for each delete, and so on. */
 function eventLine(index: number, hasSchema: boolean): string {
-  const id = (index * 7919) % KEYS;
-  const op = index < KEYS ? 'c' : index % 5 === 0 ? 'd' : 'u';
+  const id = Math.floor(index / KEYS_AT_ONCE / 2) * KEYS_AT_ONCE + ((index * 7919) % KEYS_AT_ONCE);
+  const op = index % (2 * KEYS_AT_ONCE) < KEYS_AT_ONCE ? 'c' : index % 5 === 0 ? 'd' : 'u';
   const row = {
     id,
     name: `name-${index}`,
@@ -95,7 +95,7 @@ export async function raceEvents({ workspace, wants, rules }, duckdb) {
       );
     const [bare, tables] = [await freeze(`${files}_bare`), await freeze(`${files}_tables`)];
     const result = join(bare.location, 'rows.parquet');
-    const copy = `COPY (SELECT after.* FROM (SELECT ${hasSchema ? 'payload.' : ''}* FROM read_json('${files}', sample_size = -1))
+    const copy = `COPY (SELECT after.* FROM (SELECT ${hasSchema ? 'payload.' : ''}* FROM read_json('${files}'))
       QUALIFY row_number() OVER (PARTITION BY coalesce(after.id, before.id) ORDER BY source.lsn DESC) = 1 AND op <> 'd') TO '${result}' ${PARQUET_OPTIONS}`;
     const columns = Object.keys(COLUMNS).map((name) => (name === 'qty' ? 'qty::BIGINT' : name));
     const target = join(tables.location, 'people');

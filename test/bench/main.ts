@@ -70,9 +70,19 @@ try {
     commits: Number(values.commits),
     baseline: values.baseline,
   };
-  for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES)) await SUITES[name](bench);
+  for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES)) {
+    const started = performance.now();
+    // One suite's fault should not cost the others' figures.
+    await SUITES[name](bench).catch((error) => {
+      console.error(error);
+      process.exitCode = 1;
+    });
+    console.error(`The suite "${name}" took ${Math.round((performance.now() - started) / 1000)} s.`);
+  }
   printGoals();
 } finally {
   if (values.write) writeToDocs();
   await Promise.all([workspace.close(), peers?.python.stop(), peers?.spark.stop()]);
 }
+// A suite that failed may have left a process of bare DuckDB, which would keep this one waiting.
+process.exit();

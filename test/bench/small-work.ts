@@ -1,3 +1,4 @@
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mapConcurrently } from '../../src/common/collections.js';
@@ -84,7 +85,8 @@ async function oneRowUpserts({ workspace, peers, rules }, title) {
     const runs = new Map(contenders.map(({ name }) => [name, []]));
     for (let round = 0; round <= rules.rounds; round++) {
       for (const [index, { name, pid, create, count, run }] of contenders.entries()) {
-        const target = join(varve.service.files, `small_${round}_${index}`);
+        const target = join(workspace.folder, `small_${index}`);
+        await rm(target, { recursive: true, force: true });
         await varve.job('write', { target, source: { rows }, create });
         const { seconds, cpuSeconds } = await measure(pid, () => run(target, count));
         if (round > 0) runs.get(name).push({ rate: count / seconds, cpuMs: (1000 * cpuSeconds) / count });

@@ -161,7 +161,10 @@ async function* spooledWhenIdle(
     } finally {
       clearTimeout(idle);
     }
-    if (spooled) return yield* spooled;
+    if (spooled) {
+      yield* spooled;
+      return;
+    }
   }
 }
 
