@@ -51,7 +51,7 @@ it('rewritten rows keep a partition time that has no zone', async () => {
 
 it.each([
   ['a partition value', (add) => (add.partitionValues = { until: '+5881580-07-11' })],
-  ['a file', (add) => (add.path = 'junk.parquet') && (add.size = 4)],
+  ['a file', (add) => Object.assign(add, { path: 'junk.parquet', size: 4 })],
 ])('a restore goes back past %s that cannot be read', async (_, damage) => {
   const written = `${subject.service.warehouse}/${subject.table()}`;
   const source = { schema: schemaOf({ id: 'int', until: 'date' }), rows: [{ id: 1, until: '2024-01-01' }] };

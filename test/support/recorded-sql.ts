@@ -47,7 +47,7 @@ function layOut(sql: string): string {
 }
 
 /** A session that notes each statement in `log`, and takes its result from `answer`. */
-function notingSession(real, traits, log: string[], answer: (ask: () => Promise<unknown>) => Promise<any>) {
+function notingSession(real, traits, log: string[], answer) {
   const stored = async (sql: string, ask) => {
     const table = await answer(ask);
     log.push(`CREATE TABLE ${table} AS\n${layOut(sql)};`);

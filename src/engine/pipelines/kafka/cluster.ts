@@ -131,7 +131,11 @@ export class KafkaCluster {
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled([this.client.close(true), this.admin.close(), this.pool.close()]);
+    await Promise.allSettled([
+      Promise.resolve(this.client.close(true)),
+      this.admin.close(),
+      this.pool.close(),
+    ]);
   }
 
   /** The client's messages name hosts, so only its codes are passed on. */

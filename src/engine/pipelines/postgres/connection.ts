@@ -57,7 +57,7 @@ export class PostgresConnection {
         try {
           if (!this.socket.destroyed) receive(chunk);
         } catch (error) {
-          reject(error as Error);
+          reject(error);
           this.socket.destroy();
         }
       };

@@ -1,14 +1,7 @@
 import avro from 'avsc';
 import { LRUCache } from 'lru-cache';
 import { littleEndianLong } from '../binary-values.js';
-import {
-  type AvroField,
-  type AvroSchema,
-  EXACT_LONG_IDS,
-  idByName,
-  PARTITION_ID,
-  SPEC_NAMES,
-} from './manifest-schemas.js';
+import { type AvroSchema, EXACT_LONG_IDS, idByName, PARTITION_ID, SPEC_NAMES } from './manifest-schemas.js';
 
 export const EXACT_LONG = avro.types.LongType.__with({
   fromBuffer: (bytes: Buffer) => bytes.readBigInt64LE(),

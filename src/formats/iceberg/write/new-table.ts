@@ -16,7 +16,7 @@ import type { TableDefinition } from '../../transaction.js';
 import { parsePartitionTerm, transformResultType } from '../../transforms.js';
 import { encrypted } from '../errors.js';
 import { FIRST_PARTITION_FIELD_ID } from '../metadata/metadata-codec.js';
-import type { FormatVersion, Metadata, Properties, SpecFieldJson } from '../metadata/metadata.js';
+import type { FormatVersion, Metadata, SpecFieldJson } from '../metadata/metadata.js';
 import { readNameMapping } from '../metadata/name-mapping.js';
 import { readField } from '../metadata/schema-reader.js';
 import { writeFields } from '../metadata/schema-writer.js';

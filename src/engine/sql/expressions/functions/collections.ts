@@ -12,7 +12,7 @@ import { lambda } from '../../bind.js';
 import { cast, coerce, storable, unify } from '../cast.js';
 import { describeType, isIntegral, storedType, widerType } from '../coercion.js';
 import type { ValueType } from '../tree.js';
-import { failure, type Site, sqlCast, sqlText, type Value } from '../value.js';
+import { failure, type Site, sqlCast, type Value } from '../value.js';
 import { aliases, ANY_NUMBER, constantText, defined, type Definitions, render } from './definition.js';
 
 const arrayOf = (type: ValueType): DataType => ({
