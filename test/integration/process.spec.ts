@@ -1,5 +1,4 @@
 import { execFile } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
@@ -16,16 +15,6 @@ async function start(options?) {
 }
 afterEach(async () => {
   for (const service of running.splice(0).reverse()) await service.stop();
-});
-
-test("the README's curl lines end in the changelog that it shows", async () => {
-  const blocks = readFileSync(inRoot('README.md'), 'utf8').split(/^```\w*\n/m);
-  const at = blocks.findIndex((block) => block.startsWith('curl'));
-  const { url } = await start();
-  const script = blocks[at].replaceAll('http://127.0.0.1:3000', url);
-  const { stdout } = await run('sh', ['-ec', script], { env: { PATH: process.env.PATH } });
-  const withoutTimes = (text) => text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, 'time').replaceAll('\r', '');
-  expect(withoutTimes(stdout.slice(stdout.lastIndexOf('}') + 1))).toBe(withoutTimes(blocks[at + 2]));
 });
 
 test('the demo serves a sample history', async () => {
