@@ -14,6 +14,7 @@ import { startProcess } from '../support/service.js';
 // The recipe for AWS needs an account. test/interop/glue.spec.ts does its work on a stand-in.
 const RECIPES = readdirSync(`${ROOT}docs/recipes`).filter((name) => name !== 'aws.md');
 const PAGES = ['README.md', 'docs/tutorial.md', ...RECIPES.map((name) => `docs/recipes/${name}`)];
+const REFERENCE = ['upsert', 'apply', 'late-events', 'changelog', 'pipelines', 'bad-rows'];
 const END_OF_STEP = '\u001e';
 
 // One service takes every page, as it does for a reader who goes from one to the next.
@@ -62,8 +63,8 @@ async function queried(sql) {
   return lines.join('');
 }
 
-test.each(PAGES)('the commands of %s print what it shows', async (page) => {
-  const steps = stepsOf(localised(readPage(page)));
+async function expectOutputs(text) {
+  const steps = stepsOf(localised(text));
   const scripts = steps.filter(({ language }) => language === 'sh');
   const queries = steps.filter(({ language }) => language === 'sql');
   expect(scripts).not.toEqual([]);
@@ -71,4 +72,10 @@ test.each(PAGES)('the commands of %s print what it shows', async (page) => {
   const printed = await outputsOf(scripts.map(({ code }) => code));
   for (const { code } of queries) printed.push(await queried(code));
   expect(printed.map(comparable)).toEqual([...scripts, ...queries].map(({ output }) => comparable(output)));
-});
+}
+
+test.each(PAGES)('the commands of %s print what it shows', (page) => expectOutputs(readPage(page)));
+
+test.each(REFERENCE)('the first example of docs/%s.md prints what it shows', (name) =>
+  expectOutputs(readPage(`docs/${name}.md`).split('\n## ')[0]),
+);
