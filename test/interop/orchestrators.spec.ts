@@ -1,16 +1,21 @@
 import { execFile } from 'node:child_process';
-import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
 import { parse as parseYaml } from 'yaml';
 
+import { ok } from '../support/client.js';
+import { startPostgres } from '../support/servers/postgres.js';
 import { tools } from '../support/servers/tools.js';
 import { type Service, startService } from '../support/service.js';
 import { Subject } from '../support/subject.js';
 
 const EXAMPLES = fileURLToPath(new URL('../../examples', import.meta.url));
+const CLIENT = fileURLToPath(new URL('../../clients/python', import.meta.url));
+const PYTHON_ENV = { PYTHONPATH: join(CLIENT, 'src'), PYTHONDONTWRITEBYTECODE: '1' };
 const KEY = 'a-write-key-for-the-examples';
 const TABLE = 'crm.customers';
 const EXPORTS = {
@@ -50,28 +55,64 @@ async function expectBothDaysOnce() {
   expect(await subject.snapshots(TABLE)).toHaveLength(2);
 }
 
-it('Airflow loads each day once, also when an older day is run again', async () => {
-  const env = {
-    AIRFLOW_HOME: join(service.folder, 'airflow'),
-    AIRFLOW__CORE__DAGS_FOLDER: join(EXAMPLES, 'airflow'),
-    AIRFLOW__CORE__LOAD_EXAMPLES: 'false',
-    AIRFLOW_CONN_VARVE: JSON.stringify({
-      conn_type: 'http',
-      host: service.url,
-      login: 'varve',
-      password: KEY,
-    }),
-    AIRFLOW_VAR_CRM_EXPORTS: service.files,
-    PYTHONDONTWRITEBYTECODE: '1',
-    SCARF_ANALYTICS: 'false',
-    DO_NOT_TRACK: '1',
-  };
-  await run(tools.airflow(), ['db', 'migrate'], env);
-  for (const day of ['2025-01-01', '2025-01-02', '2025-01-01']) {
-    await run(tools.airflow(), ['dags', 'test', 'varve_customers', day], env);
-  }
-  await expectBothDaysOnce();
-}, 600_000);
+describe('Airflow', () => {
+  let home;
+  const airflow = (args, { dags = join(EXAMPLES, 'airflow'), url = service.url } = {}) =>
+    run(tools.airflow(), args, {
+      AIRFLOW_HOME: home,
+      AIRFLOW__CORE__DAGS_FOLDER: dags,
+      AIRFLOW__CORE__LOAD_EXAMPLES: 'false',
+      AIRFLOW_CONN_VARVE: JSON.stringify({ conn_type: 'generic', host: url, password: KEY }),
+      AIRFLOW_VAR_CRM_EXPORTS: service.files,
+      ...PYTHON_ENV,
+      SCARF_ANALYTICS: 'false',
+      DO_NOT_TRACK: '1',
+    });
+  const testDag = (name, url?) =>
+    airflow(['dags', 'test', name], { dags: join(CLIENT, 'tests', 'dags'), url });
+  const jobsOf = async ({ client }) => ok(await client.withKey(KEY).get('/v1/jobs')).jobs;
+
+  beforeEach(async () => {
+    if (home) return;
+    home = await mkdtemp(join(tmpdir(), 'varve-airflow-'));
+    await airflow(['db', 'migrate']);
+  });
+  afterAll(() => rm(home, { recursive: true, force: true }));
+
+  it('loads each day once, also when an older day is run again', async () => {
+    for (const day of ['2025-01-01', '2025-01-02', '2025-01-01']) {
+      await airflow(['dags', 'test', 'varve_customers', day]);
+    }
+    await expectBothDaysOnce();
+  }, 600_000);
+
+  it('appends once over two tries, and does not retry a job that is wrong', async () => {
+    await testDag('retries');
+    expect(await subject.rows('appended')).toEqual([{ id: 1 }]);
+    expect((await jobsOf(service)).map((job) => [job.target, job.status]).sort()).toEqual([
+      ['appended', 'succeeded'],
+      ['wrong', 'failed'],
+    ]);
+  });
+
+  it('cancels the job of a task that is killed or times out, and submits anew on the next try', async () => {
+    // Without a worker, every job waits.
+    const postgres = await startPostgres();
+    const env = { VARVE_API_KEYS: `${KEY}:write`, VARVE_ROLE: 'api', VARVE_DATABASE_URL: postgres.url };
+    const idle = await startService({ env });
+    try {
+      await testDag('kills', idle.url);
+      expect((await jobsOf(idle)).map((job) => [job.target, job.status]).sort()).toEqual([
+        ['killed', 'cancelled'],
+        ['killed', 'cancelled'],
+        ['timed_out', 'cancelled'],
+      ]);
+    } finally {
+      await idle.stop();
+      await postgres.stop();
+    }
+  });
+});
 
 it("the Argo step's script loads each day once, and fails with Varve's problem", async () => {
   const workflow = parseYaml(await readFile(join(EXAMPLES, 'argo', 'load-customers.yaml'), 'utf8'));
@@ -104,9 +145,10 @@ it("the Argo step's script loads each day once, and fails with Varve's problem",
 it('the Python script prints the changes of each batch, and none for a repeat', async () => {
   const load = async (day, batch) => {
     const toParquet = `import pyarrow.csv as c, pyarrow.parquet as p; p.write_table(c.read_csv('files/${day}/customers.csv'), 'batch.parquet')`;
-    await run(tools.python(), ['-c', toParquet]);
+    await run(tools.clientPython(), ['-c', toParquet]);
     const script = join(EXAMPLES, 'python', 'load_and_diff.py');
-    const printed = await run(tools.python(), [script, 'batch.parquet', batch], {
+    const printed = await run(tools.clientPython(), [script, 'batch.parquet', batch], {
+      ...PYTHON_ENV,
       VARVE_URL: service.url,
       VARVE_API_KEY: KEY,
     });

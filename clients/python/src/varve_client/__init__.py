@@ -1,0 +1,5 @@
+from .client import Varve
+from .errors import VarveError
+from .generated import models
+
+__all__ = ["Varve", "VarveError", "models"]
