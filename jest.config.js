@@ -30,7 +30,7 @@ export default {
   workerIdleMemoryLimit: '2GB',
   projects: [
     project('unit', 'src'),
-    ...['e2e', 'integration', 'interop', 'faults', 'spark', 'shipping'].map((suite) =>
+    ...['e2e', 'integration', 'interop', 'faults', 'spark', 'shipping', 'image'].map((suite) =>
       project(suite, `test/${suite}`),
     ),
   ],

@@ -35,26 +35,37 @@ async function expectChangelog(base: string, format: string): Promise<void> {
   ]);
 }
 
+async function expectConsole(base: string): Promise<void> {
+  const page = await call(`${base}/console/`);
+  const script = new URL(/<script[^>]* src="(.+?)"/.exec(page)?.[1] ?? 'missing', `${base}/console/`);
+  expect((await fetch(script)).headers.get('content-type')).toContain('javascript');
+}
+
+/** The settings that `expectToServe` runs Varve with, unless it is given them. */
+export async function smokeEnv(): Promise<Record<string, string>> {
+  return { PORT: String(await freePort()), VARVE_HOST: LOOPBACK, VARVE_API_KEYS: `${KEY}:write` };
+}
+
 /**
  * Starts an installed Varve and uses each part that packaging could leave behind: Swagger UI's assets,
- * the embedded database, the native engine and both formats. `whileUp` gets the variables it runs with.
+ * the console, the embedded database, the native engine and both formats.
  */
 export async function expectToServe(
-  spec: Pick<DaemonSpec, 'command' | 'cwd' | 'env' | 'user'>,
-  whileUp?: (env: Record<string, string>) => Promise<unknown>,
+  spec: Pick<DaemonSpec, 'command' | 'cwd' | 'env'>,
+  whileUp?: () => Promise<unknown>,
 ): Promise<void> {
-  const port = await freePort();
-  const base = `http://${LOOPBACK}:${port}`;
-  const env = { ...spec.env, PORT: String(port), VARVE_HOST: LOOPBACK, VARVE_API_KEYS: `${KEY}:write` };
+  const env = { ...(await smokeEnv()), ...spec.env };
+  const base = `http://${LOOPBACK}:${env.PORT}`;
   const varve = await startDaemon({ ...spec, name: 'Varve', env, ready: /listening/i });
   try {
     await call(`${base}/health/ready`);
     expect(await call(`${base}/docs`)).toContain('swagger-ui');
     await call(`${base}/docs/swagger-ui-bundle.js`);
     expect(await call(`${base}/openapi.json`)).toContain('/v1/jobs/upsert');
+    await expectConsole(base);
     await expectChangelog(base, 'delta');
     await expectChangelog(base, 'iceberg');
-    await whileUp?.(env);
+    await whileUp?.();
   } finally {
     await varve.stop();
   }

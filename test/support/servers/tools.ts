@@ -46,11 +46,16 @@ export const tools = {
   /** A program of Airflow's own environment, such as `airflow` or `python`. */
   airflow: (program = 'airflow') => installed('airflow', 'airflow', 'bin', program),
 
+  /** The interpreter that has pytest and the Python client's dependencies, but not the client. */
+  clientPython: () => installed('client', 'client', 'bin', 'python'),
+  uv: () => installed('client', 'python', 'bin', 'uv'),
+
   helm: () => installed('lint', 'lint', 'bin', 'helm'),
   shellcheck: () => installed('lint', 'lint', 'bin', 'shellcheck'),
   dockerfileLint: () => installed('lint', 'dockerfile-lint', 'node_modules', '.bin', 'dockerfile-utils'),
-  /** The folder that holds `node` and `npm` in the release that the Dockerfile builds on. */
-  imageNodeBin: () => installed('image', 'image-node', 'bin'),
+  /** The Debian and Node releases that the Dockerfile builds on: a tar of the root, and an install prefix. */
+  imageDebian: () => installed('image', 'image-debian', 'root.tar'),
+  imageNode: () => installed('image', 'image-node'),
 
   chromium: (): string => {
     const path = findOnPath('chromium', 'chromium-browser', 'google-chrome');
