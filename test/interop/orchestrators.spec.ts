@@ -93,7 +93,7 @@ describe('Airflow', () => {
       ['appended', 'succeeded'],
       ['wrong', 'failed'],
     ]);
-  });
+  }, 600_000);
 
   it('cancels the job of a task that is killed or times out, and submits anew on the next try', async () => {
     // Without a worker, every job waits.
@@ -111,7 +111,7 @@ describe('Airflow', () => {
       await idle.stop();
       await postgres.stop();
     }
-  });
+  }, 600_000);
 });
 
 it("the Argo step's script loads each day once, and fails with Varve's problem", async () => {

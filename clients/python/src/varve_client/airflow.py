@@ -55,28 +55,29 @@ class VarveOperator(BaseOperator):
         self.request = request
         self.name = name
         self.conn_id = conn_id
+        self._key: str | None = None
         self._job_id: str | None = None
         self._killed = False
         self._logged: str | None = None
 
     def execute(self, context: Context) -> JobResult | None:
         ti = context["ti"]
-        key = f"airflow/{ti.dag_id}/{ti.task_id}/{ti.map_index}/{ti.run_id}"
-        body = self._body()
+        self._key = f"airflow/{ti.dag_id}/{ti.task_id}/{ti.map_index}/{ti.run_id}"
         try:
             with connect(self.conn_id) as varve:
-                job = self._submit(varve, body, key)
+                job = self._submit(varve)
                 if job["cancel_requested"]:
                     # An earlier try's job is stopping. It either commits after all, or gives the key up.
                     with suppress(VarveError):
                         varve.wait(job)
-                    job = self._submit(varve, body, key)
+                    job = self._submit(varve)
                 self._job_id = job["id"]
                 if self._killed:
+                    # The signal came during the submission.
                     varve.cancel_job(job["id"])
                 result = varve.wait(job, self._log_progress)["result"]
         except VarveError as error:
-            if self._killed or error.retryable or (error.code == "outcome_unknown" and body.get("txn")):
+            if self._killed or error.retryable or (error.code == "outcome_unknown" and self._body().get("txn")):
                 raise
             raise AirflowFailException(str(error)) from error
         for warning in (result or {}).get("warnings", []):
@@ -84,12 +85,12 @@ class VarveOperator(BaseOperator):
         return result
 
     def on_kill(self) -> None:
-        # If the job is still being submitted, `execute` cancels it.
         self._killed = True
-        if self._job_id:
+        if self._key:
             # A client of its own, since a signal may have interrupted the other one while it held a lock.
             with connect(self.conn_id) as varve:
-                varve.cancel_job(self._job_id)
+                # Where the submission's reply never came, its key finds the job.
+                varve.cancel_job(self._job_id or self._submit(varve)["id"])
 
     def _body(self) -> dict[str, Any]:
         body = dict(self.request or {})
@@ -99,10 +100,10 @@ class VarveOperator(BaseOperator):
             body["txn"] = {**txn, "version": int(txn["version"])}
         return body
 
-    def _submit(self, varve: Varve, body: dict[str, Any], key: str) -> JobReply:
+    def _submit(self, varve: Varve) -> JobReply:
         if self.name is None:
-            return getattr(varve, f"{self.kind}_job")(body, idempotency_key=key)
-        return getattr(varve, f"run_{self.kind}")(self.name, body, idempotency_key=key)
+            return getattr(varve, f"{self.kind}_job")(self._body(), idempotency_key=self._key)
+        return getattr(varve, f"run_{self.kind}")(self.name, self._body(), idempotency_key=self._key)
 
     def _log_progress(self, job: JobReply) -> None:
         line = f"Job {job['id']}: {job['status']}, {job['progress']:.0%}"
