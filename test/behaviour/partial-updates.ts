@@ -205,6 +205,31 @@ export function partialUpdatesBehaviour(subject) {
     });
   });
 
+  it('keeps a value that would be derived from a member that the record leaves out', async () => {
+    const full = { a: 'x', box: { w: 1, h: 1 }, n: 1 };
+    const derive = { a: 'upper(a)', w: 'box.w * 2' };
+    const load = (rows) =>
+      subject.job('upsert', { target, source: { rows, derive }, ...CURRENT, ignore_missing: true });
+    await load([1, 2, 3].map((id) => ({ id, ...full })));
+    await load([
+      { id: 1, n: 2 },
+      { id: 2, a: null, box: { w: null } },
+      { id: 3, a: 'y', box: { h: 5 } },
+    ]);
+    expect(tuples(await subject.rows(target), 'id', 'a', 'w').join(' ')).toBe('1,X,2 2,, 3,Y,2');
+  });
+
+  it('takes a column that one file lacks as left out of its rows', async () => {
+    const folder = await pipelineTools(subject).newFolder();
+    await folder.put('1.csv', 'id,a,b\n1,x,x\n2,x,x\n');
+    await folder.put('2.csv', 'id,a\n1,y\n');
+    await folder.put('3.jsonl', '{"id":2,"b":null}\n');
+    const body = { target, source: { files: folder.glob }, ...CURRENT };
+    await subject.job('upsert', { ...body, ignore_missing: true });
+    expect(tuples(await subject.rows(target), 'id', 'a', 'b').join(' ')).toBe('1,y,x 2,x,');
+    expect((await subject.job('upsert', body)).warnings).toEqual([expect.stringContaining('ignore_missing')]);
+  });
+
   it('fills the records of a flow, and warns of records that differ unless told what that means', async () => {
     const { declare, newFolder } = pipelineTools(subject);
     const folder = await newFolder();

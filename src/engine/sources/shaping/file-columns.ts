@@ -8,7 +8,7 @@ import type { ColumnRules } from '../column-rules.js';
 import { conformRows } from '../conform-rows.js';
 import { parseFiles } from '../files/read-files.js';
 import { loadRows } from '../parsed-rows.js';
-import { ROWS_PER_FILE } from '../row-numbers.js';
+import { rowNumber, ROWS_PER_FILE } from '../row-numbers.js';
 import type { SourceRows } from '../source-rows.js';
 import { withColumns } from './shape-rows.js';
 
@@ -100,4 +100,20 @@ export async function withFolderColumns(
     joined,
     `${rows.from} given JOIN ${byFile} folders ON ${FIRST_ROW_OF_FILE} = _first_row`,
   );
+}
+
+/** A column that a file lacks is left out of its rows, as a member may be of a JSON record. Names are in lower case. */
+export function withLackingFiles(
+  rows: SourceRows,
+  columnsByFile: ReadonlyMap<number, ReadonlySet<string>>,
+): SourceRows {
+  const outputs = rows.fields.flatMap((column, index) => {
+    const starts = [...columnsByFile]
+      .filter(([, names]) => !names.has(column.name.toLowerCase()))
+      .map(([file]) => rowNumber(file, { row: 1 }));
+    if (starts.length === 0 || starts.length === columnsByFile.size) return [];
+    const sql = `${FIRST_ROW_OF_FILE} IN (${starts.join(', ')})`;
+    return [{ field: column, sql: `c${index}`, leftOut: { sql, flag: `_absent_file${index}` } }];
+  });
+  return withColumns(rows, outputs);
 }

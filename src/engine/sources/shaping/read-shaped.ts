@@ -11,7 +11,13 @@ import { DESCRIBING_COLUMNS } from '../described-changes.js';
 import { FAIL_AT_ONCE, FaultLog } from '../faults.js';
 import type { SourceRows } from '../source-rows.js';
 import { refuse } from '../values/cell.js';
-import { FILE_COLUMNS, folderValues, withFileColumns, withFolderColumns } from './file-columns.js';
+import {
+  FILE_COLUMNS,
+  folderValues,
+  withFileColumns,
+  withFolderColumns,
+  withLackingFiles,
+} from './file-columns.js';
 import { shapeRows, withColumns } from './shape-rows.js';
 import { Shaping } from './shaping.js';
 
@@ -66,7 +72,7 @@ export async function readShaped(
   const { guide, now, keys = [], except, warn = () => undefined, events = false } = options;
   const shaping = new Shaping(source);
   const declared = parseSchema(source.schema ?? []);
-  const columnsByFile = new Map<number, string[]>();
+  const columnsByFile = new Map<number, Set<string>>();
   const seen = new Set(Object.keys(source.derive ?? {}));
   const isNamed = (name: string): boolean => shaping.isInput(name) || isAmong(name, options.mentions);
   const isStored = (name: string): boolean =>
@@ -100,7 +106,9 @@ export async function readShaped(
   const rules = rulesWith({
     faults: log ?? FAIL_AT_ONCE,
     onColumns(file, names) {
-      if (!columnsByFile.has(file)) columnsByFile.set(file, [...names]);
+      const known = columnsByFile.get(file) ?? new Set();
+      for (const name of names) known.add(name.toLowerCase());
+      columnsByFile.set(file, known);
       options.onColumns?.(file, shaping.shapedNames(names));
     },
   });
@@ -118,14 +126,14 @@ export async function readShaped(
   };
   if (given.fields.length === 0) return finish(given);
 
-  let rows: SourceRows = given;
+  let rows = given.changes ? given : withLackingFiles(given, columnsByFile);
   if (files?.base !== undefined && source.folder_columns !== false) {
     const values = folderValues(files.base, files.paths);
     const columns = new Map<string, (string | null | undefined)[]>();
     for (const name of new Set(values.flatMap((folders) => [...folders.keys()]))) {
       const inFiles = indexOfColumn(rows.fields, name) >= 0;
       const lacks = (file: number): boolean =>
-        !inFiles || (columnsByFile.has(file) && !isAmong(name, columnsByFile.get(file)));
+        !inFiles || columnsByFile.get(file)?.has(name.toLowerCase()) === false;
       if (rules.excludes(name) || !values.some((_, file) => lacks(file))) continue;
       const shaped = shaping.renamed(name);
       const isAskedFor = isNamed(shaped) || shaping.names(name) || rules.typeOf(name) !== undefined;
@@ -158,8 +166,11 @@ export async function readShaped(
   );
   rows = withColumns(
     rows,
-    lacking.map((column) => ({
+    lacking.map((column, at) => ({
       field: { ...column, nullable: true },
+      leftOut: shaping.isInput(shaping.renamed(column.name))
+        ? { sql: 'TRUE', flag: `_absent_declared${at}` }
+        : undefined,
       sql: session.dialect.literal(null, column.type),
     })),
   );

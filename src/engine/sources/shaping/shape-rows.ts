@@ -45,6 +45,8 @@ interface Output {
   readonly field: Field;
   readonly sql: string;
   readonly unavailable?: string | undefined;
+  /** When a record leaves it out, and a name for that flag which the input does not use. */
+  readonly leftOut?: { readonly sql: string; readonly flag: string } | undefined;
 }
 
 /** Applies `rename`, `derive`, `where` and `columns`, in that order. They stay a query, which the engine pushes to the scan. */
@@ -88,16 +90,20 @@ function project(rows: SourceRows, outputs: readonly Output[], from = `${rows.fr
   const gaps = outputs.flatMap(({ unavailable }, index) => (unavailable ? [{ unavailable, index }] : []));
   const isUntouched = (name = ''): boolean =>
     outputs.some(({ field, sql }) => field.name === name && sql === `c${indexOfColumn(rows.fields, name)}`);
-  const kept = rows.absent?.filter(({ path }) => isUntouched(path[0]));
-  const absent = kept?.length ? kept : undefined;
+  const kept = rows.absent?.filter(({ path }) => isUntouched(path[0])) ?? [];
+  const added = outputs.flatMap(({ field, leftOut }) =>
+    leftOut ? [{ ...leftOut, path: [field.name] }] : [],
+  );
+  const absent = [...kept, ...added.map(({ path, flag }) => ({ path, flag }))];
   const list = [
     ...named(outputs.map(({ sql }) => sql)),
-    ...bookkeepingColumns({ ...rows, absent, changes: changes && { ...changes, unavailable: [] } }),
+    ...bookkeepingColumns({ ...rows, absent: kept, changes: changes && { ...changes, unavailable: [] } }),
+    ...added.map(({ sql, flag }) => `${sql} AS ${flag}`),
     ...gaps.map(({ unavailable, index }) => `${unavailable} AS ${unavailableFlag(index)}`),
   ];
   return {
     ...rows,
-    absent,
+    absent: absent.length > 0 ? absent : undefined,
     fields: outputs.map((output) => output.field),
     from: `(SELECT ${list.join(', ')} FROM ${from})`,
     changes: changes && { ...changes, unavailable: gaps.map(({ index }) => index) },
@@ -173,6 +179,25 @@ async function survivable(
   };
 }
 
+/** Where an expression is null for want of something that the record leaves out, and for no null that it sent. */
+function nullFromLeftOut(
+  { absent = [], fields }: SourceRows,
+  { sql, references }: Compiled,
+  names: readonly string[],
+): string | undefined {
+  const inputs = references.map(({ index }) => ({
+    index,
+    flags: absent
+      .filter(({ path }) => indexOfColumn(fields, path[0] ?? '') === index)
+      .filter(({ path }) => path.every((name) => isAmong(name, names)))
+      .map(({ flag }) => flag),
+  }));
+  const all = inputs.flatMap(({ flags }) => flags);
+  if (all.length === 0) return undefined;
+  const noneSentNull = inputs.map(({ index, flags }) => anyOf([`c${index} IS NOT NULL`, ...flags]));
+  return allOf([anyOf(all), ...noneSentNull, `(${sql}) IS NULL`]);
+}
+
 async function derive(scope: ShapeScope, shaping: Shaping, rows: SourceRows): Promise<SourceRows> {
   const outputs: Output[] = [];
   let deterministic = true;
@@ -190,7 +215,9 @@ async function derive(scope: ShapeScope, shaping: Shaping, rows: SourceRows): Pr
     const output = follows
       ? { sql: `CASE WHEN NOT ${must(gaps[0])} THEN ${compiled.sql} END`, unavailable: gaps[0] }
       : { sql: strictly(scope, compiled, gaps, option) };
-    outputs.push({ ...output, field: field(name, compiled.type) });
+    const sql = nullFromLeftOut(rows, compiled, namesUsed(text, option));
+    const leftOut = sql === undefined ? undefined : { sql, flag: `_absent_derived${outputs.length}` };
+    outputs.push({ ...output, field: field(name, compiled.type), leftOut });
     deterministic &&= compiled.deterministic;
   }
   const derived = withColumns(rows, outputs);
