@@ -136,6 +136,19 @@ describe('a CSV file as people save it', () => {
     expect([rows.length, warnings]).toEqual([count, warning ? [expect.stringMatching(warning)] : []]);
   });
 
+  it('refuses UTF-8 with a stray byte, which Windows-1252 would garble', async () => {
+    const content = Buffer.concat([Buffer.from('id,name\n1,é\n2,ü\n'), Buffer.from('3,ÿ\n', 'latin1')]);
+    await expect(readFile(content)).rejects.toThrow(/not valid UTF-8/);
+  });
+
+  it('takes a delimiter at the end of every line of a file without a header', async () => {
+    const source = { csv: { header: false }, schema: schemaOf({ id: 'int', name: 'string' }) };
+    expect((await readFile('1,a,\n2,b,\n', {}, source)).rows).toEqual([
+      { id: 1, name: 'a' },
+      { id: 2, name: 'b' },
+    ]);
+  });
+
   it('reads what Spark writes, with a header or without', async () => {
     const body = '1,"a \\"big\\" box"\n2,"c:\\\\, d"\n3,e\\f\n';
     const source = { csv: { header: false }, schema: schemaOf({ id: 'int', name: 'string' }) };

@@ -85,13 +85,18 @@ export async function detectLayout(
   const startsAtOnce = options.skip_rows !== undefined || options.header !== undefined;
   const given = options.delimiter?.replace(/^(?:\\t|tab)$/, '\t') ?? announced;
   const candidates = (given === undefined ? DELIMITERS : [given]).map((delimiter) => {
-    const records = sampleRecords(sample, { delimiter, escape });
+    const records = sampleRecords(sample, { delimiter, escape }, options.header !== false);
     const header = startsAtOnce ? records.find((record) => !isEmptyRow(record)) : findHeader(records, known);
-    return { delimiter, records, header, merits: meritsOf(records, header, known) };
+    // Without a header the first row may be a bad one, so the schema says how wide a row is.
+    const model =
+      options.header === false
+        ? records.find(({ cells }) => cells.length === rules.declared.length)
+        : undefined;
+    return { delimiter, records, header, merits: meritsOf(records, model ?? header, known) };
   });
   const best = bestOf(candidates, file, rules);
   const { delimiter, records, header } = best;
-  if (header?.cells.length === 1 && candidates.some((other) => !other.header)) {
+  if (options.header !== false && header?.cells.length === 1 && candidates.some((other) => !other.header)) {
     const problem = `line ${header.line} has a broken quote. Correct it, or set "csv.delimiter" or "csv.skip_rows".`;
     rules.onAmbiguity(unreadable(file.name, problem));
   }
@@ -111,13 +116,15 @@ export async function detectLayout(
       ),
     );
   if (!header || (options.header === false && !namesAll)) {
-    const names = givenNames(file, rowsBelow(records, undefined), rules);
+    const rows = rowsBelow(records, undefined);
+    const trailingDelimiter =
+      rules.declared.length > 0 && rows.length > 1 && allEndInDelimiter(rows, rules.declared.length);
     return {
       ...syntax,
-      header: names,
+      header: trailingDelimiter ? rules.declared.map(({ name }) => name) : givenNames(file, rows, rules),
       headerLine: undefined,
       bodyLine: sample.firstLine,
-      trailingDelimiter: false,
+      trailingDelimiter,
     };
   }
   if (options.header === undefined) checkHeader(file, { ...best, header }, known, rules);
@@ -127,9 +134,12 @@ export async function detectLayout(
     header: header.cells,
     headerLine: header.line,
     bodyLine: header.line + countLineBreaks(header.cells.join(delimiter)) + 1,
-    trailingDelimiter:
-      body.length > 1 && body.every(({ cells }) => cells.length - 1 === header.cells.length && !cells.at(-1)),
+    trailingDelimiter: body.length > 1 && allEndInDelimiter(body, header.cells.length),
   };
+}
+
+function allEndInDelimiter(rows: readonly CsvRecord[], width: number): boolean {
+  return rows.every(({ cells }) => cells.length === width + 1 && !cells.at(-1));
 }
 
 /** For a file without a header: the schema's names, in order, or Spark's. */
@@ -192,14 +202,18 @@ async function sampleOf(file: LocalFile, skippedLines: number): Promise<Sample> 
 }
 
 /** With the wrong delimiter there will be broken quotes. With the right one, they are reported later. */
-function sampleRecords({ text, isWhole, firstLine }: Sample, syntax: CsvSyntax): CsvRecord[] {
+function sampleRecords(
+  { text, isWhole, firstLine }: Sample,
+  syntax: CsvSyntax,
+  hasHeader: boolean,
+): CsvRecord[] {
   const match = recordMatcher(syntax);
   const records: CsvRecord[] = [];
   for (let at = 0, line = firstLine; at < text.length && records.length < SAMPLE_ROWS;) {
     const { cells, end, broken } = match(text, at);
     if (!isWhole && end === text.length) break;
     // Until a line has named some columns, a broken one may be the header, and must not be passed over.
-    if (broken && !records.some((record) => record.cells.filter(Boolean).length > 1)) break;
+    if (broken && hasHeader && !records.some((record) => record.cells.filter(Boolean).length > 1)) break;
     if (!broken) records.push({ cells, line });
     line += countLineBreaks(text.slice(at, end));
     at = end;

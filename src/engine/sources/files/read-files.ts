@@ -146,7 +146,7 @@ function requireDeclared({ fields }: SourceRows, rules: ColumnRules): void {
   throw new VarveError(
     'schema_mismatch',
     `The source's "schema" names the column ${JSON.stringify(missing.name)}, which its files do not have.` +
-      `${suggestion(missing.name, names)} A CSV file needs a header.`,
+      `${suggestion(missing.name, names)} For a CSV file without a header, set "csv.header" to false and name just its columns.`,
     { context: { column: missing.name, columns: names } },
   );
 }

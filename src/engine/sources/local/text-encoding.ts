@@ -6,7 +6,15 @@ import { detect } from 'jschardet';
 import { VarveError } from '../../../common/errors.js';
 import type { LocalSession } from '../../sql/session.js';
 import type { ColumnRules } from '../column-rules.js';
-import { HEAD_BYTES, type LocalFile, openStream, readChunks, readHead, unreadable } from './local-file.js';
+import {
+  HEAD_BYTES,
+  type LocalFile,
+  openStream,
+  readChunks,
+  readHead,
+  readText,
+  unreadable,
+} from './local-file.js';
 
 const WESTERN = 'Windows-1252';
 const DETECTED = ['utf-8', 'utf-8-sig', 'utf-16', 'utf-16le', 'utf-16be', 'utf-32', WESTERN];
@@ -49,7 +57,8 @@ export async function inUtf8(
     );
   }
   const sample = await linesBeyondAscii(file);
-  if (encodingOf(Buffer.from(sample, 'latin1')) === WESTERN && !NOT_WESTERN.test(sample)) {
+  const looksWestern = encodingOf(Buffer.from(sample, 'latin1')) === WESTERN && !NOT_WESTERN.test(sample);
+  if (looksWestern && !(await isPartlyUtf8(file))) {
     rules.warn(
       `Read ${file.name} as ${WESTERN}, since it is not UTF-8. If that is wrong, set "csv.encoding".`,
     );
@@ -75,6 +84,12 @@ async function isValidUtf8(file: LocalFile): Promise<boolean> {
     rest = Buffer.from(bytes.subarray(end));
   }
   return isUtf8(rest);
+}
+
+/** One stray byte must not turn every `é` of a UTF-8 file into `Ã©`. */
+async function isPartlyUtf8(file: LocalFile): Promise<boolean> {
+  for await (const text of readText(file)) if (/[\u0080-\ufffc]/.test(text)) return true;
+  return false;
 }
 
 /** The library looks only at a sample's start, and a file's first accent may lie far in. */
