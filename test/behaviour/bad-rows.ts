@@ -105,6 +105,35 @@ export function badRowsBehaviour(subject: Subject): void {
       });
     });
 
+    it("sets aside a row for which one of the merge's own expressions fails", async () => {
+      const target = subject.table();
+      const source = await upload('id,qty,at\n1,1,2024-01-01\n2,many,2024-01-01\n3,1,soon\n4,1,\n');
+      const body = { target, source, ...HISTORY, ...REJECT, load_ts_expr: 'cast(at as timestamp)' };
+      await subject.job('upsert', { ...body, delete_when: 'cast(qty as int) = 0' });
+      expect(await stock(target)).toBe('1,1');
+      expect((await rejected(target)).map(({ detail }) => detail)).toEqual(
+        [/^delete_when fails/, /^load_ts_expr fails/, /^load_ts_expr is null/].map((text) =>
+          expect.stringMatching(text),
+        ),
+      );
+      const { counts } = await subject.job('upsert', { ...body, delete_when: "target.qty = 'none'" });
+      expect(counts).toMatchObject({ new: 1, rejected: 2 });
+    });
+
+    it.each(['1', '1,"a'])('sets aside the first line, %s, of a file without a header', async (line) => {
+      const target = subject.table();
+      const schema = schemaOf({ id: 'string', name: 'string', qty: 'int' });
+      const folder = await newFolder();
+      await folder.put('1.csv', `${line}\n2,b,2\n3,c,3\n`);
+      await subject.job('write', {
+        target,
+        source: { files: folder.glob, schema, csv: { header: false } },
+        ...REJECT,
+      });
+      expect(await stock(target)).toBe('2,2 3,3');
+      expect(await rejected(target)).toMatchObject([{ record: line }]);
+    });
+
     it('keeps a flow going, stores each row once, and lets purge and vacuum reach them', async () => {
       const [target, folder] = [subject.table(), await newFolder()];
       const flow = { source: { files: folder.glob }, ...HISTORY, ...REJECT, sequence_by: ['at'] };

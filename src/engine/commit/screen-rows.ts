@@ -6,7 +6,7 @@
 // 3. With the commit's other files, they are written to one that the commit names (store-rejected.ts).
 
 import { hasCode, must, VarveError } from '../../common/errors.js';
-import { indexOfColumn } from '../../common/schema.js';
+import { type DataType, indexOfColumn, TIMESTAMP } from '../../common/schema.js';
 import type { Transaction } from '../../formats/transaction.js';
 import type { BadRowOptions } from '../requests/index.js';
 import { FAIL_AT_ONCE, type FaultLog } from '../sources/faults.js';
@@ -15,7 +15,7 @@ import { ROWS_PER_FILE } from '../sources/row-numbers.js';
 import { isSequential, type SourceRows, unavailableFlag } from '../sources/source-rows.js';
 import { describePlace } from '../sources/values/cell.js';
 import { allOf, anyOf, columnsOf, named, sameValue } from '../sql/columns.js';
-import { compilePredicate, namesUsed, type Scope } from '../sql/expressions/index.js';
+import { compileAs, compilePredicate, namesUsed, type Scope } from '../sql/expressions/index.js';
 import type { Session } from '../sql/session.js';
 import { sourceRuleChecks } from './check-constraints.js';
 import type { PlanScope, RejectedRows } from './write-plan.js';
@@ -33,6 +33,8 @@ export interface MergeDemands {
   /** Expressions. A row for which one holds is not stored, so the table's rules don't apply. */
   readonly deleteWhen: string | undefined;
   readonly truncateWhen: string | undefined;
+  /** A history's `load_ts_expr`, if that is an expression. */
+  readonly loadTime: string | undefined;
 }
 
 /** Gives the sound rows, with `rejected` if there are others. Without `reject`, a bad row fails the job. */
@@ -46,10 +48,13 @@ export async function screenRows(
   const { session } = scope;
   const log = options.on_bad_row === 'reject' ? must(rows.faults) : undefined;
   const removes = rows.changes ? '_delete' : 'FALSE';
+  const verdicts = log && merge ? await mergeVerdicts(scope, rows, merge, log) : PLAIN_WRITE;
   const checks = [
-    ...(log && merge ? keyChecks(scope, rows, merge) : []),
+    ...(log && merge ? keyChecks(rows, merge, verdicts) : []),
     ...(rows.fields.length > 0 ? await expectationChecks(scope, rows, options, removes, log) : []),
-    ...(log ? ruleChecks(scope, transaction, rows, removes, merge) : []),
+    ...(log
+      ? ruleChecks(scope, transaction, rows, [removes, verdicts.deletes, verdicts.truncates], merge)
+      : []),
   ];
   const report = { faults: log ?? FAIL_AT_ONCE, files: rows.fileNames ?? [] };
   await runChecks(session, rows, checks, report);
@@ -59,7 +64,9 @@ export async function screenRows(
   const faults = await log.standing(session, rows.from);
   const [[count] = []] = await session.query(`SELECT count(*) FROM ${faults}`);
   if (Number(count) === 0) return rows;
-  const sound = `(SELECT given.* FROM ${rows.from} given ANTI JOIN ${faults} fault ON given._row = fault._row)`;
+  const others = `SELECT given.* FROM ${rows.from} given ANTI JOIN ${faults} fault ON given._row = fault._row`;
+  // An engine may move the merge's expressions below the join, where they would meet the bad rows again.
+  const sound = verdicts.raises ? await session.materialize(others) : `(${others})`;
   const rejected = await session.materialize(rejectedQuery(rows, { faults, sound }, merge?.dating ?? []));
   return { ...rows, from: sound, rejected, rejectedCount: Number(count) };
 }
@@ -97,16 +104,52 @@ function sourceScope({ session, now }: PlanScope, { fields }: SourceRows): Scope
   return { dialect: session.dialect, now, relations: [relation, { ...relation, qualifier: 'source' }] };
 }
 
-/** Undefined for an expression that reads the target too: that can't be told from the source's row. */
-function holds(scope: PlanScope, rows: SourceRows, text: string | undefined): string | undefined {
-  try {
-    return text === undefined
-      ? 'FALSE'
-      : `coalesce(${compilePredicate(text, 'delete_when', sourceScope(scope, rows)).sql}, FALSE)`;
-  } catch (error) {
-    if (hasCode(error, 'invalid_expression')) return undefined;
-    throw error;
-  }
+/** The merge's expressions over a source row. One that reads the target too can't be told from it, and is undefined. */
+interface Verdicts {
+  readonly deletes: string | undefined;
+  readonly truncates: string | undefined;
+  readonly loadTime?: string | undefined;
+  /** Some row makes one of them fail. It is null in that row. */
+  readonly raises: boolean;
+}
+
+const PLAIN_WRITE: Verdicts = { deletes: 'FALSE', truncates: 'FALSE', raises: false };
+
+/** Reports the rows for which one of the expressions fails. */
+async function mergeVerdicts(
+  scope: PlanScope,
+  rows: SourceRows,
+  merge: MergeDemands,
+  log: FaultLog,
+): Promise<Verdicts> {
+  const names = sourceScope(scope, rows);
+  let raises = false;
+  const survivable = async (option: string, text: string, type?: DataType): Promise<string | undefined> => {
+    try {
+      const { sql } = type ? compileAs(text, option, names, type) : compilePredicate(text, option, names);
+      const safe = await withoutRaising(
+        scope.session,
+        rows,
+        { sql, option },
+        { faults: log, files: log.files },
+      );
+      raises ||= safe !== sql;
+      return safe;
+    } catch (error) {
+      if (hasCode(error, 'unknown_column')) return undefined;
+      throw error;
+    }
+  };
+  const holds = async (option: string, text: string | undefined): Promise<string | undefined> => {
+    const sql = text === undefined ? 'FALSE' : await survivable(option, text);
+    return sql && `coalesce(${sql}, FALSE)`;
+  };
+  return {
+    deletes: await holds('delete_when', merge.deleteWhen),
+    truncates: await holds('truncate_when', merge.truncateWhen),
+    loadTime: merge.loadTime && (await survivable('load_ts_expr', merge.loadTime, TIMESTAMP)),
+    raises,
+  };
 }
 
 /** A removal is never held to them: a bad row that is stored must be able to go. */
@@ -142,8 +185,8 @@ async function expectationChecks(
   return checks;
 }
 
-function keyChecks(scope: PlanScope, rows: SourceRows, merge: MergeDemands): RowCheck[] {
-  const truncates = rows.changes ? `_op = 'truncate'` : (holds(scope, rows, merge.truncateWhen) ?? 'FALSE');
+function keyChecks(rows: SourceRows, merge: MergeDemands, verdicts: Verdicts): RowCheck[] {
+  const truncates = rows.changes ? `_op = 'truncate'` : (verdicts.truncates ?? 'FALSE');
   const isNull = (
     index: number,
     unless: string,
@@ -162,7 +205,15 @@ function keyChecks(scope: PlanScope, rows: SourceRows, merge: MergeDemands): Row
     ...merge.sequence.map((index) =>
       isNull(index, rows.changes ? `_delete OR ${truncates}` : 'FALSE', 'invalid_value', 'column'),
     ),
+    ...(verdicts.loadTime === undefined || rows.changes ? [] : [nullLoadTime(verdicts.loadTime)]),
   ];
+}
+
+function nullLoadTime(sql: string): RowCheck {
+  return {
+    failed: `(${sql} IS NULL)`,
+    error: (_, place) => new VarveError('invalid_value', `load_ts_expr is null in ${describePlace(place)}.`),
+  };
 }
 
 /** Those of the table's rules that the source's row decides alone. The commit loop checks the rest. */
@@ -170,10 +221,9 @@ function ruleChecks(
   scope: PlanScope,
   transaction: Transaction,
   rows: SourceRows,
-  removes: string,
+  unstored: readonly (string | undefined)[],
   merge?: MergeDemands,
 ): RowCheck[] {
-  const unstored = [removes, holds(scope, rows, merge?.deleteWhen), holds(scope, rows, merge?.truncateWhen)];
   if (!unstored.every((condition) => condition !== undefined)) return [];
   const indexOf = (name: string): number => indexOfColumn(rows.fields, name);
   const isUnknown = (index: number): string[] => [

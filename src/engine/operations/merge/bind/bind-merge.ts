@@ -11,6 +11,7 @@ import {
   requireColumn,
   STRING,
 } from '../../../../common/schema.js';
+import { parseTimestamp } from '../../../../common/time.js';
 import { requireDistinctNames } from '../../../../common/type-names.js';
 import type { Table } from '../../../../formats/table.js';
 import type { Transaction } from '../../../../formats/transaction.js';
@@ -63,7 +64,7 @@ export async function bindMerge(
     ...without(schema, leftOut),
     ...describingColumns(spec),
   ]);
-  const source = await screenRows(scope, transaction, conformed, spec, demandsOf(spec, conformed));
+  const source = await screenRows(scope, transaction, conformed, spec, demandsOf(spec, settings, conformed));
   const merge: Merge = {
     scope,
     session: scope.session,
@@ -153,7 +154,9 @@ function ignoresNulls({ ignore_nulls }: MergeSpec, name: string): boolean {
   return ignore_nulls === true || isAmong(name, ignore_nulls || []);
 }
 
-function demandsOf(spec: MergeSpec, { fields }: SourceRows): MergeDemands {
+function demandsOf(spec: MergeSpec, { periods }: MergeSettings, { fields }: SourceRows): MergeDemands {
+  // A sequence may date the versions in its place.
+  const loadTime = periods.length > 0 && spec.sequence_by.length === 0 ? spec.load_ts_expr : undefined;
   const indexes = (names: readonly string[]): number[] =>
     names.map((name) => indexOfColumn(fields, name)).filter((index) => index >= 0);
   return {
@@ -164,6 +167,7 @@ function demandsOf(spec: MergeSpec, { fields }: SourceRows): MergeDemands {
     mayInherit: (index) => spec.ignore_missing === true || ignoresNulls(spec, must(fields[index]).name),
     deleteWhen: spec.delete_when,
     truncateWhen: spec.truncate_when,
+    loadTime: loadTime && parseTimestamp(loadTime) === undefined ? loadTime : undefined,
   };
 }
 
