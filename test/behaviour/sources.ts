@@ -133,6 +133,14 @@ export function sourcesBehaviour(subject: Subject) {
       ]);
     });
 
+    it('appends a file’s rows in their order, however each value is spelled', async () => {
+      const target = subject.table();
+      const { id } = await subject.upload('id,amount\n1,(2.5)\n2,1.5\n3,NaN\n4,0.5\n');
+      await subject.job('write', { target, source: { upload: id } });
+      const { rows } = ok(await subject.get(tablePath(target, '/rows')));
+      expect(rows.map((row) => row.id)).toEqual([1, 2, 3, 4]);
+    });
+
     it('asks for the option that settles an ambiguous upload', async () => {
       const target = await tableOf({ id: 'long', day: 'date' });
       const { id, schema } = await subject.upload('id,day\n1,03/04/2024\n');

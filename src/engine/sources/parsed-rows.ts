@@ -47,6 +47,7 @@ export async function loadRows(session: Session, parsed: ParsedRows): Promise<So
   return {
     fields: parsed.fields.map((column) => ({ ...column, nullable: true })),
     from: await session.adopt(unionAll(queries), columns),
+    ...(queries.length > 1 && { outOfOrder: true }),
     ...(parsed.absent && { absent: parsed.absent }),
     ...(parsed.changes && { changes: parsed.changes }),
   };

@@ -42,7 +42,7 @@ export async function planWrite(
   );
   const columns = editColumns(session.dialect, schema, { label: label(session.dialect, 'new'), after });
   const edits = await tallyEdits(session, {
-    from: `(SELECT ${columns}, _row FROM ${rows.from} s)`,
+    from: `(SELECT ${columns}, _row FROM ${rows.from} s${rows.outOfOrder ? ' ORDER BY _row' : ''})`,
     target: NO_TARGET_FILES,
     supplied,
     sourceOrder: '_row',
