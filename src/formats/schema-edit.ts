@@ -13,6 +13,12 @@ export type FieldEdit =
       readonly path: readonly string[];
     };
 
+/** As much of a `FieldEdit` as says where its field goes. */
+export type PathEdit =
+  | { readonly kind: 'add' }
+  | { readonly kind: 'drop' | 'widen'; readonly formerPath: readonly string[] }
+  | { readonly kind: 'rename'; readonly formerPath: readonly string[]; readonly path: readonly string[] };
+
 export function fieldEdits(
   former: readonly Field[],
   edited: readonly Field[],
@@ -37,7 +43,7 @@ export function fieldEdits(
 }
 
 /** Where a field that was at this path is after the edits; undefined if it, or one above it, is dropped. */
-export function pathAfter(edits: readonly FieldEdit[], formerPath: readonly string[]): string[] | undefined {
+export function pathAfter(edits: readonly PathEdit[], formerPath: readonly string[]): string[] | undefined {
   const path = [...formerPath];
   for (const edit of edits) {
     if (edit.kind === 'add' || !startsWith(formerPath, edit.formerPath)) continue;

@@ -238,6 +238,27 @@ export function alterBehaviour(subject) {
       expect((await subject.describe(mirror)).schema[0]).toMatchObject({ name: 'id', type: 'long' });
     });
 
+    it('keeps the values of past versions when a rename rewrites the source', async () => {
+      await load();
+      const history = subject.table();
+      const follows = { allow_schema_evolution: true, allow_type_widening: true };
+      const pipeline = await declare(history, [
+        { source: { changelog: { table: target } }, ...HISTORY, ...follows },
+      ]);
+      await pipeline.run();
+      await upsert([{ id: 1, site: 'b' }]);
+      await alter({
+        rename_columns: { site: 'town', 'box.w': 'width' },
+        drop_columns: ['price'],
+        add_columns: schemaOf({ price: 'string' }),
+        rewrite: true,
+      });
+      await upsert([{ id: 1, town: 'c', price: 'new' }]);
+      await pipeline.run();
+      const versions = await subject.rows(history, { where: 'id = 1 AND box.width = 2' });
+      expect(tuples(versions, 'version', 'town', 'price').join(' ')).toBe('1,a, 2,b, 3,c,new');
+    });
+
     it("never shows a lost column's values under a later one of its name", async () => {
       await load();
       const mirror = subject.table();

@@ -11,6 +11,7 @@
 import { must, VarveError } from '../../common/errors.js';
 import { childrenOf, type Field, isPrimitive, sameName } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
+import { type PathEdit, pathAfter } from '../../formats/schema-edit.js';
 import type { TableMetadata } from '../../formats/table.js';
 import { isWidening } from '../commit/schema-plan.js';
 import type { Alteration } from '../operations/alter/alteration.js';
@@ -27,6 +28,12 @@ export type FieldLink = {
 };
 
 type Schema = Pick<TableMetadata, 'schema' | 'matching'>;
+
+/** A source's commit that renamed or dropped fields by rewriting its files. */
+export interface Rewrite {
+  readonly before: Schema;
+  readonly edits: readonly PathEdit[];
+}
 
 interface Located {
   readonly identity: string;
@@ -55,6 +62,22 @@ export function linksOf(
     (link) => unfed.has(link.target) && (link.source === null || !existing.has(link.source)),
   );
   return [...links, ...lost.map((link) => ({ ...link, source: null }))];
+}
+
+/** The links across a commit that gave the source's fields other identities along with their names. */
+export function linksAcross(
+  links: readonly FieldLink[],
+  { before, edits }: Rewrite,
+  after: Schema,
+): FieldLink[] {
+  const identities = new Map(locate(after).map(({ path, identity }) => [pathKey(path), identity]));
+  const successors = new Map<string | null, string | undefined>(
+    locate(before).map(({ path, identity }) => [
+      identity,
+      identities.get(pathKey(pathAfter(edits, path) ?? [])),
+    ]),
+  );
+  return links.map((link) => ({ ...link, source: successors.get(link.source) ?? null }));
 }
 
 /** What the target must become before it takes rows of this schema; undefined if nothing. Refuses where the flow may not. */

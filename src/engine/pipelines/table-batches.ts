@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { must } from '../../common/errors.js';
 import {
   asNullable,
   detached,
@@ -8,7 +9,9 @@ import {
   requireColumn,
   STRING,
 } from '../../common/schema.js';
-import type { Table, TableMetadata } from '../../formats/table.js';
+import type { SnapshotInfo, SnapshotKey, Table, TableMetadata } from '../../formats/table.js';
+import { noRows } from '../commit/load-target.js';
+import { rewrittenNamesOf } from '../operations/alter/rewritten-names.js';
 import { tallyKeys } from '../reads/changelog/identifiers.js';
 import { verifyRemovals } from '../reads/changelog/verify-unique.js';
 import { signOf } from '../reads/scan/change-types.js';
@@ -24,6 +27,7 @@ import { decodeOffset, encodeOffset } from '../reads/stream/offset.js';
 import { after, requireOnHistory } from '../reads/stream/start.js';
 import { readStreamBatch } from '../reads/stream/stream-batch.js';
 import { declaredKind, goesOneByOne, sourceKeysOf } from './flow-options.js';
+import type { Rewrite } from './follow-schema.js';
 import type { FlowScope } from './position.js';
 import type { ChangelogSource, Flow, StreamSource } from '../requests/index.js';
 
@@ -45,6 +49,8 @@ export interface TableBatch {
   rows(): Promise<SourceRows>;
   readonly isEmpty: boolean;
   readonly nextOffset: string;
+  /** The batch is that one commit. */
+  readonly rewrite?: Rewrite;
 }
 
 export async function streamBatch(request: TableBatchRequest, source: StreamSource): Promise<TableBatch> {
@@ -123,7 +129,10 @@ export async function changelogBatch(
   const keepsHistory = flow.change_tracking_mode === 'track_history';
   const ahead =
     keepsHistory && start ? await table.history({ after: start.ordinal, limit: MAX_HISTORY_COMMITS }) : [];
-  const end = ahead.length === MAX_HISTORY_COMMITS ? ahead.at(-1) : undefined;
+  // Commits before a rewrite have their values under the old names, so no batch may cross one.
+  const rewriteAt = position ? ahead.findIndex((commit) => rewrittenNamesOf(commit)) : -1;
+  if (rewriteAt === 0) return rewriteBatch(request, must(start), must(ahead[0]));
+  const end = rewriteAt > 0 ? ahead[rewriteAt - 1] : ahead[MAX_HISTORY_COMMITS - 1];
 
   const options = {
     identifier_columns: source.identifier_columns ?? sourceKeysOf(flow, table.current.metadata.schema),
@@ -146,5 +155,21 @@ export async function changelogBatch(
       ),
     isEmpty: false,
     nextOffset: encodeOffset(table, { position: after(end ?? table.current.info), schema }),
+  };
+}
+
+async function rewriteBatch(
+  { scope, table }: TableBatchRequest,
+  start: SnapshotKey,
+  commit: SnapshotInfo,
+): Promise<TableBatch> {
+  const before = await table.snapshot(await table.resolve(start.id));
+  const { metadata } = await table.snapshot(commit);
+  return {
+    metadata,
+    rewrite: { before: before.metadata, edits: must(rewrittenNamesOf(commit)) },
+    rows: () => Promise.resolve(noRows(scope.session, [])),
+    isEmpty: true,
+    nextOffset: encodeOffset(table, { position: after(commit), schema: schemaFingerprint(metadata.schema) }),
   };
 }

@@ -8,7 +8,7 @@ import { unlessGone } from '../reads/scan/file-presence.js';
 import { schemaFingerprint } from '../reads/scan/fingerprint.js';
 import { decodeOffset, isCaughtUp, type Offset, offsetLag } from '../reads/stream/offset.js';
 import { declaredKind } from './flow-options.js';
-import { type FieldLink, followSchema, linksOf } from './follow-schema.js';
+import { type FieldLink, followSchema, linksAcross, linksOf } from './follow-schema.js';
 import type { Flow } from '../requests/index.js';
 import {
   type FlowPosition,
@@ -84,8 +84,9 @@ export class TableReader implements FlowReader {
       throw offset === undefined ? error : withAdvice(error);
     };
     const batch = await this.read({ scope, flow: this.flow, table, offset }).catch(advised);
-    const { metadata, isEmpty, nextOffset } = batch;
-    const links = await this.linksAt(table, scope.target, position);
+    const { metadata, isEmpty, nextOffset, rewrite } = batch;
+    const stored = await this.linksAt(table, scope.target, position);
+    const links = rewrite ? linksAcross(stored, rewrite, metadata) : stored;
     const linked = (at: TablePosition) => (_folder: string, _store: unknown, target: TableMetadata) =>
       Promise.resolve(
         declaredKind(this.flow) === 'apply'
@@ -94,7 +95,7 @@ export class TableReader implements FlowReader {
       );
     const alteration =
       scope.target && followSchema(this.flow, metadata, scope.target.current.metadata, links);
-    if (alteration) {
+    if (alteration && !rewrite) {
       const advance = linked(position as TablePosition);
       return { alteration, rows: noRows(scope.session, []), isEmpty: true, caughtUp: false, advance };
     }
@@ -111,7 +112,7 @@ export class TableReader implements FlowReader {
       ordinal: landed?.ordinal ?? null,
     };
     const caughtUp = isCaughtUp(table, next) || (landed !== undefined && landed.ordinal >= horizon);
-    return { rows: await batch.rows().catch(advised), isEmpty, caughtUp, advance: linked(moved) };
+    return { rows: await batch.rows().catch(advised), alteration, isEmpty, caughtUp, advance: linked(moved) };
   }
 
   private async linksAt(

@@ -27,6 +27,7 @@ import { countRows } from '../../sql/count-rows.js';
 import { compilePredicate } from '../../sql/expressions/index.js';
 import { KeyedMemory, MEMORY_KEYS } from '../memory/keyed-memory.js';
 import { type Alteration, alterationOf, altered } from './alteration.js';
+import { rewrittenNamesAnnotations } from './rewritten-names.js';
 
 export interface AlterResult extends WriteResult {
   /** As it is after the job, or would be. */
@@ -99,6 +100,7 @@ export async function planAlter(
   await requireNewConstraintsHold(scope, transaction, Object.keys(properties));
   return {
     ...metadataPlan(transaction, 'alter'),
+    annotations: rewrittenNamesAnnotations(transaction.metadata, edits),
     state: edit.schema && (await memoryUpdates(scope, transaction, edits)),
   };
 }
