@@ -4,6 +4,7 @@ import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { ok, tablePath } from '../support/client.js';
 import { CURRENT } from '../support/merges.js';
+import { pipelineTools } from '../support/pipeline-tools.js';
 import { schemaOf } from '../support/request-parts.js';
 import type { Subject } from '../support/subject.js';
 
@@ -139,6 +140,13 @@ export function sourcesBehaviour(subject: Subject) {
       await subject.job('write', { target, source: { upload: id } });
       const { rows } = ok(await subject.get(tablePath(target, '/rows')));
       expect(rows.map((row) => row.id)).toEqual([1, 2, 3, 4]);
+
+      const [other, folder] = [subject.table(), await pipelineTools(subject).newFolder()];
+      await folder.put('a.csv', 'id,v\n1,a\n');
+      await folder.put('b.csv', 'v,id\nb,2\n');
+      await folder.put('c.csv', 'id,v\n3,c\n');
+      await subject.job('write', { target: other, source: { files: folder.glob } });
+      expect(ok(await subject.get(tablePath(other, '/rows'))).rows.map((row) => row.id)).toEqual([1, 2, 3]);
     });
 
     it('asks for the option that settles an ambiguous upload', async () => {

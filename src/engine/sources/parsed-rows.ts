@@ -11,7 +11,7 @@ export interface SqlColumn {
 }
 
 /** A source whose columns and types are settled, and whose values are not yet converted. */
-export interface ParsedRows extends Pick<SourceRows, 'changes' | 'absent'> {
+export interface ParsedRows extends Pick<SourceRows, 'changes' | 'absent' | 'outOfOrder'> {
   readonly fields: readonly Field[];
   readonly count: number;
   /** Bookkeeping columns, other than `_row`. */
@@ -47,7 +47,7 @@ export async function loadRows(session: Session, parsed: ParsedRows): Promise<So
   return {
     fields: parsed.fields.map((column) => ({ ...column, nullable: true })),
     from: await session.adopt(unionAll(queries), columns),
-    ...(queries.length > 1 && { outOfOrder: true }),
+    ...((queries.length > 1 || parsed.outOfOrder) && { outOfOrder: true }),
     ...(parsed.absent && { absent: parsed.absent }),
     ...(parsed.changes && { changes: parsed.changes }),
   };

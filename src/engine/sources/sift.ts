@@ -32,6 +32,8 @@ export interface TextRow {
 export interface SiftedRows {
   /** A query of the plain rows: these columns, `_row`, and the extra ones. Undefined without any sieve. */
   plain(columns: readonly string[], extra?: readonly string[]): string | undefined;
+  /** Several sieves gave the plain rows, each its own files'. */
+  readonly isSplit: boolean;
   /** Starts a pass over the others, in order. */
   readonly leftovers: () => AsyncIterable<TextRow[]>;
 }
@@ -81,6 +83,7 @@ export async function sift(
     if (!hasChanged())
       return {
         plain: (columns, extra) => select(left > 0n ? '_text IS NULL' : 'TRUE', columns, extra) || undefined,
+        isSplit: sieves.length > 1,
         leftovers,
       };
   }

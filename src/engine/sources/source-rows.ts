@@ -9,7 +9,7 @@ export interface SourceRows extends Relation {
   /** The rows also have `_ordinal` (long) and `_committed_at` (timestamp): the source commit that made each. */
   readonly byCommit?: boolean;
   readonly changes?: Changes;
-  /** Some rows of a file come after later ones, so only `_row` tells their order. */
+  /** Some rows come after later ones, so only `_row` tells their order. */
   readonly outOfOrder?: boolean;
   /**
    * The columns, and members of structs, that some record or file leaves out. The rows also have each `flag`, which

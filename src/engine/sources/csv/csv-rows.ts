@@ -56,6 +56,7 @@ export async function parseCsvRows(
     fields,
     count: files.reduce((total, { body }) => total + body.rows, 0),
     plain: sifted.plain(columnsOf(fields)),
+    outOfOrder: sifted.isSplit,
     async *batches() {
       for await (const rows of sifted.leftovers())
         yield rows.map(open).map(({ csv, cells, at }) => must(readers.get(csv))(cells, at));
