@@ -238,13 +238,12 @@ export function alterBehaviour(subject) {
       expect((await subject.describe(mirror)).schema[0]).toMatchObject({ name: 'id', type: 'long' });
     });
 
-    it('keeps the values of past versions when a rename rewrites the source', async () => {
-      await load();
+    it.each(['changelog', 'stream'])('keeps past values when a rename rewrites its %s', async (kind) => {
+      await load(feed);
+      const source = { [kind]: { table: target, ...(kind === 'stream' && { mode: 'read_change_feed' }) } };
       const history = subject.table();
       const follows = { allow_schema_evolution: true, allow_type_widening: true };
-      const pipeline = await declare(history, [
-        { source: { changelog: { table: target } }, ...HISTORY, ...follows },
-      ]);
+      const pipeline = await declare(history, [{ source, ...HISTORY, ...follows }]);
       await pipeline.run();
       await upsert([{ id: 1, site: 'b' }]);
       await alter({

@@ -23,7 +23,7 @@ import type { SourceRows } from '../sources/source-rows.js';
 import { readChangelogRows, readTableRows } from '../sources/table-rows.js';
 import { allOf, named } from '../sql/columns.js';
 import { FEED_COLUMNS } from '../reads/stream/batch-rows.js';
-import { decodeOffset, encodeOffset } from '../reads/stream/offset.js';
+import { decodeOffset, encodeOffset, type Position } from '../reads/stream/offset.js';
 import { after, requireOnHistory } from '../reads/stream/start.js';
 import { readStreamBatch } from '../reads/stream/stream-batch.js';
 import { declaredKind, goesOneByOne, sourceKeysOf } from './flow-options.js';
@@ -56,10 +56,15 @@ export interface TableBatch {
 export async function streamBatch(request: TableBatchRequest, source: StreamSource): Promise<TableBatch> {
   const { scope, flow, table, offset } = request;
   const appends = declaredKind(flow) === 'append';
+  const position = offset === undefined ? undefined : decodeOffset(table, offset).position;
+  const start = declaredKind(flow) === 'apply' && position?.kind === 'after' ? position.snapshot : undefined;
+  const ahead = await commitsAhead(request, start);
+  const rewriteAt = ahead.findIndex((commit) => rewrittenNamesOf(commit));
+  if (rewriteAt === 0) return rewriteBatch(request, must(position), must(ahead[0]));
   const { rows, rowCount, nextOffset, to, metadata } = await readStreamBatch(scope.session, table, {
     max_files: DEFAULT_MAX_FILES,
     ...source,
-    ...(goesOneByOne(flow) && { max_files: 1 }),
+    ...((goesOneByOne(flow) || rewriteAt > 0) && { max_files: 1 }),
     offset,
     // Half a commit could hold a key's removal without its new row.
     wholeCommits: !appends,
@@ -127,11 +132,9 @@ export async function changelogBatch(
   const start =
     position || source.from === undefined ? position?.snapshot : await table.resolve(String(source.from));
   const keepsHistory = flow.change_tracking_mode === 'track_history';
-  const ahead =
-    keepsHistory && start ? await table.history({ after: start.ordinal, limit: MAX_HISTORY_COMMITS }) : [];
-  // Commits before a rewrite have their values under the old names, so no batch may cross one.
+  const ahead = await commitsAhead(request, start);
   const rewriteAt = position ? ahead.findIndex((commit) => rewrittenNamesOf(commit)) : -1;
-  if (rewriteAt === 0) return rewriteBatch(request, must(start), must(ahead[0]));
+  if (rewriteAt === 0) return rewriteBatch(request, must(position), must(ahead[0]));
   const end = rewriteAt > 0 ? ahead[rewriteAt - 1] : ahead[MAX_HISTORY_COMMITS - 1];
 
   const options = {
@@ -158,12 +161,23 @@ export async function changelogBatch(
   };
 }
 
+/** The next commits, for a flow that keeps history. */
+async function commitsAhead(
+  { flow, table }: TableBatchRequest,
+  start: SnapshotKey | undefined,
+): Promise<SnapshotInfo[]> {
+  if (!start || flow.change_tracking_mode !== 'track_history') return [];
+  return table.history({ after: start.ordinal, limit: MAX_HISTORY_COMMITS });
+}
+
+/** Commits before a rewrite have their values under the old names, so it is a batch of its own. */
 async function rewriteBatch(
   { scope, table }: TableBatchRequest,
-  start: SnapshotKey,
+  position: Position,
   commit: SnapshotInfo,
 ): Promise<TableBatch> {
-  const before = await table.snapshot(await table.resolve(start.id));
+  await requireOnHistory(table, position);
+  const before = await table.snapshot(await table.resolve(must(position.snapshot).id));
   const { metadata } = await table.snapshot(commit);
   return {
     metadata,
