@@ -27,6 +27,22 @@ export function badRowsBehaviour(subject: Subject): void {
   }
 
   describe('bad rows', () => {
+    it('deletes no key that two lines run together may hide', async () => {
+      const target = subject.table();
+      const load = async (lines) => ({
+        target,
+        ...CURRENT,
+        ...REJECT,
+        delete_missing: true,
+        source: await upload(`id,a,b,qty\n1,x,x,1\n${lines}\n`),
+      });
+      await subject.job('upsert', await load('2,x,x,1\n3,x,x,1'));
+      expect((await subject.failure('upsert', await load('2,x,x,13,x,x,1'))).detail).toMatch(
+        /key.* cannot be read/,
+      );
+      expect(await stock(target)).toBe('1,1 2,1 3,1');
+    });
+
     it('sets each kind aside, lands the rest, and spares their keys', async () => {
       const target = await stocked(6);
       const source = await upload('id,qty,name\n1,2,a\n2,many,b\n3,2\n4,-1,d\n5,2,\n7,,g\n');

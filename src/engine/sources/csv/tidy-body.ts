@@ -218,8 +218,11 @@ function brokenQuote({ broken }: MatchedRecord, line: number): string {
 /**
  * The cells of a malformed row that stand in their own columns, so that its key may still be known. A short row's
  * last cell may be cut or out of place, and in a long row a stray delimiter may have moved all but the first.
+ * One with the cells of two rows may have lost its line break, and with it a second key, so nothing in it counts.
+ * In a narrow file that looks just like a stray delimiter or two, and is taken for those.
  */
 function trustedCells({ cells, broken }: MatchedRecord, width: number): Cells {
   if (broken) return cells.slice(0, width);
+  if (width > 3 && cells.length >= 2 * width - 1) return [];
   return cells.slice(0, cells.length > width ? 1 : Math.max(1, cells.length - 1));
 }
