@@ -1,4 +1,4 @@
-import { isAscii, isUtf8 } from 'node:buffer';
+import { isUtf8 } from 'node:buffer';
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import iconv from 'iconv-lite';
@@ -6,22 +6,15 @@ import { detect } from 'jschardet';
 import { VarveError } from '../../../common/errors.js';
 import type { LocalSession } from '../../sql/session.js';
 import type { ColumnRules } from '../column-rules.js';
-import {
-  HEAD_BYTES,
-  type LocalFile,
-  openStream,
-  readChunks,
-  readHead,
-  readText,
-  unreadable,
-} from './local-file.js';
+import { type LocalFile, openStream, readChunks, readHead, unreadable } from './local-file.js';
 
+// Given more code pages, the library misnames short Western files.
 const WESTERN = 'Windows-1252';
 const DETECTED = ['utf-8', 'utf-8-sig', 'utf-16', 'utf-16le', 'utf-16be', 'utf-32', WESTERN];
 const WAY_OUT = 'Name its encoding in "csv.encoding", or save it as UTF-8.';
 
-// Western words have few accented letters in a row. In Cyrillic, Greek or Asian code pages, all are high bytes.
-const NOT_WESTERN = /[\xc0-\xff]{4}|[\x80-\x9f\xa1-\xff]{6}|[\x81\x8d\x8f\x90\x9d]/;
+/** What another script, or UTF-8 with a stray byte, looks like when it is read as Windows-1252. */
+const GARBLED = /[À-ÿ]{4}|[^\p{ASCII}\s]{6}|[Â-Å][^\p{ASCII}À-ÿ]|â€|\ufffd/u;
 const HALF_A_PAIR = /[\ud800-\udbff](?![\udc00-\udfff]|$)|(?<![\ud800-\udbff]|^)[\udc00-\udfff]/;
 
 export function checkEncoding(name: string): void {
@@ -47,27 +40,29 @@ export async function inUtf8(
   const hasMark = head.toString('hex', 0, 3) === 'efbbbf';
   const shown = encodingOf(head);
   const known = hasMark ? 'utf-8' : /^utf-(?:16|32)/i.test(shown) ? shown : declared;
-  if (known !== undefined && !/^utf-?8$/i.test(known)) return transcode(local, file, known);
-  if (await isValidUtf8(file)) return hasMark ? transcode(local, file, 'utf-8') : file;
-  if (known !== undefined) throw notValid(file, known);
-  if (head.includes(0)) {
+  const isUtf8File = /^utf-?8$/i.test(known ?? 'utf-8') && (await isValidUtf8(file));
+  if (isUtf8File && !hasMark) return file;
+
+  const path = local.scratchPath('txt');
+  if (known !== undefined) {
+    const isSound = await transcode(file, known, path, /^utf/i.test(known) ? HALF_A_PAIR : /\ufffd/);
+    if (isSound && (isUtf8File || !/^utf-?8$/i.test(known))) return { ...file, path };
+    throw unreadable(file.name, `it is not valid ${known}. ${WAY_OUT}`);
+  }
+  if (head.includes(0))
     throw unreadable(
       file.name,
       'it is not text, Parquet or Arrow. Send CSV, JSON, JSON Lines, Parquet or Arrow.',
     );
-  }
-  const sample = await linesBeyondAscii(file);
-  const looksWestern = encodingOf(Buffer.from(sample, 'latin1')) === WESTERN && !NOT_WESTERN.test(sample);
-  if (looksWestern && !(await isPartlyUtf8(file))) {
+  if (await transcode(file, WESTERN, path, GARBLED))
     rules.warn(
       `Read ${file.name} as ${WESTERN}, since it is not UTF-8. If that is wrong, set "csv.encoding".`,
     );
-    return transcode(local, file, WESTERN);
-  }
-  rules.onAmbiguity(
-    unreadable(file.name, `it is not valid UTF-8, and does not look like ${WESTERN} either. ${WAY_OUT}`),
-  );
-  return transcode(local, file, 'latin1');
+  else
+    rules.onAmbiguity(
+      unreadable(file.name, `it is not valid UTF-8, and does not look like ${WESTERN} either. ${WAY_OUT}`),
+    );
+  return { ...file, path };
 }
 
 async function isValidUtf8(file: LocalFile): Promise<boolean> {
@@ -86,42 +81,10 @@ async function isValidUtf8(file: LocalFile): Promise<boolean> {
   return isUtf8(rest);
 }
 
-/** One stray byte must not turn every `é` of a UTF-8 file into `Ã©`. */
-async function isPartlyUtf8(file: LocalFile): Promise<boolean> {
-  for await (const text of readText(file)) if (/[\u0080-\ufffc]/.test(text)) return true;
-  return false;
-}
-
-/** The library looks only at a sample's start, and a file's first accent may lie far in. */
-async function linesBeyondAscii(file: LocalFile): Promise<string> {
-  let lines = '';
-  for await (const chunk of readChunks(file)) {
-    if (!isAscii(chunk))
-      lines += `${chunk
-        .toString('latin1')
-        .match(/[\x80-\xff].*/g)
-        ?.join('\n')}\n`;
-    if (lines.length > HEAD_BYTES) break;
-  }
-  return lines.slice(0, 4 * HEAD_BYTES);
-}
-
-async function transcode(local: LocalSession, file: LocalFile, encoding: string): Promise<LocalFile> {
-  const invalid = /^utf/i.test(encoding) ? HALF_A_PAIR : /\ufffd/;
-  const [decoder, encoder] = [iconv.getDecoder(encoding), iconv.getEncoder('utf-8')];
-  const checked = (text = ''): Buffer => {
-    if (invalid.test(text)) throw notValid(file, encoding);
-    return encoder.write(text);
-  };
-  async function* chunks(): AsyncIterable<Buffer> {
-    for await (const chunk of openStream(file)) yield checked(decoder.write(chunk));
-    yield checked(decoder.end());
-  }
-  const path = local.scratchPath('txt');
-  await pipeline(chunks(), createWriteStream(path));
-  return { ...file, path };
-}
-
-function notValid({ name }: LocalFile, encoding: string): VarveError {
-  return unreadable(name, `it is not valid ${encoding}. ${WAY_OUT}`);
+/** False if the text has something that is `faulty`. */
+async function transcode(file: LocalFile, encoding: string, path: string, faulty: RegExp): Promise<boolean> {
+  let isSound = true;
+  const decoder = iconv.decodeStream(encoding).on('data', (text: string) => (isSound &&= !faulty.test(text)));
+  await pipeline(openStream(file), decoder, iconv.encodeStream('utf-8'), createWriteStream(path));
+  return isSound;
 }
