@@ -104,4 +104,21 @@ export function jobsAndFlowsBehaviour(subject) {
       code: 'strict_violated',
     });
   });
+
+  it.each([
+    [HISTORY, ['2024-01-01T10:00:00Z', '2024-01-01T11:00:00Z'], ['do not date the versions']],
+    [CURRENT, ['2024-01-01T10:00:00Z', '2024-01-01T11:00:00Z'], []],
+    [CURRENT, ['2024-01-01T10:00:00+02:00', '2024-01-01T09:00:00+00:00'], ['wrong order']],
+    [CURRENT, ['2024-01-01T10:00:00Z', '2024-01-01T10:00:00.5Z'], ['wrong order']],
+    [CURRENT, ['9', '10'], ['"10" comes before "9"']],
+    [HISTORY, ['09', '10'], []],
+  ])('warns where a text sequence misleads: %j %j', async (mode, places, expected) => {
+    const target = subject.table();
+    const rows = places.map((at, n) => ({ id: 1, n, at }));
+    const { warnings } = await upsertTools(subject, () => target).upsert(
+      { rows },
+      { ...mode, sequence_by: 'at' },
+    );
+    expect(warnings).toEqual(expected.map((text) => expect.stringContaining(text)));
+  });
 }

@@ -23,7 +23,12 @@ import { columnsOf } from '../../sql/columns.js';
 import { countRows } from '../../sql/count-rows.js';
 import { compilePredicate } from '../../sql/expressions/index.js';
 import { bindMerge, sourceGuide } from './bind/bind-merge.js';
-import { warnOfAbsentMembers, warnOfIdleOptions, warnOfUndatedFiles } from './bind/warnings.js';
+import {
+  warnOfAbsentMembers,
+  warnOfIdleOptions,
+  warnOfTextSequence,
+  warnOfUndatedFiles,
+} from './bind/warnings.js';
 import type { Merge, Sender } from './bind/merge.js';
 import { expressionScope } from './bind/row-values.js';
 import { countOpenRows, matchTarget, matchWholeTarget } from './bind/target-match.js';
@@ -93,6 +98,7 @@ export async function planMerge(
   if (sender === 'flow') requireNamedTarget(merge);
   await warnOfAbsentMembers(merge, source);
   await warnOfUndatedFiles(merge, source);
+  await warnOfTextSequence(merge, source);
   const intake = await takeIn(merge, source);
   const { admitted, sourceRows, dropped } = intake;
   scope.job.log('Read the source', { source_rows: sourceRows, keys: admitted.keys, dropped });

@@ -93,6 +93,32 @@ export async function warnOfAbsentMembers(merge: Merge, source: SourceRows): Pro
   );
 }
 
+/** Times and numbers that come as text, as they do in inline rows without a schema, sort as text and date nothing. */
+export async function warnOfTextSequence(merge: Merge, source: SourceRows): Promise<void> {
+  const { sequenceBy, sourceColumns, history, options, session, scope } = merge;
+  for (const index of sequenceBy) {
+    const { name, type } = columnAt(merge, index);
+    const at = sourceColumns.indexOf(index);
+    if (type.kind !== 'string' || at < 0) continue;
+    const [[sample, lengthsDiffer, lowEnd, highEnd] = []] = await session.query(
+      `SELECT min(c${at}), min(length(c${at})) < max(length(c${at})), min(right(c${at}, 6)), max(right(c${at}, 6))
+       FROM ${source.from} given`,
+    );
+    if (typeof sample !== 'string') continue;
+    const warn = (effect: string, wanted: string): void =>
+      scope.job.warn(
+        `sequence_by names ${JSON.stringify(name)}, which is text, so ${effect}. Give it the type ${wanted} in the source's "schema" when the table is made.`,
+      );
+    if (parseTimestamp(sample) !== undefined) {
+      const zonesDiffer = lowEnd !== highEnd && /^[+-]\d\d:\d\d$/.test(String(lowEnd));
+      if (lengthsDiffer === true || zonesDiffer)
+        warn('times that differ in zone or precision may be put in the wrong order', 'timestamp');
+      if (history && index === sequenceBy[0] && options.load_ts_expr === undefined)
+        warn('its times do not date the versions', 'timestamp');
+    } else if (lengthsDiffer === true && /^\d+$/.test(sample)) warn('"10" comes before "9"', 'long');
+  }
+}
+
 /** A file that has no rows gives no time, so nobody could tell that a day's snapshot was empty. */
 export async function warnOfUndatedFiles(
   { options, session, scope }: Merge,
