@@ -110,6 +110,65 @@ it('follows TOASTed values, key changes, truncates and partitions', async () => 
   ]);
 });
 
+it('copies again where neither the log nor the target has a large value, but skips no history', async () => {
+  const each = (text) => sql(['t', 'h'].map((name) => text.replaceAll('@', name)).join(';'));
+  await each(`CREATE TABLE @ (id int PRIMARY KEY, live bool, big text); ALTER TABLE @ ALTER big SET STORAGE EXTERNAL;
+    INSERT INTO @ VALUES (1, false, repeat('x', 9000)), (2, true, 'small')`);
+  const tables = { '*': { where: 'live' }, h: { change_tracking_mode: 'track_history' } };
+  await (await declare({ tables })).run();
+  await each('UPDATE @ SET live = NOT live');
+  expect((await subject.refusal(mirror.run())).detail).toMatch(
+    /\.h".*REPLICA IDENTITY FULL.*reset the table/,
+  );
+  expect(await landed('t', 'id', 'big')).toEqual([[1, 'x'.repeat(9000)]]);
+
+  await mirror.post('reset', { tables: [`${mirror.name}.h`] });
+  await sql(`INSERT INTO t VALUES (3, true, 'later')`);
+  await mirror.run();
+  expect(await landed('t', 'id')).toEqual([[1], [3]]);
+  expect(await landed('h', 'id', 'is_current')).toEqual([
+    [1, true],
+    [2, false],
+  ]);
+});
+
+it.each(['current_only', 'track_history'])(
+  'skips what was logged under another primary key: %s',
+  async (mode) => {
+    await sql(`CREATE TABLE t (a int, b int, PRIMARY KEY (a, b)); INSERT INTO t VALUES (1, 1)`);
+    await (await declare({ tables: { t: { change_tracking_mode: mode } } })).run();
+    await sql(`INSERT INTO t VALUES (1, 2); DELETE FROM t WHERE b = 2`);
+    await sql(`ALTER TABLE t DROP CONSTRAINT t_pkey, ADD PRIMARY KEY (a); INSERT INTO t VALUES (2, 2)`);
+    expect(await subject.refusal(mirror.run())).toMatchObject({ code: 'settings_conflict' });
+    await subject.job('alter', {
+      target: mirror.target('t'),
+      set_properties: { 'varve.business_keys': 'a' },
+    });
+    await mirror.run();
+    expect(await landed('t', 'a', 'b')).toEqual(tuples(await sql('TABLE t'), 'a', 'b'));
+  },
+);
+
+it('takes the deletes before a second copy, where a copy deletes nothing', async () => {
+  await sql(`CREATE TABLE t (id int PRIMARY KEY, seq int, v text); ALTER TABLE t REPLICA IDENTITY FULL;
+    INSERT INTO t VALUES (1, 1, 'a'), (2, 1, 'a')`);
+  await (await declare({ tables: { t: { sequence_by: 'seq' } } })).run();
+  await sql(`DELETE FROM t WHERE id = 1; ALTER TABLE t ALTER v TYPE varchar(5)`);
+  await mirror.run();
+  expect(await landed('t', 'id')).toEqual([[2]]);
+});
+
+it('brings rows that have not changed in line with a new declaration', async () => {
+  await sql(`CREATE TABLE t (id int PRIMARY KEY, v text); INSERT INTO t VALUES (1, 'a'), (2, 'b'), (3, 'c')`);
+  await (await declare({ tables: { t: { where: 'id < 3', except_columns: ['v'] } } })).run();
+  await (await declare({ tables: { t: { where: 'id > 1' } } })).run();
+  expect(await landed('t', 'id', 'v')).toEqual([
+    [2, 'b'],
+    [3, 'c'],
+  ]);
+  expect((await mirror.run()).counts.source_rows).toBe(0);
+});
+
 it('keeps every committed state in a history, dated by its commit, across a column with a default', async () => {
   await sql(
     `CREATE TABLE t (id int PRIMARY KEY, v text, ssn text); INSERT INTO t VALUES (1, 'copied', 'x'), (2, 'still', 'x')`,

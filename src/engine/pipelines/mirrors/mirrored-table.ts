@@ -21,7 +21,13 @@ import type { SourceColumn, SourceTable } from '../postgres/source-tables.js';
 import type { TableCopy } from '../postgres/table-copy.js';
 import { layoutOf, type TableLayout, unloggedChange } from '../postgres/table-layout.js';
 import { changedRows, copiedRows } from '../postgres/text-rows.js';
-import { type MirrorTables, pipelineFor, retryTime, type TablePipeline } from './mirror-tables.js';
+import {
+  type MirrorTables,
+  optionsFor,
+  pipelineFor,
+  retryTime,
+  type TablePipeline,
+} from './mirror-tables.js';
 
 interface Landing {
   /** The position and the layout that it stores. */
@@ -37,7 +43,7 @@ export class MirroredTable {
   /** Every commit before this is in the target, or did not touch the table. Undefined until it can follow the log. */
   covered: Lsn | undefined;
   state: 'new' | 'copying' | 'following' | 'failed' = 'new';
-  /** A history takes the log up to a second copy before it takes the copy, so that it misses no state. */
+  /** Unless it `canSkipChanges`, a table takes the log up to a second copy before it takes the copy. */
   waitingCopy: TableCopy | undefined;
   /** Whether `covered` has been read from the target. */
   isOpen = false;
@@ -100,13 +106,28 @@ export class MirroredTable {
     if (this.waitingCopy) return undefined;
     const known = [...source.columns, ...layout.columns, ...layout.retired].map(({ name }) => name);
     const unknown = segments.flatMap(({ columns }) => columns).find((name) => !known.includes(name));
-    return unknown === undefined ? unloggedChange(layout, source) : `it had a column "${unknown}"`;
+    return unknown === undefined ? this.changeSince(layout) : `it had a column "${unknown}"`;
+  }
+
+  /** Whether a copy leaves the target as the changes before it would have. */
+  get canSkipChanges(): boolean {
+    const { change_tracking_mode, sequence_by, on_delete_set } = this.pipeline.flows[0];
+    return change_tracking_mode !== 'track_history' && !sequence_by && !on_delete_set;
   }
 
   async takeCopy(copy: TableCopy): Promise<void> {
-    const keepsStates = this.pipeline.flows[0].change_tracking_mode === 'track_history';
-    if (keepsStates && this.covered !== undefined && this.layout?.membership === copy.table.membership)
-      this.waitingCopy = copy;
+    const { layout, mirror } = this;
+    const needsLog =
+      !this.canSkipChanges && this.covered !== undefined && layout?.membership === copy.table.membership;
+    const hasOtherKeys =
+      !optionsFor(mirror, copy.table).business_keys &&
+      !isDeepStrictEqual(layout?.primaryKey, copy.table.primaryKey);
+    if (needsLog && hasOtherKeys)
+      this.tables.warn(
+        copy.table.name,
+        'Its primary key has changed, so it skips the changes since its last batch.',
+      );
+    if (needsLog && !hasOtherKeys) this.waitingCopy = copy;
     else await this.landCopy(copy);
     this.source = copy.table;
     this.show('following');
@@ -147,8 +168,20 @@ export class MirroredTable {
     this.waitingCopy = undefined;
   }
 
+  private get shaping(): string {
+    const { source, except_columns } = this.pipeline.flows[0];
+    return JSON.stringify({ ...source, except_columns });
+  }
+
+  /** A change that concerns rows which the log will not bring. */
+  private changeSince(layout: TableLayout): string | undefined {
+    return layout.shaping === this.shaping
+      ? unloggedChange(layout, this.source)
+      : 'it is shaped in another way';
+  }
+
   private async landCopy(copy: TableCopy): Promise<void> {
-    const layout = layoutOf(copy.table, this.layout);
+    const layout = layoutOf(copy.table, this.shaping, this.layout);
     const { guards, sequence_by } = this.pipeline.flows[0];
     try {
       await this.land(
@@ -168,10 +201,9 @@ export class MirroredTable {
   private async landChanges(all: readonly Segment[], to: Lsn): Promise<void> {
     const from = must(this.covered);
     if (to <= from) return;
-    const current = layoutOf(this.waitingCopy?.table ?? this.source, this.layout);
+    const current = layoutOf(this.waitingCopy?.table ?? this.source, this.shaping, this.layout);
     // Until a copy has landed, the stored layout must go on showing that one is needed.
-    const layout =
-      this.waitingCopy || unloggedChange(must(this.layout), this.source) ? must(this.layout) : current;
+    const layout = this.waitingCopy || this.changeSince(must(this.layout)) ? must(this.layout) : current;
     const segments = all.filter(({ firstCommit, lastCommit }) => lastCommit >= from && firstCommit < to);
     if (segments.length > 0 || !isDeepStrictEqual(layout, this.layout)) {
       await this.land(

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import pLimit from 'p-limit';
-import { must } from '../../../common/errors.js';
+import { hasCode, must, VarveError } from '../../../common/errors.js';
 import type { EngineContext } from '../../context/context.js';
 import type { Mirror, PostgresSource } from '../../requests/index.js';
 import { connectionOf } from '../connections.js';
@@ -13,7 +13,7 @@ import {
   type PostgresServer,
   withConnection,
 } from '../postgres/connection.js';
-import { PgoutputDecoder } from '../postgres/pgoutput.js';
+import { PgoutputDecoder, type Segment } from '../postgres/pgoutput.js';
 import { Slot } from '../postgres/slot.js';
 import { listTables, obstacleTo } from '../postgres/source-tables.js';
 import { copyTable } from '../postgres/table-copy.js';
@@ -158,8 +158,28 @@ class PostgresMirror {
     });
     if (showsOtherColumns || !this.run.continuous || performance.now() - this.surveyedAt > SURVEY_MS)
       await this.survey(segments);
-    for (const [oid, table] of this.streamed)
-      await table.take(segments.get(oid) ?? [], end).catch((error: unknown) => this.fail(table, error));
+    for (const [oid, table] of this.streamed) {
+      const changes = segments.get(oid) ?? [];
+      await table.take(changes, end).catch((error: unknown) => this.recover(table, changes, error));
+    }
+  }
+
+  /**
+   * An update leaves out the large values that it did not change. Where the target can't supply them, as for a row
+   * that `where` had kept out, the batch would fail at every try, whatever is set on the source later.
+   */
+  private recover(table: MirroredTable, changes: readonly Segment[], error: unknown): void {
+    if (!hasCode(error, 'invalid_value') || changes.every(({ unavailable }) => unavailable.size === 0))
+      return this.fail(table, error);
+    if (!table.canSkipChanges) {
+      const message = `${error.message} The log keeps this change as it is: to get past it with a new copy, reset the table.`;
+      return this.fail(table, new VarveError(error.code, message, { context: error.context }));
+    }
+    this.progress.warn(
+      table.source.name,
+      'A batch that lacked large values could not land, so the table is copied again. With REPLICA IDENTITY FULL, the log has them.',
+    );
+    this.copy(table, 'the log lacks large values that it needs');
   }
 
   private async survey(segments: ChangeBatch['segments']): Promise<void> {

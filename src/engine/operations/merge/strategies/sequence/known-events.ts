@@ -143,7 +143,7 @@ export async function refuseNullSequences(merge: Merge, events: string): Promise
 /** Assignments are worked out on arrival and kept with the event, so they never depend on what came before. */
 export function batchEvents(sequence: Sequence, batch: string, origin: Events['origin']): string {
   const { merge } = sequence;
-  const hasRemovals = origin === 'changes' || origin === 'log';
+  const hasRemovals = origin !== 'rows';
   const incoming = incomingRow(merge, 'c');
   const inserted = withValues(incoming, assignedValues(merge, 'on_insert_set', 'c'));
   const keysOnly = withValues(nullRow(merge.dialect, merge.schema), valuesFrom('c', merge.keys));
