@@ -43,6 +43,10 @@ import { concatenate } from './pieces.js';
 const PARALLEL_CALLS = 16;
 const READ_STEP_BYTES = 1 << 30;
 
+const readAt = promisify(read);
+const writeAll = promisify(writeFile);
+const flush = promisify(fsync);
+
 /**
  * Files on this machine. Every write is synced to disk before it returns. Looking a file up, opening and closing it
  * are done at once: a trip through the thread pool costs ten times as much, and a small job makes dozens.
@@ -179,7 +183,7 @@ function readRange(path: string, { start, end }: ByteRange): Promise<Buffer> {
     let filled = 0;
     while (filled < buffer.length) {
       const wanted = Math.min(buffer.length - filled, READ_STEP_BYTES);
-      const { bytesRead } = await promisify(read)(descriptor, buffer, filled, wanted, start + filled);
+      const { bytesRead } = await readAt(descriptor, buffer, filled, wanted, start + filled);
       if (bytesRead === 0) break;
       filled += bytesRead;
     }
@@ -252,11 +256,11 @@ async function placing<T>(location: string, place: (temporary: string) => Promis
 
 function writeSynced(path: string, content: Uint8Array | string): Promise<void> {
   return withFile(path, 'wx', async (descriptor) => {
-    await promisify(writeFile)(descriptor, content);
-    await promisify(fsync)(descriptor);
+    await writeAll(descriptor, content);
+    await flush(descriptor);
   });
 }
 
 function sync(path: string): Promise<void> {
-  return withFile(path, 'r', promisify(fsync));
+  return withFile(path, 'r', flush);
 }

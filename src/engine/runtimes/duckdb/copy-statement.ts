@@ -38,7 +38,7 @@ const MAX_ROW_GROUP_VALUES = 6_000_000;
 const MIN_ROW_GROUP_ROWS = 2048;
 const ASSUMED_ROW_BYTES = 64;
 
-/** A `COPY` to Parquet that answers with one row for each file, whose first column is its path. */
+/** A `COPY` to Parquet that answers with one row: how many rows it wrote, and a list of its files' paths. */
 export function copyStatement(request: CopyRequest): string {
   const { columns, partitionColumn, fileBytes, compression } = request;
   const folderName = quoteIdentifier(partitionColumnName(columns));
@@ -73,7 +73,8 @@ export function copyStatement(request: CopyRequest): string {
     `COMPRESSION ${compression}`,
     compression === 'zstd' && 'COMPRESSION_LEVEL 1',
     QUICK_ENCODING,
-    'RETURN_STATS',
+    // Footers hold the statistics, and with many small files RETURN_STATS takes a third of the time.
+    'RETURN_FILES',
     ids.length > 0 && `FIELD_IDS {${ids.join(', ')}}`,
     fileBytes !== undefined && `FILE_SIZE_BYTES ${Math.ceil(fileBytes)}`,
     `ROW_GROUP_SIZE ${request.rowGroupRows ?? rowGroupRows(columns.length, fileBytes)}`,

@@ -1,4 +1,6 @@
+import { statSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
+import type { DuckDBListValue } from '@duckdb/node-api';
 import { mapConcurrently } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import { containsKind, type Field } from '../../../common/schema.js';
@@ -66,34 +68,30 @@ function hasFixed(fields: readonly Field[]): boolean {
   return fields.some(({ type }) => containsKind(type, 'fixed'));
 }
 
-async function writtenFiles(
-  session: FileSession,
-  statement: string,
-): Promise<{ path: string; size: number }[]> {
-  const result = await session.run(statement);
-  const files = Array.from({ length: result.chunkCount }, (_, at) => result.getChunk(at)).flatMap((chunk) => {
-    const [rowCounts, sizes] = [chunk.getColumnValues(1), chunk.getColumnValues(2)];
-    return chunk
-      .getColumnValues(0)
-      .map((path, row) => ({ path: String(path), size: Number(sizes[row]) }))
-      .filter((_, row) => Number(rowCounts[row]) > 0);
-  });
-  return inWrittenOrder(files, ({ path }) => path);
+/** DuckDB leaves an empty file for no rows. */
+async function writtenFiles(session: FileSession, statement: string): Promise<string[]> {
+  const [rowCount, paths] = (await session.run(statement)).getChunk(0).getRowValues(0);
+  return Number(rowCount) > 0
+    ? inWrittenOrder((paths as DuckDBListValue).items.map(String), (path) => path)
+    : [];
 }
 
 async function publish(
   session: FileSession,
   request: WriteRequest,
-  written: readonly { readonly path: string; readonly size: number }[],
+  written: readonly string[],
   partitionOf: (path: string) => readonly Scalar[],
 ): Promise<NewFile[]> {
   const fields = writtenColumns(request.rows.fields, request).map(({ field }) => field);
   const begun: string[] = [];
   try {
-    return await mapConcurrently(written, PARALLEL_UPLOADS, async ({ path, size: copied }) => {
+    const files = await mapConcurrently(written, PARALLEL_UPLOADS, async (path): Promise<NewFile[]> => {
       session.signal.throwIfAborted();
+      const copied = statSync(path).size;
       const retyped = hasFixed(fields) ? await retypeFixedColumns(path, copied, fields) : copied;
       const { metadata } = await readLocalMetaData(path, retyped);
+      const summary = summarize(metadata, fields);
+      if (summary.recordCount === 0) return [];
       const size = fields.some(({ type }) => containsKind(type, 'variant'))
         ? await editFooter(path, retyped, (footer) => joinVariants(footer, fields))
         : retyped;
@@ -103,8 +101,9 @@ async function publish(
       begun.push(location);
       if (request.readsAgain) await session.files.moveIn(request.store, path, location, session.signal);
       else await request.store.moveIn(path, location, session.signal);
-      return { location, size, partition, ...summarize(metadata, fields) };
+      return [{ location, size, partition, ...summary }];
     });
+    return files.flat();
   } catch (error) {
     await request.store.delete(begun).catch(() => undefined);
     throw error;
