@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import DataLoader from 'dataloader';
 import { VarveError } from '../common/errors.js';
 import { parseJson, stringifyJson } from '../common/json.js';
 import { formatInstant } from '../common/time.js';
@@ -103,12 +104,21 @@ function isVisible(named: string | null): boolean {
 /** Reads jobs, and keeps their documents. */
 @Injectable()
 export class JobStore {
+  /** The jobs of a group end at one moment, and all their clients are answered from one query. */
+  private readonly rows = new DataLoader<string, JobRow | undefined>(
+    async (ids) => {
+      const found = await this.database.query<JobRow>('SELECT * FROM varve.jobs WHERE id = ANY($1::uuid[])', [
+        ids,
+      ]);
+      return ids.map((id) => found.find((row) => row.id === id));
+    },
+    { cache: false },
+  );
+
   constructor(private readonly database: Database) {}
 
   async row(id: string): Promise<JobRow> {
-    const [row] = UUID.test(id)
-      ? await this.database.query<JobRow>('SELECT * FROM varve.jobs WHERE id = $1', [id])
-      : [];
+    const row = UUID.test(id) ? await this.rows.load(id) : undefined;
     return row ?? notFound(id);
   }
 

@@ -176,6 +176,24 @@ describe('the queue', () => {
     expect(await subject.rows(table)).toEqual([{ id: 7 }]);
   });
 
+  test('takes as many of a burst as it has room for, each with its own request', async () => {
+    holdJobs(service());
+    const tables = [subject.table(), subject.table()];
+    const bodies = Array.from({ length: 12 }, (_, id) => append(tables[id % 2], id));
+    const replies = await Promise.all(bodies.map((body) => subject.post('/v1/jobs/write', body)));
+    expect(replies.map(({ status }) => status).sort()).toEqual([
+      ...Array(6).fill(202),
+      ...Array(6).fill(429),
+    ]);
+    const accepted = replies.flatMap(({ status, body }, at) =>
+      status === 202 ? [{ id: body.id, sent: bodies[at] }] : [],
+    );
+    expect(await Promise.all(accepted.map(({ id }) => jobOf(id)))).toMatchObject(
+      accepted.map(({ id, sent }) => ({ id, target: sent.target, request: { source: sent.source } })),
+    );
+    for (const { id } of accepted) await cancel(id);
+  });
+
   test('gives the first job for an Idempotency-Key, unless it failed', async () => {
     const target = subject.table();
     const post = (kind, body, key) =>

@@ -1,5 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
+import DataLoader from 'dataloader';
+import { groupBy } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import { SETTINGS, type Settings } from '../../config/settings.js';
 import { groupKeyOf } from '../../engine/index.js';
@@ -18,7 +20,7 @@ export interface Idempotency {
 }
 
 export interface NewJob {
-  /** A UUID. Default: a random one. */
+  /** A UUID in lower case. Default: a random one. */
   readonly id?: string;
   readonly kind: JobKind;
   /** Jobs on one table run in the order in which they were stored. */
@@ -30,6 +32,15 @@ export interface NewJob {
   readonly idempotency?: Idempotency;
   /** Runs in the transaction that stores the job. If it throws, there is no job. */
   readonly alongside?: (transaction: Sql) => Promise<void>;
+}
+
+interface Entry {
+  readonly job: NewJob;
+  readonly id: string;
+  readonly idempotencyKey: string | null;
+  readonly groupKey: string | null;
+  readonly actor: string | null;
+  readonly named: string | null;
 }
 
 /** Keys are of any length, and may be users' data. */
@@ -50,6 +61,13 @@ export function turnOf(tableKey: string): string {
 
 @Injectable()
 export class JobQueue {
+  /** Small writes that arrive while others are being stored wait for those, and are then stored together. */
+  private readonly smallWrites = new DataLoader<Entry, Job | undefined>(
+    (entries) => (this.storing = this.insertByGroup(entries)),
+    { cache: false, batchScheduleFn: (dispatch) => void Promise.allSettled([this.storing]).then(dispatch) },
+  );
+  private storing: Promise<unknown> | undefined;
+
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly database: Database,
@@ -60,7 +78,10 @@ export class JobQueue {
 
   /** The job is durable once this resolves. With a known idempotency key, it gives the earlier job. */
   async submit(job: NewJob): Promise<Job> {
-    const stored = await this.database.transaction((transaction) => this.insert(transaction, job));
+    const entry = this.entryOf(job);
+    // An idempotency key may have to wait for another replica's transaction, and `alongside` may throw.
+    const isSmallWrite = entry.groupKey !== null && !job.idempotency && !job.alongside;
+    const stored = isSmallWrite ? await this.smallWrites.load(entry) : (await this.insert([entry]))[0];
     if (stored) {
       this.database.publish('queued', turnOf(job.table.key));
       return stored;
@@ -101,31 +122,67 @@ export class JobQueue {
     return this.store.get(id);
   }
 
-  /** Undefined when the queue is full or the idempotency key is taken. */
-  private async insert(transaction: Sql, job: NewJob): Promise<Job | undefined> {
+  /** Reads who the caller is, which is no longer known by the time that the job is stored with others. */
+  private entryOf(job: NewJob): Entry {
     const { kind, table, idempotency } = job;
     const groupKey = isLarge(job.body) ? undefined : groupKeyOf(kind, job.request);
     // What Varve starts of its own accord names only its table.
     const named = namedSoFar() ?? (this.settings.namedKeys.length > 0 ? [['table', table.key]] : undefined);
-    const [row] = await transaction.query<JobRow>(
-      `INSERT INTO varve.jobs (id, kind, target, table_key, idempotency_key, fingerprint, group_key, actor, named)
-       SELECT $1, $2, $3, $4, $5, $6, $8, $9, $10 WHERE (SELECT count(*) FROM varve.jobs WHERE ended_at IS NULL) < $7
-       ON CONFLICT DO NOTHING RETURNING *`,
-      [
-        job.id ?? randomUUID(),
-        kind,
-        table.reference,
-        table.key,
-        idempotency ? digest(callersOwn(idempotency.key)) : null,
-        idempotency?.fingerprint ?? null,
-        this.settings.limits.maxQueuedJobs,
-        // A commit has one actor.
-        groupKey ? digest(callersOwn(groupKey)) : null,
-        currentActor(),
-        named ? JSON.stringify(named) : null,
-      ],
+    return {
+      job,
+      id: job.id ?? randomUUID(),
+      idempotencyKey: idempotency ? digest(callersOwn(idempotency.key)) : null,
+      // A commit has one actor.
+      groupKey: groupKey ? digest(callersOwn(groupKey)) : null,
+      actor: currentActor(),
+      named: named ? JSON.stringify(named) : null,
+    };
+  }
+
+  /** Only jobs that are alike share a transaction, so that none fails for a reason that is another's alone. */
+  private async insertByGroup(entries: readonly Entry[]): Promise<(Job | Error | undefined)[]> {
+    const results = new Map<Entry, Job | Error | undefined>();
+    const groups = [...groupBy(entries, ({ groupKey }) => groupKey).values()];
+    await Promise.all(
+      groups.map(async (alike) => {
+        const stored = await this.insert(alike).catch((error: unknown) => alike.map(() => error as Error));
+        alike.forEach((entry, index) => results.set(entry, stored[index]));
+      }),
     );
-    if (!row) return undefined;
+    return entries.map((entry) => results.get(entry));
+  }
+
+  /** Undefined for each job that finds the queue full or its idempotency key taken. */
+  private insert(entries: readonly Entry[]): Promise<(Job | undefined)[]> {
+    return this.database.transaction(async (transaction) => {
+      const rows = await transaction.query<JobRow>(
+        `INSERT INTO varve.jobs (id, kind, target, table_key, idempotency_key, fingerprint, group_key, actor, named)
+         SELECT * FROM unnest($1::uuid[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[], $8::text[], $9::text[])
+         LIMIT greatest(0, $10 - (SELECT count(*) FROM varve.jobs WHERE ended_at IS NULL))
+         ON CONFLICT DO NOTHING RETURNING *`,
+        [
+          entries.map(({ id }) => id),
+          entries.map(({ job }) => job.kind),
+          entries.map(({ job }) => job.table.reference),
+          entries.map(({ job }) => job.table.key),
+          entries.map(({ idempotencyKey }) => idempotencyKey),
+          entries.map(({ job }) => job.idempotency?.fingerprint ?? null),
+          entries.map(({ groupKey }) => groupKey),
+          entries.map(({ actor }) => actor),
+          entries.map(({ named }) => named),
+          this.settings.limits.maxQueuedJobs,
+        ],
+      );
+      const stored: (Job | undefined)[] = [];
+      for (const { id, job } of entries) {
+        const row = rows.find((candidate) => candidate.id === id);
+        stored.push(row && (await this.storeRequest(transaction, row, job)));
+      }
+      return stored;
+    });
+  }
+
+  private async storeRequest(transaction: Sql, row: JobRow, job: NewJob): Promise<Job> {
     await job.alongside?.(transaction);
     const request = await this.inlineRows.detach(transaction, row.id, job.request, job.body);
     await this.store.write(transaction, row.id, 'request', request);
