@@ -1,7 +1,7 @@
 import { pino } from 'pino';
 import { migrate } from '../../src/jobs/database/migrations.js';
 import { PostgresDatabase } from '../../src/jobs/database/postgres-database.js';
-import { JOB_QUEUE, startBoss } from '../../src/jobs/database/boss.js';
+import { WEBHOOK_QUEUE, startBoss } from '../../src/jobs/database/boss.js';
 import { ok, tablePath } from '../support/client.js';
 import { eventually } from '../support/eventually.js';
 import { startMinio } from '../support/servers/minio.js';
@@ -88,6 +88,13 @@ test('jobs on one table keep their order across replicas, and one key gives one 
   );
 });
 
+test('a burst of small writes through two replicas lands each row once', async () => {
+  const rows = Array.from({ length: 12 }, (_, id) => ({ id }));
+  const ids = await Promise.all(rows.map(({ id }) => submit(id % 2 ? first : second, append('burst', id))));
+  await Promise.all(ids.map((id) => first.client.ended(id)));
+  expect((await first.rows('burst')).sort((left, right) => left.id - right.id)).toEqual(rows);
+});
+
 test('every replica outlives a crash of the database', async () => {
   const ids = [];
   for (let id = 0; id < 6; id++) ids.push(await submit(first, append('restarted', id)));
@@ -106,10 +113,10 @@ test('queues that all start at once on an empty database all come up', async () 
       // As in a real start: only a connection whose catalog caches are warm misses the other's new schema.
       await migrate(database);
       const boss = await startBoss(database, () => undefined);
-      return (await boss.getQueue(JOB_QUEUE).finally(() => boss.stop())).name;
+      return (await boss.getQueue(WEBHOOK_QUEUE).finally(() => boss.stop())).name;
     };
     const outcomes = await Promise.allSettled(databases.map(start));
     await Promise.all(databases.map((database) => database.close()));
-    expect(outcomes).toEqual(databases.map(() => ({ status: 'fulfilled', value: JOB_QUEUE })));
+    expect(outcomes).toEqual(databases.map(() => ({ status: 'fulfilled', value: WEBHOOK_QUEUE })));
   }
 });
