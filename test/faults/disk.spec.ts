@@ -98,7 +98,9 @@ it("the embedded database's disk filling refuses new jobs, and loses no accepted
   await disk.fill();
   for (const { ledger, commit } of committing) {
     await pass(commit);
-    const refused = await varve.client.post('/v1/jobs/delete', { target: ledger.location, where: 'true' });
+    // A job that ends frees its scratch files, which would leave room for a small request.
+    const request = { target: rig().table('delta'), source: { rows: bulkyRows() } };
+    const refused = await varve.client.post('/v1/jobs/write', request);
     expect(refused.body).toMatchObject(DISK_FULL);
   }
   await until('the jobs to fail to end', () => varve.log().includes('Left a job to be taken up again'));
