@@ -8,6 +8,10 @@ const swc = {
   },
 };
 
+/** Left out of a plain `npm test`, which must end within five minutes on two cores. CI runs them. */
+const SLOW_SPECS = ['damaged-tables', 'erasure', 'merge-model', 'queue', 'sequence'];
+const skipped = process.env.VARVE_E2E_SUITE === 'quick' ? SLOW_SPECS : [];
+
 function project(displayName, folder) {
   const setup = `${folder}/global-setup.ts`;
   const teardown = `${folder}/global-teardown.ts`;
@@ -16,6 +20,7 @@ function project(displayName, folder) {
     testEnvironment: '<rootDir>/test/support/node-environment.js',
     roots: ['<rootDir>/src', '<rootDir>/test'],
     testMatch: [`<rootDir>/${folder}/**/*.spec.ts`],
+    testPathIgnorePatterns: ['/node_modules/', ...skipped.map((name) => `/test/e2e/${name}.spec.ts`)],
     extensionsToTreatAsEsm: ['.ts'],
     moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
     transform: { '\\.ts$': ['@swc/jest', swc] },

@@ -178,11 +178,12 @@ export function useService(options: ServiceOptions | (() => ServiceOptions) = {}
   return () => must(service, 'a running service: use it inside a test or hook');
 }
 
-/** Declares a behaviour suite once for each format, on one service. */
+/** Declares a behaviour suite once for each format, on one service. A plain `npm test` has time for only the first. */
 export function onEveryFormat(
   behaviour: (subject: Subject) => void,
   options?: ServiceOptions | (() => ServiceOptions),
 ): void {
   const service = useService(options);
-  for (const format of FORMATS) describe(format, () => behaviour(new Subject(service, { format })));
+  const formats = process.env.VARVE_E2E_SUITE === 'quick' ? FORMATS.slice(0, 1) : FORMATS;
+  for (const format of formats) describe(format, () => behaviour(new Subject(service, { format })));
 }
