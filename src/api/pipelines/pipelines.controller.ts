@@ -69,7 +69,7 @@ export class PipelinesController {
     "Keep the history of a table's rows": { ...DEMO_DECLARATION, trigger: { interval: '10s' } },
     'The same, hourly, and stopped by a large delete': {
       ...DEMO_DECLARATION,
-      flows: [{ ...DEMO_DECLARATION.flows[0], guards: { max_deleted: '50%' } }],
+      flows: [{ ...DEMO_DECLARATION.flows[0], guards: { max_deleted: 1000 } }],
       trigger: { cron: '0 * * * *' },
     },
   })
