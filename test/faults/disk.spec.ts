@@ -96,7 +96,7 @@ it("the embedded database's disk filling refuses new jobs, and loses no accepted
   );
 
   await disk.fill();
-  for (const { ledger, commit } of committing) {
+  for (const { commit } of committing) {
     await pass(commit);
     // A job that ends frees its scratch files, which would leave room for a small request.
     const request = { target: rig().table('delta'), source: { rows: bulkyRows() } };

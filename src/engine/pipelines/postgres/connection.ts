@@ -57,7 +57,7 @@ export class PostgresConnection {
         try {
           if (!this.socket.destroyed) receive(chunk);
         } catch (error) {
-          reject(error);
+          reject(error instanceof Error ? error : new Error(String(error)));
           this.socket.destroy();
         }
       };
