@@ -1,57 +1,60 @@
 import type { JsonValue } from './json.js';
 
-export const ERROR_CODES = [
-  'invalid_request',
-  'invalid_expression',
-  'unauthorized',
-  'forbidden',
-  'location_not_allowed',
-  'not_found',
-  'table_not_found',
-  'snapshot_not_found',
-  'job_not_found',
-  'upload_not_found',
-  'pipeline_not_found',
-  'mirror_not_found',
-  'source_not_found',
-  'table_exists',
-  'job_not_ended',
-  'preview_stale',
-  'not_reviewable',
-  'non_append_change',
-  'commit_conflict',
-  'outcome_unknown',
-  'state_lost',
-  'state_diverged',
-  'cancelled',
-  'history_unavailable',
-  'too_large',
-  'too_many_requests',
-  'timed_out',
-  'settings_conflict',
-  'idempotency_conflict',
-  'unknown_column',
-  'schema_mismatch',
-  'invalid_value',
-  'null_key',
-  'duplicate_identifiers',
-  'duplicate_changelog_keys',
-  'duplicate_target_keys',
-  'guard_tripped',
-  'strict_violated',
-  'constraint_violated',
-  'not_an_ancestor',
-  'unsupported_feature',
-  'corrupt_table',
-  'source_misconfigured',
-  'source_unavailable',
-  'storage_unavailable',
-  'engine_unavailable',
-  'out_of_memory',
-  'internal',
-] as const;
+/** Every code, with the status of a reply that reports it. */
+export const STATUS_OF = {
+  invalid_request: 400,
+  invalid_expression: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  location_not_allowed: 403,
+  not_found: 404,
+  table_not_found: 404,
+  snapshot_not_found: 404,
+  job_not_found: 404,
+  upload_not_found: 404,
+  pipeline_not_found: 404,
+  mirror_not_found: 404,
+  source_not_found: 404,
+  table_exists: 409,
+  job_not_ended: 409,
+  preview_stale: 409,
+  not_reviewable: 409,
+  non_append_change: 409,
+  commit_conflict: 409,
+  outcome_unknown: 409,
+  state_lost: 409,
+  state_diverged: 409,
+  cancelled: 409,
+  history_unavailable: 410,
+  too_large: 413,
+  settings_conflict: 422,
+  idempotency_conflict: 422,
+  unknown_column: 422,
+  schema_mismatch: 422,
+  invalid_value: 422,
+  null_key: 422,
+  duplicate_identifiers: 422,
+  duplicate_changelog_keys: 422,
+  duplicate_target_keys: 422,
+  guard_tripped: 422,
+  strict_violated: 422,
+  constraint_violated: 422,
+  not_an_ancestor: 422,
+  unsupported_feature: 422,
+  corrupt_table: 422,
+  timed_out: 422,
+  out_of_memory: 422,
+  too_many_requests: 429,
+  internal: 500,
+  source_misconfigured: 422,
+  source_unavailable: 503,
+  storage_unavailable: 503,
+  engine_unavailable: 503,
+} as const;
 
-export type ErrorCode = (typeof ERROR_CODES)[number];
+export type ErrorCode = keyof typeof STATUS_OF;
+
+export const ERROR_CODES = Object.keys(STATUS_OF) as ErrorCode[];
 
 const RETRYABLE: ReadonlySet<ErrorCode> = new Set([
   'commit_conflict',
@@ -89,8 +92,29 @@ export function refuseRequest(message: string): never {
   throw new VarveError('invalid_request', message);
 }
 
-export function hasCode(error: unknown, code: ErrorCode): error is VarveError {
-  return error instanceof VarveError && error.code === code;
+export function hasCode(error: unknown, ...codes: readonly ErrorCode[]): error is VarveError {
+  return error instanceof VarveError && codes.includes(error.code);
+}
+
+/** For a promise's `catch`: these errors give undefined, and any other is thrown on. */
+export function ignoring(...codes: readonly ErrorCode[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!hasCode(error, ...codes)) throw error;
+  };
+}
+
+/** For a promise's `catch`: a refusal gives undefined, and a fault that may pass is thrown on. */
+export function ignoreRefusal(error: unknown): undefined {
+  if (!(error instanceof VarveError) || error.retryable) throw error;
+}
+
+/** Undefined if it throws. For a parser or a look-up whose own complaint is of no use, or may quote a secret. */
+export function unlessThrown<T>(attempt: () => T): T | undefined {
+  try {
+    return attempt();
+  } catch {
+    return undefined;
+  }
 }
 
 export function messageOf(error: unknown): string {

@@ -1,4 +1,4 @@
-import { VarveError } from './errors.js';
+import { refuseRequest } from './errors.js';
 import { type DataType, type Field, field, type SimpleKind } from './schema.js';
 
 /** A column as requests and replies describe it. */
@@ -61,7 +61,7 @@ export function parseTypeName(text: string): DataType {
   const tokens = text.match(/`(?:[^`]|``)*`|[\p{L}\p{N}_]+|\S/gu) ?? [];
   let at = 0;
   const fail = (reason: string): never => {
-    throw new VarveError('invalid_request', `${JSON.stringify(text)} is not a type: ${reason}.`);
+    refuseRequest(`${JSON.stringify(text)} is not a type: ${reason}.`);
   };
   const accept = (token: string): boolean => tokens[at]?.toLowerCase() === token && ++at > 0;
   const expect = (token: string): boolean => accept(token) || fail(`expected "${token}"`);
@@ -127,12 +127,8 @@ export function parseTypeName(text: string): DataType {
 export function requireDistinctNames(fields: readonly Pick<Field, 'name'>[]): void {
   const seen = new Set<string>();
   for (const { name } of fields) {
-    if (seen.has(name.toLowerCase())) {
-      throw new VarveError(
-        'invalid_request',
-        `The column ${JSON.stringify(name)} appears twice. Names must differ in more than case.`,
-      );
-    }
+    if (seen.has(name.toLowerCase()))
+      refuseRequest(`The column ${JSON.stringify(name)} appears twice. Names must differ in more than case.`);
     seen.add(name.toLowerCase());
   }
 }

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import type { ConnectionOptions } from 'node:tls';
-import { isJsonObject, type JsonObject, type JsonValue } from '../common/json.js';
+import type { JsonValue } from '../common/json.js';
 import type { Parser } from './environment.js';
+import { jsonIn, objectAt, refuseAt, textAt } from './json-setting.js';
 
 const MECHANISMS = ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER'] as const;
 
@@ -23,21 +24,6 @@ export interface Connection {
   readonly kafka?: KafkaSettings;
 }
 
-/** No message may quote a value: most are hosts or secrets. */
-function refuse(path: string, expected: string): never {
-  throw new Error(`needs ${expected} at ${path}.`);
-}
-
-function objectAt(value: JsonValue | undefined, path: string, members?: readonly string[]): JsonObject {
-  if (isJsonObject(value) && Object.keys(value).every((name) => members?.includes(name) ?? true))
-    return value;
-  return refuse(path, members ? `an object of ${members.join(', ')}` : 'a JSON object');
-}
-
-function textAt(value: JsonValue | undefined, path: string, pattern = /./, expected = 'text'): string {
-  return typeof value === 'string' && pattern.test(value) ? value : refuse(path, expected);
-}
-
 function saslAt(value: JsonValue, path: string): KafkaSettings['sasl'] {
   const { mechanism = 'PLAIN', ...secrets } = objectAt(value, path, [
     'mechanism',
@@ -48,7 +34,7 @@ function saslAt(value: JsonValue, path: string): KafkaSettings['sasl'] {
   const known = MECHANISMS.find((name) => name === textAt(mechanism, path).toUpperCase());
   for (const name of known === 'OAUTHBEARER' ? ['token'] : ['username', 'password'])
     textAt(secrets[name], `${path}.${name}`);
-  return { mechanism: known ?? refuse(`${path}.mechanism`, `one of ${MECHANISMS.join(', ')}`), ...secrets };
+  return { mechanism: known ?? refuseAt(`${path}.mechanism`, `one of ${MECHANISMS.join(', ')}`), ...secrets };
 }
 
 /** Each member is PEM text, or the path of a file of it. */
@@ -68,7 +54,7 @@ function kafkaAt(value: JsonValue, path: string): KafkaSettings {
   const list =
     Array.isArray(brokers) && brokers.length > 0
       ? (brokers as JsonValue[])
-      : refuse(`${path}.brokers`, 'a list');
+      : refuseAt(`${path}.brokers`, 'a list');
   return {
     brokers: list.map((broker) => textAt(broker, `${path}.brokers`, /^\S+:\d+$/, 'host:port')),
     sasl: sasl ? saslAt(sasl, `${path}.sasl`) : undefined,
@@ -81,20 +67,16 @@ function kafkaAt(value: JsonValue, path: string): KafkaSettings {
 
 function connectionAt(value: JsonValue | undefined, path: string): Connection {
   const { postgres, kafka } = objectAt(value, path, ['postgres', 'kafka']);
-  if (postgres && kafka) refuse(path, 'one of postgres and kafka');
+  if (postgres && kafka) refuseAt(path, 'one of postgres and kafka');
   return kafka
     ? { kafka: kafkaAt(kafka, `${path}.kafka`) }
     : { postgres: textAt(postgres, `${path}.postgres`, /^postgres(ql)?:\/\//, 'a postgres:// URL') };
 }
 
-export const connections: Parser<ReadonlyMap<string, Connection>> = (text) => {
-  let parsed: JsonValue | undefined;
-  try {
-    parsed = JSON.parse(text) as JsonValue;
-  } catch {
-    // The parser's own message quotes the text.
-  }
-  return new Map(
-    Object.entries(objectAt(parsed, 'its top')).map(([name, value]) => [name, connectionAt(value, name)]),
+export const connections: Parser<ReadonlyMap<string, Connection>> = (text) =>
+  new Map(
+    Object.entries(objectAt(jsonIn(text), 'its top')).map(([name, value]) => [
+      name,
+      connectionAt(value, name),
+    ]),
   );
-};

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
-import { messageOf } from '../common/errors.js';
+import { messageOf, unlessThrown } from '../common/errors.js';
 import { isJsonObject } from '../common/json.js';
+import { jsonIn } from './json-setting.js';
 import { parseSparkUrl } from './spark-url.js';
 import { canonicalLocation, looksLikeLocation } from '../storage/location.js';
 import type { Parser } from './environment.js';
@@ -78,13 +79,9 @@ export function listOf<T>(parse: Parser<T>): Parser<T[]> {
 }
 
 /** A relative path starts at the working folder. */
-export const location: Parser<string> = (value) => {
-  try {
-    return canonicalLocation(looksLikeLocation(value) ? value : resolve(value));
-  } catch {
-    return refuse('a folder or s3://bucket/prefix', value);
-  }
-};
+export const location: Parser<string> = (value) =>
+  unlessThrown(() => canonicalLocation(looksLikeLocation(value) ? value : resolve(value))) ??
+  refuse('a folder or s3://bucket/prefix', value);
 
 export const folder: Parser<string> = (value) =>
   /^[a-z][a-z0-9+-]+:\//i.test(value) ? refuse('a local folder', value) : resolve(value);
@@ -140,15 +137,9 @@ export const catalogs: Parser<Record<string, Record<string, string>>> = (value) 
     isJsonObject(object) ? Object.entries(object) : refuse(expected);
   const asText = (property: unknown): string =>
     ['string', 'number', 'boolean'].includes(typeof property) ? String(property) : refuse(expected);
-  let parsed: unknown;
-  try {
-    parsed = JSON.parse(value);
-  } catch {
-    // The parser's own message quotes the text, which holds credentials.
-    refuse(expected);
-  }
+
   return Object.fromEntries(
-    entriesOf(parsed).map(([name, properties]) => [
+    entriesOf(jsonIn(value)).map(([name, properties]) => [
       name,
       Object.fromEntries(entriesOf(properties).map(([key, property]) => [key, asText(property)])),
     ]),

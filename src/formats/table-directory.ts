@@ -1,5 +1,5 @@
 import { mapConcurrently } from '../common/collections.js';
-import { VarveError } from '../common/errors.js';
+import { refuseRequest, VarveError } from '../common/errors.js';
 import { suggestion } from '../common/suggestion.js';
 import { hasRight, requireRight, withoutCaller } from '../storage/caller.js';
 import { baseName, canonicalLocation, joinLocation, looksLikeLocation } from '../storage/location.js';
@@ -35,8 +35,7 @@ const MAX_CATALOG_NAME_PARTS = 18;
 export function tableNameParts(name: string, maxParts = MAX_NAME_PARTS): string[] {
   const parts = name.split('.');
   if (parts.length <= maxParts && parts.every((part) => NAME_PART.test(part))) return parts;
-  throw new VarveError(
-    'invalid_request',
+  refuseRequest(
     `${JSON.stringify(name)} is neither a location nor a table name. A name has one to three dotted parts (more in a catalog) ` +
       'of up to 128 letters, digits, "_" and "-", each starting with a letter or digit.',
   );
@@ -76,10 +75,7 @@ export class TableDirectory {
     const name = namespace.pop();
     if (catalog && name !== undefined) {
       if (namespace.length > 0) return inCatalog(reference, catalog, namespace.join('.'), name);
-      throw new VarveError(
-        'invalid_request',
-        `A table in the catalog "${first}" is named ${first}.schema.table.`,
-      );
+      refuseRequest(`A table in the catalog "${first}" is named ${first}.schema.table.`);
     }
     if (namespace.length > 0 && catalogs.size > 0) throw this.unknownCatalog(first);
     return this.atLocation(reference, joinLocation(warehouse, ...parts));
@@ -145,12 +141,8 @@ export class TableDirectory {
         (namesMetadataFile ? undefined : await formats.delta.open(location)) ??
         formats.iceberg.open(location),
       create: async (definition, format = 'delta') => {
-        if (namesMetadataFile || location === this.options.warehouse || /\/_varve(\/|$)/.test(location)) {
-          throw new VarveError(
-            'invalid_request',
-            `A table cannot be made at ${location}. Name a folder of its own.`,
-          );
-        }
+        if (namesMetadataFile || location === this.options.warehouse || /\/_varve(\/|$)/.test(location))
+          refuseRequest(`A table cannot be made at ${location}. Name a folder of its own.`);
         const stored = await store.list(location, { recursive: true });
         requireFreeFolder(
           location,

@@ -1,4 +1,4 @@
-import { VarveError } from '../common/errors.js';
+import { refuseRequest } from '../common/errors.js';
 import { DATE, INT, type PrimitiveType } from '../common/schema.js';
 import { floorDiv } from '../common/time.js';
 import type { Scalar } from '../common/values.js';
@@ -63,7 +63,7 @@ export function parsePartitionTerm(text: string): PartitionTerm {
     case 'truncate':
       return sizedTerm(kind, inner.trim(), text);
     default:
-      throw new VarveError('invalid_request', `${JSON.stringify(text)} is no partition term. ${TERM_HELP}`);
+      refuseRequest(`${JSON.stringify(text)} is no partition term. ${TERM_HELP}`);
   }
 }
 
@@ -71,12 +71,10 @@ function sizedTerm(kind: 'bucket' | 'truncate', inner: string, text: string): Pa
   const parts = inner.split(',');
   const size = Number(/^\d+$/.test(parts[0]?.trim() ?? '') ? parts.shift() : parts.pop());
   const column = unquoted(parts.join(',').trim());
-  if (!Number.isInteger(size) || size < 1 || size > MAX_INT || column === '') {
-    throw new VarveError(
-      'invalid_request',
+  if (!Number.isInteger(size) || size < 1 || size > MAX_INT || column === '')
+    refuseRequest(
       `${JSON.stringify(text)} needs a whole number above 0 and a column, as in ${kind}(16, id).`,
     );
-  }
   return { column, transform: kind === 'bucket' ? { kind, count: size } : { kind, width: size } };
 }
 

@@ -1,6 +1,6 @@
 import { lstatSync, readlinkSync, realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { VarveError } from '../common/errors.js';
+import { unlessThrown, VarveError } from '../common/errors.js';
 import { baseName, canonicalLocation, isRemote, isWithin, joinLocation, parentOf } from './location.js';
 
 const MAX_LINKS = 40;
@@ -50,20 +50,12 @@ function isPlainPath(path: string): boolean {
  * before every call to the store, and the kernel answers from memory, far sooner than a trip through the thread pool.
  */
 export function followLinks(path: string, links = 0): string | undefined {
-  const entry = unlessFailing(() => lstatSync(path, { throwIfNoEntry: false }));
-  const real = entry && unlessFailing(() => realpathSync.native(path));
+  const entry = unlessThrown(() => lstatSync(path, { throwIfNoEntry: false }));
+  const real = entry && unlessThrown(() => realpathSync.native(path));
   if (real !== undefined || path === '/' || links > MAX_LINKS) return real;
   const folder = followLinks(parentOf(path), links);
   if (folder === undefined) return undefined;
-  const target = entry?.isSymbolicLink() ? unlessFailing(() => readlinkSync(path)) : undefined;
+  const target = entry?.isSymbolicLink() ? unlessThrown(() => readlinkSync(path)) : undefined;
   if (target === undefined) return resolve(folder, baseName(path));
   return followLinks(target.startsWith('/') ? target : joinLocation(folder, target), links + 1);
-}
-
-function unlessFailing<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
 }

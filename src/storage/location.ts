@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { VarveError } from '../common/errors.js';
+import { refuseRequest } from '../common/errors.js';
 
 const S3_LOCATION = /^s3[an]?:\/\/([^/]+)(?:\/(.*))?$/is;
 const FILE_SCHEME = /^file:(?:\/\/(?:localhost)?)?(?=\/)/i;
@@ -15,8 +15,7 @@ export function canonicalLocation(text: string): string {
   if (bucket !== undefined) return withoutTrailingSlash(`s3://${bucket}/${key}`);
   const path = text.replace(FILE_SCHEME, '');
   if (path.startsWith('/') && !path.includes('\0')) return withoutTrailingSlash(posix.normalize(path)) || '/';
-  throw new VarveError(
-    'invalid_request',
+  refuseRequest(
     `${JSON.stringify(text)} is not a location. Use s3://bucket/key, file:///path or an absolute path.`,
   );
 }

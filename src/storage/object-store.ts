@@ -111,11 +111,11 @@ export class MissingObject extends VarveError {
   }
 }
 
-export async function readIfPresent(store: ObjectStore, location: string): Promise<Buffer | undefined> {
-  try {
-    return await store.read(location);
-  } catch (error) {
-    if (error instanceof MissingObject) return undefined;
-    throw error;
-  }
+/** For a promise's `catch`. */
+export function ignoreMissing(error: unknown): undefined {
+  if (!(error instanceof MissingObject)) throw error;
+}
+
+export function readIfPresent(store: ObjectStore, location: string): Promise<Buffer | undefined> {
+  return store.read(location).catch(ignoreMissing);
 }

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { promisify } from 'node:util';
 import { raw, type Request, type RequestHandler } from 'express';
-import { messageOf, VarveError } from '../../common/errors.js';
+import { messageOf, refuseRequest, VarveError } from '../../common/errors.js';
 import { parseLargeJson } from '../../common/large-json.js';
 
 const UPLOAD_PATH = /^\/v1\/uploads\/?$/i;
@@ -27,11 +27,11 @@ export function jsonBody(limit: number): RequestHandler {
     if (Number(request.get('content-length')) > limit) throw tooLarge();
     await read(request, response).catch((error: { status?: number }) => {
       if (error.status === 413) throw tooLarge();
-      throw new VarveError('invalid_request', `The body cannot be read: ${messageOf(error)}.`);
+      refuseRequest(`The body cannot be read: ${messageOf(error)}.`);
     });
     const whole = (request.body as Buffer | undefined) ?? Buffer.alloc(0);
     const bytes = whole.subarray(whole.subarray(0, 3).equals(BYTE_ORDER_MARK) ? 3 : 0);
-    if (!isUtf8(bytes)) throw new VarveError('invalid_request', 'The body is not UTF-8. Send JSON in UTF-8.');
+    if (!isUtf8(bytes)) refuseRequest('The body is not UTF-8. Send JSON in UTF-8.');
     request.body = bytes.length > 0 ? await parseLargeJson(bytes) : undefined;
     bodies.set(request, bytes);
     next();

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { unlessThrown } from '../../common/errors.js';
 import type { DtoClass } from '../../engine/index.js';
 import type { PageQuery } from '../dto/rows.dto.js';
 import { invalidField, validate } from '../dto/validate.js';
@@ -40,15 +41,11 @@ function decode(scope: string, token: string): (Cursor & { query: unknown }) | u
   const bytes = Buffer.from(token, 'base64url');
   const content = bytes.subarray(CHECK_BYTES);
   if (!checksum(scope, content).equals(bytes.subarray(0, CHECK_BYTES))) return undefined;
-  try {
-    const text = inflateRawSync(content, { maxOutputLength: MAX_TOKEN_BYTES }).toString();
-    const decoded = JSON.parse(text) as Cursor & { query: unknown };
-    return Number.isSafeInteger(decoded.position) && typeof (decoded.pin ?? '') === 'string'
-      ? decoded
-      : undefined;
-  } catch {
-    return undefined;
-  }
+  const inflated = (): string => inflateRawSync(content, { maxOutputLength: MAX_TOKEN_BYTES }).toString();
+  const decoded = unlessThrown(() => JSON.parse(inflated()) as Cursor & { query: unknown });
+  return Number.isSafeInteger(decoded?.position) && typeof (decoded?.pin ?? '') === 'string'
+    ? decoded
+    : undefined;
 }
 
 /** A token holds all that the next page needs, so any replica can serve it. `scope` names the route and its table. */

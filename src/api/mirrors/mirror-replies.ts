@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { hasCode } from '../../common/errors.js';
+import { ignoring } from '../../common/errors.js';
 import { ENGINE, type EngineContext, retainedBytes, slotName } from '../../engine/index.js';
 import type { Failure } from '../../jobs/job.js';
 import { JobStore } from '../../jobs/job-store.js';
@@ -59,9 +59,7 @@ export class MirrorReplies {
   }
 
   private async errorOf({ job_id, code }: FlowFailure): Promise<Failure> {
-    const job = await this.jobs.get(job_id).catch((error: unknown) => {
-      if (!hasCode(error, 'job_not_found')) throw error;
-    });
+    const job = await this.jobs.get(job_id).catch(ignoring('job_not_found'));
     return (
       job?.error ?? {
         code,

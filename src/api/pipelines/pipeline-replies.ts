@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { hasCode } from '../../common/errors.js';
+import { ignoring } from '../../common/errors.js';
 import { formatInstant } from '../../common/time.js';
 import { ENGINE, type EngineContext, flowStandings } from '../../engine/index.js';
 import { type Failure, failureOf } from '../../jobs/job.js';
@@ -62,9 +62,7 @@ export class PipelineReplies {
   }
 
   private async errorOf({ flow, job_id, code }: FlowFailure): Promise<Failure> {
-    const job = await this.jobs.get(job_id).catch((error: unknown) => {
-      if (!hasCode(error, 'job_not_found')) throw error;
-    });
+    const job = await this.jobs.get(job_id).catch(ignoring('job_not_found'));
     const reports = (job?.error?.flows ?? []) as unknown as readonly { name: string; error?: Failure }[];
     const detail = job
       ? 'The cause will be in the job, once it has ended.'

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { hasCode, must, VarveError } from '../../common/errors.js';
+import { ignoring, must, VarveError } from '../../common/errors.js';
 import { formatInstant } from '../../common/time.js';
 import { ENGINE, type EngineContext, stale } from '../../engine/index.js';
 import { Database, type Sql } from '../../jobs/database/database.js';
@@ -148,11 +148,7 @@ export class ReviewsService {
 
   private async earlierApproval(chosen: readonly Review[]): Promise<Job> {
     const id = chosen.findLast(({ approval_job_id }) => approval_job_id !== null)?.approval_job_id;
-    const job =
-      id &&
-      (await this.jobs.get(id).catch((error: unknown) => {
-        if (!hasCode(error, 'job_not_found')) throw error;
-      }));
+    const job = id && (await this.jobs.get(id).catch(ignoring('job_not_found')));
     if (job) return job;
     if (chosen.some(({ status }) => status === 'stale')) throw stale('The target or its flow has moved on.');
     const fate = id ? `approved, and committed by the job ${id}, which has been deleted` : 'rejected';

@@ -1,7 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
 import { mapConcurrently } from '../../common/collections.js';
-import { VarveError } from '../../common/errors.js';
+import { ignoreRefusal, VarveError } from '../../common/errors.js';
 import { formatTimestamp } from '../../common/time.js';
 import { describeSchema } from '../../common/type-names.js';
 import {
@@ -181,10 +181,7 @@ export class TablesService {
       throw invalidField('table', 'must be a name, such as sales.customers, to register a location under.');
     tableNameParts(name);
     if ((await this.registrations.locationOf(name)) !== undefined) return false;
-    const hidden = await this.ctx.tables.open(name).catch((error: unknown) => {
-      if (error instanceof VarveError && !error.retryable) return undefined;
-      throw error;
-    });
+    const hidden = await this.ctx.tables.open(name).catch(ignoreRefusal);
     if (!hidden || hidden.location === location) return true;
     throw new VarveError(
       'table_exists',

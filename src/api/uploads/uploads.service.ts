@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { VarveError } from '../../common/errors.js';
+import { refuseRequest, VarveError } from '../../common/errors.js';
 import { deleteUpload, describeUpload, ENGINE, type EngineContext, storeUpload } from '../../engine/index.js';
 import { RowReplies } from '../http/row-replies.js';
 import type { UploadQuery, UploadReply } from './uploads.dto.js';
@@ -23,12 +23,8 @@ export class UploadsService {
       const detail = `The file is larger than ${maxUploadBytes} bytes (VARVE_MAX_UPLOAD_SIZE). Put it in the store, and use a "files" source.`;
       throw new VarveError('too_large', detail);
     }
-    if (request.is('multipart')) {
-      throw new VarveError(
-        'invalid_request',
-        'Send the file itself as the body, not a form: curl --data-binary @file.',
-      );
-    }
+    if (request.is('multipart'))
+      refuseRequest('Send the file itself as the body, not a form: curl --data-binary @file.');
     const hints = { format, ...(Object.keys(csv).length > 0 && { csv }) };
     const upload = await this.replies.admit(response, (signal) =>
       storeUpload(this.ctx, request, { ...hints, signal }),

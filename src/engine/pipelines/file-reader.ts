@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { lazy, totalSize } from '../../common/collections.js';
-import { must, VarveError } from '../../common/errors.js';
+import { must, refuseRequest } from '../../common/errors.js';
 import { stringifyJson } from '../../common/json.js';
 import { LONG, TIMESTAMP } from '../../common/schema.js';
 import type { Table } from '../../formats/table.js';
@@ -137,8 +137,7 @@ export class FileReader implements FlowReader {
   private refuseOwnFiles({ location }: Table, files: readonly ObjectInfo[]): void {
     if (!isWithin(globBase(this.glob), location) || !files.some((file) => isWithin(location, file.location)))
       return;
-    throw new VarveError(
-      'invalid_request',
+    refuseRequest(
       `${this.glob} matches files of the flow's own target, ${location}. Narrow the glob, or put the target elsewhere.`,
     );
   }

@@ -1,5 +1,5 @@
 import { lazy, sumOf } from '../../common/collections.js';
-import { hasCode } from '../../common/errors.js';
+import { ignoring } from '../../common/errors.js';
 import { isAmong } from '../../common/schema.js';
 import type { Table } from '../../formats/table.js';
 import type { EngineContext } from '../context/context.js';
@@ -135,10 +135,6 @@ export function pinStartingOffsets(
 }
 
 async function endsOf(ctx: EngineContext, source: KafkaSource): Promise<number[]> {
-  try {
-    return (await openTopic(ctx, source)).topic.partitions.map(({ end }) => Number(end));
-  } catch (error) {
-    if (hasCode(error, 'source_not_found')) return [0];
-    throw error;
-  }
+  const opened = await openTopic(ctx, source).catch(ignoring('source_not_found'));
+  return opened?.topic.partitions.map(({ end }) => Number(end)) ?? [0];
 }

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { mapConcurrently } from '../../common/collections.js';
+import { unlessThrown } from '../../common/errors.js';
 import type { Table } from '../../formats/table.js';
 import { joinLocation } from '../../storage/location.js';
 import { type ObjectStore, readIfPresent } from '../../storage/object-store.js';
@@ -8,14 +9,6 @@ import type { Segment } from './position.js';
 
 const PARALLEL_READS = 8;
 const MAX_SEGMENT_NAMES = 65_536;
-
-function parseNames(content: Buffer | undefined): unknown {
-  try {
-    return JSON.parse(content?.toString() ?? '');
-  } catch {
-    return undefined;
-  }
-}
 
 /**
  * The files that a flow has read. A batch writes one segment, which swallows those before it that are no
@@ -57,7 +50,8 @@ export class SeenFiles {
     const known = this.loaded.get(name);
     if (known) return known;
     const location = joinLocation(stateKeyFolder(target.location, this.stateKey), name);
-    const names = parseNames(await readIfPresent(target.store, location));
+    const content = await readIfPresent(target.store, location);
+    const names = content && unlessThrown(() => JSON.parse(content.toString()) as unknown);
     if (!Array.isArray(names) || names.length !== count)
       throw stateLost(target, this.stateKey, `The file ${name}`);
     const set = new Set(names.map(String));

@@ -44,7 +44,7 @@ async function schemaAt(table: Table, { position, schema }: Offset): Promise<Tab
 
 /** The stream route's advice is about offsets, which a flow's user never sees. */
 function withAdvice(error: unknown): unknown {
-  if (!hasCode(error, 'not_an_ancestor') && !hasCode(error, 'history_unavailable')) return error;
+  if (!hasCode(error, 'not_an_ancestor', 'history_unavailable')) return error;
   const message = `${error.message} For a flow, that takes a reset.`;
   return new VarveError(error.code, message, { context: error.context, cause: error });
 }

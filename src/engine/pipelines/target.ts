@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { mapConcurrently } from '../../common/collections.js';
-import { VarveError } from '../../common/errors.js';
+import { hasCode } from '../../common/errors.js';
 import { field, type Field, indexOfColumn, STRING } from '../../common/schema.js';
 import { nowMicros } from '../../common/time.js';
 import { parseSchema } from '../../common/type-names.js';
@@ -59,7 +59,7 @@ async function conditionOf(table: Table, key: string): Promise<'empty' | 'whole'
     );
     return found.includes(undefined) ? 'broken' : 'whole';
   } catch (error) {
-    if (error instanceof VarveError && ['state_lost', 'state_diverged'].includes(error.code)) return 'broken';
+    if (hasCode(error, 'state_lost', 'state_diverged')) return 'broken';
     throw error;
   }
 }

@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../common/errors.js';
+import { hasCode, must, VarveError } from '../../common/errors.js';
 import type { JsonObject } from '../../common/json.js';
 import { millisToMicros } from '../../common/time.js';
 import type { Scalar } from '../../common/values.js';
@@ -87,9 +87,7 @@ export class DeltaTransaction implements Transaction {
       }
     } catch (cause) {
       // These are raised before anything is sent.
-      const refused =
-        cause instanceof VarveError &&
-        ['unsupported_feature', 'location_not_allowed', 'forbidden'].includes(cause.code);
+      const refused = hasCode(cause, 'unsupported_feature', 'location_not_allowed', 'forbidden');
       if (refused && !isRepeat) throw cause;
       return { kind: 'unknown', cause };
     }

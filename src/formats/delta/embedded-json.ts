@@ -1,3 +1,4 @@
+import { unlessThrown } from '../../common/errors.js';
 import { isJsonObject, type JsonObject, type JsonValue, parseJson } from '../../common/json.js';
 
 /** An object that the log holds as text, such as statistics. Empty when the text is missing or broken. */
@@ -5,12 +6,8 @@ export function parseObject(
   text: string | null | undefined,
   parse: (text: string) => unknown = parseJson,
 ): JsonObject {
-  try {
-    const parsed = parse(text ?? '{}');
-    return isJsonObject(parsed) ? parsed : {};
-  } catch {
-    return {};
-  }
+  const parsed = unlessThrown(() => parse(text ?? '{}'));
+  return isJsonObject(parsed) ? parsed : {};
 }
 
 /** Never an inherited member, whatever a column is named. */

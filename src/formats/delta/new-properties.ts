@@ -1,5 +1,5 @@
 import { distance } from 'fastest-levenshtein';
-import { VarveError } from '../../common/errors.js';
+import { refuseRequest } from '../../common/errors.js';
 import { sameName } from '../../common/schema.js';
 import { mappingModeOf } from './layout.js';
 import {
@@ -74,12 +74,10 @@ export function checkedProperties(given: Properties): Properties {
     Object.entries(given).map(([spelling, value]) => {
       const key = canonicalKey(spelling);
       const check = key.startsWith(FEATURE_PREFIX) ? FEATURE : CHECKS.get(key);
-      if (check && !check.accepts(value)) {
-        throw new VarveError(
-          'invalid_request',
+      if (check && !check.accepts(value))
+        refuseRequest(
           `The table property ${key} is ${JSON.stringify(value)}, and must be ${check.expected}.`,
         );
-      }
       return [key, check && key !== PROPERTY.statsColumns ? value.toLowerCase() : value];
     }),
   );
@@ -99,10 +97,7 @@ function canonicalKey(key: string): string {
   if (match !== undefined) return match;
   const near = known.find((other) => key.length < 100 && distance(other.toLowerCase(), lower) <= 2);
   if (near === undefined) return key;
-  throw new VarveError(
-    'invalid_request',
-    `${JSON.stringify(key)} is not a Delta table property. Did you mean "${near}"?`,
-  );
+  refuseRequest(`${JSON.stringify(key)} is not a Delta table property. Did you mean "${near}"?`);
 }
 
 const FEATURE_SWITCHES: readonly (readonly [property: string, feature: string])[] = [

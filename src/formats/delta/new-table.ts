@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { must, VarveError } from '../../common/errors.js';
+import { must, refuseRequest } from '../../common/errors.js';
 import { type Field, indexOfColumn, isPrimitive, requireColumn } from '../../common/schema.js';
 import { requireDistinctNames } from '../../common/type-names.js';
 import type { TableDefinition } from '../transaction.js';
@@ -43,12 +43,10 @@ export function newLayout({ schema, partitionBy, properties: given, comment }: T
       createdTime: Date.now(),
     },
   });
-  if (empty.features.has('clustering') && partitionColumns.length > 0) {
-    throw new VarveError(
-      'invalid_request',
+  if (empty.features.has('clustering') && partitionColumns.length > 0)
+    refuseRequest(
       `A Delta table cannot have both clustering and partitions. Leave out partition_by, or ${FEATURE_PREFIX}clustering.`,
     );
-  }
   const added = schema.map((column) => ({ ...column, formerName: null }));
   const { protocol, metaData } = editLayout(empty, { schema: added, upgrades: 'types' }).layout;
   return layoutOf({ protocol, metaData: { ...metaData, partitionColumns } });
@@ -56,26 +54,19 @@ export function newLayout({ schema, partitionBy, properties: given, comment }: T
 
 function partitionColumnsOf(schema: readonly Field[], terms: readonly string[]): string[] {
   const columns = terms.map((term) => {
-    if (indexOfColumn(schema, term) < 0 && term.includes('(')) {
-      throw new VarveError(
-        'invalid_request',
+    if (indexOfColumn(schema, term) < 0 && term.includes('('))
+      refuseRequest(
         `Delta partitions by whole columns, and ${term} is a transform. Name a column, or use the format iceberg.`,
       );
-    }
     const column = must(schema[requireColumn(schema, term, 'partition_by')]);
     if (isPrimitive(column.type) && column.type.kind !== 'variant') return column;
-    throw new VarveError(
-      'invalid_request',
+    refuseRequest(
       `partition_by names ${JSON.stringify(term)}, which is nested. Name a column of a plain type.`,
     );
   });
   requireDistinctNames(columns);
-  if (columns.length === schema.length) {
-    throw new VarveError(
-      'invalid_request',
-      'A Delta table needs at least one column that is not in partition_by.',
-    );
-  }
+  if (columns.length === schema.length)
+    refuseRequest('A Delta table needs at least one column that is not in partition_by.');
   return columns.map(({ name }) => name);
 }
 

@@ -1,4 +1,4 @@
-import { VarveError } from '../../common/errors.js';
+import { unlessThrown, VarveError } from '../../common/errors.js';
 import { canonicalLocation, isWithin, joinLocation } from '../../storage/location.js';
 
 const ABSOLUTE = /^(?:\/|[a-z][a-z0-9+.-]*:\/)/i;
@@ -37,12 +37,8 @@ export function readableLocation(folder: string, path: string): string {
 }
 
 function decodeOnce(path: string): string {
-  try {
-    return path.includes('%') ? decodeURIComponent(path) : path;
-  } catch {
-    // Some early writers did not encode at all, so a stray "%" stands for itself.
-    return path;
-  }
+  // Some early writers did not encode at all, so a stray "%" stands for itself.
+  return path.includes('%') ? (unlessThrown(() => decodeURIComponent(path)) ?? path) : path;
 }
 
 /** The URI by which the log names a new file. */

@@ -1,3 +1,4 @@
+import { unlessThrown } from '../../common/errors.js';
 import { isNanos, type PrimitiveType } from '../../common/schema.js';
 import { MICROS_PER_DAY } from '../../common/time.js';
 import type { Scalar } from '../../common/values.js';
@@ -53,7 +54,7 @@ export function decodeValue(bytes: Buffer, type: PrimitiveType): Value | undefin
     case 'double':
       return bytes.length === 4 ? bytes.readFloatLE() : bytes.length === 8 ? bytes.readDoubleLE() : undefined;
     case 'string':
-      return decodeText(bytes);
+      return unlessThrown(() => STRICT_UTF8.decode(bytes));
     case 'uuid':
       return bytes.length === 16
         ? bytes.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
@@ -72,13 +73,5 @@ export function decodeValue(bytes: Buffer, type: PrimitiveType): Value | undefin
         BigInt(bytes.readInt32LE()) * (isNanos(type) ? MICROS_PER_DAY * 1000n : wasDate ? MICROS_PER_DAY : 1n)
       );
     }
-  }
-}
-
-function decodeText(bytes: Buffer): string | undefined {
-  try {
-    return STRICT_UTF8.decode(bytes);
-  } catch {
-    return undefined;
   }
 }

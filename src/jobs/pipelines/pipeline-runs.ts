@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { VarveError } from '../../common/errors.js';
+import { hasCode, VarveError } from '../../common/errors.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
 import {
   addCounts,
@@ -141,7 +141,7 @@ export class PipelineRuns {
   /** A cancel or a handover is no fault of the flow. A time-out is, so that it backs off. */
   private asFailure(job: JobRun, thrown: unknown): VarveError {
     const error: unknown = job.signal.aborted ? job.signal.reason : thrown;
-    if (error instanceof Handover || (error instanceof VarveError && error.code === 'cancelled')) throw error;
+    if (error instanceof Handover || hasCode(error, 'cancelled')) throw error;
     if (error instanceof VarveError && error.code !== 'internal') return error;
     this.logger.error({ err: error, job_id: job.id }, 'A flow failed unexpectedly');
     return new VarveError(

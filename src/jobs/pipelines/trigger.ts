@@ -1,5 +1,5 @@
 import { Cron } from 'croner';
-import { messageOf, refuseRequest } from '../../common/errors.js';
+import { messageOf, refuseRequest, unlessThrown } from '../../common/errors.js';
 import { duration } from '../../config/parsers.js';
 
 /** Exactly one of `interval`, `cron` and `continuous`. */
@@ -17,12 +17,8 @@ const CONTINUOUS = '200ms';
 const MAX_INTERVAL_MS = 366 * 86_400_000;
 
 function intervalMs(text: string): number {
-  try {
-    const length = duration(text);
-    if (length >= MIN_INTERVAL_MS && length <= MAX_INTERVAL_MS) return length;
-  } catch {
-    // The parser's message is about settings.
-  }
+  const length = unlessThrown(() => duration(text)) ?? 0;
+  if (length >= MIN_INTERVAL_MS && length <= MAX_INTERVAL_MS) return length;
   return refuseRequest(
     'trigger.interval must be a length of time from 100ms to 366d, such as "10s", "5m" or "1h".',
   );

@@ -71,7 +71,7 @@ export class WebhookSender implements OnApplicationBootstrap, OnModuleDestroy {
       const reason = messageOf(error instanceof Error && error.cause ? error.cause : error);
       this.logger.warn({ job_id: jobId, reason }, 'A webhook was not delivered');
       this.metrics.webhooks.inc({ outcome: 'failed' });
-      const final = hasCode(error, 'job_not_found') || hasCode(error, 'forbidden');
+      const final = hasCode(error, 'job_not_found', 'forbidden');
       if (!final) return void (await this.boss.fail(WEBHOOK_QUEUE, jobId));
     }
     await this.boss.deleteJob(WEBHOOK_QUEUE, jobId);

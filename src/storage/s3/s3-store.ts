@@ -22,6 +22,7 @@ import { LocalStore } from '../local-store.js';
 import {
   type ByteRange,
   type FileEncryption,
+  ignoreMissing,
   type ListOptions,
   MissingObject,
   type NewTail,
@@ -154,11 +155,9 @@ export class S3Store implements ObjectStore {
     await mapConcurrently(locations, PARALLEL_DELETES, async (location) => {
       const address = addressOf(location);
       if (address.Key === '') return;
-      try {
-        await this.request('delete', location, (client) => client.send(new DeleteObjectCommand(address)));
-      } catch (error) {
-        if (!(error instanceof MissingObject)) throw error;
-      }
+      await this.request('delete', location, (client) => client.send(new DeleteObjectCommand(address))).catch(
+        ignoreMissing,
+      );
     });
   }
 
@@ -204,12 +203,9 @@ export class S3Store implements ObjectStore {
   private async head(location: string): Promise<HeadObjectCommandOutput | undefined> {
     const request = this.contentAt(location);
     if (request.Key === '') return undefined;
-    try {
-      return await this.request('head', location, (client) => client.send(new HeadObjectCommand(request)));
-    } catch (error) {
-      if (error instanceof MissingObject) return undefined;
-      throw error;
-    }
+    return this.request('head', location, (client) => client.send(new HeadObjectCommand(request))).catch(
+      ignoreMissing,
+    );
   }
 
   private async load(piece: Piece): Promise<Uint8Array> {

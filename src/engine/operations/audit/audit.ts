@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../../common/errors.js';
+import { must, refuseRequest } from '../../../common/errors.js';
 import type { JsonObject } from '../../../common/json.js';
 import { type Field, requireColumn, TIMESTAMP } from '../../../common/schema.js';
 import type { EngineContext } from '../../context/context.js';
@@ -42,12 +42,7 @@ export async function runAudit(ctx: EngineContext, job: JobRun, request: AuditRe
   const { store, current } = await ctx.tables.open(request.target);
   const { schema, matching, properties } = current.metadata;
   const names = request.business_keys ?? storedSettings(properties).business_keys ?? [];
-  if (names.length === 0) {
-    throw new VarveError(
-      'invalid_request',
-      'The table does not record its keys. Name them with business_keys.',
-    );
-  }
+  if (names.length === 0) refuseRequest('The table does not record its keys. Name them with business_keys.');
   const columns = new ScannedColumns(schema);
   for (const name of names) columns.use(requireColumn(schema, name, 'business_keys'));
   const keys = [...columns.fields];

@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../../common/errors.js';
+import { must, refuseRequest } from '../../../common/errors.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { UpdateRequest } from '../../requests/index.js';
@@ -24,7 +24,7 @@ async function planUpdate(scope: PlanScope, request: UpdateRequest): Promise<Row
   const transaction = await (await existingTable(scope)).begin();
   const { schema } = transaction.metadata;
   const assigned = compileAssignments(request.set, 'set', schema, rowScope(scope, schema, 't.c'));
-  if (assigned.size === 0) throw new VarveError('invalid_request', '"set" must name at least one column.');
+  if (assigned.size === 0) refuseRequest('"set" must name at least one column.');
   const filter = rowFilter(scope, transaction, request.where, 'where');
   scope.reads.push({ kind: 'where', condition: request.where });
   const dependsOn: RowsPlan['dependsOn'] = (file) => filter.match(file) !== 'none';

@@ -4,7 +4,7 @@
 // 2. Require that the table, its schema and its lasting state are those that the plan was made for.
 // 3. Require that the rows which the plan read are unchanged, and find those that go where they lie now (moved-rows.ts).
 
-import { hasCode, type VarveError } from '../../../common/errors.js';
+import { hasCode } from '../../../common/errors.js';
 import { parseJson } from '../../../common/json.js';
 import type { SnapshotInfo, Table } from '../../../formats/table.js';
 import { joinLocation } from '../../../storage/location.js';
@@ -98,12 +98,8 @@ async function commitOnce(
     earlier = since?.find(({ annotations }) => annotations[DECIDED] === proposal.id);
     if (earlier) return undefined;
     const plan = await planner(scope, proposal).catch((error: unknown) => {
-      const isGone = (['history_unavailable', 'snapshot_not_found', 'not_an_ancestor'] as const).some(
-        (code) => hasCode(error, code),
-      );
-      throw isGone
-        ? stale(`The snapshot that it was made on is gone. ${(error as VarveError).message}`)
-        : error;
+      if (!hasCode(error, 'history_unavailable', 'snapshot_not_found', 'not_an_ancestor')) throw error;
+      throw stale(`The snapshot that it was made on is gone. ${error.message}`);
     });
     // Whatever lands meanwhile may be this very proposal, so the checks are made again.
     return { ...plan, annotations: { ...plan.annotations, [DECIDED]: proposal.id }, dependsOn: () => true };
@@ -116,8 +112,7 @@ async function planAgain(scope: PlanScope, proposal: Proposal): Promise<WritePla
   await requireSameState(scope, proposal, [...proposal.tokens.keys()]);
   const isBlank = isMadeBlank(scope.table, proposal);
   const transaction = await begin(scope, isBlank ? undefined : proposal.opening).catch((error: unknown) => {
-    if (hasCode(error, 'schema_mismatch') || hasCode(error, 'unknown_column')) throw stale(error.message);
-    throw error;
+    throw hasCode(error, 'schema_mismatch', 'unknown_column') ? stale(error.message) : error;
   });
   if (termsOf(isBlank ? undefined : scope.table, transaction, work) !== proposal.terms)
     throw stale("The table's columns, partitions or identity values have changed.");

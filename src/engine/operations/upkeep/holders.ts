@@ -1,5 +1,5 @@
 import { mapConcurrently } from '../../../common/collections.js';
-import { hasCode, VarveError } from '../../../common/errors.js';
+import { hasCode, ignoring } from '../../../common/errors.js';
 import type { DataFile } from '../../../formats/data-file.js';
 import type { Table, TableMetadata } from '../../../formats/table.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
@@ -46,11 +46,8 @@ export async function snapshotsHolding(
     const files = await table
       .snapshot(info)
       .then((snapshot) => snapshot.files())
-      .catch((error: unknown) => {
-        if (hasCode(error, 'history_unavailable')) return [];
-        throw error;
-      });
-    const named = files.filter(
+      .catch(ignoring('history_unavailable'));
+    const named = (files ?? []).filter(
       (file) => file.deletes !== undefined || unlessUnreadable(() => match(file) !== 'none'),
     );
     for (const file of named) suspects.set(file.location, file);
@@ -108,9 +105,7 @@ async function filesHolding(
 
 /** An old file may not fit today's schema or condition. It then counts as holding the rows. */
 function isUnreadable(error: unknown): boolean {
-  return (
-    error instanceof VarveError && ['schema_mismatch', 'invalid_value', 'corrupt_table'].includes(error.code)
-  );
+  return hasCode(error, 'schema_mismatch', 'invalid_value', 'corrupt_table');
 }
 
 function unlessUnreadable(test: () => boolean): boolean {

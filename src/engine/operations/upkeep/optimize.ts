@@ -1,5 +1,5 @@
 import { totalSize } from '../../../common/collections.js';
-import { must, refuseRequest, VarveError } from '../../../common/errors.js';
+import { must, refuseRequest } from '../../../common/errors.js';
 import { type Field, indexOfColumn, isPrimitive, requireColumn } from '../../../common/schema.js';
 import type { Transaction } from '../../../formats/transaction.js';
 import type { EngineContext } from '../../context/context.js';
@@ -71,8 +71,7 @@ function clusterColumns(
   return asked.map((name) => {
     const column = must(schema[requireColumn(schema, name, 'cluster_by')]);
     if (isPrimitive(column.type)) return column;
-    throw new VarveError(
-      'invalid_request',
+    refuseRequest(
       `cluster_by names ${JSON.stringify(name)}, which is nested and has no order. Name a column of a plain type.`,
     );
   });

@@ -4,7 +4,6 @@ import { hasCode, VarveError } from '../../../common/errors.js';
 import { asNullable, detached } from '../../../common/schema.js';
 import type { DataFile } from '../../../formats/data-file.js';
 import type { FileChange, Snapshot, Table, TableMetadata } from '../../../formats/table.js';
-import { MissingObject } from '../../../storage/object-store.js';
 import { cancelEqualRows } from '../../reads/changelog/cancel.js';
 import { readSignedRows } from '../../reads/changelog/signed-rows.js';
 import type { Step } from '../../reads/changelog/steps.js';
@@ -31,13 +30,6 @@ interface Side {
 }
 
 const CHECKS_AT_ONCE = 16;
-const UNREADABLE = [
-  'schema_mismatch',
-  'invalid_value',
-  'corrupt_table',
-  'history_unavailable',
-  'unsupported_feature',
-] as const;
 
 export async function runRestore(
   ctx: EngineContext,
@@ -153,7 +145,14 @@ async function allRows(session: Session, { store, current }: Table, wanted: Snap
 }
 
 function isUnreadable(error: unknown): error is VarveError {
-  return error instanceof MissingObject || UNREADABLE.some((code) => hasCode(error, code));
+  return hasCode(
+    error,
+    'schema_mismatch',
+    'invalid_value',
+    'corrupt_table',
+    'history_unavailable',
+    'unsupported_feature',
+  );
 }
 
 /** A restore is the way out of a commit that can't be read, so only the files that come back have to be sound. */

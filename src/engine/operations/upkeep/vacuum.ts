@@ -38,8 +38,7 @@ export function requireSafeRetention({
   force,
 }: VacuumRequest): void {
   if (hours >= SAFE_RETAIN_HOURS || force) return;
-  throw new VarveError(
-    'invalid_request',
+  refuseRequest(
     `retain_hours is ${hours}. Under ${SAFE_RETAIN_HOURS}, a vacuum can break readers that are behind, and its ` +
       'deletions cannot be undone. Send "force": true if that is intended.',
   );

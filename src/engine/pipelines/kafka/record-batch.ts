@@ -1,4 +1,4 @@
-import { VarveError } from '../../../common/errors.js';
+import { unlessThrown, VarveError } from '../../../common/errors.js';
 import {
   isJsonObject,
   type JsonObject,
@@ -29,11 +29,7 @@ export interface RecordBatch {
 }
 
 export function parseOrUndefined(text: string | null): JsonValue | undefined {
-  try {
-    return parseJson(text ?? '');
-  } catch {
-    return undefined;
-  }
+  return unlessThrown(() => parseJson(text ?? ''));
 }
 
 /** A key that is a JSON object, without Kafka Connect's wrapper. */

@@ -1,4 +1,4 @@
-import { hasCode, must, refuseRequest, VarveError } from '../../../common/errors.js';
+import { ignoring, must, refuseRequest, VarveError } from '../../../common/errors.js';
 import { parseSchema } from '../../../common/type-names.js';
 import { requireEngine } from '../../context/choose-engine.js';
 import type { EngineContext } from '../../context/context.js';
@@ -75,11 +75,7 @@ export async function retainedBytes(ctx: EngineContext, mirror: Mirror): Promise
 /** Drops what the mirror has made in its source. A connection that is no longer set up can't be asked to. */
 export async function releaseSource(ctx: EngineContext, mirror: Mirror): Promise<void> {
   if (!mirror.source.postgres) return;
-  await Promise.resolve()
-    .then(() => withSlot(ctx, mirror, (slot) => slot.drop()))
-    .catch((error: unknown) => {
-      if (!hasCode(error, 'invalid_request')) throw error;
-    });
+  await withSlot(ctx, mirror, (slot) => slot.drop()).catch(ignoring('invalid_request'));
 }
 
 /** Forgets some tables' positions, or all and the slot with them, so that they are read again from the start. */

@@ -43,7 +43,7 @@ export function slotName({ warehouse }: EngineContext, { name, source }: Mirror)
   return `varve_${name.toLowerCase().replace(/\W/g, '_').slice(0, 40)}_${digest.slice(0, 8)}`;
 }
 
-export function withSlot<T>(
+export async function withSlot<T>(
   ctx: EngineContext,
   mirror: Mirror,
   work: (slot: Slot, sql: PostgresConnection) => Promise<T>,

@@ -1,4 +1,4 @@
-import { messageOf, VarveError } from '../../../common/errors.js';
+import { messageOf, refuseRequest, VarveError } from '../../../common/errors.js';
 import type { S3Settings } from '../../../storage/create-store.js';
 import { type Encryption, parseEncryption } from '../../../storage/s3/encryption.js';
 import type { ParquetIO } from '../../format.js';
@@ -29,7 +29,7 @@ const MIN_SECRET_LENGTH = 4;
 
 /** Messages name properties and never their values, which may be secret. */
 export function refuseCatalog(catalog: string, problem: string): never {
-  throw new VarveError('invalid_request', `The catalog "${catalog}" in VARVE_CATALOGS ${problem}.`);
+  refuseRequest(`The catalog "${catalog}" in VARVE_CATALOGS ${problem}.`);
 }
 
 export function checkWebAddress(catalog: string, name: string, text = ''): void {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import { buffer } from 'node:stream/consumers';
-import { messageOf, VarveError } from '../../../common/errors.js';
+import { messageOf, unlessThrown, VarveError } from '../../../common/errors.js';
 import { numberProperty, type Properties } from '../../iceberg/metadata/metadata.js';
 import { redact, secretsIn } from './catalog-settings.js';
 
@@ -36,16 +36,8 @@ export class NoAnswer extends VarveError {
 }
 
 function problemIn(body: Buffer): string {
-  try {
-    const {
-      error,
-      error_description: description,
-      message,
-    } = JSON.parse(body.toString()) as Record<string, unknown>;
-    return messageOf(description ?? error ?? message ?? '');
-  } catch {
-    return '';
-  }
+  const said = unlessThrown(() => JSON.parse(body.toString()) as Record<string, unknown> | null);
+  return messageOf(said?.error_description ?? said?.error ?? said?.message ?? '');
 }
 
 export function timeoutOf(properties: Properties): number {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { must, VarveError } from '../../../common/errors.js';
+import { must, refuseRequest } from '../../../common/errors.js';
 import { createStore, type S3Settings } from '../../../storage/create-store.js';
 import { canonicalLocation, isRemote, joinLocation } from '../../../storage/location.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
@@ -130,8 +130,7 @@ export class TableStores {
     const root = roots.find((one, at) => one !== undefined && (at === 0 || isRemote(one)));
     const folder = namespaceLocation || (root && joinLocation(canonicalLocation(root), `${namespace}.db`));
     if (folder) return joinLocation(canonicalLocation(folder), `${name}-${randomBytes(4).toString('hex')}`);
-    throw new VarveError(
-      'invalid_request',
+    refuseRequest(
       `The catalog "${this.catalog}" needs a location for the new table ${namespace}.${name}. Give the namespace one, ` +
         `or set "${TABLES_LOCATION}" in VARVE_CATALOGS to a prefix such as s3://bucket/tables.`,
     );

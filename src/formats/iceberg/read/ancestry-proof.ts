@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../../common/errors.js';
+import { ignoreRefusal, must } from '../../../common/errors.js';
 import type { SnapshotKey } from '../../table.js';
 import { readMetadataFile } from '../files/metadata-file.js';
 import type { SnapshotRecord } from '../metadata/metadata.js';
@@ -75,7 +75,7 @@ async function ancestryAsOf(
 /** pyiceberg clears a snapshot's parent id when it expires the parent. This puts it back, where it can be found. */
 export async function withParentId(state: TableState, record: SnapshotRecord): Promise<SnapshotRecord> {
   if (record.parentId !== undefined) return record;
-  const parentId = (await ifReadable(ancestryAsOf(state, record)))?.find(record.id)?.parentId;
+  const parentId = (await ancestryAsOf(state, record).catch(ignoreRefusal))?.find(record.id)?.parentId;
   return parentId === undefined ? record : { ...record, parentId };
 }
 
@@ -111,16 +111,6 @@ async function byManifests(state: TableState, root: SnapshotRecord, key: Snapsho
   return [...authors].map(String).some(descends) || undefined;
 }
 
-/** Evidence that has been deleted or put out of reach proves nothing; a passing fault is still an error. */
-async function ifReadable<T>(proof: Promise<T>): Promise<T | undefined> {
-  try {
-    return await proof;
-  } catch (error) {
-    if (error instanceof VarveError && !error.retryable) return undefined;
-    throw error;
-  }
-}
-
 export async function proveAncestry(
   state: TableState,
   key: SnapshotKey,
@@ -133,7 +123,8 @@ export async function proveAncestry(
     byParentIds(ancestry, chain, key) ??
     bySequenceNumbers(ancestry, chain, key) ??
     bySnapshotLog(ancestry, root, key) ??
-    (await ifReadable(byOldMetadata(state, root, key))) ??
-    (await ifReadable(byManifests(state, root, key)))
+    // Evidence that has been deleted or put out of reach proves nothing; a passing fault is still an error.
+    (await byOldMetadata(state, root, key).catch(ignoreRefusal)) ??
+    (await byManifests(state, root, key).catch(ignoreRefusal))
   );
 }

@@ -1,6 +1,6 @@
 import { must, VarveError } from '../../../common/errors.js';
 import { mapInTurns } from '../../../common/turns.js';
-import { MissingObject } from '../../../storage/object-store.js';
+import { ignoreMissing } from '../../../storage/object-store.js';
 import type { CommitContent, FileChange } from '../../table.js';
 import {
   type Entry,
@@ -73,12 +73,8 @@ async function sidesFromOwnManifests(state: TableState, child: SnapshotRecord): 
 
 async function sidesOf(state: TableState, child: SnapshotRecord, parent?: SnapshotRecord): Promise<Sides> {
   if (!parent && child.parentId !== undefined) return sidesFromOwnManifests(state, child);
-  try {
-    return await sidesFromParent(state, child, parent);
-  } catch (error) {
-    if (!(error instanceof MissingObject)) throw error;
-    return sidesFromOwnManifests(state, child);
-  }
+  const sides = await sidesFromParent(state, child, parent).catch(ignoreMissing);
+  return sides ?? sidesFromOwnManifests(state, child);
 }
 
 function missingFrom(others: readonly Entry[], entries: readonly Entry[]): Entry[] {

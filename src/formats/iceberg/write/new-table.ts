@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { must, VarveError } from '../../../common/errors.js';
+import { must, refuseRequest, VarveError } from '../../../common/errors.js';
 import {
   childrenOf,
   containsKind,
@@ -29,10 +29,6 @@ const LOCATION_PROPERTY = /^(location|write\.(data|metadata|folder-storage|objec
 const WRITE_MODE = /^write\.(merge|update|delete)\.mode$/;
 const NAME_SUFFIXES: Partial<Record<Transform['kind'], string>> = { truncate: 'trunc', void: 'null' };
 
-function invalid(message: string): VarveError {
-  return new VarveError('invalid_request', message);
-}
-
 function formatVersion(text: string): FormatVersion {
   const version = ([1, 2, 3] as const).find((known) => String(known) === text);
   if (version) return version;
@@ -47,10 +43,10 @@ export function checkProperties(properties: Readonly<Record<string, string | nul
   for (const [name, value] of Object.entries(properties)) {
     if (name === 'encryption.key-id') throw encrypted();
     if (LOCATION_PROPERTY.test(name) || name.startsWith(MARKER_PREFIX)) {
-      throw invalid(`The table property ${name} cannot be set through Varve. Leave it out.`);
+      refuseRequest(`The table property ${name} cannot be set through Varve. Leave it out.`);
     }
     if (value !== null && WRITE_MODE.test(name) && !/^(copy-on-write|merge-on-read)$/i.test(value)) {
-      throw invalid(`The table property ${name} must be copy-on-write or merge-on-read.`);
+      refuseRequest(`The table property ${name} must be copy-on-write or merge-on-read.`);
     }
   }
   try {
@@ -58,7 +54,7 @@ export function checkProperties(properties: Readonly<Record<string, string | nul
       Object.fromEntries(Object.entries(properties).map(([name, value]) => [name, value ?? '[]'])),
     );
   } catch {
-    throw invalid('The table property schema.name-mapping.default must be a name mapping in JSON.');
+    refuseRequest('The table property schema.name-mapping.default must be a name mapping in JSON.');
   }
 }
 
@@ -120,13 +116,13 @@ function partitionSpec(schema: readonly Field[], terms: readonly string[]): Spec
     const path = sourcePath(schema, column);
     const { id, type } = must(path.at(-1));
     if (!isPrimitive(type) || !transformResultType(transform, type)) {
-      throw invalid(
+      refuseRequest(
         `partition_by cannot hold ${JSON.stringify(term)}: the column is of the type ${typeName(type)}.`,
       );
     }
     const purpose = `${id} ${transformText(transform).replace(/^(year|month|day|hour)$/, 'time')}`;
     if (purposes.has(purpose))
-      throw invalid(`In partition_by, ${JSON.stringify(term)} repeats an earlier term. Drop one.`);
+      refuseRequest(`In partition_by, ${JSON.stringify(term)} repeats an earlier term. Drop one.`);
     purposes.add(purpose);
 
     let name = path.map((field) => field.name).join('.');

@@ -1,6 +1,6 @@
 import { mapConcurrently } from '../../../common/collections.js';
 import { baseName, isWithin, joinLocation, parentOf } from '../../../storage/location.js';
-import { MissingObject } from '../../../storage/object-store.js';
+import { ignoreMissing } from '../../../storage/object-store.js';
 import type { Retention } from '../../table.js';
 import { isLive, type ManifestRef } from '../manifests/manifest.js';
 import type { Metadata } from '../metadata/metadata.js';
@@ -23,19 +23,10 @@ interface NamedFiles {
   readonly removed: Set<string>;
 }
 
-function passOverMissing(error: unknown): [] {
-  if (error instanceof MissingObject) return [];
-  throw error;
-}
-
-function failOnMissing(error: unknown): never {
-  throw error;
-}
-
 async function filesNamedBy(
   state: TableState,
   { json, snapshots }: Pick<Metadata, 'json' | 'snapshots'>,
-  onError: (error: unknown) => [],
+  onError?: typeof ignoreMissing,
 ): Promise<NamedFiles> {
   const files = { needed: new Set<string>(), removed: new Set<string>() };
   const need = (path: string): unknown => files.needed.add(state.paths.locate(path));
@@ -45,11 +36,12 @@ async function filesNamedBy(
   const manifests = new Map<string, ManifestRef>();
   await mapConcurrently(snapshots, PARALLEL_FILES, async (snapshot) => {
     if (typeof snapshot.manifests === 'string') need(snapshot.manifests);
-    for (const ref of await state.manifestsOf(snapshot).catch(onError)) manifests.set(ref.manifest_path, ref);
+    for (const ref of (await state.manifestsOf(snapshot).catch(onError)) ?? [])
+      manifests.set(ref.manifest_path, ref);
   });
   await mapConcurrently([...manifests.values()], PARALLEL_FILES, async (ref) => {
     need(ref.manifest_path);
-    for (const entry of await state.entriesOf(ref).catch(onError)) {
+    for (const entry of (await state.entriesOf(ref).catch(onError)) ?? []) {
       (isLive(entry) ? files.needed : files.removed).add(state.paths.locate(entry.file.file_path));
     }
   });
@@ -65,8 +57,8 @@ export async function retentionAfter(
   const { root } = state.paths;
   const ancestry = Ancestry.of(after);
   const expired = before.snapshots.filter(({ id }) => !ancestry.find(id));
-  const kept = await filesNamedBy(state, after, failOnMissing);
-  const old = await filesNamedBy(state, { json: before.json, snapshots: expired }, passOverMissing);
+  const kept = await filesNamedBy(state, after);
+  const old = await filesNamedBy(state, { json: before.json, snapshots: expired }, ignoreMissing);
   const recentMetadata = new Set(
     after.json['metadata-log']
       .filter((entry) => entry['timestamp-ms'] > forgetUntilMs)
