@@ -9,8 +9,6 @@ function fail(error: unknown): never {
 
 /** Serves until SIGTERM or SIGINT, then drains. A second SIGINT ends the process at once, which loses nothing. */
 export async function runProcess(start: () => Promise<{ close(): Promise<void> }>): Promise<void> {
-  // The SDK is pinned, so its notice about later releases would only put lines that are not JSON in the log.
-  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const starting = start().catch(fail);
   let firstSignalAt: number | undefined;
   const stop = (signal: NodeJS.Signals): void => {

@@ -61,3 +61,14 @@ export async function allEnded<T extends readonly Promise<unknown>[] | []>(
   await Promise.allSettled(work);
   return Promise.all(work);
 }
+
+/** The value under a key of a map or a cache, made and stored there if there is none. */
+export function remember<K, V>(
+  known: { get(key: K): V | undefined; set(key: K, value: NoInfer<V>): unknown },
+  key: K,
+  make: () => NoInfer<V>,
+): V {
+  let value = known.get(key);
+  if (value === undefined) known.set(key, (value = make()));
+  return value;
+}

@@ -54,7 +54,17 @@ export function typeName(type: DataType): string {
 }
 
 function memberName(name: string): string {
-  return /^\w+$/.test(name) ? name : `\`${name.replaceAll('`', '``')}\``;
+  return /^\w+$/.test(name) ? name : backquoted(name);
+}
+
+/** A name as Spark SQL quotes it. */
+export function backquoted(name: string): string {
+  return `\`${name.replaceAll('`', '``')}\``;
+}
+
+/** The reverse. A name that is not in backticks stays as it is. */
+export function unquoted(name: string): string {
+  return /^`.*`$/s.test(name) ? name.slice(1, -1).replaceAll('``', '`') : name;
 }
 
 export function parseTypeName(text: string): DataType {
@@ -83,7 +93,7 @@ export function parseTypeName(text: string): DataType {
     accept(':');
     const type = parse(depth);
     const required = accept('not') && expect('null');
-    return field(token.startsWith('`') ? token.slice(1, -1).replaceAll('``', '`') : token, type, !required);
+    return field(unquoted(token), type, !required);
   }
 
   function nested(kind: 'array' | 'map' | 'struct', depth: number): DataType {

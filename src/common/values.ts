@@ -66,3 +66,26 @@ export function scalarToJson(value: Scalar, type: PrimitiveType): JsonValue {
       return value;
   }
 }
+
+/** Sixteen bytes as a UUID's text. */
+export function formatUuid(bytes: Uint8Array): string {
+  return asBuffer(bytes)
+    .toString('hex')
+    .replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+}
+
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** Big-endian two's complement, in the fewest bytes unless `length` is given. */
+export function twosComplement(value: bigint, length?: number): Buffer {
+  const size = length ?? ((value < 0n ? ~value : value).toString(2).length >> 3) + 1;
+  const digits = BigInt.asUintN(size * 8, value).toString(16);
+  return Buffer.from(digits.padStart(size * 2, '0'), 'hex');
+}
+
+/** The reverse of `twosComplement`. */
+export function fromTwosComplement(bytes: Buffer): bigint {
+  return BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString('hex')}`));
+}

@@ -6,7 +6,15 @@
 
 import { isJsonObject, type JsonValue, LosslessNumber } from './json.js';
 import type { PrimitiveType } from './schema.js';
-import { compareScalars, formatDecimal, scalarToJson } from './values.js';
+import {
+  asBuffer,
+  compareScalars,
+  formatDecimal,
+  formatUuid,
+  fromTwosComplement,
+  scalarToJson,
+  twosComplement,
+} from './values.js';
 
 export const LENGTH_DIGITS = 8;
 
@@ -38,12 +46,12 @@ const MAX_DIGITS = 38;
 
 /** The value as JSON text, with members in order. Dates, bytes and the like are spelt as columns of their types are. */
 export function variantJson(packed: Uint8Array): string {
-  return new Reader(packed, false).text();
+  return new Reader(packed, 'json').text();
 }
 
 /** Text that is equal for equal values, however they are encoded. `1` equals `1.0`, but a date is not its text. */
 export function variantKey(packed: Uint8Array): string {
-  return new Reader(packed, true).text();
+  return new Reader(packed, 'key').text();
 }
 
 class Reader {
@@ -53,9 +61,9 @@ class Reader {
 
   constructor(
     packed: Uint8Array,
-    private readonly asKey: boolean,
+    private readonly form: 'json' | 'key',
   ) {
-    const bytes = (this.bytes = Buffer.from(packed.buffer, packed.byteOffset, packed.length));
+    const bytes = (this.bytes = asBuffer(packed));
     this.valueStart = LENGTH_DIGITS + parseInt(bytes.toString('latin1', 0, LENGTH_DIGITS), 16);
     const header = bytes.readUInt8(LENGTH_DIGITS);
     if ((header & 15) !== 1) throw new Error(`a variant has the version ${header & 15}`);
@@ -108,9 +116,9 @@ class Reader {
   }
 
   private primitive(type: number, at: number): string {
-    const { bytes, asKey } = this;
+    const [bytes, asKey] = [this.bytes, this.form === 'key'];
     const integer = (start: number, width: number): bigint =>
-      BigInt.asIntN(width * 8, BigInt(`0x${Buffer.from(this.take(start, width)).reverse().toString('hex')}`));
+      fromTwosComplement(Buffer.from(this.take(start, width)).reverse());
     const spelt = (text: JsonValue): string => (asKey ? `#${type}` : '') + JSON.stringify(text);
     const sized = (): Buffer => this.take(at + 4, bytes.readUInt32LE(at));
     if (type <= TYPE.false) return type === TYPE.null ? 'null' : String(type === TYPE.true);
@@ -125,12 +133,7 @@ class Reader {
     }
     if (type === TYPE.string) return JSON.stringify(sized().toString());
     if (type === TYPE.binary) return spelt(sized().toString('base64'));
-    if (type === TYPE.uuid)
-      return spelt(
-        this.take(at, 16)
-          .toString('hex')
-          .replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'),
-      );
+    if (type === TYPE.uuid) return spelt(formatUuid(this.take(at, 16)));
     const temporal = TEMPORAL_TYPES.get(type);
     if (temporal) return spelt(scalarToJson(integer(at, temporal.kind === 'date' ? 4 : 8), temporal));
     throw new Error(`a variant has the unknown type ${type}`);
@@ -197,9 +200,13 @@ function encodeNumber(text: string): Buffer | undefined {
     const size = fraction
       ? -1
       : [8, 16, 32, 64].findIndex((bits) => BigInt.asIntN(bits, unscaled) === unscaled);
-    if (size >= 0) return primitive(TYPE.int8 + size, signed(unscaled, 1 << size));
+    if (size >= 0) return primitive(TYPE.int8 + size, twosComplement(unscaled, 1 << size).reverse());
     const step = Number(digits > 9) + Number(digits > 18);
-    return primitive(TYPE.decimal4 + step, Buffer.of(fraction.length), signed(unscaled, 4 << step));
+    return primitive(
+      TYPE.decimal4 + step,
+      Buffer.of(fraction.length),
+      twosComplement(unscaled, 4 << step).reverse(),
+    );
   }
   const significant = (number: string): string => number.replace(/e.*|[-.]/gi, '').replace(/^0+|0+$/g, '');
   if (significant(text) !== significant(String(Number(text)))) return undefined;
@@ -212,15 +219,6 @@ function primitive(type: number, ...content: Buffer[]): Buffer {
 
 function utf8(text: string): Buffer | undefined {
   return /\p{Surrogate}/u.test(text) ? undefined : Buffer.from(text);
-}
-
-function signed(value: bigint, width: number): Buffer {
-  return Buffer.from(
-    BigInt.asUintN(width * 8, value)
-      .toString(16)
-      .padStart(width * 2, '0'),
-    'hex',
-  ).reverse();
 }
 
 /** Where each part starts, and where the last ends. */

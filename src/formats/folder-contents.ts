@@ -1,5 +1,6 @@
 import { VarveError } from '../common/errors.js';
 import { parentOf } from '../storage/location.js';
+import type { ObjectStore } from '../storage/object-store.js';
 import { isOwnDataFile } from './data-file.js';
 import { parseMetadataName } from './iceberg/files/metadata-file.js';
 import type { FormatName } from './table.js';
@@ -42,7 +43,8 @@ export function requireSoleFormat(root: string, format: FormatName, locations: r
 }
 
 /** A new table must not take over files that are someone else's. */
-export function requireFreeFolder(root: string, locations: readonly string[]): void {
+export async function requireFreeFolder(store: ObjectStore, root: string): Promise<void> {
+  const locations = (await store.list(root, { recursive: true })).map(({ location }) => location);
   const pathOf = (location: string): string => location.slice(root.length);
   const isTableFile = (location: string): boolean =>
     /^\/_delta_log\/\d{20}\.(json$|checkpoint\.)/.test(pathOf(location)) ||

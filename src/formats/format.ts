@@ -38,6 +38,10 @@ export interface TableName {
   readonly name: string;
 }
 
+export function dottedName({ namespace, name }: TableName): string {
+  return `${namespace}.${name}`;
+}
+
 /** Tables that live by their name in a catalog. */
 export interface Catalog {
   open(namespace: string, name: string): Promise<Table | undefined>;

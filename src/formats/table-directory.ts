@@ -4,8 +4,10 @@ import { suggestion } from '../common/suggestion.js';
 import { hasRight, requireRight, withoutCaller } from '../storage/caller.js';
 import { baseName, canonicalLocation, joinLocation, looksLikeLocation } from '../storage/location.js';
 import type { ObjectStore } from '../storage/object-store.js';
+import { MAX_NAME_PARTS } from '../storage/rights.js';
 import { requireFreeFolder } from './folder-contents.js';
 import type { Catalog, TableFormat } from './format.js';
+import { METADATA_FILE } from './iceberg/files/metadata-file.js';
 import type { FormatName, Table } from './table.js';
 import type { TableDefinition, Transaction } from './transaction.js';
 
@@ -29,7 +31,7 @@ export interface TableDirectoryOptions {
 
 // No leading underscore: the warehouse keeps Varve's own files under `_varve`.
 const NAME_PART = /^[\p{L}\p{N}][\p{L}\p{N}_-]{0,127}$/u;
-const MAX_NAME_PARTS = 3;
+
 const MAX_CATALOG_NAME_PARTS = 18;
 
 export function tableNameParts(name: string, maxParts = MAX_NAME_PARTS): string[] {
@@ -133,7 +135,7 @@ export class TableDirectory {
   private async atLocation(reference: string, location: string): Promise<TableHandle> {
     const { store, formats } = this.options;
     await store.authorize(location);
-    const namesMetadataFile = /\.metadata\.json(\.gz)?$/.test(location);
+    const namesMetadataFile = METADATA_FILE.test(location);
     return {
       reference,
       key: location,
@@ -143,11 +145,7 @@ export class TableDirectory {
       create: async (definition, format = 'delta') => {
         if (namesMetadataFile || location === this.options.warehouse || /\/_varve(\/|$)/.test(location))
           refuseRequest(`A table cannot be made at ${location}. Name a folder of its own.`);
-        const stored = await store.list(location, { recursive: true });
-        requireFreeFolder(
-          location,
-          stored.map((file) => file.location),
-        );
+        await requireFreeFolder(store, location);
         return formats[format].create(location, definition);
       },
     };

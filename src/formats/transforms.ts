@@ -1,6 +1,7 @@
 import { refuseRequest } from '../common/errors.js';
 import { DATE, INT, type PrimitiveType } from '../common/schema.js';
 import { floorDiv } from '../common/time.js';
+import { unquoted } from '../common/type-names.js';
 import type { Scalar } from '../common/values.js';
 import type { PartitionField, Transform } from './data-file.js';
 
@@ -41,16 +42,16 @@ export function transformResultType(transform: Transform, source: PrimitiveType)
   }
 }
 
-function unquoted(name: string): string {
-  return name.replace(/`((?:[^`]|``)*)`/g, (_, inner: string) => inner.replaceAll('``', '`'));
+function unquotedPath(name: string): string {
+  return name.replace(/`(?:[^`]|``)*`/g, unquoted);
 }
 
 /** Takes Spark's plurals too (`days(ts)`), and the number on either side of the column. */
 export function parsePartitionTerm(text: string): PartitionTerm {
   const [, name, inner = ''] = /^(\w+) ?\((.*)\)$/s.exec(text.trim()) ?? [];
-  if (name === undefined) return { column: unquoted(text.trim()), transform: { kind: 'identity' } };
+  if (name === undefined) return { column: unquotedPath(text.trim()), transform: { kind: 'identity' } };
   const kind = name.toLowerCase().replace(/^(year|month|day|hour)s$/, '$1');
-  const column = unquoted(inner.trim());
+  const column = unquotedPath(inner.trim());
   switch (kind) {
     case 'identity':
     case 'void':
@@ -70,7 +71,7 @@ export function parsePartitionTerm(text: string): PartitionTerm {
 function sizedTerm(kind: 'bucket' | 'truncate', inner: string, text: string): PartitionTerm {
   const parts = inner.split(',');
   const size = Number(/^\d+$/.test(parts[0]?.trim() ?? '') ? parts.shift() : parts.pop());
-  const column = unquoted(parts.join(',').trim());
+  const column = unquotedPath(parts.join(',').trim());
   if (!Number.isInteger(size) || size < 1 || size > MAX_INT || column === '')
     refuseRequest(
       `${JSON.stringify(text)} needs a whole number above 0 and a column, as in ${kind}(16, id).`,

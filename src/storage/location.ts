@@ -53,3 +53,8 @@ export function parentOf(location: string): string {
 export function isWithin(folder: string, location: string): boolean {
   return location === folder || location.startsWith(joinLocation(folder, ''));
 }
+
+/** Every byte as `%XX`, for a folder's name. */
+export function percentEncoded(text: string): string {
+  return Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
+}

@@ -23,7 +23,7 @@ export interface Naming {
 
 const METADATA_FILE = /\/metadata\/[^/]+\.metadata\.json(\.gz)?$/;
 const NAME_PART = /^[\p{L}\p{N}][\p{L}\p{N}_-]*$/u;
-const MAX_NAME_PARTS = 3;
+export const MAX_NAME_PARTS = 3;
 
 /** Where a location leads once links are followed. A catalog's name for a table stays as it is. */
 function realPlace(place: string): string {

@@ -1,3 +1,4 @@
+import { remember } from '../../common/collections.js';
 import type { Field } from '../../common/schema.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { ColumnsListener } from '../sources/column-rules.js';
@@ -13,9 +14,8 @@ export class FileColumns {
     return (index, names) => {
       const file = files[index];
       if (!file) return;
-      const columns = this.known.get(file) ?? new Set();
+      const columns = remember(this.known, file, () => new Set());
       for (const name of names) columns.add(name.toLowerCase());
-      this.known.set(file, columns);
     };
   }
 

@@ -75,7 +75,12 @@ function castNanos(dialect: Dialect, sql: string, from: PrimitiveType, to: Primi
 
 /** A timestamp without a zone. DuckDB's own cast rounds, which can change the day. */
 export function flooredToMicros(nanos: string): string {
-  return `make_timestamp(epoch_ns(${nanos}) // 1000 - CAST(epoch_ns(${nanos}) % 1000 < 0 AS INTEGER))`;
+  return `make_timestamp(${floorDivide(`epoch_ns(${nanos})`, 1000)})`;
+}
+
+/** DuckDB's `//` rounds towards zero. */
+export function floorDivide(value: string, divisor: number | bigint): string {
+  return `((${value}) // ${divisor} - CAST((${value}) % ${divisor} < 0 AS INTEGER))`;
 }
 
 function holds(wide: ExactRange, narrow: ExactRange): boolean {

@@ -1,5 +1,5 @@
 import type { Catalog } from '../format.js';
-import type { Properties } from '../iceberg/metadata/metadata.js';
+import type { Properties } from '../table-properties.js';
 import { type CatalogOptions, refuseCatalog } from './access/catalog-settings.js';
 import { GlueCatalog } from './glue/glue-catalog.js';
 import { RestCatalog } from './rest/rest-catalog.js';

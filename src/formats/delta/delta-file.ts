@@ -1,3 +1,4 @@
+import { remember } from '../../common/collections.js';
 import type { Field } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
 import type { Scalar } from '../../common/values.js';
@@ -70,15 +71,12 @@ export function toDataFile(place: TablePlace, add: AddAction, layout: Layout): D
     },
     lineage: { firstRowId: toLong(add.baseRowId), version: toLong(add.defaultRowCommitVersion) },
     bounds(column) {
-      const key = `${typeName(column.type)} ${physicalNameOf(column)}`;
-      let found = bounds.get(key);
-      if (!found) {
+      return remember(bounds, `${typeName(column.type)} ${physicalNameOf(column)}`, () => {
         const constant = constantOf(add, column, layout);
-        found =
-          constant === undefined ? boundsFromStatistics(add, column, layout) : boundsOfConstant(constant);
-        bounds.set(key, found);
-      }
-      return found;
+        return constant === undefined
+          ? boundsFromStatistics(add, column, layout)
+          : boundsOfConstant(constant);
+      });
     },
   };
   known.set(add, { layout, file });

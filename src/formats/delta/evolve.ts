@@ -13,6 +13,7 @@ import { must, refuseRequest, VarveError } from '../../common/errors.js';
 import { type Field, formerNameOf, mapChildren, sameName } from '../../common/schema.js';
 import { requireDistinctNames } from '../../common/type-names.js';
 import { type FieldEdit, fieldEdits, pathAfter, refuseEdit } from '../schema-edit.js';
+import type { Properties } from '../table-properties.js';
 import type { MetadataEdit, Transaction } from '../transaction.js';
 import { isActive, type Layout, layoutOf, mappingModeOf } from './layout.js';
 import {
@@ -32,14 +33,7 @@ import {
   usesType,
   withMapping,
 } from './schema.js';
-import {
-  CONSTRAINT_PREFIX,
-  integerOf,
-  parseColumnList,
-  type Properties,
-  PROPERTY,
-  quotedPath,
-} from './settings.js';
+import { CONSTRAINT_PREFIX, integerOf, parseColumnList, PROPERTY, quotedPath } from './settings.js';
 
 const CHANGE_FEED_COLUMNS = ['_change_type', '_commit_version', '_commit_timestamp'];
 /** Turning these on later needs a pass over the table's history or files, which Varve does not make. */

@@ -1,12 +1,13 @@
 import { mapConcurrently } from '../../common/collections.js';
 import { type Micros, nowMicros } from '../../common/time.js';
 import { baseName, isWithin } from '../../storage/location.js';
+import { isOn } from '../table-properties.js';
 import type { ExpiryOptions, Retention } from '../table.js';
 import { type FileAction, fileActionOf } from './actions.js';
 import { cleanLog } from './clean-log.js';
 import { type DeltaLog, READS_AT_ONCE, versionRange } from './delta-log.js';
 import { CHANGE_DATA_FOLDER, isAbsolutePath, resolvePath } from './paths.js';
-import { integerOf, isOn, parseInterval, PROPERTY } from './settings.js';
+import { integerOf, parseInterval, PROPERTY } from './settings.js';
 import type { Timeline } from './timeline.js';
 import { vectorLocation } from './vectors.js';
 
@@ -87,7 +88,8 @@ async function cleanableUpTo(
 ): Promise<number | undefined> {
   const { properties } = await log.layout(log.latest);
   const retention = parseInterval(properties[PROPERTY.logRetention] ?? (routine ? '30 days' : '0 days'));
-  if (retention === undefined || !isOn(properties, PROPERTY.logCleanup, true)) return undefined;
+  if (retention === undefined || !isOn(properties, PROPERTY.logCleanup, { byDefault: true }))
+    return undefined;
   const keptSince = nowMicros() - retention;
   const version = await timeline.versionAt(keptSince < cutoff ? keptSince : cutoff);
   // Protected checkpoints may only go all at once.

@@ -4,6 +4,7 @@ import { must, VarveError } from '../../common/errors.js';
 import { NO_POSITIONS, unionPositions } from '../../common/positions.js';
 import { mapInTurns } from '../../common/turns.js';
 import type { DataFile, NewFile } from '../data-file.js';
+import { isOn } from '../table-properties.js';
 import type { TableChange } from '../transaction.js';
 import { type Action, type AddAction, type RemoveAction, vectorId } from './actions.js';
 import type { TablePlace } from './delta-file.js';
@@ -14,7 +15,7 @@ import type { FileSet, Header } from './log-state.js';
 import { partitionSpeller } from './partition-values.js';
 import { logPath, readableLocation } from './paths.js';
 import { recordCountOf } from './read-statistics.js';
-import { isOn, PROPERTY } from './settings.js';
+import { PROPERTY } from './settings.js';
 import { buildVectorFile, type VectorFile } from './vectors.js';
 import { statisticsWriter, wideStatistics } from './write-statistics.js';
 

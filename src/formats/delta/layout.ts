@@ -1,11 +1,12 @@
 import { type Field, field, indexOfColumn, isPrimitive, LONG } from '../../common/schema.js';
 import type { PartitionField } from '../data-file.js';
+import { isOn, type Properties } from '../table-properties.js';
 import type { LineageColumns, TableMetadata } from '../table.js';
 import { damagedLog, type MetaData, type Protocol } from './actions.js';
 import type { Header } from './log-state.js';
 import { featuresOf, requireReadable, unsupportedFeature } from './protocol.js';
 import { type MappingMode, parseSchemaString, type StoredField, toField } from './schema.js';
-import { isOn, type Properties, PROPERTY } from './settings.js';
+import { PROPERTY } from './settings.js';
 
 /** A protocol and a `metaData` action, understood. Versions that share both share one of these. */
 export interface Layout {

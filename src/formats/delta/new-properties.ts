@@ -1,16 +1,9 @@
 import { distance } from 'fastest-levenshtein';
 import { refuseRequest } from '../../common/errors.js';
 import { sameName } from '../../common/schema.js';
+import { isOn, type Properties } from '../table-properties.js';
 import { mappingModeOf } from './layout.js';
-import {
-  CONSTRAINT_PREFIX,
-  integerOf,
-  isOn,
-  parseByteSize,
-  parseInterval,
-  type Properties,
-  PROPERTY,
-} from './settings.js';
+import { CONSTRAINT_PREFIX, integerOf, parseByteSize, parseInterval, PROPERTY } from './settings.js';
 
 export const FEATURE_PREFIX = 'delta.feature.';
 export const MIN_READER_VERSION = 'delta.minReaderVersion';

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { must, refuseRequest } from '../../common/errors.js';
 import { type Field, indexOfColumn, isPrimitive, requireColumn } from '../../common/schema.js';
 import { requireDistinctNames } from '../../common/type-names.js';
+import { isOn, type Properties } from '../table-properties.js';
 import type { TableDefinition } from '../transaction.js';
 import type { Protocol } from './actions.js';
 import { editLayout, nameNeedingMapping } from './evolve.js';
@@ -16,7 +17,7 @@ import {
 } from './new-properties.js';
 import { BASE_PROTOCOL, withFeatures } from './protocol.js';
 import { allFields, toSchemaString, toStoredField } from './schema.js';
-import { integerOf, isOn, type Properties, PROPERTY } from './settings.js';
+import { integerOf, PROPERTY } from './settings.js';
 
 export function newLayout({ schema, partitionBy, properties: given, comment }: TableDefinition): Layout {
   const partitionColumns = partitionColumnsOf(schema, partitionBy);

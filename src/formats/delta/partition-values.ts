@@ -10,6 +10,7 @@ import {
 } from '../../common/time.js';
 import { typeName } from '../../common/type-names.js';
 import { formatDecimal, parseDecimal, type Scalar } from '../../common/values.js';
+import { percentEncoded } from '../../storage/location.js';
 import type { FileAction, StringMap } from './actions.js';
 import { physicalNameOf } from './schema.js';
 
@@ -139,9 +140,7 @@ export function partitionFolders(columns: readonly Field[], partition: readonly 
 function escapeName(text: string): string {
   let escaped = '';
   for (const character of text) {
-    const next = /[\w.-]/.test(character)
-      ? character
-      : Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '%$&');
+    const next = /[\w.-]/.test(character) ? character : percentEncoded(character);
     if (escaped.length + next.length > MAX_ESCAPED_LENGTH) break;
     escaped += next;
   }

@@ -12,6 +12,7 @@ import {
   STRING,
 } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
+import { formatUuid } from '../../common/values.js';
 import { damagedLog } from './actions.js';
 import { STRUCT } from './log-shapes.js';
 import { unsupportedFeature } from './protocol.js';
@@ -164,8 +165,8 @@ function toPrimitive(name: string, column: string): DataType {
 function physicalNameFor({ name, type }: Field, id: number): string {
   const digest = createHash('sha256')
     .update(`${id} ${typeName(type)} ${name}`)
-    .digest('hex');
-  return digest.replace(/^(.{8})(.{4})(.{4})(.{4})(.{12}).*/, 'col-$1-$2-$3-$4-$5');
+    .digest();
+  return `col-${formatUuid(digest.subarray(0, 16))}`;
 }
 
 /** A new column. `nextId` is given under column mapping. */

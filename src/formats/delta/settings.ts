@@ -1,6 +1,6 @@
 import { MICROS_PER_DAY, MICROS_PER_HOUR, MICROS_PER_SECOND, type Micros } from '../../common/time.js';
-
-export type Properties = Readonly<Record<string, string>>;
+import { backquoted, unquoted } from '../../common/type-names.js';
+import type { Properties } from '../table-properties.js';
 
 /** The table properties that Varve acts on. */
 export const PROPERTY = {
@@ -44,11 +44,6 @@ const INTERVAL_UNITS: ReadonlyMap<string, Micros> = new Map([
   ['week', 7n * MICROS_PER_DAY],
 ]);
 
-export function isOn(properties: Properties, key: string, fallback = false): boolean {
-  const value = properties[key]?.toLowerCase();
-  return value === undefined ? fallback : value === 'true';
-}
-
 export function integerOf(properties: Properties, key: string): number | undefined {
   const text = properties[key]?.trim() ?? '';
   return /^-?\d+$/.test(text) ? Number(text) : undefined;
@@ -81,12 +76,10 @@ export function stringPrefixLength(properties: Properties): number {
 /** `a.b, `c d`` as lists of names. */
 export function parseColumnList(text: string): string[][] {
   return (text.match(/(?:`(?:[^`]|``)*`|[^,`])+/g) ?? []).map((column) =>
-    (column.match(/`(?:[^`]|``)*`|[^.`\s]+/g) ?? []).map((name) =>
-      name.startsWith('`') ? name.slice(1, -1).replaceAll('``', '`') : name,
-    ),
+    (column.match(/`(?:[^`]|``)*`|[^.`\s]+/g) ?? []).map(unquoted),
   );
 }
 
 export function quotedPath(path: readonly string[]): string {
-  return path.map((name) => `\`${name.replaceAll('`', '``')}\``).join('.');
+  return path.map(backquoted).join('.');
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { Positions } from '../../common/positions.js';
+import { formatUuid } from '../../common/values.js';
 import { canonicalLocation, joinLocation } from '../../storage/location.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { decodeFramedVector, decodeVector, encodeFramedVector, FRAME_BYTES } from '../deletion-vector.js';
@@ -37,9 +38,9 @@ export function vectorLocation(
       `Varve does not know deletion vectors of the storage type "${storageType}".`,
     );
   }
-  const hex = decodeZ85(text.slice(-ENCODED_UUID_LENGTH))?.toString('hex');
-  if (hex?.length !== 32) throw damagedLog(`${JSON.stringify(text)} names no deletion vector`);
-  const name = `deletion_vector_${hex.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')}.bin`;
+  const uuid = decodeZ85(text.slice(-ENCODED_UUID_LENGTH));
+  if (uuid?.length !== 16) throw damagedLog(`${JSON.stringify(text)} names no deletion vector`);
+  const name = `deletion_vector_${formatUuid(uuid)}.bin`;
   const prefix = text.slice(0, -ENCODED_UUID_LENGTH);
   return canonicalLocation(joinLocation(root, ...(prefix === '' ? [] : [prefix]), name));
 }

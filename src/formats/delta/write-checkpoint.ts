@@ -4,6 +4,7 @@ import { type Micros, nowMicros } from '../../common/time.js';
 import { mapInTurns } from '../../common/turns.js';
 import { isRemote, joinLocation } from '../../storage/location.js';
 import type { NestedRow } from '../format.js';
+import { isOn } from '../table-properties.js';
 import { type Action, type AddAction, serializeActions } from './actions.js';
 import { actionToRow, ADD_MEMBERS, columns, HEADER_COLUMNS, REMOVE, struct } from './checkpoint-rows.js';
 import type { DeltaLog } from './delta-log.js';
@@ -13,7 +14,7 @@ import type { FileSet } from './log-state.js';
 import { partitionValue } from './partition-values.js';
 import { logFolder, sidecarFolder } from './paths.js';
 import { physicalNameOf } from './schema.js';
-import { isOn, parseInterval, PROPERTY } from './settings.js';
+import { parseInterval, PROPERTY } from './settings.js';
 import { statisticsToStruct, statisticsType } from './struct-statistics.js';
 
 interface Rows {
@@ -83,10 +84,12 @@ async function writeV2(
 }
 
 async function fileRows({ live, tombstones }: FileSet, layout: Layout, vacuumedUpTo: Micros): Promise<Rows> {
-  const asJson = isOn(layout.properties, PROPERTY.statsAsJson, true);
+  const asJson = isOn(layout.properties, PROPERTY.statsAsJson, { byDefault: true });
   const plainMembers = { ...ADD_MEMBERS, ...(asJson && { stats: STRING }) };
   const plain = columns({ add: struct(plainMembers), remove: REMOVE });
-  const parsed = isOn(layout.properties, PROPERTY.statsAsStruct, !asJson) ? parsedMembers(layout) : undefined;
+  const parsed = isOn(layout.properties, PROPERTY.statsAsStruct, { byDefault: !asJson })
+    ? parsedMembers(layout)
+    : undefined;
   const adds = await mapInTurns(live.values(), (add) => {
     const row = actionToRow(
       { add: { ...add, partitionValues: add.partitionValues ?? {}, dataChange: false } },

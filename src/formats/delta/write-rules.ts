@@ -1,6 +1,7 @@
 import { isJsonObject } from '../../common/json.js';
 import { containsKind, type DataType, sameName } from '../../common/schema.js';
 import { parseTypeName } from '../../common/type-names.js';
+import { isOn } from '../table-properties.js';
 import type { ColumnRule, WriteRules } from '../transaction.js';
 import { damagedLog } from './actions.js';
 import { clusteringColumns } from './domains.js';
@@ -10,7 +11,7 @@ import type { Header } from './log-state.js';
 import { requireWritable, unsupportedFeature } from './protocol.js';
 import { parseObject } from './embedded-json.js';
 import { allFields, type StoredField, usesType } from './schema.js';
-import { CONSTRAINT_PREFIX, isOn, parseByteSize, PROPERTY, quotedPath } from './settings.js';
+import { CONSTRAINT_PREFIX, parseByteSize, PROPERTY, quotedPath } from './settings.js';
 
 type Constraint = WriteRules['constraints'][number];
 

@@ -1,20 +1,15 @@
 import { unlessThrown } from '../../common/errors.js';
 import { isNanos, type PrimitiveType } from '../../common/schema.js';
 import { MICROS_PER_DAY } from '../../common/time.js';
-import type { Scalar } from '../../common/values.js';
+import {
+  asBuffer,
+  formatUuid,
+  fromTwosComplement,
+  type Scalar,
+  twosComplement,
+} from '../../common/values.js';
 
 type Value = NonNullable<Scalar>;
-
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-}
-
-/** Big-endian two's complement, in the fewest bytes unless `length` is given. */
-export function twosComplement(value: bigint, length?: number): Buffer {
-  const size = length ?? ((value < 0n ? ~value : value).toString(2).length >> 3) + 1;
-  const digits = BigInt.asUintN(size * 8, value).toString(16);
-  return Buffer.from(digits.padStart(size * 2, '0'), 'hex');
-}
 
 export function littleEndianLong(value: bigint): Buffer {
   const bytes = Buffer.alloc(8);
@@ -56,16 +51,12 @@ export function decodeValue(bytes: Buffer, type: PrimitiveType): Value | undefin
     case 'string':
       return unlessThrown(() => STRICT_UTF8.decode(bytes));
     case 'uuid':
-      return bytes.length === 16
-        ? bytes.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
-        : undefined;
+      return bytes.length === 16 ? formatUuid(bytes) : undefined;
     case 'binary':
     case 'fixed':
       return bytes;
     case 'decimal':
-      return bytes.length > 0
-        ? BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString('hex')}`))
-        : undefined;
+      return bytes.length > 0 ? fromTwosComplement(bytes) : undefined;
     default: {
       if (bytes.length !== 4) return bytes.length === 8 ? bytes.readBigInt64LE() : undefined;
       const wasDate = type.kind === 'timestamp' || type.kind === 'timestamp_ntz';

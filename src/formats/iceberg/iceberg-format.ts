@@ -6,13 +6,12 @@ import type { TableDefinition, Transaction } from '../transaction.js';
 import { FolderHome, homeAt } from './files/folder-home.js';
 import { METADATA_FILE, readMetadataFile } from './files/metadata-file.js';
 import { MetadataFolders } from './files/metadata-folders.js';
-import { DELETE_OLD_METADATA } from './files/next-metadata.js';
 import { IcebergTable } from './iceberg-table.js';
 import type { Metadata } from './metadata/metadata.js';
 import { reachableLocation } from './table-paths.js';
 import { SharedResources, TableState } from './table-state.js';
 import { IcebergTransaction } from './write/iceberg-transaction.js';
-import { newTableMetadata } from './write/new-table.js';
+import { firstMetadata } from './write/new-table.js';
 
 /** The table's folder, going by where one of its metadata files lies. */
 function rootOf(metadataFile: string, { json }: Metadata): string {
@@ -42,9 +41,8 @@ export class IcebergFormat implements TableFormat {
 
   async create(location: string, definition: TableDefinition): Promise<Transaction> {
     await this.store.authorize(location);
-    // Every metadata file repeats all snapshots, so keeping each one would cost space by the square.
-    const properties = { [DELETE_OLD_METADATA]: 'true', ...definition.properties };
-    const metadata = newTableMetadata(location, { ...definition, properties });
+
+    const metadata = firstMetadata(location, definition);
     return new IcebergTransaction(new FolderHome(this.folders, this.stateOf(metadata, location)));
   }
 

@@ -2,6 +2,7 @@ import { lazy } from '../../common/collections.js';
 import { hasCode, must, VarveError } from '../../common/errors.js';
 import { type Micros, millisToMicros } from '../../common/time.js';
 import type { ObjectStore } from '../../storage/object-store.js';
+import { numberProperty } from '../table-properties.js';
 import type {
   Commit,
   ExpiryOptions,
@@ -14,7 +15,7 @@ import type {
   TableMetadata,
 } from '../table.js';
 import type { MetadataEdit, Transaction } from '../transaction.js';
-import { numberProperty, type SnapshotRecord } from './metadata/metadata.js';
+import type { SnapshotRecord } from './metadata/metadata.js';
 import { MARKER_PREFIX } from './metadata/table-layout.js';
 import { proveAncestry, withParentId } from './read/ancestry-proof.js';
 import { Ancestry, beginsHistory } from './read/ancestry.js';

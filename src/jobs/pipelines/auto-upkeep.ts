@@ -1,6 +1,6 @@
 import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleDestroy } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { mapConcurrently } from '../../common/collections.js';
+import { mapConcurrently, remember } from '../../common/collections.js';
 import { formatTimestamp, type Micros, MICROS_PER_HOUR } from '../../common/time.js';
 import { LOGGER, type Logger } from '../../config/logger.js';
 import {
@@ -45,8 +45,7 @@ export class AutoUpkeep implements OnApplicationBootstrap, OnModuleDestroy {
   onApplicationBootstrap(): void {
     this.ctx.commits.on('commit', (handle, { properties }) => {
       if (!wantsUpkeep(properties)) return;
-      const entry = this.changed.get(handle.key) ?? { handle, commits: 0 };
-      this.changed.set(handle.key, entry);
+      const entry = remember(this.changed, handle.key, () => ({ handle, commits: 0 }));
       if (++entry.commits === LOOK_AFTER_COMMITS) this.looking.nudge();
     });
     this.looking.start(LOOK_EVERY_MS);

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import type { S3Client } from '@aws-sdk/client-s3';
-import { lazy } from '../../common/collections.js';
-import type { Encryption } from './encryption.js';
+import type { PutObjectCommandInput, S3Client } from '@aws-sdk/client-s3';
+import { lazy, remember } from '../../common/collections.js';
+import { type Encryption, newObjectEncryption } from './encryption.js';
 import { ambientRegion, createS3Client, endpointOf, type S3Settings } from './s3-client.js';
-import { addressOf, statusOf } from './s3-requests.js';
+import { addressOf, type S3Operation, s3Request, statusOf } from './s3-requests.js';
 
 /** By endpoint and bucket, for all stores of the process: each table of a catalog may have a store of its own. */
 const learnedRegions = new Map<string, string>();
@@ -48,6 +48,25 @@ export class Buckets {
     return learnedRegions.get(this.keyOf(location)) ?? this.firstRegion();
   }
 
+  /** A request with its retries. */
+  request<T>(
+    operation: S3Operation,
+    location: string,
+    attempt: (client: S3Client) => Promise<T>,
+    signal?: AbortSignal,
+  ): Promise<T> {
+    return s3Request(operation, location, () => this.send(location, attempt), signal);
+  }
+
+  /** What every put of a whole object says. */
+  newObject(location: string, body: Uint8Array): PutObjectCommandInput {
+    return {
+      ...addressOf(location),
+      ...withChecksum(location, body),
+      ...newObjectEncryption(this.encryptionAt(location)),
+    };
+  }
+
   /** Makes one request, and once more if the bucket turns out to lie in another region. */
   async send<T>(location: string, request: (client: S3Client) => Promise<T>): Promise<T> {
     const region = await this.regionOf(location);
@@ -66,8 +85,6 @@ export class Buckets {
   }
 
   private clientIn(region: string): S3Client {
-    const client = this.clients.get(region) ?? createS3Client(this.settings, region);
-    this.clients.set(region, client);
-    return client;
+    return remember(this.clients, region, () => createS3Client(this.settings, region));
   }
 }

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
+import { remember } from '../../common/collections.js';
 import { hasCode, VarveError } from '../../common/errors.js';
 import { joinLocation, parentOf } from '../location.js';
 import type { ObjectStore } from '../object-store.js';
-import { type Buckets, withChecksum } from './bucket.js';
-import { newObjectEncryption } from './encryption.js';
+import type { Buckets } from './bucket.js';
 import { addressOf, refusesEncryption, s3Request, s3Traffic, statusOf } from './s3-requests.js';
 
 /** Commits by `If-None-Match`, and only to buckets that have shown that they honour it. */
@@ -23,12 +23,7 @@ export class ConditionalWriter {
 
   private async putIfAbsent(location: string, body: Uint8Array): Promise<boolean> {
     let mayHaveLanded = false;
-    const request = {
-      ...addressOf(location),
-      ...withChecksum(location, body),
-      ...newObjectEncryption(this.buckets.encryptionAt(location)),
-      IfNoneMatch: '*',
-    };
+    const request = { ...this.buckets.newObject(location, body), IfNoneMatch: '*' };
     const attempt = async (): Promise<boolean> => {
       try {
         await this.buckets.send(location, (client) => client.send(new PutObjectCommand(request)));
@@ -55,14 +50,12 @@ export class ConditionalWriter {
   /** A verdict is kept, a passing fault is not. */
   private probeOnce(location: string): Promise<void> {
     const { Bucket } = addressOf(location);
-    const probe =
-      this.probes.get(Bucket) ??
+    return remember(this.probes, Bucket, () =>
       this.probe(location).catch((error: unknown) => {
         if (!hasCode(error, 'unsupported_feature')) this.probes.delete(Bucket);
         throw error;
-      });
-    this.probes.set(Bucket, probe);
-    return probe;
+      }),
+    );
   }
 
   /** Writes one object twice beside `location`, the only place known to be writable. The second must fail. */

@@ -12,7 +12,7 @@ import { splitRange, totalBytes } from '../byte-ranges.js';
 import type { ByteRange, Piece } from '../object-store.js';
 import { type Buckets, withChecksum } from './bucket.js';
 import { copySourceKey, customerKey, newObjectEncryption } from './encryption.js';
-import { addressOf, s3Request, s3Traffic, statusOf } from './s3-requests.js';
+import { addressOf, s3Traffic, statusOf } from './s3-requests.js';
 
 /** Bytes to send, or a range of another object for the store to copy. All but the last need 5 MiB. */
 export type Part =
@@ -71,7 +71,7 @@ export async function uploadInParts(
   const address = addressOf(location);
   const encryption = buckets.encryptionAt(location);
   const put = <T>(attempt: (client: S3Client) => Promise<T>): Promise<T> =>
-    s3Request('put', location, () => buckets.send(location, attempt), signal);
+    buckets.request('put', location, attempt, signal);
   const { UploadId } = await put((client) =>
     client.send(new CreateMultipartUploadCommand({ ...address, ...newObjectEncryption(encryption) })),
   );

@@ -1,6 +1,6 @@
 import { backOff } from '../../common/back-off.js';
 import { messageOf, VarveError } from '../../common/errors.js';
-import { diskError } from '../disk-errors.js';
+import { diskError, systemCodeOf } from '../disk-errors.js';
 import { MissingObject, OperationRefused } from '../object-store.js';
 
 export type S3Operation = 'get' | 'head' | 'list' | 'put' | 'delete';
@@ -60,7 +60,7 @@ export function refusesEncryption(error: unknown): boolean {
 }
 
 function isLocalFault(error: unknown): boolean {
-  return ['ENOSPC', 'EDQUOT', 'EIO'].includes(String((error as { code?: unknown } | undefined)?.code));
+  return ['ENOSPC', 'EDQUOT', 'EIO'].includes(systemCodeOf(error) ?? '');
 }
 
 function problemOf(cause: unknown, operation: S3Operation, location: string): VarveError {

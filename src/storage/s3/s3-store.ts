@@ -32,12 +32,12 @@ import {
   type StoreDescription,
 } from '../object-store.js';
 import { bytesPiece, changedWhileRead } from '../pieces.js';
-import { Buckets, isDirectoryBucket, withChecksum } from './bucket.js';
+import { Buckets, isDirectoryBucket } from './bucket.js';
 import { ConditionalWriter } from './conditional-put.js';
 import { copySourceKey, customerKey, newObjectEncryption } from './encryption.js';
 import { COPY_PART_BYTES, copySourceOf, planParts, uploadInParts } from './multipart-upload.js';
 import { endpointOf, type S3Settings } from './s3-client.js';
-import { addressOf, type S3Operation, s3Request, s3Traffic, statusOf } from './s3-requests.js';
+import { addressOf, s3Traffic, statusOf } from './s3-requests.js';
 
 const PARALLEL_DELETES = 32;
 
@@ -54,7 +54,7 @@ export class S3Store implements ObjectStore {
   async read(location: string, range?: ByteRange): Promise<Buffer> {
     if (range && range.end <= range.start) return Buffer.alloc(0);
     const request = { ...this.contentAt(location), Range: range && `bytes=${range.start}-${range.end - 1}` };
-    return this.request('get', location, async (client) => {
+    return this.buckets.request('get', location, async (client) => {
       try {
         const reply = await client.send(new GetObjectCommand(request));
         const parts: Buffer[] = [];
@@ -130,7 +130,7 @@ export class S3Store implements ObjectStore {
         ...copySourceKey(encryption),
         CopySource: copySourceOf(from),
       };
-      await this.request('put', to, (client) => client.send(new CopyObjectCommand(request)));
+      await this.buckets.request('put', to, (client) => client.send(new CopyObjectCommand(request)));
     } else {
       const kept: Piece = { kind: 'stored', location: from, range: { start: 0, end } };
       await this.compose(to, tail ? [kept, bytesPiece(tail.content)] : [kept]);
@@ -147,7 +147,7 @@ export class S3Store implements ObjectStore {
       await pipeline(reply.Body as Readable, file, { signal });
       received(file.bytesWritten, reply.ContentLength);
     };
-    return this.request('get', location, attempt, signal);
+    return this.buckets.request('get', location, attempt, signal);
   }
 
   /** One request a file: the batch call needs a checksum that S3-compatible stores disagree on. */
@@ -155,9 +155,9 @@ export class S3Store implements ObjectStore {
     await mapConcurrently(locations, PARALLEL_DELETES, async (location) => {
       const address = addressOf(location);
       if (address.Key === '') return;
-      await this.request('delete', location, (client) => client.send(new DeleteObjectCommand(address))).catch(
-        ignoreMissing,
-      );
+      await this.buckets
+        .request('delete', location, (client) => client.send(new DeleteObjectCommand(address)))
+        .catch(ignoreMissing);
     });
   }
 
@@ -167,7 +167,7 @@ export class S3Store implements ObjectStore {
 
   async describe(location: string): Promise<StoreDescription> {
     const { settings, buckets } = this;
-    const keys = await this.request('head', location, (client) => client.config.credentials());
+    const keys = await this.buckets.request('head', location, (client) => client.config.credentials());
     const kind = keys.sessionToken ? 'temporary key' : 'key';
     return {
       endpoint: endpointOf(settings),
@@ -187,15 +187,6 @@ export class S3Store implements ObjectStore {
     };
   }
 
-  private request<T>(
-    operation: S3Operation,
-    location: string,
-    attempt: (client: S3Client) => Promise<T>,
-    signal?: AbortSignal,
-  ): Promise<T> {
-    return s3Request(operation, location, () => this.buckets.send(location, attempt), signal);
-  }
-
   private contentAt(location: string): HeadObjectRequest {
     return { ...addressOf(location), ...customerKey(this.buckets.encryptionAt(location)) };
   }
@@ -203,9 +194,9 @@ export class S3Store implements ObjectStore {
   private async head(location: string): Promise<HeadObjectCommandOutput | undefined> {
     const request = this.contentAt(location);
     if (request.Key === '') return undefined;
-    return this.request('head', location, (client) => client.send(new HeadObjectCommand(request))).catch(
-      ignoreMissing,
-    );
+    return this.buckets
+      .request('head', location, (client) => client.send(new HeadObjectCommand(request)))
+      .catch(ignoreMissing);
   }
 
   private async load(piece: Piece): Promise<Uint8Array> {
@@ -220,13 +211,9 @@ export class S3Store implements ObjectStore {
   }
 
   private async put(location: string, body: Uint8Array, signal?: AbortSignal): Promise<void> {
-    const request = {
-      ...addressOf(location),
-      ...withChecksum(location, body),
-      ...newObjectEncryption(this.buckets.encryptionAt(location)),
-    };
+    const request = this.buckets.newObject(location, body);
     const attempt = (client: S3Client) => client.send(new PutObjectCommand(request), { abortSignal: signal });
-    await this.request('put', location, attempt, signal);
+    await this.buckets.request('put', location, attempt, signal);
     s3Traffic.bytesWritten += body.length;
   }
 
@@ -257,7 +244,9 @@ export class S3Store implements ObjectStore {
     const pages: ListObjectsV2CommandOutput[] = [];
     do {
       const next = { ...request, ContinuationToken: pages.at(-1)?.NextContinuationToken };
-      pages.push(await this.request('list', folder, (client) => client.send(new ListObjectsV2Command(next))));
+      pages.push(
+        await this.buckets.request('list', folder, (client) => client.send(new ListObjectsV2Command(next))),
+      );
     } while (pages.at(-1)?.NextContinuationToken);
     return pages;
   }

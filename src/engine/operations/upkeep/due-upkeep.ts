@@ -2,10 +2,9 @@
 
 import { earliest, type Micros, MICROS_PER_HOUR, nowMicros } from '../../../common/time.js';
 import { optimizesItself, SAFE_RETAIN_HOURS } from '../../../formats/properties.js';
-import type { Table, TableMetadata } from '../../../formats/table.js';
+import type { Properties } from '../../../formats/table-properties.js';
+import type { Table } from '../../../formats/table.js';
 import { planWorthwhile } from './compaction.js';
-
-type Properties = TableMetadata['properties'];
 
 export function wantsUpkeep(properties: Properties): boolean {
   return optimizesItself(properties) || autoVacuumHours(properties) !== undefined;

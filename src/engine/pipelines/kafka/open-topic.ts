@@ -1,3 +1,4 @@
+import { remember } from '../../../common/collections.js';
 import { VarveError } from '../../../common/errors.js';
 import type { EngineContext } from '../../context/context.js';
 import type { KafkaFormat } from '../../requests/index.js';
@@ -16,18 +17,15 @@ const kept = new WeakMap<EngineContext, Map<string, Promise<Clients>>>();
 
 export function clientsOf(ctx: EngineContext, connection: string): Promise<Clients> {
   const settings = connectionOf(ctx, 'kafka', connection);
-  const clients = kept.get(ctx) ?? new Map<string, Promise<Clients>>();
-  // Loaded on demand, so that a service without Kafka pays nothing for it.
-  const opening =
-    clients.get(connection) ??
-    import('./cluster.js').then(({ KafkaCluster }) => ({
-      cluster: new KafkaCluster(connection, settings),
-      registry: settings.schema_registry
-        ? new SchemaRegistry(connection, settings.schema_registry)
-        : undefined,
-    }));
-  kept.set(ctx, clients.set(connection, opening));
-  return opening;
+  const clients = remember(kept, ctx, () => new Map());
+  return remember(clients, connection, async () => {
+    // Loaded on demand, so that a service without Kafka pays nothing for it.
+    const { KafkaCluster } = await import('./cluster.js');
+    const registry = settings.schema_registry
+      ? new SchemaRegistry(connection, settings.schema_registry)
+      : undefined;
+    return { cluster: new KafkaCluster(connection, settings), registry };
+  });
 }
 
 export async function closeKafkaClients(ctx: EngineContext): Promise<void> {

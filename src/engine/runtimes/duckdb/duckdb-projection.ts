@@ -1,5 +1,6 @@
 import { isNanos, type PrimitiveType } from '../../../common/schema.js';
 import { MICROS_PER_DAY } from '../../../common/time.js';
+import { floorDivide } from '../../sql/primitive-cast.js';
 import type { ProjectionSyntax } from '../parquet/projection.js';
 import type { StoredLeaf } from '../parquet/stored-schema.js';
 import { duckdbDialect, packStruct } from './duckdb-dialect.js';
@@ -52,9 +53,4 @@ function fromJulian(value: string, { kind }: PrimitiveType): string {
   return kind === 'date'
     ? `(${value} + (${shift})::INTEGER)`
     : `make_timestamp(epoch_us(${value}) + ${shift} * ${MICROS_PER_DAY})`;
-}
-
-/** DuckDB's `//` rounds towards zero. */
-export function floorDivide(value: string, divisor: number | bigint): string {
-  return `((${value}) // ${divisor} - CAST((${value}) % ${divisor} < 0 AS INTEGER))`;
 }

@@ -4,8 +4,8 @@ import type { PartitionField } from '../../../formats/data-file.js';
 import { guardLowestPartition } from '../../sql/lowest-partition.js';
 import { duckdbDialect } from './duckdb-dialect.js';
 import { murmur3OfBytes, murmur3OfLong } from './murmur3-sql.js';
-import { floorDivide } from './duckdb-projection.js';
-import { flooredToMicros } from '../../sql/primitive-cast.js';
+
+import { floorDivide, flooredToMicros } from '../../sql/primitive-cast.js';
 
 /**
  * A partition transform in two steps, to be run as nested selects: `result` uses its operand many times,

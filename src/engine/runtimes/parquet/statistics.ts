@@ -8,7 +8,7 @@ import {
   isPrimitive,
   type PrimitiveType,
 } from '../../../common/schema.js';
-import { compareScalars, type Scalar } from '../../../common/values.js';
+import { compareScalars, formatUuid, type Scalar } from '../../../common/values.js';
 import type { LeafStatistics, NewFile } from '../../../formats/data-file.js';
 import { type ColumnMetaData, type FileMetaData, Physical } from './metadata.js';
 
@@ -108,7 +108,7 @@ function decodeBytes(bytes: Buffer, type: PrimitiveType): Bound | undefined {
     case 'decimal':
       return BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString('hex')}`));
     case 'uuid':
-      return bytes.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+      return formatUuid(bytes);
     default:
       return Buffer.from(bytes);
   }

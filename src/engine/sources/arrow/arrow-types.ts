@@ -20,6 +20,7 @@ import {
   STRING,
 } from '../../../common/schema.js';
 import { requireDistinctNames } from '../../../common/type-names.js';
+import { formatUuid } from '../../../common/values.js';
 import { type Cell, HAS_NANOSECONDS, invalidValue, type Place } from '../values/cell.js';
 
 type Read = (index: number, place: Place) => Cell;
@@ -83,11 +84,7 @@ function got(type: DataType, convert = (value: unknown) => value as Cell): Arrow
   };
 }
 
-const UUID = got({ kind: 'uuid' }, (bytes) =>
-  Buffer.from(bytes as Uint8Array)
-    .toString('hex')
-    .replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-'),
-);
+const UUID = got({ kind: 'uuid' }, (bytes) => formatUuid(bytes as Uint8Array));
 
 function plain(type: Arrow): ArrowColumn | undefined {
   if (Arrow.isBool(type)) return got(BOOLEAN);

@@ -1,3 +1,4 @@
+import { unquoted } from '../../../common/type-names.js';
 import { invalidExpression, type Origin } from './tree.js';
 
 export interface Token {
@@ -38,7 +39,7 @@ function unquote(quoted: string): string {
 const LEXICON: readonly (readonly [RegExp, Token['kind'], (matched: string) => string])[] = [
   [RAW_STRING, 'string', (matched) => matched.slice(2, -1)],
   [QUOTED_STRING, 'string', unquote],
-  [NAME, 'name', (matched) => matched.slice(1, -1).replaceAll('``', '`')],
+  [NAME, 'name', unquoted],
   [NUMBER, 'number', String],
   [WORD, 'word', String],
   [SYMBOL, 'symbol', String],

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { backOff, backOffMs } from '../../../common/back-off.js';
 import { stringifyJson } from '../../../common/json.js';
-import type { Properties } from '../../iceberg/metadata/metadata.js';
+import type { Properties } from '../../table-properties.js';
 import { checkHttpProperties, extraHeaders, usesSigV4 } from './catalog-settings.js';
 import { exchange, type HttpRequest, isPassingFault, NoAnswer, type Reply } from './http.js';
 import { Tokens } from './oauth.js';
 import { type Signer, sigV4Signer } from './sigv4.js';
 
-const READ_TRIES = 3;
+export const READ_TRIES = 3;
 export const THROTTLED_TRIES = 7;
 const MAX_RETRY_AFTER_MS = 15_000;
 

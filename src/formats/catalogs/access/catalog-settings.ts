@@ -3,7 +3,7 @@ import type { S3Settings } from '../../../storage/create-store.js';
 import { type Encryption, parseEncryption } from '../../../storage/s3/encryption.js';
 import type { ParquetIO } from '../../format.js';
 import { reachableLocation } from '../../iceberg/table-paths.js';
-import { flagProperty, type Properties } from '../../iceberg/metadata/metadata.js';
+import { isOn, type Properties } from '../../table-properties.js';
 
 /** What the service gives every catalog. */
 export interface CatalogOptions {
@@ -86,7 +86,7 @@ export function checkHttpProperties(catalog: string, properties: Properties): vo
 }
 
 export function usesSigV4(properties: Properties): boolean {
-  return flagProperty(properties, 'rest.sigv4-enabled', false);
+  return isOn(properties, 'rest.sigv4-enabled');
 }
 
 export function extraHeaders(properties: Properties): Record<string, string> {

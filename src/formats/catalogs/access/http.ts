@@ -3,7 +3,7 @@ import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import { buffer } from 'node:stream/consumers';
 import { messageOf, unlessThrown, VarveError } from '../../../common/errors.js';
-import { numberProperty, type Properties } from '../../iceberg/metadata/metadata.js';
+import { numberProperty, type Properties } from '../../table-properties.js';
 import { redact, secretsIn } from './catalog-settings.js';
 
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -33,6 +33,12 @@ export class NoAnswer extends VarveError {
       `The catalog "${catalog}" did not answer (${reason}). Check its address, or try again.`,
     );
   }
+}
+
+/** For the `catch` of a commit, whose outcome is then unknown. */
+export function keepNoAnswer(error: unknown): NoAnswer {
+  if (error instanceof NoAnswer) return error;
+  throw error;
 }
 
 function problemIn(body: Buffer): string {
@@ -105,4 +111,10 @@ export function jsonOf<T>(catalog: string, body: Buffer): Partial<T> {
   } catch {
     throw new NoAnswer(catalog, 'its reply is not JSON');
   }
+}
+
+/** The JSON of a reply that must be a success. `action` completes "The catalog would not …". */
+export function answerTo<T>(catalog: string, action: string, reply: Reply): Partial<T> {
+  if (!isSuccess(reply)) throw refusal(catalog, action, reply);
+  return jsonOf<T>(catalog, reply.body);
 }

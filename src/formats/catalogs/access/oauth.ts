@@ -1,6 +1,6 @@
-import type { Properties } from '../../iceberg/metadata/metadata.js';
+import type { Properties } from '../../table-properties.js';
 import { extraHeaders } from './catalog-settings.js';
-import { exchange, isSuccess, jsonOf, NoAnswer, refusal } from './http.js';
+import { answerTo, exchange, NoAnswer } from './http.js';
 
 // A token is replaced once this share of its lifetime has passed.
 const REFRESH_AT = 0.9;
@@ -59,9 +59,8 @@ export class Tokens {
       body: form.toString(),
     });
     // OAuth2 answers 400 to credentials or a scope that it does not accept.
-    if (!isSuccess(reply))
-      throw refusal(catalog, 'give a token', reply.status === 400 ? { ...reply, status: 401 } : reply);
-    const answer = jsonOf<{ access_token: string; expires_in: number }>(catalog, reply.body);
+    const verdict = reply.status === 400 ? { ...reply, status: 401 } : reply;
+    const answer = answerTo<{ access_token: string; expires_in: number }>(catalog, 'give a token', verdict);
     if (typeof answer.access_token !== 'string')
       throw new NoAnswer(catalog, 'its reply holds no access token');
     const lifetimeMs = Number(answer.expires_in ?? Infinity) * 1000;

@@ -2,7 +2,7 @@ import { Sha256 } from '@aws-crypto/sha256-js';
 import { defaultProvider } from '@aws-sdk/credential-provider-node';
 import { SignatureV4 } from '@smithy/signature-v4';
 import { VarveError } from '../../../common/errors.js';
-import type { Properties } from '../../iceberg/metadata/metadata.js';
+import type { Properties } from '../../table-properties.js';
 import { awsKeys } from './catalog-settings.js';
 import type { HttpRequest } from './http.js';
 

@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { remember } from '../../../common/collections.js';
 import { must, refuseRequest } from '../../../common/errors.js';
 import { createStore, type S3Settings } from '../../../storage/create-store.js';
 import { canonicalLocation, isRemote, joinLocation } from '../../../storage/location.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
 import { SafeFolder } from '../../../storage/safe-copies.js';
-import { flagProperty, type Properties } from '../../iceberg/metadata/metadata.js';
+import { isOn, type Properties } from '../../table-properties.js';
 import {
   type AwsKeys,
   awsKeys,
@@ -101,22 +102,18 @@ export class TableStores {
   storeFor(tableKey: string, access: TableAccess): ObjectStore {
     const settings = this.settingsIn(access.properties);
     if (!access.sign && !keysIn(access.properties)) {
-      const key = JSON.stringify(settings);
-      const store =
-        this.plain.get(key) ?? createStore({ allowed: 'anywhere', s3: { ...this.options.s3, ...settings } });
-      this.plain.set(key, store);
-      return store;
+      const s3 = { ...this.options.s3, ...settings };
+      return remember(this.plain, JSON.stringify(settings), () => createStore({ allowed: 'anywhere', s3 }));
     }
     const key = JSON.stringify([tableKey, settings, access.sign !== undefined]);
-    const leased = this.leased.get(key) ?? new LeasedStore(settings, access);
+    const leased = remember(this.leased, key, () => new LeasedStore(settings, access));
     leased.follow(access);
-    this.leased.set(key, leased);
     return leased.store;
   }
 
   /** For Iceberg tables. Delta's cleaners leave `_varve` alone. */
   withSafeCopies(store: ObjectStore, tableProperties: Properties): ObjectStore {
-    const hints = flagProperty(tableProperties, 'delta.enableChangeDataFeed', false);
+    const hints = isOn(tableProperties, 'delta.enableChangeDataFeed');
     return this.safeFolder.protect(store, { hints });
   }
 
@@ -139,15 +136,13 @@ export class TableStores {
   /** The service's own settings fill in what the catalog leaves open. */
   private settingsIn(properties: Properties): S3Settings {
     const { s3: service = {} } = this.options;
-    const virtual = flagProperty(properties, 's3.force-virtual-addressing', false);
+    const virtual = isOn(properties, 's3.force-virtual-addressing');
     const chosen = virtual || properties['s3.path-style-access'] !== undefined;
     const regions = ['s3.region', 'client.region', 'glue.region', 'rest.signing-region'];
     return {
       endpoint: properties['s3.endpoint'] ?? service.endpoint,
       region: regions.map((name) => properties[name]).find(Boolean) ?? service.region,
-      pathStyle: chosen
-        ? !virtual && flagProperty(properties, 's3.path-style-access', false)
-        : service.pathStyle,
+      pathStyle: chosen ? !virtual && isOn(properties, 's3.path-style-access') : service.pathStyle,
       encryption: encryptionIn(this.catalog, properties) ?? service.encryption,
     };
   }

@@ -4,15 +4,15 @@ import { refuseRequest, VarveError } from '../../../common/errors.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
 import { DeltaFormat } from '../../delta/delta-format.js';
 import { requireFreeFolder } from '../../folder-contents.js';
-import type { Catalog, TableName } from '../../format.js';
+import { type Catalog, dottedName, type TableName } from '../../format.js';
 import { readMetadataFile } from '../../iceberg/files/metadata-file.js';
-import { DELETE_OLD_METADATA } from '../../iceberg/files/next-metadata.js';
 import { IcebergTable } from '../../iceberg/iceberg-table.js';
-import { type Metadata, metadataBytes, type Properties } from '../../iceberg/metadata/metadata.js';
+import { type Metadata, metadataBytes } from '../../iceberg/metadata/metadata.js';
 import { requireReachable } from '../../iceberg/table-paths.js';
 import { SharedResources, TableState } from '../../iceberg/table-state.js';
 import { IcebergTransaction } from '../../iceberg/write/iceberg-transaction.js';
-import { newTableMetadata } from '../../iceberg/write/new-table.js';
+import { firstMetadata } from '../../iceberg/write/new-table.js';
+import type { Properties } from '../../table-properties.js';
 import type { FormatName, Table } from '../../table.js';
 import type { TableDefinition, Transaction } from '../../transaction.js';
 import { type CatalogOptions, deltaLocation } from '../access/catalog-settings.js';
@@ -25,10 +25,6 @@ import { GlueHome } from './glue-home.js';
 function nameOf(namespace: string, name: string): TableName {
   if (namespace.includes('.')) refuseRequest('Glue has one level of databases. Name catalog.database.table.');
   return { namespace: namespace.toLowerCase(), name: name.toLowerCase() };
-}
-
-function describe({ namespace, name }: TableName): string {
-  return `${namespace}.${name}`;
 }
 
 function withCommit(transaction: Transaction, commit: Transaction['commit']): Transaction {
@@ -81,25 +77,18 @@ export class GlueCatalog implements Catalog {
       if (format === 'iceberg')
         throw new VarveError(
           'table_exists',
-          `${describe(table)} is registered as a Delta table. Choose another name.`,
+          `${dottedName(table)} is registered as a Delta table. Choose another name.`,
         );
       // A Delta table's entry comes before its log, so a job that was cut short finds its own entry here.
       const location = deltaLocation(deltaLocationOf(entry));
-      const stored = await this.store.list(location, { recursive: true });
-      requireFreeFolder(
-        location,
-        stored.map((file) => file.location),
-      );
+      await requireFreeFolder(this.store, location);
       return this.delta.create(location, definition);
     }
     const database = await this.client.database(table.namespace);
     const location = this.stores.newLocation(table.namespace, database?.LocationUri, table.name);
     if (format === 'delta') return this.registering(table, await this.delta.create(location, definition));
-    // Every metadata file repeats all snapshots, so keeping each one would cost space by the square.
-    const properties = { [DELETE_OLD_METADATA]: 'true', ...definition.properties };
-    return new IcebergTransaction(
-      this.homeAt(table, newTableMetadata(location, { ...definition, properties })),
-    );
+
+    return new IcebergTransaction(this.homeAt(table, firstMetadata(location, definition)));
   }
 
   async list(): Promise<TableName[]> {
@@ -139,15 +128,15 @@ export class GlueCatalog implements Catalog {
     if (!recorded) {
       throw new VarveError(
         'unsupported_feature',
-        `${describe(table)} in the catalog "${this.client.name}" is neither a Delta nor an Iceberg table. ` +
+        `${dottedName(table)} in the catalog "${this.client.name}" is neither a Delta nor an Iceberg table. ` +
           'Read its files as a source, or choose another name.',
       );
     }
     const file = requireReachable(recorded);
-    const known = this.parsed.get(describe(table));
+    const known = this.parsed.get(dottedName(table));
     const metadata =
       known?.file === file ? known.metadata : await readMetadataFile(this.store, file, known?.metadata);
-    this.parsed.set(describe(table), { file, metadata });
+    this.parsed.set(dottedName(table), { file, metadata });
     return this.homeAt(table, metadata, file);
   }
 
@@ -163,7 +152,7 @@ export class GlueCatalog implements Catalog {
         return entry && formatOf(entry) === 'iceberg' ? this.homeOf(table, entry) : undefined;
       },
       remember: (latest: string, state: TableState) =>
-        void this.parsed.set(describe(table), { file: latest, metadata: state.metadata }),
+        void this.parsed.set(dottedName(table), { file: latest, metadata: state.metadata }),
     };
     return new GlueHome(
       endpoint,

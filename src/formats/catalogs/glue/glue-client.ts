@@ -6,14 +6,13 @@ import type { S3Settings } from '../../../storage/create-store.js';
 import { ambientRegion } from '../../../storage/s3/s3-client.js';
 import { statusOf } from '../../../storage/s3/s3-requests.js';
 import type { TableName } from '../../format.js';
-import { flagProperty, type Properties } from '../../iceberg/metadata/metadata.js';
-import { THROTTLED_TRIES } from '../access/catalog-client.js';
+import { isOn, type Properties } from '../../table-properties.js';
+import { READ_TRIES, THROTTLED_TRIES } from '../access/catalog-client.js';
 import { awsKeys, checkWebAddress, refuseCatalog } from '../access/catalog-settings.js';
 import { NoAnswer, refusal, timeoutOf } from '../access/http.js';
 
 export type GlueTable = Sdk.Table;
 
-const READ_TRIES = 3;
 const THROTTLED = /^(Throttling|TooManyRequests|RequestLimitExceeded)/;
 const UNANSWERED = /^(InternalService|OperationTimeout)/;
 const DENIED = /AccessDenied|UnrecognizedClient|InvalidSignature|ExpiredToken|CredentialsProvider/;
@@ -126,7 +125,7 @@ export class GlueClient {
     if (VersionId === undefined)
       refuseCatalog(this.name, 'gives its tables no VersionId, so two commits could overwrite each other');
     // Glue caps the versions that it archives, and Iceberg keeps its own.
-    const SkipArchive = flagProperty(this.properties, 'glue.skip-archive', true);
+    const SkipArchive = isOn(this.properties, 'glue.skip-archive', { byDefault: true });
     const reply = await this.call({
       action: 'take the commit',
       send: (glue) =>

@@ -7,7 +7,7 @@ import type { Update } from '../../iceberg/metadata/updates.js';
 import type { HomeOutcome, TableHome } from '../../iceberg/table-home.js';
 import { reachableLocation } from '../../iceberg/table-paths.js';
 import type { TableState } from '../../iceberg/table-state.js';
-import { NoAnswer } from '../access/http.js';
+import { keepNoAnswer, NoAnswer } from '../access/http.js';
 import type { GlueClient } from './glue-client.js';
 import { icebergEntry, metadataFileOf } from './glue-entries.js';
 
@@ -62,10 +62,7 @@ export class GlueHome implements TableHome {
         const sent = base
           ? client.updateTable(table.namespace, base, entry)
           : client.createTable(table.namespace, entry);
-        const answer = await sent.catch((error: unknown) => {
-          if (error instanceof NoAnswer) return error;
-          throw error;
-        });
+        const answer = await sent.catch(keepNoAnswer);
         if (answer instanceof NoAnswer) return { kind: 'unknown', cause: answer };
         // A refusal may answer a gateway's repeat of a commit that landed, so the file is kept unless that is ruled out.
         if (!answer && (await this.mayBeNamed(name))) return { kind: 'conflicted' };

@@ -1,10 +1,16 @@
 import { VarveError } from '../../../common/errors.js';
 import type { Stewardship } from '../../table.js';
-import { currentSchema, defaultSpec, MAIN, type MetadataJson } from '../../iceberg/metadata/metadata.js';
+import {
+  currentSchema,
+  defaultSortOrder,
+  defaultSpec,
+  MAIN,
+  type MetadataJson,
+} from '../../iceberg/metadata/metadata.js';
 import type { Update } from '../../iceberg/metadata/updates.js';
 import type { HomeOutcome, TableHome } from '../../iceberg/table-home.js';
 import type { TableState } from '../../iceberg/table-state.js';
-import { isPassingFault, isSuccess, NoAnswer, refusal, type Reply } from '../access/http.js';
+import { isPassingFault, isSuccess, keepNoAnswer, NoAnswer, refusal, type Reply } from '../access/http.js';
 
 /** One table's calls to its catalog. */
 export interface TableEndpoint {
@@ -21,7 +27,6 @@ export interface TableEndpoint {
 
 /** A staged table exists only in the client, so its first commit must say all about it. */
 function creation(json: MetadataJson): object[] {
-  const sortOrder = json['sort-orders']?.find((order) => order['order-id'] === json['default-sort-order-id']);
   return [
     { action: 'assign-uuid', uuid: json['table-uuid'] },
     { action: 'upgrade-format-version', 'format-version': json['format-version'] },
@@ -29,7 +34,7 @@ function creation(json: MetadataJson): object[] {
     { action: 'set-current-schema', 'schema-id': -1 },
     { action: 'add-spec', spec: defaultSpec(json) },
     { action: 'set-default-spec', 'spec-id': -1 },
-    { action: 'add-sort-order', 'sort-order': sortOrder ?? { 'order-id': 0, fields: [] } },
+    { action: 'add-sort-order', 'sort-order': defaultSortOrder(json) },
     { action: 'set-default-sort-order', 'sort-order-id': -1 },
     { action: 'set-location', location: json.location },
     { action: 'set-properties', updates: json.properties },
@@ -94,10 +99,7 @@ export class CatalogHome implements TableHome {
     const body = this.staged
       ? { requirements: [{ type: 'assert-create' }], updates: [...creation(json), ...updates] }
       : { requirements: requirements(json, updates), updates };
-    const reply = await endpoint.post(body).catch((error: unknown) => {
-      if (error instanceof NoAnswer) return error;
-      throw error;
-    });
+    const reply = await endpoint.post(body).catch(keepNoAnswer);
     if (reply instanceof NoAnswer) return { kind: 'unknown', cause: reply };
     if (isSuccess(reply)) return this.landed(reply);
     const cause = refusal(endpoint.catalog, 'take the commit', reply);

@@ -1,7 +1,7 @@
 import type { S3Settings } from '../../../storage/create-store.js';
-import { flagProperty, type Properties } from '../../iceberg/metadata/metadata.js';
+import { isOn, type Properties } from '../../table-properties.js';
 import { urlOf } from '../access/catalog-client.js';
-import { isSuccess, jsonOf, NoAnswer, refusal } from '../access/http.js';
+import { answerTo, NoAnswer } from '../access/http.js';
 import type { Path, RestClient } from './rest-client.js';
 import type { TableReply } from './table-reply.js';
 
@@ -35,12 +35,11 @@ export function remoteSigner(
   { signing }: TableReply,
   storage: Properties,
 ): S3Settings['sign'] {
-  const offered = flagProperty(
-    storage,
-    's3.remote-signing-enabled',
-    storage['s3.signer'] === 'S3V4RestSigner',
-  );
-  if (!offered || !flagProperty(client.configured, 's3.remote-signing-enabled', true)) return undefined;
+  const offered = isOn(storage, 's3.remote-signing-enabled', {
+    byDefault: storage['s3.signer'] === 'S3V4RestSigner',
+  });
+  if (!offered || !isOn(client.configured, 's3.remote-signing-enabled', { byDefault: true }))
+    return undefined;
   return async ({ method, region, url, headers }) => {
     const reply = await client.send({
       method: 'POST',
@@ -55,8 +54,8 @@ export function remoteSigner(
         ...(signing.properties && { properties: signing.properties }),
       },
     });
-    if (!isSuccess(reply)) throw refusal(client.name, `sign ${method} ${url.pathname}`, reply);
-    const signed = jsonOf<{ uri: string; headers: Headers }>(client.name, reply.body);
+    const action = `sign ${method} ${url.pathname}`;
+    const signed = answerTo<{ uri: string; headers: Headers }>(client.name, action, reply);
     if (!signed.uri || !signed.headers) throw new NoAnswer(client.name, 'its reply holds no signature');
     // That header is advice to the client, and would be stored with the file.
     const { 'cache-control': advice, ...forS3 } = joined(signed.headers);

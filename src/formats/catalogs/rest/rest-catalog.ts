@@ -2,15 +2,16 @@ import { LRUCache } from 'lru-cache';
 import { mapConcurrently } from '../../../common/collections.js';
 import { refuseRequest } from '../../../common/errors.js';
 import { isTableBucket } from '../../../storage/s3/bucket.js';
-import type { Catalog, TableName } from '../../format.js';
+import { type Catalog, dottedName, type TableName } from '../../format.js';
 import { unsupported } from '../../iceberg/errors.js';
 import { IcebergTable } from '../../iceberg/iceberg-table.js';
 import { parseMetadata } from '../../iceberg/metadata/metadata-codec.js';
-import { type Metadata, metadataBytes, type Properties } from '../../iceberg/metadata/metadata.js';
+import { type Metadata, metadataBytes } from '../../iceberg/metadata/metadata.js';
 import { requireReachable } from '../../iceberg/table-paths.js';
 import { SharedResources, TableState } from '../../iceberg/table-state.js';
 import { IcebergTransaction } from '../../iceberg/write/iceberg-transaction.js';
 import { newTableMetadata } from '../../iceberg/write/new-table.js';
+import type { Properties } from '../../table-properties.js';
 import type { FormatName, Stewardship, Table } from '../../table.js';
 import type { TableDefinition, Transaction } from '../../transaction.js';
 import type { CatalogOptions } from '../access/catalog-settings.js';
@@ -24,10 +25,6 @@ import { readCredentialsReply, readTableReply, storageProperties, type TableRepl
 
 function pathOf({ namespace, name }: TableName): Path {
   return ['namespaces', namespace.split('.'), 'tables', name];
-}
-
-function describe({ namespace, name }: TableName): string {
-  return `${namespace}.${name}`;
 }
 
 function stewardshipOf(root: string, properties: Properties): Stewardship | undefined {
@@ -77,7 +74,7 @@ export class RestCatalog implements Catalog {
     const staged = await creation.stage();
     if (staged) return new IcebergTransaction(await this.homeOf(table, staged, creation));
     const store = this.stores.storeFor('', { properties: {} });
-    const state = new TableState(metadata, `${this.client.name}.${describe(table)}`, store, this.shared);
+    const state = new TableState(metadata, `${this.client.name}.${dottedName(table)}`, store, this.shared);
     return new IcebergTransaction(unmadeHome(state, () => creation.createEmpty()));
   }
 
@@ -91,13 +88,13 @@ export class RestCatalog implements Catalog {
       });
       level = below.flat();
     }
-    return tables.sort((left, right) => describe(left).localeCompare(describe(right)));
+    return tables.sort((left, right) => dottedName(left).localeCompare(dottedName(right)));
   }
 
   private async fetch(table: TableName): Promise<TableReply | undefined> {
     const reply = await this.client.call({ path: pathOf(table) });
     if (reply.status === 404) return undefined;
-    if (!isSuccess(reply)) throw refusal(this.client.name, `load the table ${describe(table)}`, reply);
+    if (!isSuccess(reply)) throw refusal(this.client.name, `load the table ${dottedName(table)}`, reply);
     return readTableReply(this.client.name, reply);
   }
 
@@ -107,10 +104,10 @@ export class RestCatalog implements Catalog {
   }
 
   private metadataOf(table: TableName, { metadata: json }: TableReply): Metadata {
-    const known = this.parsed.get(describe(table));
+    const known = this.parsed.get(dottedName(table));
     if (known?.json.equals(json)) return known.metadata;
-    const metadata = parseMetadata(json, `of ${this.client.name}.${describe(table)}`, known?.metadata);
-    this.parsed.set(describe(table), { json, metadata });
+    const metadata = parseMetadata(json, `of ${this.client.name}.${dottedName(table)}`, known?.metadata);
+    this.parsed.set(dottedName(table), { json, metadata });
     return metadata;
   }
 
@@ -123,7 +120,7 @@ export class RestCatalog implements Catalog {
     if (storage['scan-planning-mode'] === 'server') {
       throw unsupported('server-side scan planning', 'Ask the catalog for direct access to its files.');
     }
-    const store = stores.storeFor(`${describe(table)} ${root}`, {
+    const store = stores.storeFor(`${dottedName(table)} ${root}`, {
       properties: storage,
       sign: remoteSigner(client, pathOf(table), reply, storage),
       renew: async () => {

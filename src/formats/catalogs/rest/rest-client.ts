@@ -1,7 +1,7 @@
 import { lazy } from '../../../common/collections.js';
-import type { Properties } from '../../iceberg/metadata/metadata.js';
+import type { Properties } from '../../table-properties.js';
 import { CatalogClient, type CatalogRequest, urlOf } from '../access/catalog-client.js';
-import { isSuccess, jsonOf, refusal, type Reply } from '../access/http.js';
+import { answerTo, type Reply } from '../access/http.js';
 
 const UNIT_SEPARATOR = '%1F';
 /** Polaris refuses the whole request when its store has no STS, where other catalogs leave the credentials out. */
@@ -38,8 +38,12 @@ export class RestClient {
     const { uri, warehouse } = configured;
     const url = urlOf([uri, 'v1', 'config'], warehouse ? { warehouse } : {});
     const reply = await this.delegating(configured, { method: 'GET', url });
-    if (!isSuccess(reply)) throw refusal(name, 'give its configuration (check "uri" and "warehouse")', reply);
-    const { defaults, overrides } = jsonOf<Record<'defaults' | 'overrides', Properties>>(name, reply.body);
+    const action = 'give its configuration (check "uri" and "warehouse")';
+    const { defaults, overrides } = answerTo<Record<'defaults' | 'overrides', Properties>>(
+      name,
+      action,
+      reply,
+    );
     return { ...defaults, ...configured, ...overrides };
   });
 
@@ -91,8 +95,7 @@ export class RestClient {
       seen.add(pageToken);
       const reply = await this.call({ path, query: pageToken === '' ? query : { ...query, pageToken } });
       if (emptyOn.includes(reply.status)) break;
-      if (!isSuccess(reply)) throw refusal(this.name, `list ${path.flat().join('/')}`, reply);
-      const page = jsonOf<Record<string, unknown>>(this.name, reply.body);
+      const page = answerTo<Record<string, unknown>>(this.name, `list ${path.flat().join('/')}`, reply);
       pages.push((page[member] ?? []) as T[]);
       pageToken = (page['next-page-token'] ?? undefined) as string | undefined;
     }

@@ -1,11 +1,8 @@
 import { VarveError } from '../../../common/errors.js';
-import {
-  currentSchema,
-  defaultSpec,
-  type MetadataJson,
-  type Properties,
-} from '../../iceberg/metadata/metadata.js';
+import { dottedName, type TableName } from '../../format.js';
+import { currentSchema, defaultSpec, type MetadataJson } from '../../iceberg/metadata/metadata.js';
 import { FORMAT_VERSION } from '../../iceberg/write/new-table.js';
+import type { Properties } from '../../table-properties.js';
 import { isSuccess, jsonOf, refusal, type Reply } from '../access/http.js';
 import type { TableStores } from '../access/table-stores.js';
 import type { RestClient } from './rest-client.js';
@@ -22,11 +19,11 @@ export class TableCreation {
   constructor(
     private readonly client: RestClient,
     private readonly stores: TableStores,
-    private readonly table: { readonly namespace: string; readonly name: string },
+    private readonly table: TableName,
     private readonly json: MetadataJson,
   ) {
     this.levels = table.namespace.split('.');
-    this.fullName = `${table.namespace}.${table.name}`;
+    this.fullName = dottedName(table);
   }
 
   /** Undefined if the catalog stages no tables, or if the name is taken. */

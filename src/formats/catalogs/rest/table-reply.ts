@@ -1,5 +1,5 @@
 import { jsonMembers } from '../../iceberg/metadata/json-spans.js';
-import type { Properties } from '../../iceberg/metadata/metadata.js';
+import type { Properties } from '../../table-properties.js';
 import { isSuccess, jsonOf, NoAnswer, type Reply } from '../access/http.js';
 
 interface StorageCredential {

@@ -3,7 +3,7 @@ import { refuseRequest, VarveError } from '../../../common/errors.js';
 import { isRemote } from '../../../storage/location.js';
 import { DeltaFormat } from '../../delta/delta-format.js';
 import type { Catalog, TableName } from '../../format.js';
-import { flagProperty, type Properties } from '../../iceberg/metadata/metadata.js';
+import { isOn, type Properties } from '../../table-properties.js';
 import type { Table } from '../../table.js';
 import type { Transaction } from '../../transaction.js';
 import { type CatalogOptions, deltaLocation } from '../access/catalog-settings.js';
@@ -90,7 +90,7 @@ export class UnityCatalog implements Catalog {
       table.table_type === 'EXTERNAL'
         ? undefined
         : `Unity Catalog manages it (${table.table_type}), and Varve does not commit through Unity. Write to an external table.`;
-    if (!isRemote(location) || !flagProperty(properties, 'unity.vended-credentials', true))
+    if (!isRemote(location) || !isOn(properties, 'unity.vended-credentials', { byDefault: true }))
       return { access: { properties }, readOnly: managed };
     const vended = async (operation: 'READ' | 'READ_WRITE'): Promise<TableAccess> => {
       const renew = async (): Promise<Properties> => ({

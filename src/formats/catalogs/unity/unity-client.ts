@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { millisToMicros } from '../../../common/time.js';
 import type { RatifiedCommits } from '../../delta/ratified-log.js';
-import type { Properties } from '../../iceberg/metadata/metadata.js';
+import type { Properties } from '../../table-properties.js';
 import { CatalogClient, urlOf } from '../access/catalog-client.js';
-import { isSuccess, jsonOf, NoAnswer, refusal, type Reply } from '../access/http.js';
+import { answerTo, NoAnswer, type Reply } from '../access/http.js';
 
 const API = 'api/2.1/unity-catalog';
 /** A flow opens its table every few seconds, and each answer costs Unity a call to STS. */
@@ -55,7 +55,7 @@ export class UnityClient {
   async table(fullName: string): Promise<UnityTable | undefined> {
     const reply = await this.get(['tables', fullName]);
     if (reply.status === 404) return undefined;
-    return this.answerTo<UnityTable>(`load the table ${fullName}`, reply) as UnityTable;
+    return answerTo<UnityTable>(this.name, `load the table ${fullName}`, reply) as UnityTable;
   }
 
   /** Every page. What has gone, or may not be seen, is empty. */
@@ -65,7 +65,8 @@ export class UnityClient {
     do {
       const reply = await this.get([kind], token ? { ...within, page_token: token } : within);
       if (kind === 'tables' && [403, 404].includes(reply.status)) break;
-      const page = this.answerTo<Record<typeof kind, T[]> & { next_page_token: string }>(
+      const page = answerTo<Record<typeof kind, T[]> & { next_page_token: string }>(
+        this.name,
         `list its ${kind}`,
         reply,
       );
@@ -86,7 +87,8 @@ export class UnityClient {
       body: { table_id: table.table_id, operation },
     });
     const action = `give ${operation} credentials for ${describe(table)} (on Databricks, that takes external data access and EXTERNAL USE SCHEMA)`;
-    const { aws_temp_credentials: keys, expiration_time } = this.answerTo<TemporaryCredentials>(
+    const { aws_temp_credentials: keys, expiration_time } = answerTo<TemporaryCredentials>(
+      this.name,
       action,
       reply,
     );
@@ -129,7 +131,8 @@ export class UnityClient {
       name,
     ]);
     if ([404, 405, 501].includes(reply.status)) return undefined;
-    const answer = this.answerTo<{ commits: object[]; 'latest-table-version': number }>(
+    const answer = answerTo<{ commits: object[]; 'latest-table-version': number }>(
+      this.name,
       `give the commits of ${describe(table)}`,
       reply,
     );
@@ -153,7 +156,9 @@ export class UnityClient {
       // The open-source server reads this GET's body, which a gateway may drop, so the query repeats it.
       const url = urlOf([this.base, 'delta/preview/commits'], { ...body, start_version: String(start) });
       const reply = await this.http.send(this.properties, { method: 'GET', url, body });
-      const page = this.checked(this.answerTo<Commits>(`give the commits of ${describe(table)}`, reply));
+      const page = this.checked(
+        answerTo<Commits>(this.name, `give the commits of ${describe(table)}`, reply),
+      );
       commits.push(...page.commits);
       const last = Math.max(-1, ...page.commits.map(({ version }) => version));
       if (last < start || last >= page.latest_table_version) return { ...page, commits };
@@ -169,10 +174,5 @@ export class UnityClient {
   private get(path: readonly string[], query?: Properties): Promise<Reply> {
     const url = urlOf([this.base, ...path.map(encodeURIComponent)], query);
     return this.http.send(this.properties, { method: 'GET', url });
-  }
-
-  private answerTo<T>(action: string, reply: Reply): Partial<T> {
-    if (!isSuccess(reply)) throw refusal(this.name, action, reply);
-    return jsonOf<T>(this.name, reply.body);
   }
 }

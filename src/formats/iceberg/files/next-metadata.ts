@@ -1,10 +1,9 @@
 import { optimizesItself } from '../../properties.js';
-import { flagProperty, type Metadata, numberProperty } from '../metadata/metadata.js';
+import { isOn, numberProperty } from '../../table-properties.js';
+import { DELETE_OLD_METADATA, type Metadata } from '../metadata/metadata.js';
 import { applyUpdates, type Update } from '../metadata/updates.js';
 import type { CommitOptions } from '../table-home.js';
 import type { TableState } from '../table-state.js';
-
-export const DELETE_OLD_METADATA = 'write.metadata.delete-after-commit.enabled';
 
 interface NextMetadata {
   readonly metadata: Metadata;
@@ -32,7 +31,7 @@ export function nextMetadata(
     .filter((one) => one['timestamp-ms'] > (forgetUntilMs ?? -Infinity))
     .slice(-numberProperty(properties, 'write.metadata.previous-versions-max', earlierVersions));
   // An expiry leaves the deleting to its vacuum.
-  const deletes = forgetUntilMs === undefined && flagProperty(properties, DELETE_OLD_METADATA, false);
+  const deletes = forgetUntilMs === undefined && isOn(properties, DELETE_OLD_METADATA);
   return {
     metadata: { ...updated, json: { ...updated.json, 'metadata-log': kept } },
     outdated: deletes ? log.slice(0, -kept.length).map((one) => one['metadata-file']) : [],

@@ -9,7 +9,7 @@ import avro from 'avsc';
 import { decompress as unzstd } from 'fzstd';
 import snappy from 'snappyjs';
 import { messageOf, VarveError } from '../../../common/errors.js';
-import { asBuffer } from '../binary-values.js';
+import { asBuffer } from '../../../common/values.js';
 import { corrupt, unsupported } from '../errors.js';
 import { compileSchema } from './avro-schema.js';
 import type { AvroSchema } from './manifest-schemas.js';

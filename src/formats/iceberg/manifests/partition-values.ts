@@ -1,6 +1,6 @@
 import type { PrimitiveType } from '../../../common/schema.js';
-import { compareScalars, type Scalar } from '../../../common/values.js';
-import { decodeValue, encodeValue, twosComplement } from '../binary-values.js';
+import { compareScalars, type Scalar, twosComplement } from '../../../common/values.js';
+import { decodeValue, encodeValue } from '../binary-values.js';
 import { unwritable } from '../errors.js';
 import type { Spec, SpecField } from '../metadata/table-layout.js';
 import { partitionMember } from './avro-schema.js';

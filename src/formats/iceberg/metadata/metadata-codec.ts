@@ -2,6 +2,7 @@ import { sumOf } from '../../../common/collections.js';
 import { messageOf, VarveError } from '../../../common/errors.js';
 import { parseJson, stringifyJson } from '../../../common/json.js';
 import { requireShape } from '../../../common/json-shape.js';
+import type { Properties } from '../../table-properties.js';
 import { corrupt, unsupported } from '../errors.js';
 import { jsonMembers, splitJson } from './json-spans.js';
 import { METADATA, SNAPSHOT } from './metadata-shapes.js';
@@ -11,7 +12,6 @@ import {
   MAIN,
   type Metadata,
   type MetadataJson,
-  type Properties,
   type SnapshotRecord,
   type SpecJson,
 } from './metadata.js';

@@ -1,9 +1,10 @@
 import { sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import type { JsonValue } from '../../../common/json.js';
+import type { Properties } from '../../table-properties.js';
 
 export type FormatVersion = 1 | 2 | 3;
-export type Properties = Readonly<Record<string, string>>;
+
 type Long = number | bigint;
 
 export type TypeJson =
@@ -126,6 +127,7 @@ export interface Metadata {
 }
 
 export const MAIN = 'main';
+export const DELETE_OLD_METADATA = 'write.metadata.delete-after-commit.enabled';
 
 export function currentSchema(json: MetadataJson): SchemaJson {
   return must(json.schemas.find((schema) => schema['schema-id'] === json['current-schema-id']));
@@ -135,19 +137,13 @@ export function defaultSpec(json: MetadataJson): SpecJson {
   return must(json['partition-specs'].find((spec) => spec['spec-id'] === json['default-spec-id']));
 }
 
+export function defaultSortOrder(json: MetadataJson): SortOrderJson {
+  const order = json['sort-orders']?.find((known) => known['order-id'] === json['default-sort-order-id']);
+  return order ?? { 'order-id': 0, fields: [] };
+}
+
 export function currentSnapshotId(json: MetadataJson): string | undefined {
   return json.refs[MAIN]?.['snapshot-id'].toString();
-}
-
-/** A setting that is no positive number is treated as unset. */
-export function numberProperty(properties: Properties, name: string, fallback: number): number {
-  const value = Number(properties[name]);
-  return Number.isSafeInteger(value) && value > 0 ? value : fallback;
-}
-
-export function flagProperty(properties: Properties, name: string, fallback: boolean): boolean {
-  const value = properties[name];
-  return value === undefined ? fallback : String(value).toLowerCase() === 'true';
 }
 
 /** Roughly the memory that it takes. */

@@ -1,5 +1,6 @@
 import { VarveError } from '../../../common/errors.js';
-import type { FieldJson, Properties, TypeJson } from './metadata.js';
+import type { Properties } from '../../table-properties.js';
+import type { FieldJson, TypeJson } from './metadata.js';
 
 const PROPERTY = 'schema.name-mapping.default';
 

@@ -1,3 +1,4 @@
+import { remember } from '../../../common/collections.js';
 import { VarveError } from '../../../common/errors.js';
 import { type Field, field, INT, LONG, type PrimitiveType } from '../../../common/schema.js';
 import type { PartitionField, Transform } from '../../data-file.js';
@@ -130,12 +131,6 @@ function mergePaths(paths: readonly (readonly FieldJson[])[]): FieldJson[] {
     const whole = below.some((path) => path.length === 0);
     return whole ? top : { ...top, type: { type: 'struct', fields: mergePaths(below) } };
   });
-}
-
-function remember<K, V>(known: Map<K, V>, key: K, make: () => V): V {
-  const value = known.get(key) ?? make();
-  known.set(key, value);
-  return value;
 }
 
 function missing(what: string): VarveError {

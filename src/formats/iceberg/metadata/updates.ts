@@ -1,12 +1,12 @@
 import { must } from '../../../common/errors.js';
 import { stringifyJson } from '../../../common/json.js';
+import type { Properties } from '../../table-properties.js';
 import { parseLogEntry, parseSnapshot } from './metadata-codec.js';
 import {
   currentSchema,
   MAIN,
   type Metadata,
   type MetadataJson,
-  type Properties,
   type RefJson,
   type SchemaJson,
   type StatisticsJson,

@@ -1,3 +1,4 @@
+import { remember } from '../../../common/collections.js';
 import { VarveError } from '../../../common/errors.js';
 import { millisToMicros } from '../../../common/time.js';
 import type { SnapshotInfo } from '../../table.js';
@@ -28,9 +29,7 @@ export class Ancestry {
   private static readonly known = new WeakMap<Metadata, Ancestry>();
 
   static of(metadata: Metadata): Ancestry {
-    const ancestry = Ancestry.known.get(metadata) ?? new Ancestry(metadata);
-    Ancestry.known.set(metadata, ancestry);
-    return ancestry;
+    return remember(Ancestry.known, metadata, () => new Ancestry(metadata));
   }
 
   private constructor(readonly metadata: Metadata) {

@@ -6,7 +6,13 @@ import { childrenOf, type Field, formerNameOf, isPrimitive, sameName } from '../
 import { requireDistinctNames, typeName } from '../../../common/type-names.js';
 import { type FieldEdit, fieldEdits, pathAfter, refuseEdit } from '../../schema-edit.js';
 import type { MetadataEdit } from '../../transaction.js';
-import { currentSchema, type FieldJson, type MetadataJson, type TypeJson } from '../metadata/metadata.js';
+import {
+  currentSchema,
+  defaultSortOrder,
+  type FieldJson,
+  type MetadataJson,
+  type TypeJson,
+} from '../metadata/metadata.js';
 import { extendNameMapping } from '../metadata/name-mapping.js';
 import { pathToField, readPrimitiveType } from '../metadata/schema-reader.js';
 import { writeFields } from '../metadata/schema-writer.js';
@@ -94,14 +100,10 @@ function editedType(former: TypeJson, column: Field, ids: { last: number }): Typ
 function requireUnused(json: MetadataJson, edits: readonly FieldEdit[]): void {
   const { fields, 'identifier-field-ids': identifiers = [] } = currentSchema(json);
   const partitions = json['partition-specs'].flatMap((spec) => spec.fields);
-  const sorts = (json['sort-orders'] ?? []).filter(
-    (order) => order['order-id'] === json['default-sort-order-id'],
-  );
+  const sorts = defaultSortOrder(json).fields;
   const uses = [
     ...partitions.map((term) => [term['source-id'], 'partitions the table, or once did'] as const),
-    ...sorts
-      .flatMap((order) => order.fields)
-      .map((term) => [term['source-id'], "is in the table's sort order"] as const),
+    ...sorts.map((term) => [term['source-id'], "is in the table's sort order"] as const),
     ...identifiers.map((id) => [id, "is one of the table's identifier fields"] as const),
   ];
   for (const [id, use] of uses) {

@@ -1,11 +1,7 @@
 import { messageOf, VarveError } from '../../../common/errors.js';
+import { isOn, numberProperty } from '../../table-properties.js';
 import type { Retention } from '../../table.js';
-import {
-  flagProperty,
-  type MetadataJson,
-  numberProperty,
-  type SnapshotRecord,
-} from '../metadata/metadata.js';
+import type { MetadataJson, SnapshotRecord } from '../metadata/metadata.js';
 import { applyUpdates, type Update } from '../metadata/updates.js';
 import { Ancestry } from '../read/ancestry.js';
 import type { TableHome } from '../table-home.js';
@@ -54,7 +50,7 @@ export async function expireSnapshots(
   let home = first;
   for (let tries = 1; ; tries++) {
     const { state } = home;
-    if (!flagProperty(state.json.properties, 'gc.enabled', true)) {
+    if (!isOn(state.json.properties, 'gc.enabled', { byDefault: true })) {
       throw new VarveError(
         'unsupported_feature',
         'The table sets gc.enabled=false: its files may belong to another table too. Set it to true to vacuum.',

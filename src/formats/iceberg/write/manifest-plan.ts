@@ -1,5 +1,6 @@
 import { groupBy, mapConcurrently } from '../../../common/collections.js';
 import { optimizesItself } from '../../properties.js';
+import { isOn, numberProperty } from '../../table-properties.js';
 import {
   type Entry,
   entryKey,
@@ -10,7 +11,6 @@ import {
   type ManifestRef,
   Status,
 } from '../manifests/manifest.js';
-import { flagProperty, numberProperty } from '../metadata/metadata.js';
 import { PARALLEL_FILES, type TableState } from '../table-state.js';
 import type { Draft, FileEdit } from './draft.js';
 
@@ -42,7 +42,7 @@ function dueForMerging(
   refs: readonly ManifestRef[],
   eager: boolean,
 ): ManifestRef[] {
-  if (!flagProperty(json.properties, 'commit.manifest-merge.enabled', true)) return [];
+  if (!isOn(json.properties, 'commit.manifest-merge.enabled', { byDefault: true })) return [];
   const usual = optimizesItself(json.properties) ? 10 : 100;
   const threshold = eager ? 2 : numberProperty(json.properties, 'commit.manifest.min-count-to-merge', usual);
   const small = refs.filter(

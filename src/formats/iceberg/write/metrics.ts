@@ -2,10 +2,10 @@ import { must } from '../../../common/errors.js';
 import { type Field, isFloating, isPrimitive, type PrimitiveType } from '../../../common/schema.js';
 import { compareScalars, type Scalar } from '../../../common/values.js';
 import type { LeafStatistics, NewFile } from '../../data-file.js';
+import { numberProperty, type Properties } from '../../table-properties.js';
 import { truncateValue } from '../../transforms.js';
 import type { ByColumn, Metrics } from '../manifests/manifest.js';
 import { encodeBound } from '../manifests/partition-values.js';
-import { numberProperty, type Properties } from '../metadata/metadata.js';
 import { nextPrefix } from '../../prefixes.js';
 
 const DEFAULT_MODE = 'truncate(16)';

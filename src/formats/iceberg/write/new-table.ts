@@ -16,7 +16,12 @@ import type { TableDefinition } from '../../transaction.js';
 import { parsePartitionTerm, transformResultType } from '../../transforms.js';
 import { encrypted } from '../errors.js';
 import { FIRST_PARTITION_FIELD_ID } from '../metadata/metadata-codec.js';
-import type { FormatVersion, Metadata, SpecFieldJson } from '../metadata/metadata.js';
+import {
+  DELETE_OLD_METADATA,
+  type FormatVersion,
+  type Metadata,
+  type SpecFieldJson,
+} from '../metadata/metadata.js';
 import { readNameMapping } from '../metadata/name-mapping.js';
 import { readField } from '../metadata/schema-reader.js';
 import { writeFields } from '../metadata/schema-writer.js';
@@ -65,11 +70,11 @@ function dottedNames(fields: readonly Field[], prefix = ''): string[] {
   ]);
 }
 
-/** Other engines index a schema by dotted names, and cannot load one in which two are the same. */
 function needsVersion3({ type }: Field): boolean {
   return holdsNanos(type) || containsKind(type, 'variant');
 }
 
+/** Other engines index a schema by dotted names, and cannot load one in which two are the same. */
 export function checkColumns(fields: readonly Field[], version: FormatVersion): void {
   const newer = version < 3 && fields.find(needsVersion3);
   if (newer) {
@@ -177,4 +182,10 @@ export function newTableMetadata(location: string, definition: TableDefinition):
       'metadata-log': [],
     },
   };
+}
+
+/** Where Varve writes the metadata files. Each repeats all snapshots, so keeping all would cost space by the square. */
+export function firstMetadata(location: string, definition: TableDefinition): Metadata {
+  const properties = { [DELETE_OLD_METADATA]: 'true', ...definition.properties };
+  return newTableMetadata(location, { ...definition, properties });
 }

@@ -1,5 +1,6 @@
 import { formatDate } from '../../../common/time.js';
 import { type Scalar, scalarToJson } from '../../../common/values.js';
+import { percentEncoded } from '../../../storage/location.js';
 import type { PartitionField } from '../../data-file.js';
 
 // The folder only helps people: partition values come from manifests. So it may be cut to fit any file system.
@@ -25,11 +26,9 @@ function valueText({ transform, type }: PartitionField, value: Scalar): string {
 }
 
 function escaped(text: string): string {
-  const escape = (character: string): string =>
-    Buffer.from(character).toString('hex').toUpperCase().replace(/../g, '%$&');
   return text
     .slice(0, MAX_PART_LENGTH)
-    .replace(/[^\w.-]/gu, escape)
+    .replace(/[^\w.-]/gu, percentEncoded)
     .slice(0, MAX_PART_LENGTH)
     .replace(/%.?$/, '');
 }

@@ -1,7 +1,8 @@
 import { sumOf } from '../../../common/collections.js';
+import type { Properties } from '../../table-properties.js';
 import type { Operation } from '../../transaction.js';
 import { type ContentFile, FileContent, isData, isVector, partitionKey } from '../manifests/manifest.js';
-import type { Properties, SnapshotRecord } from '../metadata/metadata.js';
+import type { SnapshotRecord } from '../metadata/metadata.js';
 import type { FileEdit } from './draft.js';
 
 interface Figure {

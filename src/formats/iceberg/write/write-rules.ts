@@ -1,6 +1,7 @@
 import type { Field } from '../../../common/schema.js';
+import { numberProperty } from '../../table-properties.js';
 import type { ColumnRule, Operation, WriteRules } from '../../transaction.js';
-import { currentSchema, type MetadataJson, numberProperty } from '../metadata/metadata.js';
+import { currentSchema, defaultSortOrder, type MetadataJson } from '../metadata/metadata.js';
 import { readDefault } from '../metadata/schema-reader.js';
 
 // A quarter of Iceberg's own default: a change to one row rewrites a whole file.
@@ -18,9 +19,8 @@ function writeDefaults(json: MetadataJson, schema: readonly Field[]): Map<string
 }
 
 function sortColumns(json: MetadataJson, schema: readonly Field[]): string[] {
-  const order = json['sort-orders']?.find((known) => known['order-id'] === json['default-sort-order-id']);
-  const names = (order?.fields ?? [])
-    .filter(({ transform }) => !/^(bucket|void)/.test(transform))
+  const names = defaultSortOrder(json)
+    .fields.filter(({ transform }) => !/^(bucket|void)/.test(transform))
     .flatMap((term) => schema.find(({ id }) => id === term['source-id'])?.name ?? []);
   return [...new Set(names)];
 }

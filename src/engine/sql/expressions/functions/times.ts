@@ -1,5 +1,6 @@
 import { DATE, type DataType, DOUBLE, INT, LONG, TIMESTAMP } from '../../../../common/schema.js';
 import { floorDiv, MICROS_PER_DAY } from '../../../../common/time.js';
+import { floorDivide } from '../../primitive-cast.js';
 import { civilDate, daysOf, fromLocal, fromMicros, toLocal, toMicros, withDate } from '../calendar.js';
 import { cast, coerce } from '../cast.js';
 import { decimal } from '../coercion.js';
@@ -178,8 +179,7 @@ function fromEpoch(unit: bigint): Definition {
 function toEpoch(unit: bigint): Definition {
   return defined(1, 1, (site, time) =>
     render(site, LONG, [coerce(site, time, TIMESTAMP)], {
-      duckdb: (sql) =>
-        `${toMicros(site, sql)} // ${unit} - CAST(${toMicros(site, sql)} % ${unit} < 0 AS INTEGER)`,
+      duckdb: (sql) => floorDivide(toMicros(site, sql), unit),
       fold: (micros: bigint) => floorDiv(micros, unit),
       rising: true,
     }),
