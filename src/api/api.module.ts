@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { JobsModule } from '../jobs/jobs.module.js';
+import { PipelineJobsModule } from '../jobs/pipeline-jobs.module.js';
 import { ChangelogController } from './changelog/changelog.controller.js';
 import { ChangelogService } from './changelog/changelog.service.js';
 import { CompareController } from './compare/compare.controller.js';
@@ -8,6 +9,12 @@ import { DoctorController } from './doctor/doctor.controller.js';
 import { JobsController } from './jobs/jobs.controller.js';
 import { JobsService } from './jobs/jobs.service.js';
 import { MeController } from './me/me.controller.js';
+import { MirrorReplies } from './mirrors/mirror-replies.js';
+import { MirrorsController } from './mirrors/mirrors.controller.js';
+import { MirrorsService } from './mirrors/mirrors.service.js';
+import { PipelineReplies } from './pipelines/pipeline-replies.js';
+import { PipelinesController } from './pipelines/pipelines.controller.js';
+import { PipelinesService } from './pipelines/pipelines.service.js';
 import { ReviewsController } from './reviews/reviews.controller.js';
 import { ReviewsService } from './reviews/reviews.service.js';
 import { StreamController } from './stream/stream.controller.js';
@@ -26,7 +33,7 @@ import { RowReplies } from './http/row-replies.js';
 import { JobSubmissions } from './jobs/job-submissions.js';
 
 @Module({
-  imports: [JobsModule],
+  imports: [JobsModule, PipelineJobsModule],
   controllers: [
     UpsertController,
     WritesController,
@@ -40,6 +47,8 @@ import { JobSubmissions } from './jobs/job-submissions.js';
     UpkeepController,
     MeController,
     DoctorController,
+    PipelinesController,
+    MirrorsController,
   ],
   providers: [
     UpsertService,
@@ -54,7 +63,10 @@ import { JobSubmissions } from './jobs/job-submissions.js';
     UpkeepService,
     JobSubmissions,
     RowReplies,
+    PipelinesService,
+    PipelineReplies,
+    MirrorsService,
+    MirrorReplies,
   ],
-  exports: [JobSubmissions],
 })
 export class ApiModule {}

@@ -1,30 +1,32 @@
-import {
-  type DynamicModule,
-  type FactoryProvider,
-  Inject,
-  Module,
-  type OnApplicationShutdown,
-} from '@nestjs/common';
+import { Global, Inject, Module, type OnApplicationShutdown } from '@nestjs/common';
+import { SETTINGS, type Settings } from '../config/settings.js';
 import { ENGINE, type EngineContext } from '../engine/context/context.js';
-import { closeEngineContext, createEngineContext, type EngineSettings } from './create-context.js';
 
-const ENGINE_SETTINGS = Symbol('EngineSettings');
+import { Metrics } from '../jobs/metrics.js';
+import { Registrations } from '../jobs/registrations.js';
+import { closeEngineContext, createEngineContext } from './create-context.js';
 
-@Module({})
+function startEngine(
+  settings: Settings,
+  events: Metrics,
+  registrations: Registrations,
+): Promise<EngineContext> {
+  const { sparkUrl, sparkAutoBytes } = settings;
+  return createEngineContext({
+    ...settings,
+    spark: sparkUrl === undefined ? undefined : { url: sparkUrl, autoBytes: sparkAutoBytes },
+    events,
+    registeredLocation: (name) => registrations.locationOf(name),
+  });
+}
+
+@Global()
+@Module({
+  providers: [{ provide: ENGINE, inject: [SETTINGS, Metrics, Registrations], useFactory: startEngine }],
+  exports: [ENGINE],
+})
 export class EngineModule implements OnApplicationShutdown {
   constructor(@Inject(ENGINE) private readonly ctx: EngineContext) {}
-
-  static register(settings: Omit<FactoryProvider<EngineSettings>, 'provide'>): DynamicModule {
-    return {
-      module: EngineModule,
-      global: true,
-      providers: [
-        { provide: ENGINE_SETTINGS, ...settings },
-        { provide: ENGINE, inject: [ENGINE_SETTINGS], useFactory: createEngineContext },
-      ],
-      exports: [ENGINE],
-    };
-  }
 
   onApplicationShutdown(): Promise<void> {
     return closeEngineContext(this.ctx);

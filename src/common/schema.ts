@@ -12,24 +12,28 @@ import { suggestion } from './suggestion.js';
  */
 export type Scalar = null | boolean | number | bigint | string | Uint8Array;
 
-export type SimpleKind =
-  | 'boolean'
-  | 'byte'
-  | 'short'
-  | 'int'
-  | 'long'
-  | 'float'
-  | 'double'
-  | 'string'
-  | 'binary'
-  | 'uuid'
-  | 'date'
-  | 'time'
-  | 'timestamp'
-  | 'timestamp_ntz'
-  | 'timestamp_ns'
-  | 'timestamptz_ns'
-  | 'variant';
+/** The types that take no parameters, each with its other names in Spark SQL. */
+export const SIMPLE_SPELLINGS = {
+  boolean: ['bool'],
+  byte: ['tinyint'],
+  short: ['smallint'],
+  int: ['integer'],
+  long: ['bigint'],
+  float: ['real'],
+  double: [],
+  string: [],
+  binary: [],
+  uuid: [],
+  date: [],
+  time: [],
+  timestamp: ['timestamp_ltz', 'timestamptz'],
+  timestamp_ntz: [],
+  timestamp_ns: [],
+  timestamptz_ns: [],
+  variant: [],
+};
+
+export type SimpleKind = keyof typeof SIMPLE_SPELLINGS;
 
 export type PrimitiveType =
   | { readonly kind: SimpleKind }

@@ -1,5 +1,5 @@
 import { refuseRequest } from './errors.js';
-import { type DataType, type Field, field, type SimpleKind } from './schema.js';
+import { type DataType, type Field, field, SIMPLE_SPELLINGS, type SimpleKind } from './schema.js';
 
 /** A column as requests and replies describe it. */
 export interface ColumnDescription {
@@ -9,27 +9,8 @@ export interface ColumnDescription {
   readonly comment?: string;
 }
 
-const SPELLINGS: Readonly<Record<SimpleKind, readonly string[]>> = {
-  boolean: ['bool'],
-  byte: ['tinyint'],
-  short: ['smallint'],
-  int: ['integer'],
-  long: ['bigint'],
-  float: ['real'],
-  double: [],
-  string: [],
-  binary: [],
-  uuid: [],
-  date: [],
-  time: [],
-  timestamp: ['timestamp_ltz', 'timestamptz'],
-  timestamp_ntz: [],
-  timestamp_ns: [],
-  timestamptz_ns: [],
-  variant: [],
-};
 const SIMPLE_KINDS = new Map(
-  Object.entries(SPELLINGS).flatMap(([kind, others]) =>
+  Object.entries(SIMPLE_SPELLINGS).flatMap(([kind, others]) =>
     [kind, ...others].map((name) => [name, kind as SimpleKind] as const),
   ),
 );

@@ -62,7 +62,7 @@ export class LocalStore implements ObjectStore {
 
   async list(folder: string, options: ListOptions = {}): Promise<ObjectInfo[]> {
     const { startAfter } = options;
-    const locations = (await filesIn(folder, options.recursive ?? false))
+    const locations = (await filesIn(folder, options))
       .filter((location) => startAfter === undefined || compareScalars(location, startAfter) > 0)
       .sort(compareScalars);
     const found = await mapInTurns(locations, fileAt);
@@ -222,12 +222,12 @@ function entriesOf(folder: string): Promise<Dirent[]> {
 }
 
 /** Never descends through a link, which could lead in a circle or have a vacuum delete another's files. */
-async function filesIn(folder: string, recursive: boolean): Promise<string[]> {
+async function filesIn(folder: string, { recursive }: ListOptions): Promise<string[]> {
   const entries = await entriesOf(folder);
   const locate = (entry: Dirent): string => joinLocation(folder, entry.name);
   const files = entries.filter((entry) => !entry.isDirectory() && !TEMPORARY_NAME.test(entry.name));
   const folders = recursive ? entries.filter((entry) => entry.isDirectory()) : [];
-  const below = await mapConcurrently(folders, 4, (entry) => filesIn(locate(entry), true));
+  const below = await mapConcurrently(folders, 4, (entry) => filesIn(locate(entry), { recursive }));
   return [files.map(locate), ...below].flat();
 }
 

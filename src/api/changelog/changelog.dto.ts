@@ -1,4 +1,12 @@
-import { Both, ChangelogJobRequest, ChangelogOptions, ChangeView, is, Required } from '../../engine/index.js';
+import {
+  Both,
+  ChangelogJobRequest,
+  ChangelogOptions,
+  ChangeView,
+  is,
+  Nullable,
+  Required,
+} from '../../engine/index.js';
 import { PagedRowsQuery, RowsPageReply } from '../dto/rows.dto.js';
 import { JobOptionsDto } from '../jobs/job-options.dto.js';
 
@@ -7,10 +15,10 @@ export class ChangelogQuery extends Both(Both(ChangelogOptions, ChangeView), Pag
 export class ChangelogJobDto extends Both(ChangelogJobRequest, JobOptionsDto) {}
 
 class ChangelogRange {
-  @Required(is.text, 'The snapshot after which the changes start.', { nullable: true })
+  @Nullable(is.text, 'The snapshot after which the changes start.')
   from!: string | null;
 
-  @Required(is.text, 'The last snapshot read.', { nullable: true })
+  @Nullable(is.text, 'The last snapshot read.')
   to!: string | null;
 
   @Required(

@@ -7,6 +7,7 @@ import {
   DiffJobRequest,
   DiffOptions,
   is,
+  Nullable,
   Required,
   TimelineOptions,
 } from '../../engine/index.js';
@@ -28,26 +29,24 @@ class SchemaChange {
   )
   change!: 'added' | 'dropped' | 'retyped';
 
-  @Required(is.text, 'In the first table.', { nullable: true })
+  @Nullable(is.text, 'In the first table.')
   type!: string | null;
 
-  @Required(is.text, 'In the other table.', { nullable: true })
+  @Nullable(is.text, 'In the other table.')
   with_type!: string | null;
 }
 
 class DiffEnds {
-  @Required(is.text, "The first table's snapshot.", { nullable: true })
+  @Nullable(is.text, "The first table's snapshot.")
   snapshot_id!: string | null;
 
-  @Required(is.text, "The other table's snapshot.", { nullable: true })
+  @Nullable(is.text, "The other table's snapshot.")
   with_snapshot_id!: string | null;
 
-  @Required(is.text, 'Set if the first table is a history, of which only these versions were compared.', {
-    nullable: true,
-  })
+  @Nullable(is.text, 'Set if the first table is a history, of which only these versions were compared.')
   as_of!: string | null;
 
-  @Required(is.text, 'The same for the other table.', { nullable: true })
+  @Nullable(is.text, 'The same for the other table.')
   with_as_of!: string | null;
 
   @Required(is.nestedList(SchemaChange), 'The columns that one table lacks, or has in another type.')
@@ -64,10 +63,10 @@ export class DiffSummaryReply extends Both(DiffEnds, ChangeCounts) {
 export class TimelineQuery extends Both(TimelineOptions, PageQuery) {}
 
 class Period {
-  @Required(is.time, 'Inclusive.', { nullable: true })
+  @Nullable(is.time, 'Inclusive.')
   start!: unknown;
 
-  @Required(is.time, 'Exclusive. Null while it lasts.', { nullable: true })
+  @Nullable(is.time, 'Exclusive. Null while it lasts.')
   end!: unknown;
 }
 
@@ -78,15 +77,13 @@ export class TimelineEvent {
   @Required(is.time, 'When it was committed.')
   timestamp!: string;
 
-  @Required(is.text, "Null for another writer's commit, and for one that several jobs share.", {
-    nullable: true,
-  })
+  @Nullable(is.text, "Null for another writer's commit, and for one that several jobs share.")
   job_id!: string | null;
 
-  @Required(is.text, 'The name of the key that sent the job.', { nullable: true })
+  @Nullable(is.text, 'The name of the key that sent the job.')
   actor!: string | null;
 
-  @Required(is.text, "The job's `commit_message`.", { nullable: true })
+  @Nullable(is.text, "The job's `commit_message`.")
   commit_message!: string | null;
 
   @Required(is.choice(CHANGE_KINDS), 'What happened to the key.')
@@ -95,17 +92,13 @@ export class TimelineEvent {
   @Required(is.anyObject, 'The new row, or the one that was deleted.')
   row!: object;
 
-  @Required(is.anyObject, 'The row that an update replaced.', { nullable: true })
+  @Nullable(is.anyObject, 'The row that an update replaced.')
   before!: object | null;
 
   @Required(is.arrayOf(is.text), "Of an update. The hash and a history's own columns are left out.")
   changed_columns!: readonly string[];
 
-  @Required(
-    is.nested(Period),
-    'In a history: when the version held or, for a delete, when the key had none.',
-    { nullable: true },
-  )
+  @Nullable(is.nested(Period), 'In a history: when the version held or, for a delete, when the key had none.')
   period!: Period | null;
 }
 
@@ -119,10 +112,9 @@ export class TimelineReply extends PageReply {
   @Required(is.flag, 'Whether the events are versions of a history table.')
   history!: boolean;
 
-  @Required(
+  @Nullable(
     is.text,
     'Set if earlier snapshots are gone: the oldest one read, to which all before it is put down.',
-    { nullable: true },
   )
   since!: string | null;
 }

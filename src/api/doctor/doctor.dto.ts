@@ -1,4 +1,4 @@
-import { CHECK_STATUSES, is, Optional, Required } from '../../engine/index.js';
+import { CHECK_STATUSES, is, Nullable, Optional, Required } from '../../engine/index.js';
 
 export class DoctorDto {
   @Optional(
@@ -27,7 +27,7 @@ class CheckReply {
   @Required(is.text, 'What happened.')
   detail!: string;
 
-  @Required(is.text, 'How to mend it.', { nullable: true })
+  @Nullable(is.text, 'How to mend it.')
   fix!: string | null;
 }
 

@@ -1,9 +1,10 @@
 import {
-  OUTPUT_FORMATS,
   Both,
   Column,
   is,
+  Nullable,
   Optional,
+  OUTPUT_FORMATS,
   type OutputFormat,
   Required,
 } from '../../engine/index.js';
@@ -38,7 +39,7 @@ export class PagedRowsQuery extends Both(PageQuery, OutputQuery) {
 }
 
 export class PageReply {
-  @Required(is.text, 'Pass it as `page_token`. Null on the last page.', { nullable: true })
+  @Nullable(is.text, 'Pass it as `page_token`. Null on the last page.')
   next_page_token!: string | null;
 }
 

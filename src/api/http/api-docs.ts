@@ -18,8 +18,8 @@ export function JsonBody(type: DtoClass, examples: Readonly<Record<string, objec
 }
 
 /** For a route that also takes no body at all, which the example stands for. */
-export function OptionalBody(type: DtoClass, summary: string): MethodDecorator {
-  return ApiBody({ type, required: false, examples: { plain: { summary, value: {} } } });
+export function OptionalBody(type: DtoClass, summary: string, name = 'plain'): MethodDecorator {
+  return ApiBody({ type, required: false, examples: { [name]: { summary, value: {} } } });
 }
 
 export function Replies(status: number, description: string, type?: DtoClass): MethodDecorator {

@@ -5,10 +5,7 @@ class NotifyDto implements Notify {
   @Required(is.text, 'Must lie under a prefix in `VARVE_WEBHOOK_ALLOWED`.')
   url!: string;
 
-  @Optional(
-    is.listOf(is.choice(NOTIFY_EVENTS), `of ${NOTIFY_EVENTS.join(', ')}`),
-    'An ending, or a count that is not zero. Default: every ending.',
-  )
+  @Optional(is.choices(NOTIFY_EVENTS), 'An ending, or a count that is not zero. Default: every ending.')
   when?: readonly NotifyEvent[];
 }
 

@@ -1,6 +1,7 @@
 import {
   Column,
   is,
+  Nullable,
   Optional,
   Required,
   ROW_SETS,
@@ -12,13 +13,10 @@ import { PagedRowsQuery, PageQuery, PageReply } from '../dto/rows.dto.js';
 import { Problem, toProblem } from '../http/problem.js';
 
 export class JobsQuery extends PageQuery {
-  @Optional(
-    is.listOf(is.choice(JOB_STATUSES), `of ${JOB_STATUSES.join(', ')}`),
-    `Any of ${JOB_STATUSES.join(', ')}.`,
-  )
+  @Optional(is.choices(JOB_STATUSES), `Any of ${JOB_STATUSES.join(', ')}.`)
   status?: readonly JobStatus[];
 
-  @Optional(is.listOf(is.choice(JOB_KINDS), `of ${JOB_KINDS.join(', ')}`), `Any of ${JOB_KINDS.join(', ')}.`)
+  @Optional(is.choices(JOB_KINDS), `Any of ${JOB_KINDS.join(', ')}.`)
   kind?: readonly JobKind[];
 
   @Optional(is.table, 'Jobs on this table, however they named it.')
@@ -89,7 +87,7 @@ export class JobReply {
   @Required(is.text, 'Its table, as the request named it.')
   target!: string;
 
-  @Required(is.text, 'The name of the key that sent it.', { nullable: true })
+  @Nullable(is.text, 'The name of the key that sent it.')
   actor!: string | null;
 
   @Required(is.choice(JOB_STATUSES), 'A job that waits to try again is `running`.')
@@ -107,32 +105,25 @@ export class JobReply {
   @Required(is.flag, 'It was told to stop while it ran.')
   cancel_requested!: boolean;
 
-  @Required(
-    is.anyObject,
-    'Normalised. In a body over 16 KiB, `source.row_count` stands for the inline rows.',
-    { nullable: true },
-  )
+  @Nullable(is.anyObject, 'Normalised. In a body over 16 KiB, `source.row_count` stands for the inline rows.')
   request!: object | null;
 
-  @Required(
+  @Nullable(
     is.nested(JobResult),
     'Once it has succeeded. Kinds that write no rows have members of their own.',
-    { nullable: true },
   )
   result!: JobResult | null;
 
-  @Required(is.nested(Problem), 'Once it has failed or been cancelled.', { nullable: true })
+  @Nullable(is.nested(Problem), 'Once it has failed or been cancelled.')
   error!: Problem | null;
 
   @Required(is.time, 'When it was accepted.')
   created_at!: string;
 
-  @Required(is.time, "When its first attempt began. This is the job's `current_timestamp()`.", {
-    nullable: true,
-  })
+  @Nullable(is.time, "When its first attempt began. This is the job's `current_timestamp()`.")
   started_at!: string | null;
 
-  @Required(is.time, 'When it ended.', { nullable: true })
+  @Nullable(is.time, 'When it ended.')
   ended_at!: string | null;
 }
 

@@ -1,6 +1,6 @@
 import { Controller, Get } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
-import { is, Required } from '../../engine/index.js';
+import { is, Nullable, Required } from '../../engine/index.js';
 import { Operation, Replies } from '../http/api-docs.js';
 import type { Response } from 'express';
 import { currentRights } from '../../storage/caller.js';
@@ -8,9 +8,7 @@ import { keyOf } from '../http/access.js';
 import { Reply } from '../http/exchange.js';
 
 class CallerReply {
-  @Required(is.text, 'Recorded as `actor`. Null for a key of `VARVE_API_KEYS`, and without keys.', {
-    nullable: true,
-  })
+  @Nullable(is.text, 'Recorded as `actor`. Null for a key of `VARVE_API_KEYS`, and without keys.')
   name!: string | null;
 
   @Required(is.arrayOf(is.text), 'Table names and location prefixes that it may read. `*` is all.')

@@ -1,13 +1,13 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { ignoring } from '../../common/errors.js';
 import { ENGINE, type EngineContext, retainedBytes, slotName } from '../../engine/index.js';
 import type { Failure } from '../../jobs/job.js';
 import { JobStore } from '../../jobs/job-store.js';
 import { lagSeconds } from '../../jobs/mirrors/mirror-metrics.js';
 import { MirrorStore } from '../../jobs/mirrors/mirror-store.js';
-import { type FlowFailure, mirrorKey, PipelineStore } from '../../jobs/pipelines/pipeline-store.js';
+import { mirrorKey, PipelineStore } from '../../jobs/pipelines/pipeline-store.js';
 import { toProblem } from '../http/problem.js';
-import { toSummary } from '../pipelines/pipeline-replies.js';
+
+import { causeOf, toSummary } from '../pipelines/declarations.js';
 import type { MirroredTableReply, MirrorReply, MirrorSummary } from './mirrors.dto.js';
 
 const CAUSE_GONE = 'The job that has the cause is gone. Run the mirror to see it again.';
@@ -47,25 +47,15 @@ export class MirrorReplies {
         last_error,
       };
     });
+    const cause = failure && (await causeOf(this.jobs, failure, CAUSE_GONE));
     return {
       ...(toSummary(stored) as MirrorSummary),
       tables: tables.sort((left, right) => (left.name < right.name ? -1 : 1)),
       table_options: declaration.tables ?? {},
       slot: declaration.source.postgres ? slotName(this.ctx, declaration) : null,
       retained_bytes: retained,
-      last_error: failure ? toProblem({ ...(await this.errorOf(failure)), job_id: failure.job_id }) : null,
+      last_error: cause ? toProblem({ ...cause, job_id: failure.job_id }) : null,
       warnings: faults?.warnings ?? [],
     };
-  }
-
-  private async errorOf({ job_id, code }: FlowFailure): Promise<Failure> {
-    const job = await this.jobs.get(job_id).catch(ignoring('job_not_found'));
-    return (
-      job?.error ?? {
-        code,
-        detail: job ? 'The cause will be in the job, once it has ended.' : CAUSE_GONE,
-        retryable: false,
-      }
-    );
   }
 }

@@ -1,23 +1,12 @@
-import {
-  applyDecorators,
-  Body,
-  Controller,
-  Delete,
-  Get,
-  HttpCode,
-  Param,
-  Post,
-  Put,
-  Query,
-  UseGuards,
-} from '@nestjs/common';
-import { ApiBody, ApiExtraModels, ApiTags } from '@nestjs/swagger';
+import { Body, Controller, Delete, Get, HttpCode, Param, Post, Put, Query, UseGuards } from '@nestjs/common';
+import { ApiExtraModels, ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
-import { DeclaredMirrorTable, type DtoClass } from '../../engine/index.js';
+import { DeclaredMirrorTable } from '../../engine/index.js';
 import { validate } from '../dto/validate.js';
-import { JsonBody, Operation, PathParameter, Replies } from '../http/api-docs.js';
+import { JsonBody, Operation, OptionalBody, Replies } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';
 import { StartsJob } from '../jobs/job-route.js';
+import { declarationRoutes } from '../pipelines/declarations.js';
 import {
   MirrorDeleteQuery,
   MirrorDto,
@@ -29,23 +18,7 @@ import {
 import { MirrorsService } from './mirrors.service.js';
 import { MirrorAccess } from '../pipelines/declaration-access.js';
 
-function NameParameter(): MethodDecorator {
-  return PathParameter('name', "The mirror's name.", 'shop');
-}
-
-function OptionalBody(type: DtoClass): MethodDecorator {
-  return ApiBody({ type, required: false, examples: { 'all-tables': { summary: 'All tables', value: {} } } });
-}
-
-function Action(name: string, summary: string, description: string): MethodDecorator {
-  return applyDecorators(
-    Post(`:name/${name}`),
-    HttpCode(200),
-    Operation(`${name}Mirror`, summary, description),
-    NameParameter(),
-    Replies(200, 'The mirror.', MirrorReply),
-  );
-}
+const { NameParameter, Action } = declarationRoutes('Mirror', MirrorReply, 'shop');
 
 @ApiTags('Mirrors')
 @ApiExtraModels(DeclaredMirrorTable)
@@ -111,7 +84,7 @@ export class MirrorsController {
     'The job copies each new table, and lands all that was committed before it began.',
   )
   @NameParameter()
-  @OptionalBody(MirrorRunDto)
+  @OptionalBody(MirrorRunDto, 'All tables', 'all-tables')
   @StartsJob()
   run(@Param('name') name: string, @Reply() response: Response) {
     return this.service.run(name, validate(MirrorRunDto, response.req.body ?? {}, 'body'), response);
@@ -136,7 +109,7 @@ export class MirrorsController {
     "Forget tables' positions",
     "A database's tables are then copied again, and events are read from their start.",
   )
-  @OptionalBody(MirrorResetDto)
+  @OptionalBody(MirrorResetDto, 'All tables', 'all-tables')
   reset(@Param('name') name: string, @Reply() response: Response) {
     return this.service.reset(name, validate(MirrorResetDto, response.req.body ?? {}, 'body'));
   }

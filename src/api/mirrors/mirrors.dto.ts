@@ -3,13 +3,14 @@ import {
   commitMessage,
   DeclaredMirror,
   is,
+  Nullable,
   Optional,
-  pipelineName,
   Required,
   Without,
 } from '../../engine/index.js';
 import { Problem } from '../http/problem.js';
 import { JobOptionsDto } from '../jobs/job-options.dto.js';
+import { scheduleFields } from '../pipelines/declarations.js';
 import { TriggerDto } from '../pipelines/pipelines.dto.js';
 
 export class MirrorDto extends Both(DeclaredMirror, JobOptionsDto) {
@@ -42,22 +43,7 @@ export class MirrorDeleteQuery {
   keep_slot?: boolean;
 }
 
-export class MirrorSummary extends MirrorDto {
-  @Required(pipelineName, "The mirror's name.")
-  name!: string;
-
-  @Optional(is.text, 'The named key that declared it, and with whose rights it runs.')
-  declared_by?: string;
-
-  @Required(is.flag, 'Its trigger starts no runs.')
-  paused!: boolean;
-
-  @Required(is.time, 'When the trigger next starts a run.', { nullable: true })
-  next_run_at!: string | null;
-
-  @Required(is.text, 'The latest run.', { nullable: true })
-  last_job_id!: string | null;
-}
+export class MirrorSummary extends Both(MirrorDto, scheduleFields('mirror', 'starts a run')) {}
 
 export class MirroredTableReply {
   @Required(is.text, 'As `schema.table`.')
@@ -69,10 +55,9 @@ export class MirroredTableReply {
   @Required(is.choice(['copying', 'following', 'failed']), 'As of the latest run.')
   state!: string;
 
-  @Required(
+  @Nullable(
     is.either(is.text, is.anyObject),
     'Of its last batch: an LSN, or offsets or files as a flow shows them.',
-    { nullable: true },
   )
   position!: unknown;
 
@@ -82,12 +67,10 @@ export class MirroredTableReply {
   )
   lag_seconds!: number;
 
-  @Required(is.count, 'For a failed table of a database: the log that the slot must keep for it.', {
-    nullable: true,
-  })
+  @Nullable(is.count, 'For a failed table of a database: the log that the slot must keep for it.')
   held_bytes!: number | null;
 
-  @Required(is.nested(Problem), 'Why it failed.', { nullable: true })
+  @Nullable(is.nested(Problem), 'Why it failed.')
   last_error!: Problem | null;
 }
 
@@ -98,13 +81,13 @@ export class MirrorReply extends Without(MirrorSummary, 'tables') {
   @Required(is.anyObject, 'The `tables` of the declaration.')
   table_options!: object;
 
-  @Required(is.text, 'The name of its replication slot and its publication.', { nullable: true })
+  @Nullable(is.text, 'The name of its replication slot and its publication.')
   slot!: string | null;
 
-  @Required(is.count, "The write-ahead log that the slot keeps on the database's disk.", { nullable: true })
+  @Nullable(is.count, "The write-ahead log that the slot keeps on the database's disk.")
   retained_bytes!: number | null;
 
-  @Required(is.nested(Problem), 'Why the last run could not follow the source at all.', { nullable: true })
+  @Nullable(is.nested(Problem), 'Why the last run could not follow the source at all.')
   last_error!: Problem | null;
 
   @Required(is.arrayOf(is.text), 'Of the latest run.')

@@ -1,7 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { suggestion } from '../../common/suggestion.js';
-import { SETTINGS, type Settings } from '../../config/settings.js';
 import { checkMirror, ENGINE, type EngineContext, requireDeclaredRights } from '../../engine/index.js';
 import { MirrorStore, type StoredMirror } from '../../jobs/mirrors/mirror-store.js';
 import { PipelineScheduler } from '../../jobs/pipelines/pipeline-scheduler.js';
@@ -14,12 +12,10 @@ import {
 } from '../../jobs/pipelines/pipeline-store.js';
 import { firstTick } from '../../jobs/pipelines/trigger.js';
 import { JobQueue } from '../../jobs/queue/job-queue.js';
-import { allowedWebhookUrl } from '../../jobs/webhooks/webhook-rules.js';
-import { invalidField } from '../dto/validate.js';
 import type { JobReply } from '../jobs/job.dto.js';
 import { JobSubmissions } from '../jobs/job-submissions.js';
-import { toSummary } from '../pipelines/pipeline-replies.js';
-import { checkName } from '../pipelines/pipelines.service.js';
+
+import { checkName, requireKnown, toSummary } from '../pipelines/declarations.js';
 import { flattenOptions } from '../upsert/flatten-options.js';
 import { MirrorReplies } from './mirror-replies.js';
 import type {
@@ -54,7 +50,6 @@ function originOf({ source: { postgres, kafka, files } }: MirrorDeclaration): st
 @Injectable()
 export class MirrorsService {
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(ENGINE) private readonly ctx: EngineContext,
     private readonly mirrors: MirrorStore,
     private readonly pipelines: PipelineStore,
@@ -65,11 +60,8 @@ export class MirrorsService {
   ) {}
 
   async list(): Promise<MirrorsReply> {
-    return {
-      mirrors: (await readableOf(this.ctx, await this.mirrors.all())).map(
-        (stored) => toSummary(stored) as MirrorSummary,
-      ),
-    };
+    const readable = await readableOf(this.ctx, await this.mirrors.all());
+    return { mirrors: readable.map(toSummary) as MirrorSummary[] };
   }
 
   get(name: string): Promise<MirrorReply> {
@@ -78,9 +70,8 @@ export class MirrorsService {
 
   async put(name: string, body: MirrorDto, response: Response): Promise<MirrorReply> {
     const declaration = toDeclaration(name, body);
-    const { trigger, notify } = declaration;
-    const tick = trigger ? firstTick(trigger, await this.pipelines.now()) : null;
-    if (notify) allowedWebhookUrl(notify.url, this.settings.webhooks.allowed);
+    const tick = body.trigger ? firstTick(body.trigger, await this.pipelines.now()) : null;
+    this.submissions.checkNotify(body);
     await checkMirror(this.ctx, declaration);
     await requireDeclaredRights(this.ctx, declaration, 'write');
     const earlier = await this.mirrors.find(name);
@@ -111,12 +102,7 @@ export class MirrorsService {
   async reset(name: string, reset: MirrorResetDto): Promise<MirrorReply> {
     const stored = await this.mirrors.get(checkName(name));
     const known = Object.keys((await this.mirrors.progress(name)).tables);
-    const unknown = reset.tables?.find((table) => !known.includes(table));
-    if (unknown !== undefined)
-      throw invalidField(
-        'tables',
-        `names "${unknown}", which is no table of this mirror.${suggestion(unknown, known)}`,
-      );
+    requireKnown('tables', reset.tables, known, 'table of this mirror');
     await this.interruptFor(stored, { reset });
     return this.afterChange(name);
   }

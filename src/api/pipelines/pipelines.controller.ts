@@ -1,41 +1,18 @@
-import {
-  applyDecorators,
-  Body,
-  Controller,
-  Delete,
-  Get,
-  HttpCode,
-  Param,
-  Post,
-  Put,
-  UseGuards,
-} from '@nestjs/common';
+import { Body, Controller, Delete, Get, HttpCode, Param, Post, Put, UseGuards } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { Response } from 'express';
 import { DEMO_PIPELINE } from '../demo/names.js';
 import { validate } from '../dto/validate.js';
-import { JsonBody, Operation, OptionalBody, PathParameter, Replies } from '../http/api-docs.js';
+import { JsonBody, Operation, OptionalBody, Replies } from '../http/api-docs.js';
 import { Reply } from '../http/exchange.js';
 import { StartsJob } from '../jobs/job-route.js';
+import { declarationRoutes } from './declarations.js';
 import { PipelineDto, PipelineReply, PipelinesReply, ResetDto, RewindDto, RunDto } from './pipelines.dto.js';
 import { PipelinesService } from './pipelines.service.js';
 import { PipelineAccess } from './declaration-access.js';
 
 const { name: DEMO_NAME, ...DEMO_DECLARATION } = DEMO_PIPELINE;
-
-function NameParameter(): MethodDecorator {
-  return PathParameter('name', "The pipeline's name.", DEMO_NAME);
-}
-
-function Action(name: string, summary: string, description: string): MethodDecorator {
-  return applyDecorators(
-    Post(`:name/${name}`),
-    HttpCode(200),
-    Operation(`${name}Pipeline`, summary, description),
-    NameParameter(),
-    Replies(200, 'The pipeline.', PipelineReply),
-  );
-}
+const { NameParameter, Action } = declarationRoutes('Pipeline', PipelineReply, DEMO_NAME);
 
 @ApiTags('Pipelines')
 @Controller('v1/pipelines')

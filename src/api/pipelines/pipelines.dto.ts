@@ -5,8 +5,8 @@ import {
   DeclaredPipeline,
   flowName,
   is,
+  Nullable,
   Optional,
-  pipelineName,
   Required,
   RewindOptions,
   Without,
@@ -14,6 +14,7 @@ import {
 import type { Trigger } from '../../jobs/pipelines/trigger.js';
 import { Problem } from '../http/problem.js';
 import { JobOptionsDto } from '../jobs/job-options.dto.js';
+import { scheduleFields } from './declarations.js';
 
 const flowNames = is.listOf(flowName, 'flow names');
 
@@ -72,22 +73,16 @@ class PositionReply {
 }
 
 export class FlowReply extends DeclaredFlow {
-  @Required(is.nested(PositionReply), 'Null before the first batch.', { nullable: true })
+  @Nullable(is.nested(PositionReply), 'Null before the first batch.')
   position!: PositionReply | null;
 
-  @Required(
-    is.count,
-    'About how many source commits, files or records are left. Null if an error hides it.',
-    {
-      nullable: true,
-    },
-  )
+  @Nullable(is.count, 'About how many source commits, files or records are left. Null if an error hides it.')
   lag!: number | null;
 
   @Required(is.flag, 'A `once` flow has run.')
   finished!: boolean;
 
-  @Required(is.nested(Problem), 'Why its last run failed, or its next one must.', { nullable: true })
+  @Nullable(is.nested(Problem), 'Why its last run failed, or its next one must.')
   last_error!: Problem | null;
 
   @Required(is.arrayOf(is.text), 'Of its latest batches.')
@@ -96,26 +91,11 @@ export class FlowReply extends DeclaredFlow {
   @Required(is.count, 'Failed runs since the last good one.')
   failures!: number;
 
-  @Required(is.time, 'After a failure: when the trigger tries again.', { nullable: true })
+  @Nullable(is.time, 'After a failure: when the trigger tries again.')
   retry_at!: string | null;
 }
 
-export class PipelineSummary extends PipelineDto {
-  @Required(pipelineName, "The pipeline's name.")
-  name!: string;
-
-  @Optional(is.text, 'The named key that declared it, and with whose rights it runs.')
-  declared_by?: string;
-
-  @Required(is.flag, 'Its trigger starts no runs.')
-  paused!: boolean;
-
-  @Required(is.time, 'When the trigger next looks for work.', { nullable: true })
-  next_run_at!: string | null;
-
-  @Required(is.text, 'The latest run.', { nullable: true })
-  last_job_id!: string | null;
-}
+export class PipelineSummary extends Both(PipelineDto, scheduleFields('pipeline', 'looks for work')) {}
 
 export class PipelineReply extends Without(PipelineSummary, 'flows') {
   @Required(is.nestedList(FlowReply), 'As declared, with where each stands.')

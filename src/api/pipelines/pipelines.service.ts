@@ -1,7 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { suggestion } from '../../common/suggestion.js';
-import { SETTINGS, type Settings } from '../../config/settings.js';
 import {
   checkPipeline,
   createDeclaredTarget,
@@ -9,7 +7,6 @@ import {
   type EngineContext,
   type Flow,
   pinStartingOffsets,
-  pipelineName,
   resetFlows,
   rewindPipeline,
   requireDeclaredRights,
@@ -18,12 +15,12 @@ import { runRequest } from '../../jobs/pipelines/pipeline-runs.js';
 import { PipelineScheduler } from '../../jobs/pipelines/pipeline-scheduler.js';
 import { type Declaration, PipelineStore } from '../../jobs/pipelines/pipeline-store.js';
 import { firstTick } from '../../jobs/pipelines/trigger.js';
-import { allowedWebhookUrl } from '../../jobs/webhooks/webhook-rules.js';
 import { invalidField } from '../dto/validate.js';
 import type { JobReply } from '../jobs/job.dto.js';
 import { JobSubmissions } from '../jobs/job-submissions.js';
 import { flattenOptions } from '../upsert/flatten-options.js';
-import { PipelineReplies, toSummary } from './pipeline-replies.js';
+import { checkName, requireKnown, toSummary } from './declarations.js';
+import { PipelineReplies } from './pipeline-replies.js';
 import {
   type PipelineDto,
   type PipelineReply,
@@ -35,11 +32,6 @@ import {
 import { ReviewStore } from '../../jobs/review-store.js';
 import { currentActor } from '../../storage/caller.js';
 import { readableOf } from './declaration-access.js';
-
-export function checkName(name: string): string {
-  if (!pipelineName.accepts(name)) throw invalidField('name', `must be ${pipelineName.expected}.`);
-  return name;
-}
 
 function toDeclaration(name: string, body: PipelineDto): Declaration {
   const flows = body.flows.map((given, index) => {
@@ -53,16 +45,13 @@ function toDeclaration(name: string, body: PipelineDto): Declaration {
 
 function chosenFlows({ flows }: Declaration, names: readonly string[] | undefined): readonly Flow[] {
   const known = flows.map(({ name }) => name);
-  const unknown = names?.find((name) => !known.includes(name));
-  if (unknown !== undefined)
-    throw invalidField('flows', `names "${unknown}", which is no flow here.${suggestion(unknown, known)}`);
+  requireKnown('flows', names, known, 'flow here');
   return flows.filter(({ name }) => names?.includes(name) ?? true);
 }
 
 @Injectable()
 export class PipelinesService {
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(ENGINE) private readonly ctx: EngineContext,
     private readonly store: PipelineStore,
     private readonly scheduler: PipelineScheduler,
@@ -81,9 +70,8 @@ export class PipelinesService {
 
   async put(name: string, body: PipelineDto, response: Response): Promise<PipelineReply> {
     const asked = toDeclaration(name, body);
-    const { trigger, notify } = asked;
-    const tick = trigger ? firstTick(trigger, await this.store.now()) : null;
-    if (notify) allowedWebhookUrl(notify.url, this.settings.webhooks.allowed);
+    const tick = body.trigger ? firstTick(body.trigger, await this.store.now()) : null;
+    this.submissions.checkNotify(body);
     await checkPipeline(this.ctx, asked);
     await requireDeclaredRights(this.ctx, asked, 'write');
     const earlier = await this.store.find(name);
@@ -122,7 +110,7 @@ export class PipelinesService {
         "would delete the other flows' rows for good. Reset all flows with it.",
       );
     }
-    await resetFlows(this.ctx, declaration, flows, clear_target);
+    await resetFlows(this.ctx, declaration, flows, { clear_target });
     return this.afterMoving(name, flows);
   }
 

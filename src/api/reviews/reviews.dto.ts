@@ -1,4 +1,4 @@
-import { commitMessage, is, Optional, Required } from '../../engine/index.js';
+import { commitMessage, is, Nullable, Optional, Required } from '../../engine/index.js';
 import { JOB_KINDS, type JobKind } from '../../jobs/job.js';
 import { PageQuery, PageReply } from '../dto/rows.dto.js';
 import { JobOptionsDto } from '../jobs/job-options.dto.js';
@@ -22,7 +22,7 @@ export class RejectDto {
 
 export class ReviewsQuery extends PageQuery {
   @Optional(
-    is.listOf(is.choice(REVIEW_STATUSES), `of ${REVIEW_STATUSES.join(', ')}`),
+    is.choices(REVIEW_STATUSES),
     `Any of ${REVIEW_STATUSES.join(', ')}. Default: \`waiting\`, or all with \`job\`.`,
   )
   status?: readonly ReviewStatus[];
@@ -44,22 +44,22 @@ export class ReviewReply {
   @Required(is.text, 'The table that would change.')
   target!: string;
 
-  @Required(is.text, 'The pipeline or mirror whose batch this is.', { nullable: true })
+  @Nullable(is.text, 'The pipeline or mirror whose batch this is.')
   pipeline!: string | null;
 
-  @Required(is.text, "Its flow, or a mirror's `schema.table`.", { nullable: true })
+  @Nullable(is.text, "Its flow, or a mirror's `schema.table`.")
   flow!: string | null;
 
   @Required(is.choice(['dry_run', 'guard_tripped']), 'Why nothing was committed.')
   reason!: 'dry_run' | 'guard_tripped';
 
-  @Required(is.text, 'What the guard found.', { nullable: true })
+  @Nullable(is.text, 'What the guard found.')
   detail!: string | null;
 
   @Required(is.anyObject, "As in a job's result.")
   counts!: object;
 
-  @Required(is.text, 'The snapshot that the rows were compared with.', { nullable: true })
+  @Nullable(is.text, 'The snapshot that the rows were compared with.')
   snapshot_id!: string | null;
 
   @Required(
@@ -68,16 +68,16 @@ export class ReviewReply {
   )
   status!: ReviewStatus;
 
-  @Required(is.text, 'Who sent the job.', { nullable: true })
+  @Nullable(is.text, 'Who sent the job.')
   actor!: string | null;
 
   @Required(is.time, 'When the rows were kept.')
   created_at!: string;
 
-  @Required(is.text, 'Who approved or rejected it.', { nullable: true })
+  @Nullable(is.text, 'Who approved or rejected it.')
   decided_by!: string | null;
 
-  @Required(is.text, 'The job that commits the rows.', { nullable: true })
+  @Nullable(is.text, 'The job that commits the rows.')
   approval_job_id!: string | null;
 }
 

@@ -28,7 +28,7 @@ import {
 const DEFAULT_PAGE = 100;
 const MAX_PAGE = 1000;
 
-/** Another decision came between reading a review and deciding it. */
+/** Another decision came between reading a review and deciding it. Thrown, so that the transaction is rolled back. */
 class Overtaken extends Error {}
 
 function toReply(review: Review): ReviewReply {

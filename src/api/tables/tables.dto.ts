@@ -3,9 +3,10 @@ import {
   Column,
   CreateOptions,
   is,
+  Nullable,
   Optional,
-  Required,
   RejectedRange,
+  Required,
   RowsOptions,
   tableFormat,
 } from '../../engine/index.js';
@@ -38,7 +39,7 @@ export class RowsQuery extends Both(RowsOptions, PagedRowsQuery) {}
 export class RejectedQuery extends Both(RejectedRange, PagedRowsQuery) {}
 
 export class TableRowsReply extends RowsPageReply {
-  @Required(is.text, 'The snapshot read.', { nullable: true })
+  @Nullable(is.text, 'The snapshot read.')
   snapshot_id!: string | null;
 }
 
@@ -49,7 +50,7 @@ export class TableReply {
   @Required(is.text, "The table's folder.")
   location!: string;
 
-  @Required(is.text, 'The current snapshot. Null for an Iceberg table that has none yet.', { nullable: true })
+  @Nullable(is.text, 'The current snapshot. Null for an Iceberg table that has none yet.')
   snapshot_id!: string | null;
 
   @Required(is.nestedList(Column), 'The columns, in order.')
@@ -61,7 +62,7 @@ export class TableReply {
   @Required(is.properties, "The table's own, with Varve's under `varve.`.")
   table_properties!: Readonly<Record<string, string>>;
 
-  @Required(is.anyText, "The table's description.", { nullable: true })
+  @Nullable(is.anyText, "The table's description.")
   comment!: string | null;
 
   @Optional(
@@ -75,10 +76,10 @@ export class ListedTable {
   @Required(is.text, 'Use it wherever a table is named.')
   name!: string;
 
-  @Required(is.text, "The table's folder. Null in a catalog's list.", { nullable: true })
+  @Nullable(is.text, "The table's folder. Null in a catalog's list.")
   location!: string | null;
 
-  @Required(tableFormat, 'Null when a registered table cannot be opened.', { nullable: true })
+  @Nullable(tableFormat, 'Null when a registered table cannot be opened.')
   format!: FormatName | null;
 
   @Required(is.flag, 'False for a table found in the warehouse or a catalog.')
@@ -103,10 +104,10 @@ class Snapshot {
   @Required(is.text, "The format's own name for what the commit did.")
   operation!: string;
 
-  @Required(is.text, 'The name of the key whose job made the commit.', { nullable: true })
+  @Nullable(is.text, 'The name of the key whose job made the commit.')
   actor!: string | null;
 
-  @Required(is.anyText, 'As the job gave it.', { nullable: true })
+  @Nullable(is.anyText, 'As the job gave it.')
   commit_message!: string | null;
 
   @Required(is.anyObject, "The format's own figures, and the `varve.` entries that name the job.")

@@ -46,28 +46,15 @@ export class KafkaReader implements FlowReader {
     if (recordsAfter(topic, from) === 0) return undefined;
     await scope.willRead(() => recordsAfter(topic, from) * USUAL_RECORD_BYTES);
     const { TopicRecords } = await import('./kafka/topic-records.js');
-    const records = new TopicRecords(
-      cluster,
-      topic,
-      from,
-      topic.partitions.map(({ end }) => end),
-    );
+    const records = new TopicRecords(cluster, topic, from);
     const { session, reading, target } = scope;
     const keys = reading.keys ?? [];
     let content = (position as KafkaPosition | undefined)?.content;
     for (;;) {
       const batch = await loadBatch(await session.local(), records, decoder);
       const given = this.flow.source.schema ?? [];
-      const schema = [
-        ...avroColumns(batch).filter(
-          ({ name }) =>
-            !isAmong(
-              name,
-              given.map((column) => column.name),
-            ),
-        ),
-        ...given,
-      ];
+      const names = given.map(({ name }) => name);
+      const schema = [...avroColumns(batch).filter(({ name }) => !isAmong(name, names)), ...given];
       const rows = await readShaped(session, { ...this.flow.source, schema }, reading, (asked) => {
         content = contentOf(batch, asked, keys) ?? content;
         return topicRows(asked, batch, topic.name, content, keys);
@@ -100,7 +87,7 @@ export class KafkaReader implements FlowReader {
       return resumeAt(topic, first);
     }
     if (position.kind !== 'kafka' || position.source !== topic.name) throw sourceChanged(position);
-    if (position.topic_id !== topic.id) throw sourceChanged(position, true);
+    if (position.topic_id !== topic.id) throw sourceChanged(position, { remade: true });
     return resumeAt(topic, position.offsets);
   }
 }

@@ -126,7 +126,7 @@ export function stateOf(position: FlowPosition): StateContent {
   };
 }
 
-export function sourceChanged({ kind, source }: FlowPosition, remade = false): VarveError {
+export function sourceChanged({ kind, source }: FlowPosition, { remade = false } = {}): VarveError {
   const change = remade ? 'It was deleted and made again' : 'The flow now names another source';
   return new VarveError(
     'settings_conflict',

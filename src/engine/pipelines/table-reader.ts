@@ -139,7 +139,7 @@ export class TableReader implements FlowReader {
     const table = await this.ctx.tables.open(this.reference);
     if (!position) return { table, offset: undefined };
     const samePlace = position.location === table.location;
-    if (position.table_id !== table.id) throw sourceChanged(position, samePlace);
+    if (position.table_id !== table.id) throw sourceChanged(position, { remade: samePlace });
     if (!samePlace && position.source !== this.reference) throw sourceChanged(position);
     return { table, offset: position.offset };
   }

@@ -72,7 +72,7 @@ export async function resetFlows(
   ctx: EngineContext,
   pipeline: Pipeline,
   flows: readonly Flow[],
-  clearTarget: boolean,
+  { clear_target }: { readonly clear_target: boolean },
 ): Promise<void> {
   const { target } = pipeline;
   const keptMemory = flows.length < pipeline.flows.length ? 'whole' : 'empty';
@@ -83,7 +83,7 @@ export async function resetFlows(
     // Other pipelines' flows, and flows that are no longer declared, lose their rows too.
     const flowKeys = new Set([
       ...flows.map((flow) => stateKeyOf(pipeline, flow)),
-      ...(clearTarget ? (await stateKeys(table)).filter(isFlowKey) : []),
+      ...(clear_target ? (await stateKeys(table)).filter(isFlowKey) : []),
     ]);
     for (const key of flowKeys) {
       if ((await conditionOf(table, key)) !== 'empty') keys.push(key);
@@ -92,7 +92,7 @@ export async function resetFlows(
       if (!['empty', keptMemory].includes(await conditionOf(table, key))) keys.push(key);
     }
     const state = keys.map((key) => ({ key, write: () => Promise.resolve(null) }));
-    if (!clearTarget) return { ...metadataPlan(await table.begin()), state };
+    if (!clear_target) return { ...metadataPlan(await table.begin()), state };
     const emptying = await planWrite(scope, { target, mode: 'overwrite' }, (guide) =>
       Promise.resolve(noRows(session, guide)),
     );

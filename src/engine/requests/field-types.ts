@@ -116,6 +116,10 @@ export function listOf(item: FieldType, items: string): FieldType {
   };
 }
 
+export function choices(values: readonly string[]): FieldType {
+  return listOf(choice(values), `of ${values.join(', ')}`);
+}
+
 export const columns = listOf(text, 'column names');
 
 /** For an option where an empty list says the same as none. */

@@ -68,15 +68,17 @@ function declareField(prototype: object, name: string, spec: FieldSpec): void {
   })(prototype, name);
 }
 
-function fieldDecorator(required: boolean) {
+function fieldDecorator(presence: Pick<FieldSpec, 'required' | 'nullable'>) {
   return (type: FieldType, description: string, options: FieldOptions = {}): PropertyDecorator =>
     (prototype, name) =>
-      declareField(prototype, String(name), { ...options, type, description, required });
+      declareField(prototype, String(name), { ...options, ...presence, type, description });
 }
 
 /** Each is `@ApiProperty` and a class-validator constraint from one type, so that the two cannot disagree. */
-export const Required = fieldDecorator(true);
-export const Optional = fieldDecorator(false);
+export const Required = fieldDecorator({ required: true });
+export const Optional = fieldDecorator({ required: false });
+/** In a reply: always there, but it may be null. */
+export const Nullable = fieldDecorator({ required: true, nullable: true });
 
 function withFields<T extends object>(fields: Iterable<readonly [string, FieldSpec]>): DtoClass<T> {
   class Derived {}

@@ -30,7 +30,7 @@ export interface CommitSetting extends TablePlace {
 }
 
 /** Without statistics: readers have no use for them here, and they would outlive a purge of the file. */
-export function removalOf(add: AddAction, now: number, dataChange: boolean): RemoveAction {
+export function removalOf(add: AddAction, now: number, { dataChange = true } = {}): RemoveAction {
   const { path, partitionValues, size, tags, deletionVector, baseRowId, defaultRowCommitVersion } = add;
   return {
     path,
@@ -70,7 +70,9 @@ export async function fileActionsOf(
     setting,
   );
   const actions = [
-    ...removed.map((add, index) => ({ remove: removalOf(add, now, dataChange(change.remove[index])) })),
+    ...removed.map((add, index) => ({
+      remove: removalOf(add, now, { dataChange: dataChange(change.remove[index]) }),
+    })),
     ...adds.map((add) => ({ add: { ...add, dataChange: true } })),
     ...(await mapInTurns(change.add, (file) => ({
       add: {

@@ -85,7 +85,7 @@ export async function restoreActionsOf(
   const returning = onlyIn(wanted, current);
   await requireVectors(log, returning);
   const actions: Action[] = [
-    ...onlyIn(current, wanted).map((add) => ({ remove: removalOf(add, setting.now, true) })),
+    ...onlyIn(current, wanted).map((add) => ({ remove: removalOf(add, setting.now) })),
     ...returning.map((add) => ({ add: { ...add, dataChange: true } })),
   ];
   // Today's clustering columns may not be in the earlier schema.

@@ -41,7 +41,7 @@ export class IcebergTable implements Table {
 
   constructor(
     private readonly home: TableHome | ReadOnlyHome,
-    headAsWritten = false,
+    { headAsWritten = false } = {},
   ) {
     const { state } = home;
     this.location = state.paths.root;
@@ -67,7 +67,7 @@ export class IcebergTable implements Table {
 
   seenAt(reference: string | number | bigint | undefined): Table {
     const isPast = reference !== undefined && namesThePast(this.ancestry, String(reference));
-    return isPast ? new IcebergTable(this.home, true) : this;
+    return isPast ? new IcebergTable(this.home, { headAsWritten: true }) : this;
   }
 
   schemaVersions(): TableMetadata[] {

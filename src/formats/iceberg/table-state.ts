@@ -15,41 +15,24 @@ const MEGABYTE = 2 ** 20;
 
 export type PositionsByFile = ReadonlyMap<string, Positions>;
 
-/** Immutable files, bounded by a rough measure of their memory. Readers of one file share one load. */
-class LoadingCache<T extends object> {
-  private readonly loaded: LRUCache<string, T>;
-  private readonly loading = new Map<string, Promise<T>>();
-
-  constructor(maxSize: number, bytesOf: (value: T) => number) {
-    this.loaded = new LRUCache({ maxSize, sizeCalculation: (value) => 500 + bytesOf(value) });
-  }
-
-  set(key: string, value: T): void {
-    this.loaded.set(key, value);
-  }
-
-  async get(key: string, load: () => Promise<T>): Promise<T> {
-    const known = this.loaded.get(key) ?? this.loading.get(key);
-    if (known) return known;
-    const pending = load();
-    this.loading.set(key, pending);
-    try {
-      const value = await pending;
-      this.set(key, value);
-      return value;
-    } finally {
-      this.loading.delete(key);
-    }
-  }
+/** Immutable files, bounded by a rough measure of their memory. Readers of one file share one load, given as `context`. */
+function loadingCache<T extends object>(maxSize: number, bytesOf: (value: T) => number) {
+  return new LRUCache<string, T, () => Promise<T>>({
+    maxSize,
+    sizeCalculation: (value) => 500 + bytesOf(value),
+    fetchMethod: (_key, _stale, { context: load }) => load(),
+    // Or an eviction would fail the readers that wait.
+    ignoreFetchAbort: true,
+  });
 }
 
 /** What all tables of one format or catalog share. */
 export class SharedResources {
-  readonly lists = new LoadingCache<readonly ManifestRef[]>(32 * MEGABYTE, (refs) => refs.length * 400);
-  readonly manifests = new LoadingCache<readonly Entry[]>(192 * MEGABYTE, (entries) =>
+  readonly lists = loadingCache<readonly ManifestRef[]>(32 * MEGABYTE, (refs) => refs.length * 400);
+  readonly manifests = loadingCache<readonly Entry[]>(192 * MEGABYTE, (entries) =>
     sumOf(entries, ({ file }) => 700 + 450 * (file.value_counts?.length ?? 0)),
   );
-  readonly positions = new LoadingCache<PositionsByFile>(64 * MEGABYTE, (byFile) =>
+  readonly positions = loadingCache<PositionsByFile>(64 * MEGABYTE, (byFile) =>
     sumOf(byFile.values(), (positions) => 300 + positions.byteLength),
   );
 
@@ -95,20 +78,20 @@ export class TableState {
     if (!snapshot) return [];
     if (snapshot.encrypted) throw encrypted();
     const { id, manifests } = snapshot;
-    return this.shared.lists.get(this.cacheKey(String(manifests)), async () =>
+    const load = async (): Promise<ManifestRef[]> =>
       typeof manifests === 'string'
         ? decodeManifestList(await this.read(manifests), manifests, snapshot)
         : mapConcurrently(manifests, PARALLEL_FILES, async (path) =>
             describeManifest(await this.read(path), path, id),
-          ),
-    );
+          );
+    return this.shared.lists.forceFetch(this.cacheKey(String(manifests)), { context: load });
   }
 
   async entriesOf(ref: ManifestRef): Promise<readonly Entry[]> {
     if (ref.key_metadata?.length) throw encrypted();
-    return this.shared.manifests.get(this.manifestKey(ref), async () =>
-      decodeManifest(await this.read(ref.manifest_path), ref, this.layout.spec(ref.partition_spec_id)),
-    );
+    const load = async (): Promise<Entry[]> =>
+      decodeManifest(await this.read(ref.manifest_path), ref, this.layout.spec(ref.partition_spec_id));
+    return this.shared.manifests.forceFetch(this.manifestKey(ref), { context: load });
   }
 
   async allEntries(refs: readonly ManifestRef[]): Promise<Entry[]> {

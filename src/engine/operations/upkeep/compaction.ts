@@ -15,7 +15,7 @@ const SIZE_TIERS = [
   { from: 2 * MIB, below: 16 * MIB, count: 50, into: Infinity },
 ];
 /** A file is rewritten for its deleted rows once they reach both. */
-const HOLLOW = { rows: 20, share: 0.2 };
+const MANY_DELETES = { rows: 20, share: 0.2 };
 
 export interface Clustering {
   readonly columns: readonly Field[];
@@ -66,15 +66,17 @@ export async function planWorthwhile(files: readonly DataFile[], targetBytes: nu
   });
   const taken = new Set(merged.flat());
   const marked = files.filter((file) => file.deletes && !taken.has(file));
-  const hollow = await mapConcurrently(marked, 8, async (file) => ((await isHollow(file)) ? [[file]] : []));
-  return [...merged, ...hollow.flat()];
+  const rewritten = await mapConcurrently(marked, 8, async (file) =>
+    (await hasManyDeletes(file)) ? [[file]] : [],
+  );
+  return [...merged, ...rewritten.flat()];
 }
 
 /** Equality deletes are joined anew by every reader, whatever their number. */
-async function isHollow({ deletes, recordCount = Infinity }: DataFile): Promise<boolean> {
+async function hasManyDeletes({ deletes, recordCount = Infinity }: DataFile): Promise<boolean> {
   if (deletes?.equality.length) return true;
   const deleted = (await deletes?.positions())?.length ?? 0;
-  return deleted >= Math.max(HOLLOW.rows, HOLLOW.share * recordCount);
+  return deleted >= Math.max(MANY_DELETES.rows, MANY_DELETES.share * recordCount);
 }
 
 /** Files of an earlier partition spec share one key: the writer sorts their rows into today's partitions. */

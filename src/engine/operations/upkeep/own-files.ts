@@ -4,6 +4,8 @@ import type { Micros } from '../../../common/time.js';
 import type { Retention, SnapshotInfo, Table } from '../../../formats/table.js';
 import { isWithin } from '../../../storage/location.js';
 import type { ObjectInfo } from '../../../storage/object-store.js';
+import type { EngineContext } from '../../context/context.js';
+import { PageCache } from '../../reads/changelog/page-cache.js';
 import { changeHintsOf } from '../../reads/scan/change-hints.js';
 import {
   liveStateFiles,
@@ -97,4 +99,9 @@ export async function dropHiddenDivergence(table: Table, divergedBefore: readonl
     const files = await table.store.list(stateKeyFolder(table.location, key));
     await table.store.delete(files.map(({ location }) => location));
   }
+}
+
+/** Erases this process's copies of a table's rows from the state folder. */
+export async function forgetCachedRows({ duckdb }: EngineContext, location: string): Promise<void> {
+  await Promise.all([duckdb.cache.forget(location), PageCache.of(duckdb).forget(location)]);
 }

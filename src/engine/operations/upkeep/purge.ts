@@ -10,8 +10,8 @@ import { runWrite } from '../../commit/run-write.js';
 import { currentFiles, readTargetFiles, type TargetFiles } from '../../commit/target-files.js';
 import { changesFiles, type PlanScope, type RowsPlan, type WritePlan } from '../../commit/write-plan.js';
 import type { WriteResult } from '../../commit/write-result.js';
-import { forgetCachedRows } from './forget-table.js';
 import { matchingSlices, snapshotsHolding } from './holders.js';
+import { forgetCachedRows } from './own-files.js';
 import { purgeRejected } from './purge-rejected.js';
 
 export interface PurgeResult extends WriteResult {

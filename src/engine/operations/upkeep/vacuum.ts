@@ -18,10 +18,10 @@ import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { VacuumRequest } from '../../requests/index.js';
 import { OWN_FOLDER } from '../../context/warehouse-layout.js';
-import { forgetCachedRows } from './forget-table.js';
 import {
   divergedStateKeys,
   dropHiddenDivergence,
+  forgetCachedRows,
   hintVerdicts,
   rejectedVerdicts,
   stateVerdicts,

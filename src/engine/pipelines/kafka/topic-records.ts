@@ -84,7 +84,7 @@ class PartitionCursor {
 }
 
 /**
- * A topic's committed records between two lists of offsets. Each partition keeps its order, and partitions
+ * A topic's committed records from a list of offsets to its ends. Each partition keeps its order, and partitions
  * are interleaved by timestamp: when partitions are added a key moves, and its old records must still come first.
  */
 export class TopicRecords {
@@ -94,9 +94,10 @@ export class TopicRecords {
     private readonly cluster: KafkaCluster,
     private readonly topic: Topic,
     from: readonly bigint[],
-    to: readonly bigint[],
   ) {
-    this.cursors = to.map((end, partition) => new PartitionCursor(partition, must(from[partition]), end));
+    this.cursors = topic.partitions.map(
+      ({ end }, partition) => new PartitionCursor(partition, must(from[partition]), end),
+    );
   }
 
   /** Where a later read goes on. */

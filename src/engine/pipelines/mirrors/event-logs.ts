@@ -86,12 +86,7 @@ export function kafkaLog(ctx: EngineContext, source: KafkaTopics, signal: AbortS
           topic,
           (memory as Surveyed | null)?.[key] ?? topic.partitions.map(({ start }) => Number(start)),
         );
-        const records = new TopicRecords(
-          cluster,
-          topic,
-          from,
-          topic.partitions.map(({ end }) => end),
-        );
+        const records = new TopicRecords(cluster, topic, from);
         const found = new Map<string, EventTable>();
         while (!records.isDone) {
           const read = await records.read();

@@ -88,12 +88,8 @@ export async function resetMirror(
   const names = tables ?? Object.keys(progress.tables);
   for (const name of names) {
     const pipeline = pipelineFor(mirror, nameParts(name), undefined);
-    await resetFlows(
-      ctx,
-      { ...pipeline, target: must(progress.tables[name]).target },
-      pipeline.flows,
-      clear_target,
-    );
+    const { target } = must(progress.tables[name]);
+    await resetFlows(ctx, { ...pipeline, target }, pipeline.flows, { clear_target });
   }
   if (!tables) await releaseSource(ctx, mirror);
   const kept = Object.entries(progress.tables).filter(([name]) => !names.includes(name));

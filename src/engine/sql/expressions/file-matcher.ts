@@ -43,15 +43,15 @@ function extentOf({ constant, trend, type }: Value, boundsOf: BoundsOf): Extent 
   return { spans, nullable: mayHaveNull };
 }
 
-function mayPrecede(left: Span, right: Span, orEqual: boolean): boolean {
+function mayPrecede(left: Span, operator: '<' | '<=', right: Span): boolean {
   if (left.min === undefined || right.max === undefined) return true;
-  return compareScalars(left.min, right.max) < (orEqual ? 1 : 0);
+  return compareScalars(left.min, right.max) < (operator === '<=' ? 1 : 0);
 }
 
 const mayEqual = (left: Span, right: Span): boolean =>
-  mayPrecede(left, right, true) && mayPrecede(right, left, true);
+  mayPrecede(left, '<=', right) && mayPrecede(right, '<=', left);
 const mayDiffer = (left: Span, right: Span): boolean =>
-  mayPrecede(left, right, false) || mayPrecede(right, left, false);
+  mayPrecede(left, '<', right) || mayPrecede(right, '<', left);
 
 function compareExtents(operator: Comparison, left: Extent, right: Extent): Answers {
   if (operator === '>' || operator === '>=')
@@ -69,8 +69,8 @@ function compareExtents(operator: Comparison, left: Extent, right: Extent): Answ
     };
   }
   return {
-    yes: may((one, other) => mayPrecede(one, other, operator === '<=')),
-    no: may((one, other) => mayPrecede(other, one, operator === '<')),
+    yes: may((one, other) => mayPrecede(one, operator, other)),
+    no: may((one, other) => mayPrecede(other, operator === '<' ? '<=' : '<', one)),
     unknown,
   };
 }

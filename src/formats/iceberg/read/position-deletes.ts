@@ -47,9 +47,9 @@ export async function deletedPositions(
   const positional = deletes.filter(({ file }) => file.content === FileContent.positionDeletes);
   const sets = await mapConcurrently(positional, 4, async (entry) => {
     const read = isVector(entry.file) ? readVector : readDeleteFile;
-    const byFile = await state.shared.positions.get(state.cacheKey(entryKey(entry)), () =>
-      read(state, entry),
-    );
+    const byFile = await state.shared.positions.forceFetch(state.cacheKey(entryKey(entry)), {
+      context: () => read(state, entry),
+    });
     return byFile.get(data.file.file_path) ?? NO_POSITIONS;
   });
   return unionPositions(sets);

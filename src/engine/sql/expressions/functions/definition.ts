@@ -1,6 +1,7 @@
 import { must } from '../../../../common/errors.js';
 import { fill } from '../../bind.js';
 import { coerce } from '../cast.js';
+import { isIntegral } from '../coercion.js';
 import type { ValueType } from '../tree.js';
 import { derived, type Folding, type Site, sqlCast, type Value } from '../value.js';
 
@@ -64,6 +65,6 @@ export function constantText(site: Site, { constant }: Value, what: string): str
 }
 
 export function constantInteger(site: Site, { constant, type }: Value, what: string): number {
-  const whole = typeof constant === 'bigint' && ['byte', 'short', 'int', 'long'].includes(type.kind);
+  const whole = typeof constant === 'bigint' && isIntegral(type);
   return whole ? Number(constant) : site.refuse(`the ${what} of ${site.name} must be an integer literal.`);
 }

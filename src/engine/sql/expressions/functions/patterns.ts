@@ -38,7 +38,11 @@ function like(site: Site, value: Value, pattern: Value, escaping?: Value): Value
   return withPrefix(test, operand, prefix);
 }
 
-function regexOf(site: Site, pattern: Value, onlyTests = false): TranslatedRegex & { readonly sql: string } {
+function regexOf(
+  site: Site,
+  pattern: Value,
+  { onlyTests = false } = {},
+): TranslatedRegex & { readonly sql: string } {
   const translated = translateRegex(constantText(site, pattern, 'pattern'), onlyTests, site.refuse);
   return { ...translated, sql: sqlText(site, translated.pattern) };
 }
@@ -92,7 +96,7 @@ export const PATTERNS: Definitions = {
   ...aliases(
     'rlike regexp regexp_like',
     defined(2, 2, (site, value, pattern) => {
-      const regex = regexOf(site, pattern, true);
+      const regex = regexOf(site, pattern, { onlyTests: true });
       return render(site, BOOLEAN, [coerce(site, value, STRING)], {
         duckdb: (text) => `regexp_matches(${text}, ${regex.sql})`,
         spark: (text) => `rlike(${text}, ${pattern.sql})`,

@@ -1,7 +1,7 @@
 import { BOOLEAN, type DataType, field, INT, STRING } from '../../../../common/schema.js';
 import { lambda } from '../../bind.js';
 import { asSparkReads, coerce, unify } from '../cast.js';
-import { sparkType } from '../coercion.js';
+import { isIntegral, sparkType } from '../coercion.js';
 import { MAX_PADDED_LENGTH } from '../growth.js';
 import { constant, failure, type Site, sqlCast, type Value } from '../value.js';
 import {
@@ -200,7 +200,7 @@ export const STRINGS: Definitions = {
     return digest(site, value, 'sha256', (bytes) => `sha2(${bytes}, 256)`);
   }),
   hex: defined(1, 1, (site, value) => {
-    const whole = ['byte', 'short', 'int', 'long'].includes(value.type.kind);
+    const whole = isIntegral(value.type);
     if (!whole && !isBinary(value) && value.type.kind !== 'string')
       site.refuse('hex takes an integer, a string or binary.');
     return render(site, STRING, [whole ? coerce(site, value, { kind: 'long' }) : value], {

@@ -20,7 +20,7 @@ function format(site: Site, time: Value, pattern: string): Value {
   });
 }
 
-function parse(site: Site, text: Value, pattern: string, type: DataType, orNull: boolean): Value {
+function parse(site: Site, text: Value, pattern: string, type: DataType, { orNull = false } = {}): Value {
   const layout = patternLayout(site, pattern);
   const zoned = type.kind === 'timestamp';
   const problem = `which is no time in the pattern ${pattern}. Correct it, or use try_to_timestamp to get null.`;
@@ -37,11 +37,11 @@ function parse(site: Site, text: Value, pattern: string, type: DataType, orNull:
   });
 }
 
-function converter(type: DataType, orNull = false) {
+function converter(type: DataType, { orNull = false } = {}) {
   return defined(1, 2, (site, value, pattern?: Value) => {
     if (!pattern || isDatetime(value.type)) return cast(site, value, type, orNull);
     const read = type.kind === 'date' ? TIMESTAMP : type;
-    return cast(site, parse(site, value, constantText(site, pattern, 'pattern'), read, orNull), type);
+    return cast(site, parse(site, value, constantText(site, pattern, 'pattern'), read, { orNull }), type);
   });
 }
 
@@ -49,13 +49,7 @@ function unixTimestamp(site: Site, value?: Value, pattern?: Value): Value {
   const given = value ?? constant(site, site.now, TIMESTAMP);
   const time = isDatetime(given.type)
     ? cast(site, given, TIMESTAMP)
-    : parse(
-        site,
-        given,
-        pattern ? constantText(site, pattern, 'pattern') : DEFAULT_PATTERN,
-        TIMESTAMP,
-        false,
-      );
+    : parse(site, given, pattern ? constantText(site, pattern, 'pattern') : DEFAULT_PATTERN, TIMESTAMP);
   return render(site, LONG, [time], {
     duckdb: (sql) => `epoch_us(${sql}) // 1000000`,
     spark: (sql) => `unix_timestamp(${sql})`,
@@ -76,9 +70,9 @@ export const TIME_TEXT: Definitions = {
     ),
   ),
   to_date: converter(DATE),
-  try_to_date: converter(DATE, true),
+  try_to_date: converter(DATE, { orNull: true }),
   ...aliases('to_timestamp to_timestamp_ltz', converter(TIMESTAMP)),
-  try_to_timestamp: converter(TIMESTAMP, true),
+  try_to_timestamp: converter(TIMESTAMP, { orNull: true }),
   to_timestamp_ntz: converter(TIMESTAMP_NTZ),
   unix_timestamp: defined(0, 2, unixTimestamp),
   to_unix_timestamp: defined(1, 2, unixTimestamp),

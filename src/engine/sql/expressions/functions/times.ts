@@ -3,7 +3,7 @@ import { floorDiv, MICROS_PER_DAY } from '../../../../common/time.js';
 import { floorDivide } from '../../primitive-cast.js';
 import { civilDate, daysOf, fromLocal, fromMicros, toLocal, toMicros, withDate } from '../calendar.js';
 import { cast, coerce } from '../cast.js';
-import { decimal } from '../coercion.js';
+import { decimal, isIntegral } from '../coercion.js';
 import { INTERVAL_UNITS } from '../literals.js';
 import { constant, type Site, type Value } from '../value.js';
 import {
@@ -163,7 +163,7 @@ function shiftDays(sign: '+' | '-'): Definition {
 
 function fromEpoch(unit: bigint): Definition {
   return defined(1, 1, (site, count) => {
-    if (!['byte', 'short', 'int', 'long'].includes(count.type.kind)) {
+    if (!isIntegral(count.type)) {
       return site.name === 'timestamp_seconds'
         ? cast(site, count, TIMESTAMP)
         : site.refuse(`${site.name} needs an integer.`);

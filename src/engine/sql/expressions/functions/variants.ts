@@ -10,7 +10,7 @@ const VARIANT: DataType = { kind: 'variant' };
 
 const parsed = (text: string): string => `${VARIANT_FUNCTIONS.parse}(${text})`;
 
-function variantGet(orNull: boolean): Definition {
+function variantGet({ orNull = false } = {}): Definition {
   return defined(3, 3, (site, variant, path, type) => {
     if (!/^\$(\.\w+|\[\d+\])*$/.test(constantText(site, path, 'path')))
       site.refuse(`the path of ${site.name} must be like $.items[0].name.`);
@@ -30,6 +30,6 @@ export const VARIANTS: Definitions = {
   ),
   try_parse_json: simple([STRING], VARIANT, parsed),
   to_json: simple([VARIANT], STRING, variantAsJson),
-  variant_get: variantGet(false),
-  try_variant_get: variantGet(true),
+  variant_get: variantGet(),
+  try_variant_get: variantGet({ orNull: true }),
 };
