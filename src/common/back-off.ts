@@ -1,3 +1,6 @@
+// The one formula for pauses between tries. The loops stay with their callers, since each has its own rule for what
+// may be sent again: a commit that got no answer must not be, and a throttled one may.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 
 export interface BackOffPolicy {

@@ -1,3 +1,6 @@
+// Checks parsed metadata where it lies, which every line of a Delta log goes through. Schema libraries build a copy:
+// for 100,000 actions valibot takes 157 ms and zod 130 ms, against 83 ms here. valibot also takes a list for an object.
+
 /** Says where a value departs from what a format prescribes, as in `.fields[2].name`. Undefined if it doesn't. */
 export type Shape = (value: unknown) => string | undefined;
 

@@ -1,3 +1,9 @@
+// Parsing 35 MB of inline rows in one call holds the event loop for 0.8 s, and in pieces for 50 ms at most. So:
+//
+// 1. Scan the bytes for the nesting, and for commas between rows: {"source": {"rows": [a, b | c, d | e]}}
+// 2. Parse each piece as a list, and the rest of the body with a marker in the rows' place.
+// 3. Put the rows where the marker is.
+
 import { randomUUID } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf, VarveError } from './errors.js';

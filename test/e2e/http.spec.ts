@@ -10,6 +10,7 @@ import { seedDemo } from '../../src/api/demo/seed.js';
 import { RowReplies } from '../../src/api/http/row-replies.js';
 import { VarveError } from '../../src/common/errors.js';
 import { parseJson } from '../../src/common/json.js';
+import { PipelineStore } from '../../src/jobs/pipelines/pipeline-store.js';
 import { ok, tablePath } from '../support/client.js';
 import { eventually } from '../support/eventually.js';
 import { examplesOf } from '../support/openapi-examples.js';
@@ -334,4 +335,11 @@ describe("Swagger UI's examples", () => {
     expect(ok(await send(mirror)).result.counts.deleted).toBe(1);
     expect(await rows(mirror.body.target)).toEqual(await rows('demo.customers'));
   });
+});
+
+it('shows and deletes a mirror whose connection is no longer set up', async () => {
+  const source = { postgres: { connection: 'gone' } };
+  await service().app.get(PipelineStore).put({ name: 'orphan', source, target: 'orphan.{table}' }, null);
+  expect(ok(await subject.client.get('/v1/mirrors/orphan'))).toMatchObject({ source, retained_bytes: null });
+  expect((await subject.client.delete('/v1/mirrors/orphan')).status).toBe(204);
 });

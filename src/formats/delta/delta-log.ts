@@ -1,3 +1,7 @@
+// A version's state is replayed (PROTOCOL.md, "Action Reconciliation") from the nearest base: a cached version, a
+// checkpoint, or the empty table. Version 23 is checkpoint 20 and the commits 21 to 23. The header (protocol, schema,
+// transactions) and the files are replayed apart, since many requests need only the first.
+
 import type { LRUCache } from 'lru-cache';
 import { mapConcurrently } from '../../common/collections.js';
 import { hasCode, must, VarveError } from '../../common/errors.js';

@@ -1,3 +1,6 @@
+// Z85 (ZeroMQ RFC 32), in which Delta writes a deletion vector's id or its bytes. The `z85` package reads a character
+// outside the alphabet as a zero and knows no short last group, so it would decode a damaged vector without a word.
+
 const ALPHABET = '0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#';
 
 /** The length must be a multiple of four. */

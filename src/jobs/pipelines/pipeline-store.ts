@@ -153,7 +153,7 @@ export class PipelineStore {
     return this.database.query('SELECT * FROM varve.flow_failures WHERE pipeline = $1', [name]);
   }
 
-  /** The wait before the next try doubles from a second. */
+  /** The wait before the next try doubles from a second. It is counted in SQL, on the clock that all replicas share. */
   async noteFailure(name: string, flow: string, jobId: string, code: ErrorCode): Promise<void> {
     await this.database.query(
       `INSERT INTO varve.flow_failures AS f SELECT name, $2, $3, $4, 1, now() + interval '1 second'

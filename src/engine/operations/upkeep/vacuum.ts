@@ -1,3 +1,10 @@
+// Deletes what no retained snapshot needs:
+//
+// 1. List the table's files, and only then read its history.
+// 2. Let the format expire snapshots, and say which of its files are garbage. own-files.ts says so of Varve's own.
+// 3. Spare garbage that a commit in the making may yet name.
+// 4. Require that nobody has restored the table meanwhile, and delete.
+
 import { totalSize } from '../../../common/collections.js';
 import { refuseRequest, VarveError } from '../../../common/errors.js';
 import type { JsonObject } from '../../../common/json.js';

@@ -1,3 +1,11 @@
+// Prunes files by evaluating a condition over ranges of values, in SQL's three-valued logic:
+//
+//   year(day) = 2024, in a file with days from 2023-11-02 to 2024-01-05
+//
+// 1. Each operand gets its extent from the file's bounds, through functions that never fall: 2023 to 2024.
+// 2. Each test says which answers those extents allow: yes and no, but not unknown.
+// 3. AND, OR and NOT combine the answers. Without a yes the file is skipped; with only a yes, every row matches.
+
 import { must } from '../../../common/errors.js';
 import { type Field, isFloating } from '../../../common/schema.js';
 import { compareScalars } from '../../../common/values.js';

@@ -1,3 +1,10 @@
+// Users' Spark SQL expressions. Their text is never run:
+//
+// 1. tokens.ts and parser.ts make a tree, in which operators are calls too.
+// 2. compiler.ts finds each column, and each call in functions/allowed.ts.
+// 3. Each function types its arguments by Spark's rules (coercion.ts, cast.ts), folds constants, and renders SQL that
+//    gives Spark's answer on either engine.
+
 import { BOOLEAN, type DataType, sameName } from '../../../common/schema.js';
 import { losslessCast } from '../lossless-cast.js';
 import { onceOn } from '../bind.js';

@@ -14,7 +14,8 @@ function closingQuote(json: Buffer, opening: number): number {
 
 /**
  * The unparsed elements of a JSON array, or members of an object. Table metadata runs to megabytes of
- * snapshots that never change, so it is cut apart and only what is new gets parsed.
+ * snapshots that never change, so it is cut apart and only what is new gets parsed. A parser would give values, and
+ * not the text, which must be written back as it was.
  */
 export function splitJson(json: Buffer): Buffer[] {
   const items: Buffer[] = [];

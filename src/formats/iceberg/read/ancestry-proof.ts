@@ -1,3 +1,10 @@
+// Whether a snapshot descends from another when those between them have expired:
+//
+//   A <- (B) <- (C) <- D    D names C as its parent, and nothing names A.
+//
+// Five kinds of evidence are tried, cheapest first: the parent ids that are left, the run of sequence numbers that Varve's
+// own commits record, the snapshot log, earlier metadata files, and the snapshot ids in manifests. Each may say nothing.
+
 import { ignoreRefusal, must } from '../../../common/errors.js';
 import type { SnapshotKey } from '../../table.js';
 import { readMetadataFile } from '../files/metadata-file.js';
