@@ -25,7 +25,6 @@ import type {
   MirrorResetDto,
   MirrorRunDto,
   MirrorsReply,
-  MirrorSummary,
 } from './mirrors.dto.js';
 import { currentActor } from '../../storage/caller.js';
 import { readableOf } from '../pipelines/declaration-access.js';
@@ -61,7 +60,7 @@ export class MirrorsService {
 
   async list(): Promise<MirrorsReply> {
     const readable = await readableOf(this.ctx, await this.mirrors.all());
-    return { mirrors: readable.map(toSummary) as MirrorSummary[] };
+    return { mirrors: readable.map(toSummary) };
   }
 
   get(name: string): Promise<MirrorReply> {
