@@ -3,7 +3,7 @@ import { VarveError } from '../common/errors.js';
 import { splitRange } from './byte-ranges.js';
 import type { ByteRange, Piece } from './object-store.js';
 
-const STEP_BYTES = 2 << 20;
+const STEP_BYTES = 512 << 10;
 
 export function bytesPiece(content: Uint8Array): Piece {
   return { kind: 'bytes', content, range: { start: 0, end: content.length } };

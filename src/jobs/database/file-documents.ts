@@ -1,5 +1,5 @@
-import { mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
-import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { existsSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, VarveError } from '../../common/errors.js';
 import type { JobDocuments, Sql } from './database.js';
@@ -20,7 +20,9 @@ export class FileDocuments implements JobDocuments {
       mkdirSync(join(this.root, jobId), { recursive: true });
       if (content.length > LARGE_BYTES) await writeFile(draft, content);
       else writeFileSync(draft, content);
-      renameSync(draft, path);
+      // Replacing a file waits for the disk, which a large job may keep busy.
+      if (existsSync(path)) await rename(draft, path);
+      else renameSync(draft, path);
     } catch (cause) {
       await rm(draft, { force: true });
       throw new VarveError(

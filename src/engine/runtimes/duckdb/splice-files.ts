@@ -46,6 +46,9 @@ interface GroupChanges {
 /** S3 copies no less, and may need as much again to fill the part before. */
 const STORE_COPY_BYTES = 10 << 20;
 
+/** While some files are copied and stored, which takes little CPU, others keep the engine busy. */
+const FILES_AT_ONCE = 2 * QUERIES_AT_ONCE;
+
 export class Splicer {
   private readonly fields: readonly Field[];
   private readonly columns: readonly WrittenColumn[];
@@ -83,7 +86,7 @@ export class Splicer {
       this.findChanges(slices),
       this.encode({ from: `(SELECT ${nulls.join(', ')} WHERE random() < 0)`, columns: this.columns }),
     ]);
-    await mapConcurrently(slices, QUERIES_AT_ONCE, async (slice) => {
+    await mapConcurrently(slices, FILES_AT_ONCE, async (slice) => {
       const { object, range } = slice.footer;
       const old = decodeFileMetaData(await session.read(request.store, object, range));
       if (!isSpliceable(old)) return;

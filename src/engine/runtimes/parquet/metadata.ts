@@ -12,6 +12,7 @@ import {
   struct,
   text,
   ThriftReader,
+  ThriftWriter,
 } from './thrift.js';
 
 // The parts of parquet-format's parquet.thrift that Varve reads or edits, under its names.
@@ -159,7 +160,9 @@ export function readPageHeader(reader: ThriftReader): Decoded<typeof pageHeader>
 
 /** The end of a file, from its footer on. */
 export function encodeFooter(metadata: FileMetaData): Buffer {
-  const footer = Buffer.concat(fileMetaData.write(metadata));
+  const writer = new ThriftWriter();
+  fileMetaData.write(writer, metadata);
+  const footer = writer.bytes;
   const trailer = Buffer.from(`....${MAGIC}`);
   trailer.writeUInt32LE(footer.length);
   return Buffer.concat([footer, trailer]);

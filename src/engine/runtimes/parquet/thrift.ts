@@ -48,20 +48,42 @@ export class ThriftReader {
   }
 }
 
+export class ThriftWriter {
+  private buffer = Buffer.allocUnsafe(4096);
+  private length = 0;
+
+  get bytes(): Buffer {
+    return this.buffer.subarray(0, this.length);
+  }
+
+  byte(value: number): void {
+    this.reserve(1)[this.length++] = value;
+  }
+
+  varint(value: number): void {
+    for (; value > 127; value = Math.floor(value / 128)) this.byte((value % 128) | 128);
+    this.byte(value);
+  }
+
+  put(content: Buffer): void {
+    this.length += content.copy(this.reserve(content.length), this.length);
+  }
+
+  private reserve(more: number): Buffer {
+    const needed = this.length + more;
+    if (needed > this.buffer.length) this.buffer = Buffer.concat([this.bytes], 2 * needed);
+    return this.buffer;
+  }
+}
+
 /** `wire` is the type in a field's header, which is all that a boolean field has. */
 export interface Codec<T> {
   readonly wire: number;
   read(reader: ThriftReader, wire: number): T;
-  write(value: T): Buffer[];
+  write(writer: ThriftWriter, value: T): void;
 }
 
 export type Decoded<C> = C extends Codec<infer T> ? T : never;
-
-function varint(value: number): Buffer {
-  const bytes: number[] = [];
-  for (; value > 127; value = Math.floor(value / 128)) bytes.push((value % 128) | 128);
-  return Buffer.from([...bytes, value]);
-}
 
 /** Parquet's integers are counts and offsets, far below 2^53. */
 function zigzag(wire: number): Codec<number> {
@@ -71,7 +93,7 @@ function zigzag(wire: number): Codec<number> {
       const value = reader.varint();
       return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
     },
-    write: (value) => [varint(value < 0 ? -2 * value - 1 : 2 * value)],
+    write: (writer, value) => writer.varint(value < 0 ? -2 * value - 1 : 2 * value),
   };
 }
 
@@ -79,22 +101,25 @@ export const [i32, i64] = [zigzag(Wire.i32), zigzag(Wire.i64)];
 export const i8: Codec<number> = {
   wire: Wire.i8,
   read: (reader) => reader.byte(),
-  write: (value) => [Buffer.of(value)],
+  write: (writer, value) => writer.byte(value),
 };
 export const bool: Codec<boolean> = {
   wire: Wire.true,
   read: (_, wire) => wire === Wire.true,
-  write: () => [],
+  write: () => undefined,
 };
 export const binary: Codec<Buffer> = {
   wire: Wire.binary,
   read: (reader) => reader.take(reader.varint()),
-  write: (value) => [varint(value.length), value],
+  write(writer, value) {
+    writer.varint(value.length);
+    writer.put(value);
+  },
 };
 export const text: Codec<string> = {
   wire: Wire.binary,
   read: (reader) => reader.take(reader.varint()).toString(),
-  write: (value) => binary.write(Buffer.from(value)),
+  write: (writer, value) => binary.write(writer, Buffer.from(value)),
 };
 
 export function list<T>(item: Codec<T>): Codec<T[]> {
@@ -108,11 +133,11 @@ export function list<T>(item: Codec<T>): Codec<T[]> {
       while (items.length < length) items.push(item.read(reader, Math.max(header & 15, Wire.i8)));
       return items;
     },
-    write: (items) => [
-      Buffer.of((Math.min(items.length, MAX_SHORT_FORM) << 4) | item.wire),
-      ...(items.length < MAX_SHORT_FORM ? [] : [varint(items.length)]),
-      ...items.flatMap((value) => item.write(value)),
-    ],
+    write(writer, items) {
+      writer.byte((Math.min(items.length, MAX_SHORT_FORM) << 4) | item.wire);
+      if (items.length >= MAX_SHORT_FORM) writer.varint(items.length);
+      for (const value of items) item.write(writer, value);
+    },
   };
 }
 
@@ -128,7 +153,7 @@ const opaque: Codec<Buffer> = {
     else if (wire > Wire.false) reader.varint();
     return reader.bytes.subarray(start, reader.offset);
   },
-  write: (value) => [value],
+  write: (writer, value) => writer.put(value),
 };
 
 interface Member<T> {
@@ -149,7 +174,7 @@ type Members = Record<string, Member<unknown>>;
 type Struct<M extends Members> = {
   [K in keyof M as M[K]['isRequired'] extends true ? K : never]: Decoded<M[K]['codec']>;
 } & { [K in keyof M as M[K]['isRequired'] extends true ? never : K]?: Decoded<M[K]['codec']> };
-type WireField = readonly [id: number, wire: number, content: Buffer[]];
+type WireField = readonly [id: number, wire: number, codec: Codec<unknown>, value: unknown];
 type Fields = Record<string, unknown> & { [UNDECLARED]?: WireField[] };
 
 export function struct<M extends Members>(members: M): Codec<Struct<M>> {
@@ -166,32 +191,29 @@ export function struct<M extends Members>(members: M): Codec<Struct<M>> {
         // Thrift's own readers also pass over a field of another type, and some writers count on it.
         if (member?.codec.wire === (wire === Wire.false ? Wire.true : wire))
           fields[member.name] = member.codec.read(reader, wire);
-        else (fields[UNDECLARED] ??= []).push([id, wire, [opaque.read(reader, wire)]]);
+        else (fields[UNDECLARED] ??= []).push([id, wire, opaque, opaque.read(reader, wire)]);
       }
       const missing = needed.find(({ name }) => fields[name] === undefined);
       if (missing) throw new Error(`its metadata lacks ${missing.name}`);
       return fields as Struct<M>;
     },
-    write(fields: Fields) {
-      const given = declared.flatMap(({ name, id, codec }): WireField[] => {
+    write(writer, fields: Fields) {
+      const given = [...(fields[UNDECLARED] ?? [])];
+      for (const { name, id, codec } of declared) {
         const value = fields[name];
-        return value === undefined
-          ? []
-          : [[id, value === false ? Wire.false : codec.wire, codec.write(value)]];
-      });
-      return [Buffer.concat(structBytes([...given, ...(fields[UNDECLARED] ?? [])]))];
+        if (value !== undefined) given.push([id, value === false ? Wire.false : codec.wire, codec, value]);
+      }
+      let lastId = 0;
+      for (const [id, wire, codec, value] of given.sort(([left], [right]) => left - right)) {
+        const isShort = id > lastId && id - lastId <= MAX_SHORT_FORM;
+        writer.byte(isShort ? ((id - lastId) << 4) | wire : wire);
+        if (!isShort) i32.write(writer, id);
+        codec.write(writer, value);
+        lastId = id;
+      }
+      writer.byte(Wire.stop);
     },
   };
-}
-
-function structBytes(fields: WireField[]): Buffer[] {
-  fields.sort(([left], [right]) => left - right);
-  const written = fields.flatMap(([id, wire, content], at) => {
-    const step = id - (fields[at - 1]?.[0] ?? 0);
-    const isShort = step > 0 && step <= MAX_SHORT_FORM;
-    return [...(isShort ? [Buffer.of((step << 4) | wire)] : [Buffer.of(wire), ...i32.write(id)]), ...content];
-  });
-  return [...written, Buffer.of(Wire.stop)];
 }
 
 export const emptyStruct = struct({});
