@@ -10,8 +10,7 @@ import type { Session } from '../sql/session.js';
 import { applyRules } from './conform-rows.js';
 import { authorizeGlob, globBase, listFiles } from './files/list-files.js';
 import { readSourceFiles } from './files/read-files.js';
-import { inlineRecords } from './json/json-rows.js';
-import { parseRecords } from './parse-records.js';
+import { inlineRecords, parseJsonRows } from './json/json-rows.js';
 import { loadRows } from './parsed-rows.js';
 import { type Reading, type ReadOptions, readShaped, type UnshapedRows } from './shaping/read-shaped.js';
 import { Shaping } from './shaping/shaping.js';
@@ -19,6 +18,8 @@ import { formOf } from './source-form.js';
 import type { SourceRows } from './source-rows.js';
 import { readChangelogRows, readChangeRows, readTableRows } from './table-rows.js';
 import { describeUpload, openUpload } from './uploads.js';
+import { holdsEvents } from './debezium/envelope.js';
+import { parseEventRows } from './debezium/event-rows.js';
 
 export { conformRows } from './conform-rows.js';
 export type { ReadOptions };
@@ -105,10 +106,10 @@ function inlineReader({ schema }: Source, rows: NonNullable<Source['rows']>): So
     check: () => Promise.resolve(),
     bytes: () => Promise.resolve(0),
     async read({ session, rules, events }) {
-      const parsed = await parseRecords(inlineRecords(rows), rules, {
-        events,
-        closed: schema !== undefined,
-      });
+      const records = inlineRecords(rows);
+      const parsed = await (events && (events.takesTable || (await holdsEvents(records)))
+        ? parseEventRows(records, rules, events)
+        : parseJsonRows(records, rules, { closed: schema !== undefined }));
       return applyRules(session, await loadRows(session, parsed), rules);
     },
   };

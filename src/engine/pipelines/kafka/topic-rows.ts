@@ -15,8 +15,8 @@ import type { Column } from '../../requests/index.js';
 import { applyRules } from '../../sources/conform-rows.js';
 import { connectType, nameOf } from '../../sources/debezium/connect-schema.js';
 import { isEvent, membersOf } from '../../sources/debezium/envelope.js';
-import { parseEventRows } from '../../sources/debezium/event-rows.js';
-import { allRecords, parseRecordTable } from '../../sources/json/record-table.js';
+import { parseEventTable } from '../../sources/debezium/event-rows.js';
+import { parseRecordTable } from '../../sources/json/record-table.js';
 import { loadRows } from '../../sources/parsed-rows.js';
 import type { Reading, UnshapedRows } from '../../sources/shaping/read-shaped.js';
 import { withColumns } from '../../sources/shaping/shape-rows.js';
@@ -101,7 +101,7 @@ export async function topicRows(
   });
   const parsed =
     events && content?.holds === 'events'
-      ? await parseEventRows(allRecords(local, records, rules), rules, events)
+      ? await parseEventTable(local, records, rules, events)
       : await parseRecordTable(local, records, rules, {});
   const rows = await applyRules(session, await loadRows(session, parsed), rules);
   const wanted = RECORD_COLUMNS.filter(({ name }) => shaping.isInput(name));

@@ -13,6 +13,7 @@ import {
   decodeVariableDecimal,
   infinityOf,
   integerOf,
+  type SentForm,
   UNIT,
 } from './encodings.js';
 
@@ -62,6 +63,16 @@ export class BareColumn {
 
   get isTimestamp(): boolean {
     return this.type.kind.startsWith('timestamp');
+  }
+
+  /** As far as its values have shown. */
+  get form(): SentForm | undefined {
+    const { type, encoding } = this;
+    if (type.kind === 'decimal')
+      return encoding === 'base64' ? { kind: encoding, scale: type.scale } : undefined;
+    if (type.kind === 'date') return { kind: 'days' };
+    const isCounted = this.isTimestamp && (encoding === 'millis' || encoding === 'micros');
+    return { kind: isCounted ? encoding : 'verbatim' };
   }
 
   observe(value: JsonValue): void {

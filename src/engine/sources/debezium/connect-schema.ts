@@ -17,6 +17,7 @@ import {
   decodeTime,
   decodeTimestamp,
   decodeVariableDecimal,
+  type SentForm,
   UNIT,
 } from './encodings.js';
 import { membersOf } from './envelope.js';
@@ -25,16 +26,18 @@ interface Logical {
   /** For a column that the target lacks. */
   readonly type: DataType;
   readonly decode?: (value: JsonValue) => JsonValue;
+  readonly form?: SentForm | undefined;
 }
 
 const ZONELESS: DataType = { kind: 'timestamp_ntz' };
 const DECIMALS = new Set<JsonValue | undefined>(['org.apache.kafka.connect.data.Decimal', 'avro.decimal']);
 const MAX_DEPTH = 32;
 
-const days: Logical = { type: DATE, decode: decodeDate };
+const days: Logical = { type: DATE, decode: decodeDate, form: { kind: 'days' } };
 const timestamp = (unit: bigint, type: DataType = ZONELESS): Logical => ({
   type,
   decode: (value) => decodeTimestamp(value, unit),
+  form: unit === UNIT.nanos ? undefined : { kind: unit === UNIT.millis ? 'millis' : 'micros' },
 });
 // Delta has no type for a time of day.
 const time = (unit: bigint): Logical => ({
@@ -140,6 +143,12 @@ export function connectType(schema: JsonObject, depth = 0): DataType {
     membersOf(schema).map((member) => [nameOf(member).toLowerCase(), inner(nameOf(member), member)]),
   );
   return members.size > 0 ? { kind: 'struct', fields: [...members.values()] } : STRING;
+}
+
+export function formBySchema(schema: JsonObject): SentForm | undefined {
+  if (DECIMALS.has(schema.name)) return { kind: 'base64', scale: parameter(schema, 'scale') };
+  const logical = LOGICAL.get(schema.name);
+  return logical ? logical.form : { kind: 'verbatim' };
 }
 
 export function decodeBySchema(value: JsonValue, schema: JsonObject, depth = 0): JsonValue {

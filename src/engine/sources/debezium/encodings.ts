@@ -16,6 +16,11 @@ import { parseBase64 } from '../values/parse-text.js';
 /** Nanoseconds in one unit. */
 export const UNIT = { millis: 1_000_000n, micros: 1000n, nanos: 1n } as const;
 
+/** The common ways to send a value, which DuckDB can decode too. A count of days or time may also come as text. */
+export type SentForm =
+  | { readonly kind: 'verbatim' | 'days' | 'millis' | 'micros' }
+  | { readonly kind: 'base64'; readonly scale: number };
+
 /** No table's types hold PostgreSQL's infinities, so they become the last and the first time that all engines read. */
 export const INFINITIES = {
   infinity: { date: '9999-12-31', timestamp: '9999-12-31T23:59:59.999999' },
@@ -112,7 +117,7 @@ export function decodeVariableDecimal(value: JsonValue): LosslessNumber | undefi
 
 const PLACEHOLDER = '__debezium_unavailable_value';
 const PLACEHOLDER_BYTES = Buffer.from(PLACEHOLDER);
-const PLACEHOLDER_TEXTS = new Set<JsonValue | undefined>([
+export const PLACEHOLDER_TEXTS = new Set<JsonValue | undefined>([
   PLACEHOLDER,
   PLACEHOLDER_BYTES.toString('base64'),
   PLACEHOLDER_BYTES.toString('base64url'),

@@ -4,6 +4,7 @@ import { isJsonObject, type JsonObject, type JsonValue, LosslessNumber } from '.
 import type { JsonRecord, JsonRecords } from '../json/json-rows.js';
 import { describePlace, type Place, show } from '../values/cell.js';
 import { isList } from '../values/from-json.js';
+import type { Micros } from '../../../common/time.js';
 
 export interface ChangeEvent extends Omit<JsonRecord, 'value'> {
   readonly op: 'insert' | 'before' | 'after' | 'delete' | 'truncate';
@@ -14,6 +15,16 @@ export interface ChangeEvent extends Omit<JsonRecord, 'value'> {
   readonly rowSchema: JsonObject | undefined;
   readonly source: JsonObject;
   readonly payload: JsonObject;
+}
+
+export interface EventOptions {
+  /** Dates the events that carry no time. */
+  readonly now: Micros;
+  /** Whether the target's key is made of this column. An update that changes one also removes the old key. */
+  readonly isKey: (name: string) => boolean;
+  /** For events of many tables: the others are passed over. */
+  readonly takesTable?: ((table: TableName) => boolean) | undefined;
+  readonly warn: (sentence: string) => void;
 }
 
 const OPERATIONS = new Map<JsonValue | undefined, ChangeEvent['op']>([
@@ -103,7 +114,7 @@ export function tableOf({ payload }: ChangeEvent): string | undefined {
 }
 
 /** Where PostgreSQL sends only the old row's key, the connector gives its other columns null, or these. */
-const FILLERS = new Set<JsonValue | undefined>([
+export const FILLERS = new Set<JsonValue | undefined>([
   null,
   0,
   '',
@@ -114,7 +125,7 @@ const FILLERS = new Set<JsonValue | undefined>([
   '00000000-0000-0000-0000-000000000000',
 ]);
 
-function isFiller(value: JsonValue | undefined): boolean {
+export function isFiller(value: JsonValue | undefined): boolean {
   return (
     FILLERS.has(value) ||
     (isList(value) && value.length === 0) ||
@@ -122,11 +133,13 @@ function isFiller(value: JsonValue | undefined): boolean {
   );
 }
 
+export function sendsFillers({ connector }: JsonObject): boolean {
+  return (connector ?? 'postgresql') === 'postgresql';
+}
+
 /** How many values of a removal are surely the old row's. 0 where the connector sends no fillers. */
 export function tellingValues({ op, row, rowSchema, source }: ChangeEvent): number {
-  const mayHaveFillers =
-    (op === 'delete' || op === 'before') && (source.connector ?? 'postgresql') === 'postgresql';
-  if (!mayHaveFillers) return 0;
+  if ((op !== 'delete' && op !== 'before') || !sendsFillers(source)) return 0;
   // Kafka Connect writes a column's default in place of null.
   const defaults = new Map(membersOf(rowSchema).map((member) => [member.field, member.default]));
   return Object.entries(row).filter(([name, value]) => !isFiller(value) && value !== defaults.get(name))

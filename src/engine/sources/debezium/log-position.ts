@@ -11,6 +11,12 @@ interface LogPosition {
   readonly within: readonly bigint[];
 }
 
+/** Where and when PostgreSQL's first snapshot was taken. */
+interface Snapshot {
+  readonly commit: readonly bigint[];
+  readonly at: Micros;
+}
+
 const BINLOG = 'file and pos';
 const MAX_MICROS = 253_402_300_799_999_999n;
 
@@ -112,7 +118,8 @@ export class LogOrder {
   table: string | undefined;
   private scheme: string | undefined;
   private unplaced: ChangeEvent | undefined;
-  private snapshot: { readonly commit: readonly bigint[]; readonly at: Micros } | undefined;
+  private hasUnplacedReads = false;
+  private snapshot: Snapshot | undefined;
   private readonly binlog = new BinlogOrder();
 
   observe(event: ChangeEvent): void {
@@ -125,6 +132,7 @@ export class LogOrder {
     }
     const position = logPositionOf(event);
     if (!position && !event.isSnapshotRead) this.unplaced ??= event;
+    this.hasUnplacedReads ||= !position;
     if (position && position.scheme !== (this.scheme ??= position.scheme)) this.unplaced ??= event;
     if (this.unplaced && this.scheme !== undefined) {
       throw badEvent(
@@ -136,6 +144,31 @@ export class LogOrder {
       this.snapshot ??= { commit: position.commit, at: timeIn(event.source) ?? MAX_MICROS };
     if (position?.scheme === BINLOG && !event.isSnapshotRead)
       this.binlog.observe(sortable(position.commit), event, must(position.within[0]));
+  }
+
+  /** Whether each event so far has a place that follows from its own `lsn`, whatever came before it. */
+  get goesByLsn(): boolean {
+    return this.scheme === 'lsn' && !this.hasUnplacedReads;
+  }
+
+  /**
+   * What `places` gives such an event, as DuckDB's SQL. `given` has the event's numbers, and `fits` says whether
+   * the rest is right for it: the first snapshot read must be observed.
+   */
+  placeInSql(
+    given: Record<'lsn' | 'previousCommit' | 'at' | 'isRead', string>,
+  ): Record<'ordinal' | 'sourceAt' | 'fits', string> {
+    const { lsn, previousCommit, at, isRead } = given;
+    const text = (number: string): string => `lpad(strlen(${number}::VARCHAR)::VARCHAR, 2, '0') || ${number}`;
+    const floor = this.snapshot
+      ? `CASE WHEN ${at} > ${this.snapshot.at} THEN ${must(this.snapshot.commit[0])} END`
+      : 'NULL';
+    return {
+      ordinal: `CASE WHEN ${isRead} THEN ${text(lsn)} || '${sortable([0n])}'
+        ELSE ${text(`greatest(${lsn}, ${previousCommit}, ${floor})`)} || '${sortable([1n])}' || ${text(lsn)} END`,
+      sourceAt: `coalesce(${text(at)}, '')`,
+      fits: `${lsn} IS NOT NULL${this.snapshot ? '' : ` AND NOT ${isRead}`}`,
+    };
   }
 
   /**

@@ -11,11 +11,10 @@ import { type ColumnRules, findField } from '../column-rules.js';
 import { applyRules, castContext } from '../conform-rows.js';
 import { styleChoices } from '../csv/csv-options.js';
 import { parseCsvRows } from '../csv/csv-rows.js';
-import { holdsEvents } from '../debezium/envelope.js';
+import { type EventOptions, holdsEvents } from '../debezium/envelope.js';
 import { loadRecords } from '../json/json-files.js';
-import { allRecords, parseRecordTable } from '../json/record-table.js';
-import type { EventOptions } from '../debezium/event-rows.js';
-import { parseRecords } from '../parse-records.js';
+import { parseRecordTable, RecordParser } from '../json/record-table.js';
+import { parseEventTable } from '../debezium/event-rows.js';
 import { loadRows, type ParsedRows } from '../parsed-rows.js';
 import type { SourceRows } from '../source-rows.js';
 import { uniteRows } from '../unite.js';
@@ -130,9 +129,8 @@ async function parseJsonFiles(
   { events, csv = {} }: FileOptions,
 ): Promise<ParsedRows> {
   const table = await loadRecords(local, files, rules);
-  const records = allRecords(local, table, rules);
-  if (events && (events.takesTable || (await holdsEvents(records))))
-    return parseRecords(records, rules, { events });
+  if (events && (events.takesTable || (await holdsEvents(() => new RecordParser(local, table, rules).all()))))
+    return parseEventTable(local, table, rules, events);
   return parseRecordTable(local, table, rules, { styles: styleChoices(csv) });
 }
 

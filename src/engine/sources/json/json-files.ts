@@ -18,6 +18,7 @@ import {
 import { fileOfRow, placeOfRow, rowNumber } from '../row-numbers.js';
 import { isList } from '../values/from-json.js';
 import { notJson, type RecordTable } from './record-table.js';
+import { LocalStore } from '../../../storage/local-store.js';
 
 interface LoadedFile {
   readonly file: LocalFile;
@@ -25,8 +26,10 @@ interface LoadedFile {
   readonly query: string;
   readonly count: number;
   /** The lines on which at least the first `rows` records start. */
-  lines(rows: number): Promise<readonly (number | undefined)[]>;
+  lines(rows: number): Promise<LineOf>;
 }
+
+type LineOf = (row: number) => number | undefined;
 
 /** Some JSON text, and the line on which it starts. */
 interface Piece {
@@ -51,12 +54,12 @@ export async function loadRecords(
     from: `(${unionAll(all.map(({ query }) => query))})`,
     count: all.reduce((total, { count }) => total + count, 0),
     async placesOf(rows) {
-      const lines = new Map<number, readonly (number | undefined)[]>();
+      const lines = new Map<number, LineOf>();
       for (const [index, own] of groupBy(rows, fileOfRow))
         lines.set(index, await must(loaded.get(index)).lines(placeOfRow(must(own.at(-1)), []).row));
       return rows.map((number) => {
         const { row } = placeOfRow(number, []);
-        const line = lines.get(fileOfRow(number))?.[row - 1];
+        const line = lines.get(fileOfRow(number))?.(row);
         return { row, file: loaded.get(fileOfRow(number))?.file.name, ...(line !== undefined && { line }) };
       });
     },
@@ -68,7 +71,9 @@ async function loadWhole(local: LocalSession, file: LocalFile): Promise<LoadedFi
   const head = (await readHead(file.path)).toString().trimStart();
   // Only lines can be shared out among threads.
   const formats = head.startsWith('[') ? ['array'] : ['newline_delimited', 'unstructured'];
-  const longest = Math.min(MAX_RECORD_LENGTH, (await stat(file.path)).size + 1024);
+  const { size: bytes } = await stat(file.path);
+  const [lastByte] = await new LocalStore().read(file.path, { start: Math.max(0, bytes - 1), end: bytes });
+  const longest = Math.min(MAX_RECORD_LENGTH, bytes + 1024);
   for (const format of formats) {
     // DuckDB's buffers are twice as large, and each thread takes a whole one.
     const size = format === 'newline_delimited' ? Math.min(longest, USUAL_LINE_BYTES) : longest;
@@ -81,20 +86,25 @@ async function loadWhole(local: LocalSession, file: LocalFile): Promise<LoadedFi
         if (!/Invalid Input Error/.test(messageOf(error))) throw error;
       });
     if (!table) continue;
-    const [[count, only] = []] = await local.query(
-      `SELECT count(*), CASE WHEN count(*) = 1 THEN any_value(_text) END FROM ${table}`,
+    const [[count, length, only] = []] = await local.query(
+      `SELECT count(*), sum(strlen(_text)), CASE WHEN count(*) = 1 THEN any_value(_text) END FROM ${table}`,
     );
     if (typeof only === 'string' && only.includes('"rows"') && rowsOfReply(parseOrNull(only), file))
       return undefined;
+    // Where each record is followed by a line break and nothing else, records and lines have the same numbers.
+    const isDense =
+      format === 'newline_delimited' && lastByte === NEWLINE && bytes === Number(length) + Number(count);
     let known: number[] = [];
     return {
       file,
       query: `SELECT rowid + ${rowNumber(file.index, { row: 1 })} AS _row, _text FROM ${table}`,
       count: Number(count),
-      lines: async (rows) =>
-        rows <= known.length
-          ? known
-          : (known = await findLines(local, file, table, rows <= FIRST_LINES ? FIRST_LINES : Number(count))),
+      async lines(rows) {
+        if (isDense) return (row) => row;
+        if (rows > known.length)
+          known = await findLines(local, file, table, rows <= FIRST_LINES ? FIRST_LINES : Number(count));
+        return (row) => known[row - 1];
+      },
     };
   }
   return undefined;
@@ -162,7 +172,12 @@ async function loadPieces(
       else append(text, line);
     }
   });
-  return { file, query: `SELECT _row, _text FROM ${table}`, count, lines: () => Promise.resolve(lines) };
+  return {
+    file,
+    query: `SELECT _row, _text FROM ${table}`,
+    count,
+    lines: () => Promise.resolve((row) => lines[row - 1]),
+  };
 }
 
 /** The file's lines. Or, if its first record spans lines, its stretches up to each closing bracket that is not indented. */

@@ -8,9 +8,10 @@ import type { JsonColumns } from './json-columns.js';
 import { absentFlag } from './json-rows.js';
 import type { MemberOrder } from './member-order.js';
 import type { Shape } from './shape.js';
+import { once } from '../../sql/bind.js';
 
 /** How DuckDB reads those values of a type that are plain, as `sift.ts` means it. */
-interface PlainValue {
+export interface PlainValue {
   /** Of its JSON text, which is known to be valid. Null is plain besides. */
   readonly pattern: string;
   /** What `json_transform` is to make of it. */
@@ -22,12 +23,12 @@ interface PlainValue {
 const GAP = String.raw`\s*`;
 // Neither a NUL nor half of a surrogate pair.
 const ESCAPE = String.raw`\\(?:[^u]|u(?:00[1-9a-fA-F]|0[1-9a-fA-F].|[1-9a-cefA-CEF]..|[dD][0-7].).|u[dD][89abAB]..\\u[dD][c-fC-F]..)`;
-const TEXT = String.raw`"(?:[^"\\]|${ESCAPE})*"`;
-const LONG_NUMBER = '-?[0-9]+(?:[.][0-9]+)?[eE][-+]?[0-9]{1,2}|-?[0-9]+[.][0-9]+';
+export const TEXT = String.raw`"(?:[^"\\]|${ESCAPE})*"`;
+export const LONG_NUMBER = '-?[0-9]+(?:[.][0-9]+)?[eE][-+]?[0-9]{1,2}|-?[0-9]+[.][0-9]+';
 const FLAT = String.raw`(?:${TEXT}|[^"{}\[\]])*`;
 const ANY_VALUE = String.raw`${TEXT}|[-+.\w]+|[{\[]${FLAT}(?:[{\[]${FLAT}[}\]]${FLAT})*[}\]]`;
 // RE2 refuses to compile a pattern of much more.
-const MAX_PATTERN_LENGTH = 150_000;
+export const MAX_PATTERN_LENGTH = 150_000;
 
 /**
  * A query for `sift` over a relation of `_row` and `_text`. DuckDB reads a JSON number as a double, which respells
@@ -43,9 +44,8 @@ export function plainRecordsQuery(from: string, columns: JsonColumns, rules: Col
     if (!column || !type) return undefined;
     const isKey = rules.keyOrigin(name) !== undefined;
     const plain = plainValue(type, column.shape, { isKey });
-    if (type.kind !== 'double' || isKey || !column.shape.hasLongNumbers || !/^[ -~]+$/.test(name))
-      return plain;
-    longNumbers.push(printsBack(name));
+    if (type.kind !== 'double' || isKey || !column.shape.hasLongNumbers || !isFindable(name)) return plain;
+    longNumbers.push(printsBack('_raw', name, 1));
     return { ...plain, pattern: `${plain.pattern}|${LONG_NUMBER}` };
   });
   const fits =
@@ -63,12 +63,23 @@ export function plainRecordsQuery(from: string, columns: JsonColumns, rules: Col
     FROM (SELECT ${parsed.join(', ')} FROM (SELECT _row, _text, ${fits} AS _fits FROM ${from}))`;
 }
 
-/** Whether the number after this name is short, or is what its double prints as. */
-function printsBack(name: string): string {
-  const key = quoteString(`${JSON.stringify(name)}:`);
-  const written = `trim(split_part(split_part(_raw, ${key}, 2), ',', 1), E' \\t\\r\\n}')`;
-  const printed = `coalesce(to_json(${dialect.member('_record', name)})::VARCHAR, '')`;
-  return `split_part(_raw, ${key}, 3) = '' AND (strlen(${written}) <= ${DOUBLE_DIGITS} OR ${written} = ${printed})`;
+/** Whether the name has only one spelling in a plain record. */
+export function isFindable(name: string): boolean {
+  return /^[ -~]+$/.test(name);
+}
+
+/** Whether the text has this name at most `times`, each with a value that is short, or is what its double prints as. */
+export function printsBack(text: string, name: string, times: number): string {
+  const after = (nth: number): string =>
+    `split_part(${text}, ${quoteString(`${JSON.stringify(name)}:`)}, ${nth + 1})`;
+  const checks = Array.from({ length: times }, (_, at) =>
+    once(
+      `trim(split_part(${after(at + 1)}, ',', 1), E' \\t\\r\\n}')`,
+      (written) =>
+        `CASE WHEN strlen(${written}) <= ${DOUBLE_DIGITS} THEN TRUE ELSE ${written} = to_json(TRY_CAST(${written} AS DOUBLE))::VARCHAR END`,
+    ),
+  );
+  return allOf([`${after(times + 1)} = ''`, ...checks]);
 }
 
 function absentFlags(columns: JsonColumns, fields: readonly Field[]): { inner: string[]; flags: string[] } {
@@ -96,7 +107,7 @@ function absentFlags(columns: JsonColumns, fields: readonly Field[]): { inner: s
 }
 
 /** Members in the order that they have had. One for which `valueOf` gives nothing is left out, whatever it holds. */
-function plainObject(
+export function plainObject(
   order: MemberOrder,
   fields: readonly Field[],
   valueOf: (name: string) => PlainValue | undefined,
@@ -135,8 +146,7 @@ function spellingsOf(name: string): string {
 }
 
 function plainValue(type: DataType, shape: Shape | undefined, use: { isKey: boolean }): PlainValue {
-  const onlyNull = { pattern: 'null', structure: 'VARCHAR', cast: () => dialect.literal(null, type) };
-  if (!shape) return onlyNull;
+  if (!shape) return onlyNull(type);
   if (type.kind === 'array') {
     const element = plainValue(type.element.type, shape.element, use);
     return {
@@ -146,10 +156,10 @@ function plainValue(type: DataType, shape: Shape | undefined, use: { isKey: bool
     };
   }
   if (type.kind === 'struct') {
-    if (!shape.order.hasObjects) return onlyNull;
+    if (!shape.order.hasObjects) return onlyNull(type);
     const object = plainObject(shape.order, type.fields, (name) => {
       const member = type.fields[indexOfColumn(type.fields, name)];
-      return member ? plainValue(member.type, shape.member(name), use) : onlyNull;
+      return member ? plainValue(member.type, shape.member(name), use) : onlyNull(type);
     });
     const pack = (sql: string): string =>
       dialect.packStruct(
@@ -158,12 +168,20 @@ function plainValue(type: DataType, shape: Shape | undefined, use: { isKey: bool
       );
     return { ...object, cast: pack };
   }
-  const pattern = leafPattern(type, { ...use, isGiven: shape.given !== undefined });
+  return plainLeaf(type, { ...use, isGiven: shape.given !== undefined }) ?? onlyNull(type);
+}
+
+export function onlyNull(type: DataType): PlainValue {
+  return { pattern: 'null', structure: 'VARCHAR', cast: () => dialect.literal(null, type) };
+}
+
+export function plainLeaf(type: DataType, use: { isKey: boolean; isGiven: boolean }): PlainValue | undefined {
+  const pattern = leafPattern(type, use);
   const sqlType = dialect.type(type);
   const viaText = isTemporal(type) || ['decimal', 'time', 'uuid'].includes(type.kind);
   const structure = viaText ? 'VARCHAR' : type.kind === 'float' ? 'DOUBLE' : sqlType;
   return pattern === undefined
-    ? onlyNull
+    ? undefined
     : { pattern, structure, cast: (sql) => `CAST(${sql} AS ${sqlType})` };
 }
 

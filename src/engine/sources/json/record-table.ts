@@ -1,6 +1,5 @@
 import { Readable } from 'node:stream';
 import { messageOf, VarveError } from '../../../common/errors.js';
-import { type JsonValue, parseJson } from '../../../common/json.js';
 import { pacer } from '../../runtimes/duckdb/vectors.js';
 import { columnsOf } from '../../sql/columns.js';
 import type { LocalSession } from '../../sql/session.js';
@@ -10,13 +9,7 @@ import type { ParsedRows } from '../parsed-rows.js';
 import { fileOfRow, ROWS_PER_FILE } from '../row-numbers.js';
 import { sift, type TextRow, textRows } from '../sift.js';
 import type { Place } from '../values/cell.js';
-import {
-  type JsonOptions,
-  type JsonRecord,
-  type JsonRecords,
-  parseJsonRows,
-  RecordReader,
-} from './json-rows.js';
+import { type JsonOptions, type JsonRecord, parseJsonRows, RecordReader } from './json-rows.js';
 import { ConnectParser } from './connect-parser.js';
 import { plainRecordsQuery } from './plain-records.js';
 
@@ -29,7 +22,7 @@ export interface RecordTable {
   placesOf(rows: readonly bigint[]): Promise<Place[]>;
 }
 
-const SAMPLE_RECORDS = 500;
+export const SAMPLE_RECORDS = 500;
 /** Parsed, text takes several times its length, and outside the engine's memory limit. */
 const MAX_KEPT_TEXT = 64 << 20;
 
@@ -43,56 +36,57 @@ export function notJson(text: string, error: unknown, { file = 'the source', lin
   return unreadable(file, `${record} is not valid JSON (${reason}). ${wayOut}`, error);
 }
 
-/** DuckDB takes a little more for JSON than the standard does, such as `NaN`. */
-async function parsed(
-  table: RecordTable,
-  rows: readonly TextRow[],
-  { faults }: ColumnRules,
-  parse = parseJson,
-): Promise<JsonRecord[]> {
-  const places = await table.placesOf(rows.map(({ row }) => row));
-  return rows.flatMap(({ row, text }, at) => {
-    const place = places[at] as Place;
-    let value: JsonValue;
-    try {
-      value = parse(text);
-    } catch (error) {
-      faults.add({ row, error: notJson(text, error, place), record: text, isDamage: table.count === 1 });
-      return [];
-    }
-    return [{ value, fileIndex: fileOfRow(row), place }];
-  });
-}
+/** Parses rows of a table. DuckDB takes a little more for JSON than the standard does, such as `NaN`. */
+export class RecordParser {
+  private readonly parser = new ConnectParser();
+  private kept: JsonRecord[][] | undefined;
 
-function recordsOf(
-  table: RecordTable,
-  rows: () => AsyncIterable<TextRow[]>,
-  rules: ColumnRules,
-): JsonRecords {
-  return async function* () {
-    for await (const batch of rows()) yield await parsed(table, batch, rules);
-  };
-}
+  constructor(
+    private readonly local: LocalSession,
+    private readonly table: RecordTable,
+    private readonly rules: ColumnRules,
+  ) {}
 
-/** For records that may be Kafka Connect's. Unless they are many, the first whole pass keeps them for the next. */
-export function allRecords(local: LocalSession, table: RecordTable, rules: ColumnRules): JsonRecords {
-  let kept: JsonRecord[][] | undefined;
-  return async function* () {
-    if (kept) {
-      const pace = pacer();
-      for (const batch of kept) yield await pace().then(() => batch);
-      return;
-    }
-    const parser = new ConnectParser();
+  async parse(rows: readonly TextRow[]): Promise<JsonRecord[]> {
+    const places = await this.table.placesOf(rows.map(({ row }) => row));
+    return rows.flatMap(({ row, text }, at) => {
+      const place = places[at] as Place;
+      try {
+        return [{ value: this.parser.parse(text), fileIndex: fileOfRow(row), place }];
+      } catch (cause) {
+        const error = notJson(text, cause, place);
+        this.rules.faults.add({ row, error, record: text, isDamage: this.table.count === 1 });
+        return [];
+      }
+    });
+  }
+
+  async firstRows(): Promise<TextRow[]> {
+    const sample: TextRow[] = [];
+    const first = `(SELECT _row, _text FROM ${this.table.from} LIMIT ${SAMPLE_RECORDS})`;
+    for await (const rows of textRows(this.local, first)) sample.push(...rows);
+    return sample;
+  }
+
+  /** A pass over some rows. */
+  async *some(rows: AsyncIterable<TextRow[]>): AsyncIterable<JsonRecord[]> {
+    for await (const batch of rows) yield await this.parse(batch);
+  }
+
+  /** A pass over all. Unless they are many, the first whole one keeps them for the next. */
+  async *all(): AsyncIterable<JsonRecord[]> {
+    const pace = pacer();
+    for (const batch of this.kept ?? []) yield await pace().then(() => batch);
+    if (this.kept) return;
     let batches: JsonRecord[][] | undefined = [];
-    for await (const rows of textRows(local, table.from)) {
-      const batch = await parsed(table, rows, rules, (text) => parser.parse(text));
-      if (parser.parsedLength > Math.min(MAX_KEPT_TEXT, local.memoryBytes / 32)) batches = undefined;
+    for await (const batch of this.some(textRows(this.local, this.table.from))) {
+      if (this.parser.parsedLength > Math.min(MAX_KEPT_TEXT, this.local.memoryBytes / 32))
+        batches = undefined;
       batches?.push(batch);
       yield batch;
     }
-    kept = batches;
-  };
+    this.kept = batches;
+  }
 }
 
 /** Types the records as `sift.ts` describes. A few are quicker converted in JavaScript alone. */
@@ -102,9 +96,8 @@ export async function parseRecordTable(
   rules: ColumnRules,
   options: JsonOptions,
 ): Promise<ParsedRows> {
-  const sample: JsonRecord[] = [];
-  const first = `(SELECT _row, _text FROM ${table.from} LIMIT ${SAMPLE_RECORDS})`;
-  for await (const rows of textRows(local, first)) sample.push(...(await parsed(table, rows, rules)));
+  const parser = new RecordParser(local, table, rules);
+  const sample = await parser.parse(await parser.firstRows());
   if (table.count <= SAMPLE_RECORDS) return parseJsonRows(() => Readable.from([sample]), rules, options);
 
   const reader = new RecordReader(rules, options);
@@ -112,10 +105,10 @@ export async function parseRecordTable(
   const sifted = await sift(
     local,
     () => [{ query: plainRecordsQuery(table.from, reader.columns, rules), row: '_row', rows: table.count }],
-    async (rows) => reader.observe(await parsed(table, rows, rules)),
+    async (rows) => reader.observe(await parser.parse(rows)),
   );
   if (rules.onColumns) await reportColumns(local, table, reader, rules);
-  const rows = reader.rows(recordsOf(table, sifted.leftovers, rules), table.count);
+  const rows = reader.rows(() => parser.some(sifted.leftovers()), table.count);
   return {
     ...rows,
     plain: sifted.plain(

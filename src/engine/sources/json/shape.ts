@@ -31,7 +31,6 @@ export interface ShapeRules {
 /** All that the values of one column, or one part of it, have been so far. */
 export class Shape {
   readonly order = new MemberOrder();
-  /** A number has had more digits than a double is sure to keep. */
   hasLongNumbers = false;
   element: Shape | undefined;
   private readonly leaves = new Set<Leaf>();
@@ -65,9 +64,8 @@ export class Shape {
       for (const [name, member] of Object.entries(value)) this.meet(name, place)?.observe(member, place);
       if (this.form === 'object') this.order.observe(Object.keys(value));
     } else {
-      const leaf = leafOf(value);
-      this.leaves.add(leaf);
-      if (leaf === 'number') this.hasLongNumbers ||= String(value).length > DOUBLE_DIGITS;
+      this.leaves.add(leafOf(value));
+      this.hasLongNumbers ||= isLongNumber(value);
     }
   }
 
@@ -138,6 +136,13 @@ export class Shape {
       `Values nest more than ${MAX_DEPTH} deep in ${describePlace(place)}. Flatten them.`,
     );
   }
+}
+
+/** Whether it is a fraction, or has an exponent, with more digits than a double is sure to keep. */
+export function isLongNumber(value: JsonValue): boolean {
+  const isInexact =
+    value instanceof LosslessNumber || (typeof value === 'number' && !Number.isSafeInteger(value));
+  return isInexact && String(value).length > DOUBLE_DIGITS;
 }
 
 function leafOf(value: boolean | number | bigint | string | LosslessNumber): Leaf {

@@ -6,7 +6,7 @@ import type { Source } from '../../requests/index.js';
 import type { Session } from '../../sql/session.js';
 import { ColumnRules, type ColumnsListener } from '../column-rules.js';
 import { conformRows } from '../conform-rows.js';
-import type { EventOptions } from '../debezium/event-rows.js';
+import type { EventOptions } from '../debezium/envelope.js';
 import { DESCRIBING_COLUMNS } from '../described-changes.js';
 import { FAIL_AT_ONCE, FaultLog } from '../faults.js';
 import type { SourceRows } from '../source-rows.js';
