@@ -136,10 +136,16 @@ describe('a CSV file as people save it', () => {
     expect([rows.length, warnings]).toEqual([count, warning ? [expect.stringMatching(warning)] : []]);
   });
 
-  it('refuses UTF-8 with a stray byte, which Windows-1252 would garble', async () => {
-    const content = Buffer.concat([Buffer.from('id,name\n1,é\n2,ü\n'), Buffer.from('3,ÿ\n', 'latin1')]);
-    await expect(readFile(content)).rejects.toThrow(/not valid UTF-8/);
-  });
+  it.each(['é', 'ș', 'ж', '€', '😀'])(
+    'refuses UTF-8 with %s and a stray byte, which Windows-1252 would garble',
+    async (letter) => {
+      const content = Buffer.concat([
+        Buffer.from(`id,name\n1,a${letter}b\n`),
+        Buffer.from('3,ÿ\n', 'latin1'),
+      ]);
+      await expect(readFile(content)).rejects.toThrow(/not valid UTF-8/);
+    },
+  );
 
   it('takes a delimiter at the end of every line of a file without a header', async () => {
     const source = { csv: { header: false }, schema: schemaOf({ id: 'int', name: 'string' }) };

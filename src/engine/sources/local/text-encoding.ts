@@ -6,15 +6,15 @@ import { detect } from 'jschardet';
 import { VarveError } from '../../../common/errors.js';
 import type { LocalSession } from '../../sql/session.js';
 import type { ColumnRules } from '../column-rules.js';
-import { type LocalFile, openStream, readChunks, readHead, unreadable } from './local-file.js';
+import { type LocalFile, openStream, readChunks, readHead, readText, unreadable } from './local-file.js';
 
 // Given more code pages, the library misnames short Western files.
 const WESTERN = 'Windows-1252';
 const DETECTED = ['utf-8', 'utf-8-sig', 'utf-16', 'utf-16le', 'utf-16be', 'utf-32', WESTERN];
 const WAY_OUT = 'Name its encoding in "csv.encoding", or save it as UTF-8.';
 
-/** What another script, or UTF-8 with a stray byte, looks like when it is read as Windows-1252. */
-const GARBLED = /[À-ÿ]{4}|[^\p{ASCII}\s]{6}|[Â-Å][^\p{ASCII}À-ÿ]|â€|\ufffd/u;
+/** What another script looks like when it is read as Windows-1252. */
+const GARBLED = /[À-ÿ]{4}|[^\p{ASCII}\s]{6}|\ufffd/u;
 const HALF_A_PAIR = /[\ud800-\udbff](?![\udc00-\udfff]|$)|(?<![\ud800-\udbff]|^)[\udc00-\udfff]/;
 
 export function checkEncoding(name: string): void {
@@ -40,13 +40,14 @@ export async function inUtf8(
   const hasMark = head.toString('hex', 0, 3) === 'efbbbf';
   const shown = encodingOf(head);
   const known = hasMark ? 'utf-8' : /^utf-(?:16|32)/i.test(shown) ? shown : declared;
-  const isUtf8File = /^utf-?8$/i.test(known ?? 'utf-8') && (await isValidUtf8(file));
+  const mayBeUtf8 = /^utf-?8$/i.test(known ?? 'utf-8');
+  const isUtf8File = mayBeUtf8 && (await isValidUtf8(file));
   if (isUtf8File && !hasMark) return file;
 
   const path = local.scratchPath('txt');
   if (known !== undefined) {
     const isSound = await transcode(file, known, path, /^utf/i.test(known) ? HALF_A_PAIR : /\ufffd/);
-    if (isSound && (isUtf8File || !/^utf-?8$/i.test(known))) return { ...file, path };
+    if (isSound && isUtf8File === mayBeUtf8) return { ...file, path };
     throw unreadable(file.name, `it is not valid ${known}. ${WAY_OUT}`);
   }
   if (head.includes(0))
@@ -54,7 +55,7 @@ export async function inUtf8(
       file.name,
       'it is not text, Parquet or Arrow. Send CSV, JSON, JSON Lines, Parquet or Arrow.',
     );
-  if (await transcode(file, WESTERN, path, GARBLED))
+  if ((await transcode(file, WESTERN, path, GARBLED)) && !(await isPartlyUtf8(file)))
     rules.warn(
       `Read ${file.name} as ${WESTERN}, since it is not UTF-8. If that is wrong, set "csv.encoding".`,
     );
@@ -63,6 +64,12 @@ export async function inUtf8(
       unreadable(file.name, `it is not valid UTF-8, and does not look like ${WESTERN} either. ${WAY_OUT}`),
     );
   return { ...file, path };
+}
+
+/** One stray byte must not turn every `é` of a UTF-8 file into `Ã©`. */
+async function isPartlyUtf8(file: LocalFile): Promise<boolean> {
+  for await (const text of readText(file)) if (/[\u0080-\ufffc]/.test(text)) return true;
+  return false;
 }
 
 async function isValidUtf8(file: LocalFile): Promise<boolean> {
