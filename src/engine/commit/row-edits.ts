@@ -4,6 +4,7 @@ import type { FileSlice, Session } from '../sql/session.js';
 import { named } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
 import type { RowSetName } from './write-result.js';
+import type { Scalar } from '../../common/values.js';
 
 /** The target's files that a plan reads, each with the slice of its live rows. */
 export interface TargetFiles {
@@ -69,16 +70,20 @@ export function editColumns(dialect: Dialect, fields: readonly Field[], edit: Ed
   ].join(', ');
 }
 
-export async function tallyEdits(
-  session: Session,
-  edits: Pick<RowEdits, 'from' | 'target' | 'supplied' | 'sourceOrder'>,
-): Promise<RowEdits> {
+type UncountedEdits = Pick<RowEdits, 'from' | 'target' | 'supplied' | 'sourceOrder'>;
+
+export async function tallyEdits(session: Session, edits: UncountedEdits): Promise<RowEdits> {
+  return withTally(
+    edits,
+    await session.query(`SELECT _file, _add, _set, count(*) FROM ${edits.from} e GROUP BY 1, 2, 3`),
+  );
+}
+
+/** `groups` has a row for each `_file`, `_add` and `_set`, with its count. */
+export function withTally(edits: UncountedEdits, groups: readonly (readonly Scalar[])[]): RowEdits {
   const labels = { new: 0, updated: 0, unchanged: 0, deleted: 0, missing: 0 };
   const rowCounts = { inserted: 0, updated: 0, deleted: 0 };
   const removalsByFile = new Map<number, number>();
-  const groups = await session.query(
-    `SELECT _file, _add, _set, count(*) FROM ${edits.from} e GROUP BY 1, 2, 3`,
-  );
   for (const [file, adds, set, total] of groups) {
     const count = Number(total);
     if (set !== null) labels[set as EditLabel] += count;

@@ -12,7 +12,8 @@
  */
 import { must, VarveError } from '../../common/errors.js';
 import { unionAll } from '../sql/columns.js';
-import type { LocalSession } from '../sql/session.js';
+import { type LocalSession, QUERIES_AT_ONCE } from '../sql/session.js';
+import { mapConcurrently } from '../../common/collections.js';
 
 /** One query's worth of rows, under the present guess. */
 export interface Sieve {
@@ -57,11 +58,12 @@ export async function sift(
       if (sieves.every((sieve) => sieve.query !== query) && tables.delete(query)) await local.drop(table);
     }
     let left = 0n;
-    for (const sieve of sieves) {
+    await mapConcurrently(sieves, QUERIES_AT_ONCE, async (sieve) => {
       const table = tables.get(sieve.query) ?? (await local.materialize(sieve.query));
       tables.set(sieve.query, table);
-      left += await countLeftovers(local, table, sieve);
-    }
+      const own = await countLeftovers(local, table, sieve);
+      left += own;
+    });
     const select = (where: string, columns: readonly string[], extra: readonly string[] = []): string =>
       unionAll(
         sieves.map(

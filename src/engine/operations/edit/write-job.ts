@@ -6,13 +6,14 @@ import { countLiveRows } from '../../reads/scan/live-rows.js';
 import { conformRows, type ReadOptions } from '../../sources/read-source.js';
 import { defaultRow } from '../../commit/column-rules.js';
 import { beginLoad, type RowSupplier, sourceSupplier } from '../../commit/load-target.js';
-import { editColumns, label, tallyEdits } from '../../commit/row-edits.js';
+import { editColumns, label, withTally } from '../../commit/row-edits.js';
 import { runWrite } from '../../commit/run-write.js';
 import { namesExpected, rejectedOf, screenRows } from '../../commit/screen-rows.js';
 import { guideFor } from '../../commit/schema-plan.js';
 import { currentFiles, NO_TARGET_FILES } from '../../commit/target-files.js';
 import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, sourceCounts, type WriteResult } from '../../commit/write-result.js';
+import { countRows } from '../../sql/count-rows.js';
 
 export function runWriteJob(ctx: EngineContext, job: JobRun, request: WriteJobRequest): Promise<WriteResult> {
   return runWrite(ctx, job, request, (scope) =>
@@ -41,12 +42,13 @@ export async function planWrite(
     supplied.has(index) ? `c${sourceIndexes.get(index)}` : fallback,
   );
   const columns = editColumns(session.dialect, schema, { label: label(session.dialect, 'new'), after });
-  const edits = await tallyEdits(session, {
+  const added = {
     from: `(SELECT ${columns}, _row FROM ${rows.from} s${rows.outOfOrder ? ' ORDER BY _row' : ''})`,
     target: NO_TARGET_FILES,
     supplied,
     sourceOrder: '_row',
-  });
+  };
+  const edits = withTally(added, [[null, true, 'new', await countRows(session, rows.from)]]);
   const counts = { ...NO_COUNTS, ...sourceCounts(rows, edits.labels.new), new: edits.labels.new };
   const plan = { kind: 'rows', transaction, edits, counts, rejected: rejectedOf(rows) } as const;
   if (options.mode !== 'overwrite') return { ...plan, operation: 'append' };

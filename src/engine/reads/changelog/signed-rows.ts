@@ -39,8 +39,8 @@ export async function readSignedRows(
   const { session, table, metadata, condition } = reader;
   const changes = steps.map((step) => (step.kind === 'diff' ? step.changes : []));
   const diffs = (await changedRows(session, table.store, metadata.matching, changes)).map(tagged);
-  const rewrites = condition === undefined ? diffs.filter(isRewrite) : [];
-  const plain = diffs.filter((diff) => !rewrites.includes(diff));
+  const isCompared = (diff: ChangedRows): boolean => condition === undefined && isRewrite(diff);
+  const [rewrites, plain] = [diffs.filter(isCompared), diffs.filter((diff) => !isCompared(diff))];
 
   const tables = await readRecorded(reader, steps);
   const hasRecorded = tables.length > 0;

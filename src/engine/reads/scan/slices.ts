@@ -27,12 +27,10 @@ export async function countRows(
   const known = slices.map(knownRowCount);
   const unknown = slices.flatMap((slice, tag) => (known[tag] === undefined ? [{ ...slice, tag }] : []));
   if (unknown.length === 0) return known.map((count) => count ?? 0);
-  const tags = await session.gather(
-    { store, slices: unknown, fields: [], matching: 'name' },
-    (rows) => `SELECT _tag FROM ${rows} r`,
-  );
-  const counted = await session.query(`SELECT _tag, count(*) FROM ${tags} GROUP BY _tag`);
-  await session.drop(tags);
+  const scan = await session.scan({ store, slices: unknown, fields: [], matching: 'name' });
+  const counted = await session
+    .query(`SELECT _tag, count(*) FROM ${scan.from} r GROUP BY _tag`)
+    .finally(() => scan.release());
   const byTag = new Map(counted.map(([tag, count]) => [Number(tag), Number(count)]));
   return known.map((count, tag) => count ?? byTag.get(tag) ?? 0);
 }

@@ -6,7 +6,7 @@ import { withAddedColumns } from '../scan/added-columns.js';
 import { checkedChangeType } from '../scan/change-types.js';
 import { commitList } from '../scan/commit-list.js';
 import { emptyRows } from '../scan/empty-rows.js';
-import type { Relation, Session } from '../../sql/session.js';
+import type { Relation, ScanRequest, Session } from '../../sql/session.js';
 import { columnsOf, named, unionAll } from '../../sql/columns.js';
 import type { BatchPlan, Piece } from './batch-plan.js';
 
@@ -24,12 +24,15 @@ export const FEED_COLUMNS = [
 /** `_row` is a piece's index times this, plus the position in its file. */
 const ROWS_PER_PIECE = 2 ** 40;
 
-/** Reads the batch into the session, so that a missing file is known before any row is given out. */
+/**
+ * Reads the batch into the session, so that a missing file is known before any row is given out. A reader that sorts
+ * the rows once has that anyway.
+ */
 export async function batchRows(
   session: Session,
   table: Table,
   plan: BatchPlan,
-  isFeed: boolean,
+  { isFeed, isSortedOnce }: { readonly isFeed: boolean; readonly isSortedOnce: boolean },
 ): Promise<BatchRows> {
   const { dialect } = session;
   const { schema } = plan.metadata;
@@ -46,18 +49,20 @@ export async function batchRows(
   const selects: string[] = [];
   for (const [layout, alike] of groupBy(plan.pieces.entries(), ([, piece]) => layoutOf(piece))) {
     const isRecorded = layout !== 'data';
-    const gathered = await session.gather(
-      {
-        store: table.store,
-        slices: alike.map(([tag, { slice }]) => ({ ...slice, tag })),
-        fields: isRecorded ? [...schema, CHANGE_TYPE] : schema,
-        // Other writers give `_change_type` no field id.
-        matching: layout === 'change-file' ? 'name' : plan.metadata.matching,
-      },
-      (rows) =>
-        `SELECT ${columnsOf(schema).join(', ')}, ${isRecorded ? checkedChangeType(dialect, `c${schema.length}`) : dialect.literal(null, STRING)} AS _type, _tag, _pos FROM ${rows} r`,
+    const request: ScanRequest = {
+      store: table.store,
+      slices: alike.map(([tag, { slice }]) => ({ ...slice, tag })),
+      fields: isRecorded ? [...schema, CHANGE_TYPE] : schema,
+      // Other writers give `_change_type` no field id.
+      matching: layout === 'change-file' ? 'name' : plan.metadata.matching,
+    };
+    const select = (rows: string): string =>
+      `SELECT ${columnsOf(schema).join(', ')}, ${isRecorded ? checkedChangeType(dialect, `c${schema.length}`) : dialect.literal(null, STRING)} AS _type, _tag, _pos FROM ${rows} r`;
+    selects.push(
+      isSortedOnce
+        ? select((await session.scan(request)).from)
+        : `SELECT * FROM ${await session.gather(request, select)}`,
     );
-    selects.push(`SELECT * FROM ${gathered}`);
   }
 
   const pieces = plan.pieces.map(({ kind, commit: { ordinal, timestamp } }, tag) => ({

@@ -22,7 +22,7 @@ export async function openStreamBatch(
   const deadline = Date.now() + (request.wait ?? 0) * 1000;
   const read = (table: Table, offset: string | undefined): Promise<OpenStreamBatch> =>
     withReadSession(ctx, signal, async (session) => {
-      const batch = await readStreamBatch(session, table, { ...request, offset });
+      const batch = await readStreamBatch(session, table, { ...request, offset, isSortedOnce: true });
       return { ...batch, rows: rowSetOf(session, batch.rows, '_row') };
     });
 

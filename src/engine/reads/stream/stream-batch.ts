@@ -14,6 +14,8 @@ export interface StreamOptions extends Omit<StreamRequest, 'table' | 'wait'> {
    * Where it can be told, each row of the initial snapshot carries the commit that appended it.
    */
   readonly wholeCommits?: boolean;
+  /** The rows will be read by one query, which sorts them. They then need no scratch table. */
+  readonly isSortedOnce?: boolean;
 }
 
 export interface StreamBatch {
@@ -44,6 +46,7 @@ export async function readStreamBatch(
     limit = Infinity,
     max_files: files = Infinity,
     wholeCommits = false,
+    isSortedOnce = false,
   } = options;
   const offset = options.offset === undefined ? undefined : decodeOffset(table, options.offset);
   if (offset) await requireOnHistory(table, offset.position);
@@ -53,7 +56,7 @@ export async function readStreamBatch(
   let rows: BatchRows;
   try {
     plan = await planBatch(session, table, mode, start, { rows: limit, files, wholeCommits });
-    rows = await batchRows(session, table, plan, mode === 'read_change_feed');
+    rows = await batchRows(session, table, plan, { isFeed: mode === 'read_change_feed', isSortedOnce });
   } catch (error) {
     if (!hasCode(error, 'history_unavailable')) throw error;
     throw await streamHistoryGone(

@@ -2,16 +2,9 @@ import { open } from 'node:fs/promises';
 import { must, VarveError } from '../../../common/errors.js';
 import type { Field } from '../../../common/schema.js';
 import { LocalStore } from '../../../storage/local-store.js';
-import { chunkRange, readLocalMetaData } from '../parquet/footer.js';
+import { chunkRange, editFooter, readLocalMetaData } from '../parquet/footer.js';
 import { leavesOf } from '../parquet/statistics.js';
-import {
-  encodeFooter,
-  Encoding,
-  type FileMetaData,
-  Physical,
-  readPageHeader,
-  Repetition,
-} from '../parquet/metadata.js';
+import { Encoding, type FileMetaData, Physical, readPageHeader, Repetition } from '../parquet/metadata.js';
 import { ThriftReader } from '../parquet/thrift.js';
 
 // DuckDB writes every BLOB as BYTE_ARRAY, but Iceberg's `fixed` must be FIXED_LEN_BYTE_ARRAY. In an uncompressed
@@ -46,7 +39,6 @@ export async function retypeFixedColumns(
       { name: must(steps[0]).name, leaf, length: type.length, levels: Number(repeated) + Number(optional) },
     ];
   });
-  const tail = retypedFooter(metadata, leaves);
 
   const file = await open(path, 'r+');
   try {
@@ -56,12 +48,10 @@ export async function retypeFixedColumns(
         await file.writev([withoutLengths(await local.read(path, place), fixed)], place.start);
       }
     }
-    await file.truncate(range.start);
-    await file.writev([tail], range.start);
   } finally {
     await file.close();
   }
-  return range.start + tail.length;
+  return editFooter(path, size, (footer) => retypeInFooter(footer, leaves));
 }
 
 function withoutLengths(chunk: Buffer, { name, length, levels }: FixedLeaf): Buffer {
@@ -86,7 +76,7 @@ function withoutLengths(chunk: Buffer, { name, length, levels }: FixedLeaf): Buf
   return chunk;
 }
 
-function retypedFooter(metadata: FileMetaData, leaves: readonly FixedLeaf[]): Buffer {
+function retypeInFooter(metadata: FileMetaData, leaves: readonly FixedLeaf[]): void {
   const elements = metadata.schema.filter(({ type }) => type !== undefined);
   for (const { leaf, length } of leaves) {
     Object.assign(must(elements[leaf]), { type: Physical.fixed, type_length: length });
@@ -97,5 +87,4 @@ function retypedFooter(metadata: FileMetaData, leaves: readonly FixedLeaf[]): Bu
       if (length > MAX_BOUND_BYTES) delete chunk.statistics;
     }
   }
-  return encodeFooter(metadata);
 }

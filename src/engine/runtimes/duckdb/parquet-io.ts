@@ -19,6 +19,7 @@ import { columnsOf } from '../../sql/columns.js';
 import { copyStatement } from './copy-statement.js';
 import type { DuckDbSession } from './duckdb-session.js';
 import { appendRows, fromScalar, toScalar } from './vectors.js';
+import { must } from '../../../common/errors.js';
 
 export class DuckDbParquetIO implements ParquetIO {
   constructor(private readonly openSession: () => Promise<DuckDbSession>) {}
@@ -30,7 +31,7 @@ export class DuckDbParquetIO implements ParquetIO {
     matching: ColumnMatching,
   ): Promise<NestedRow[]> {
     return this.inSession(async (session) => {
-      const { from } = await session.scan({ store, slices: [{ file }], fields: numbered(fields), matching });
+      const { from } = await session.scan({ store, slices: [{ file }], fields: keyed(fields), matching });
       // Decoding text is the slow part, and a delete file names one data file in row after row.
       const repeats = fields.map(({ type }, at) =>
         type.kind === 'string' ? `c${at} = lag(c${at}) OVER ()` : 'FALSE',
@@ -57,7 +58,7 @@ export class DuckDbParquetIO implements ParquetIO {
 
   encode(fields: readonly Field[], rows: readonly NestedRow[]): Promise<Buffer> {
     return this.inSession(async (session) => {
-      const columns = numbered(fields).map((field, index) => ({ field, index }));
+      const columns = keyed(fields).map((field, index) => ({ field, index }));
       const declared = columns.map(({ field, index }) => `c${index} ${session.dialect.type(field.type)}`);
       const cells = fields.map(
         ({ name, type }) =>
@@ -84,17 +85,21 @@ export class DuckDbParquetIO implements ParquetIO {
   }
 }
 
-/** Names struct members `f0, f1, …`, because the client keeps them in plain objects, where `__proto__` is lost. */
-function numbered(fields: readonly Field[]): Field[] {
+/** The client keeps a struct's members in a plain object, where `__proto__` is lost. So unusual names become `_0, _1, …`. */
+function memberKey({ name }: Field, at: number): string {
+  return /^[a-z]\w*$/i.test(name) ? name : `_${at}`;
+}
+
+function keyed(fields: readonly Field[]): Field[] {
   const retype = (field: Field): Field => ({
     ...field,
     type:
       field.type.kind === 'struct'
         ? {
             kind: 'struct',
-            fields: numbered(field.type.fields).map((member, at) => ({
+            fields: keyed(field.type.fields).map((member, at) => ({
               ...member,
-              name: `f${at}`,
+              name: memberKey(member, at),
               physicalName: storedName(member),
             })),
           }
@@ -117,7 +122,10 @@ function toNested(value: DuckDBValue, type: DataType): NestedValue {
   if (value === null) return null;
   switch (type.kind) {
     case 'struct':
-      return toRow(type.fields, (at) => (value as DuckDBStructValue).entries[`f${at}`]);
+      return toRow(
+        type.fields,
+        (at) => (value as DuckDBStructValue).entries[memberKey(must(type.fields[at]), at)],
+      );
     case 'array':
       return (value as DuckDBListValue).items.map((item) => toNested(item, type.element.type));
     case 'map':
@@ -141,7 +149,7 @@ function toDuckDb(value: NestedValue, type: DataType): DuckDBValue {
       const entries: Record<string, DuckDBValue> = {};
       type.fields.forEach(
         (member, at) =>
-          (entries[`f${at}`] = toDuckDb(memberOf(value as NestedRow, member.name), member.type)),
+          (entries[memberKey(member, at)] = toDuckDb(memberOf(value as NestedRow, member.name), member.type)),
       );
       return structValue(entries);
     }

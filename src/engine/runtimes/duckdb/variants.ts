@@ -1,4 +1,4 @@
-import { chmod, constants, copyFile, open } from 'node:fs/promises';
+import { chmod, constants, copyFile } from 'node:fs/promises';
 import {
   BLOB,
   type DuckDBConnection,
@@ -11,8 +11,7 @@ import { parseJson } from '../../../common/json.js';
 import type { Scalar } from '../../../common/schema.js';
 import { LENGTH_DIGITS, packVariant, variantJson, variantKey } from '../../../common/variant.js';
 import { VARIANT_FUNCTIONS } from '../../sql/dialect.js';
-import { readLocalMetaData } from '../parquet/footer.js';
-import { encodeFooter, type FileMetaData } from '../parquet/metadata.js';
+import { editFooter } from '../parquet/footer.js';
 import { exposeVariants } from '../parquet/variant-layout.js';
 import { fromScalar, scalarAt } from './vectors.js';
 
@@ -75,25 +74,6 @@ export function packedSql(group: string, isShredded: boolean): string {
 export function partSql(packed: string, part: 'metadata' | 'value'): string {
   const end = `${LENGTH_DIGITS} + CAST('0x' || decode(array_slice(${packed}, 1, ${LENGTH_DIGITS})) AS BIGINT)`;
   return `array_slice(${packed}, ${part === 'metadata' ? `${LENGTH_DIGITS + 1}, ${end}` : `${end} + 1, -1`})`;
-}
-
-/** Gives the file's new size. */
-export async function editFooter(
-  path: string,
-  size: number,
-  edit: (metadata: FileMetaData) => void,
-): Promise<number> {
-  const { metadata, range } = await readLocalMetaData(path, size);
-  edit(metadata);
-  const tail = encodeFooter(metadata);
-  const file = await open(path, 'r+');
-  try {
-    await file.truncate(range.start);
-    await file.writev([tail], range.start);
-  } finally {
-    await file.close();
-  }
-  return range.start + tail.length;
 }
 
 /** DuckDB takes a footer only from the file itself, so the edit needs a copy. */

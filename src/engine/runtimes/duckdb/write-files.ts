@@ -6,7 +6,7 @@ import { must } from '../../../common/errors.js';
 import { containsKind, type Field } from '../../../common/schema.js';
 import type { Scalar } from '../../../common/values.js';
 import type { NewFile } from '../../../formats/data-file.js';
-import { readLocalMetaData } from '../parquet/footer.js';
+import { editFooter, readLocalMetaData } from '../parquet/footer.js';
 import { summarize } from '../parquet/statistics.js';
 import {
   inWrittenOrder,
@@ -21,7 +21,6 @@ import { copyStatement } from './copy-statement.js';
 import type { FileSession } from './local-files.js';
 import { retypeFixedColumns } from './fixed-columns.js';
 import { transformSql } from './transform-sql.js';
-import { editFooter } from './variants.js';
 import { joinVariants } from '../parquet/variant-layout.js';
 
 /** Rows to copy. With several partitions, the column `_partition` holds each row's index in `partitions`. */

@@ -1,3 +1,4 @@
+import { open } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import { messageOf, VarveError } from '../../../common/errors.js';
 import { LocalStore } from '../../../storage/local-store.js';
@@ -9,6 +10,7 @@ import {
   type ColumnChunk,
   type ColumnMetaData,
   decodeFileMetaData,
+  encodeFooter,
   Encoding,
   type FileMetaData,
   MAGIC,
@@ -117,6 +119,25 @@ export async function readFileMetaData(
 /** For a file that an engine has just written on this machine. */
 export function readLocalMetaData(path: string, size: number): ReturnType<typeof readFileMetaData> {
   return readFileMetaData({ location: path, size }, (range) => new LocalStore().read(path, range));
+}
+
+/** For a local file. Gives its new size. */
+export async function editFooter(
+  path: string,
+  size: number,
+  edit: (metadata: FileMetaData) => void,
+): Promise<number> {
+  const { metadata, range } = await readLocalMetaData(path, size);
+  edit(metadata);
+  const tail = encodeFooter(metadata);
+  const file = await open(path, 'r+');
+  try {
+    await file.truncate(range.start);
+    await file.writev([tail], range.start);
+  } finally {
+    await file.close();
+  }
+  return range.start + tail.length;
 }
 
 function layoutOf(metadata: FileMetaData): Layout {

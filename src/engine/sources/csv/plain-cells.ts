@@ -40,8 +40,9 @@ export function plainCells(column: CsvColumnState): PlainCells {
   if (!shown || type.kind === 'string') return onlyEmpty;
   if (isNumeric(type)) return plainNumbers(column, shown);
   if (isTemporal(type)) return plainTimes(column, shown);
-  const pattern =
-    type.kind === 'boolean' ? (isKey ? 'true|false' : '(?i:true|false)') : PLAIN_PATTERNS[type.kind];
+  if (type.kind === 'boolean')
+    return printedOr(matching(isKey ? 'true|false' : '(?i:true|false)', (cell) => cast(cell, type)));
+  const pattern = PLAIN_PATTERNS[type.kind];
   return pattern === undefined ? onlyEmpty : matching(pattern, (cell) => cast(cell, type));
 }
 
@@ -55,6 +56,15 @@ function cast(text: string, type: DataType): string {
 
 function matching(pattern: string, value: PlainCells['value']): PlainCells {
   return { value, isPlain: (cell, read) => `${read} IS NOT NULL AND ${matches(cell, pattern)}` };
+}
+
+/** For a type whose every value prints as a plain cell. Printing takes a fraction of a match's time. */
+function printedOr(plain: PlainCells): PlainCells {
+  return {
+    ...plain,
+    isPlain: (cell, read) =>
+      `CASE WHEN ${read}::VARCHAR = ${cell} THEN TRUE ELSE ${plain.isPlain(cell, read)} END`,
+  };
 }
 
 function plainNumbers({ profile, type, isKey }: CsvColumnState, shown: DataType): PlainCells {
@@ -80,7 +90,7 @@ function plainNumbers({ profile, type, isKey }: CsvColumnState, shown: DataType)
   const plain = matching(whole + grouped + fraction, (cell) =>
     cast(type.kind === 'float' ? `TRY_CAST(${text(cell)} AS DOUBLE)` : text(cell), type),
   );
-  if (!isFloating(type)) return plain;
+  if (!isFloating(type)) return type.kind === 'decimal' ? plain : printedOr(plain);
   const [digits, print] = type.kind === 'float' ? [6, ''] : [DOUBLE_DIGITS, 'to_json'];
   return {
     ...plain,

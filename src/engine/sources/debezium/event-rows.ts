@@ -7,7 +7,7 @@ import type { ColumnRules } from '../column-rules.js';
 import type { Faults } from '../faults.js';
 import { JsonColumns } from '../json/json-columns.js';
 import type { JsonRecord, JsonRecords } from '../json/json-rows.js';
-import { RecordParser, type RecordTable, SAMPLE_RECORDS } from '../json/record-table.js';
+import { RecordParser, type RecordTable, SAMPLE_RECORDS, sievesOver } from '../json/record-table.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { rowNumber } from '../row-numbers.js';
 import { type Sieve, sift, type TextRow } from '../sift.js';
@@ -166,8 +166,8 @@ export async function parseEventTable(
   const learn = async (rows: readonly TextRow[]): Promise<void> =>
     plain.observe(reader.observe(await parser.parse(rows)), rows);
   const guess = (): Sieve[] => {
-    const query = plain.query(table.from);
-    return query === undefined ? [] : [{ query, row: '_row', rows: table.count }];
+    const queryOf = plain.query();
+    return queryOf ? sievesOver(table, queryOf) : [];
   };
   await learn(await parser.firstRows());
   const sifted = await sift(local, guess, learn);

@@ -57,17 +57,17 @@ function decimal(base64: string, scale: number, type: DataType): string {
   return `TRY_CAST((${unscaled}) || 'e-${scale}' AS ${dialect.type(type)})`;
 }
 
-function textsIn(values: Iterable<unknown>): string {
-  return [...values]
-    .filter((value) => typeof value === 'string')
-    .map(quoteString)
-    .join(', ');
+/** `IN` with five values or more would be planned as a join. */
+function isNoneOf(sql: string, values: Iterable<unknown>): string {
+  const texts = [...values].filter((value) => typeof value === 'string').map(quoteString);
+  return `NOT list_contains([${texts.join(', ')}], ${sql})`;
 }
 
 /** 1 for a value that is no filler, else 0. */
 export function isTelling(sql: string, { structure }: PlainValue, type: DataType): string {
-  const fillers = structure === 'VARCHAR' ? textsIn([...FILLERS, isTemporal(type) && '0']) : '0';
-  return `CASE WHEN ${structure === 'BOOLEAN' ? sql : `${sql} NOT IN (${fillers})`} THEN 1 ELSE 0 END`;
+  const tells =
+    structure === 'VARCHAR' ? isNoneOf(sql, [...FILLERS, isTemporal(type) && '0']) : `${sql}::DOUBLE <> 0`;
+  return `CASE WHEN ${tells} THEN 1 ELSE 0 END`;
 }
 
 /** What else a value that is not null must be, once it has its column's pattern. */
@@ -79,7 +79,7 @@ export function valueChecks(
 ): string[] {
   const looksUnencoded = structure === 'VARCHAR' ? `NOT suffix(${sent}, '=')` : `${sent} <> floor(${sent})`;
   return [
-    ...(type.kind === 'string' ? [`${sent} NOT IN (${textsIn(PLACEHOLDER_TEXTS)})`] : []),
+    ...(type.kind === 'string' ? [isNoneOf(sent, PLACEHOLDER_TEXTS)] : []),
     ...(type.kind === 'decimal' ? [`${value} IS NOT NULL`] : []),
     ...(awaitsWarning && structure !== 'BOOLEAN' ? [looksUnencoded] : []),
   ];

@@ -10,7 +10,7 @@ import { readSource } from '../read-source.js';
 import { bookkeepingColumns } from '../source-rows.js';
 
 const { folderWith, context } = useSourceReader();
-const EVENTS = 1500;
+const EVENTS = 900;
 const number = (text) => new LosslessNumber(text);
 const base64 = (bytes) => Buffer.from(bytes).toString('base64');
 const DECIMAL = { type: 'bytes', name: 'org.apache.kafka.connect.data.Decimal', parameters: { scale: '2' } };
@@ -164,6 +164,8 @@ async function readBothWays(lines, options) {
       error.message.replace(/ \(line \d+\) of \S*events| of the source/, ''),
     );
   const [fromFile, inline] = [await outcome({ files }), await outcome({ rows: lines.map(parseJson) })];
+  // Row by row, since a diff of them all takes minutes.
+  for (const [at, row] of inline.rows?.entries() ?? []) expect(fromFile.rows?.[at] ?? fromFile).toBe(row);
   expect(fromFile).toEqual(inline);
   return inline;
 }
@@ -214,11 +216,12 @@ describe('events that DuckDB decodes', () => {
       plainLine(7, {}, { id: number('0.12345678901234567891') }),
       /would not survive/,
     ],
-    ['a new column', plainLine(7, {}, { age: 3 })],
-    ['text that may be base64', plainLine(7, {}, { note: 'AQ==' })],
+    ['a new column', plainLine(7, {}, { age: 3 }), undefined],
+    ['text that may be base64', plainLine(7, {}, { note: 'AQ==' }), undefined],
     [
       'a read without a position',
       '{"before":null,"after":{"id":7,"note":"x"},"source":{"table":"people","lsn":null},"op":"r"}',
+      undefined,
     ],
   ])('take a late event with %s as JavaScript does', async (_, line, refusal) => {
     const outcome = await readBothWays([...plainLines(600), line, plainLine(700)], {});

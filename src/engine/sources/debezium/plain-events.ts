@@ -8,7 +8,7 @@
 // Truncates, placeholders, changes of key and faults are left over. So JavaScript alone has the rules for those.
 
 import { isDeepStrictEqual } from 'node:util';
-import { isJsonObject, type JsonObject, parseJson, stringifyJson } from '../../../common/json.js';
+import { isJsonObject, parseJson, stringifyJson } from '../../../common/json.js';
 import { type DataType, type Field, LONG, STRING, TIMESTAMP } from '../../../common/schema.js';
 import { duckdbDialect as dialect, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
 import { allOf, columnsOf, declared, inSteps, named } from '../../sql/columns.js';
@@ -31,6 +31,7 @@ import type { ColumnEncodings } from './column-encodings.js';
 import { type ChangeEvent, type EventOptions, isFiller, membersOf, sendsFillers } from './envelope.js';
 import type { LogOrder } from './log-position.js';
 import { isTelling, plainColumn, valueChecks } from './plain-columns.js';
+import { unlessThrown } from '../../../common/errors.js';
 
 /** What the events so far have shown. */
 interface Observed {
@@ -94,8 +95,8 @@ export class PlainEvents {
     };
   }
 
-  /** Over a relation of `_row` and `_text`. Undefined where few events would be plain. */
-  query(from: string): string | undefined {
+  /** Gives the query over a relation of `_row` and `_text`. Undefined where few events would be plain. */
+  query(): ((records: string) => string) | undefined {
     const { model, observed } = this;
     const columns = model && observed.order.goesByLsn && isUsable(model) && this.plainColumns(model);
     const hasSides = ['before', 'after', 'source', 'op'].every((name) => this.payload.names.includes(name));
@@ -124,7 +125,6 @@ export class PlainEvents {
       return column ? column.plain.cast(dialect.member('_image', column.name)) : dialect.literal(null, type);
     });
     const steps = {
-      unwrapped: `SELECT _row, _text AS _raw, ${payload} AS _payload FROM ${from}`,
       parsed: `SELECT *, json_transform(CASE WHEN regexp_full_match(_payload, ${quoteString(` *${pattern} *`)}) THEN _payload END,
         ${quoteString(stringifyJson(structure))}) AS _event FROM unwrapped`,
       opened: `SELECT _row, _raw, _payload, ${declared({
@@ -139,10 +139,12 @@ export class PlainEvents {
       })} FROM parsed`,
       decoded: `SELECT *, ${named(values).join(', ')} FROM opened`,
     };
-    return inSteps(
-      steps,
-      `SELECT ${columnsOf(fields).join(', ')}, _row, ${this.bookkeeping(model, columns)} FROM decoded`,
-    );
+    const result = `SELECT ${columnsOf(fields).join(', ')}, _row, ${this.bookkeeping(model, columns)} FROM decoded`;
+    return (records) =>
+      inSteps(
+        { unwrapped: `SELECT _row, _text AS _raw, ${payload} AS _payload FROM ${records}`, ...steps },
+        result,
+      );
   }
 
   /** The columns that DuckDB decodes. Undefined if another has had a value. */
@@ -231,18 +233,12 @@ export class PlainEvents {
 function isUsable({ source, rowSchema, head }: Model): boolean {
   if (ORIGIN.some((name) => typeof (source[name] ?? '') !== 'string' || String(source[name]).includes('\0')))
     return false;
-  const sides = membersOf(schemaIn(head)).filter(({ field }) => field === 'before' || field === 'after');
+  const wrapper = unlessThrown(() => parseJson(`${head}null}`));
+  const sides = membersOf(isJsonObject(wrapper) ? wrapper.schema : undefined).filter(
+    ({ field }) => field === 'before' || field === 'after',
+  );
   return (
     !rowSchema ||
     (sides.length === 2 && sides.every(({ fields }) => isDeepStrictEqual(fields, rowSchema.fields)))
   );
-}
-
-function schemaIn(head: string): JsonObject[string] {
-  try {
-    const wrapper = parseJson(`${head}null}`);
-    return isJsonObject(wrapper) ? wrapper.schema : undefined;
-  } catch {
-    return undefined;
-  }
 }

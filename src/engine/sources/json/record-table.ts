@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { Readable } from 'node:stream';
 import { messageOf, VarveError } from '../../../common/errors.js';
 import { pacer } from '../../runtimes/duckdb/vectors.js';
@@ -7,7 +8,7 @@ import type { ColumnRules } from '../column-rules.js';
 import { unreadable } from '../local/local-file.js';
 import type { ParsedRows } from '../parsed-rows.js';
 import { fileOfRow, ROWS_PER_FILE } from '../row-numbers.js';
-import { sift, type TextRow, textRows } from '../sift.js';
+import { type Sieve, sift, type TextRow, textRows } from '../sift.js';
 import type { Place } from '../values/cell.js';
 import { type JsonOptions, type JsonRecord, parseJsonRows, RecordReader } from './json-rows.js';
 import { ConnectParser } from './connect-parser.js';
@@ -23,6 +24,8 @@ export interface RecordTable {
 }
 
 export const SAMPLE_RECORDS = 500;
+const MIN_STRETCH = 10_000;
+const ROW_GROUP_ROWS = 122_880;
 /** Parsed, text takes several times its length, and outside the engine's memory limit. */
 const MAX_KEPT_TEXT = 64 << 20;
 
@@ -89,6 +92,21 @@ export class RecordParser {
   }
 }
 
+/**
+ * Sieves of all the records. DuckDB gives each thread a whole row group of a table, so fewer records than fill one
+ * for every core are cut into stretches, which run side by side.
+ */
+export function sievesOver({ from, count }: RecordTable, queryOf: (records: string) => string): Sieve[] {
+  const cores = availableParallelism();
+  const size = Math.max(MIN_STRETCH, Math.ceil(count / cores));
+  if (size >= Math.min(count, ROW_GROUP_ROWS)) return [{ query: queryOf(from), row: '_row', rows: count }];
+  return Array.from({ length: Math.ceil(count / size) }, (_, at) => ({
+    query: queryOf(`(SELECT * FROM ${from} LIMIT ${size} OFFSET ${at * size})`),
+    row: '_row',
+    rows: Math.min(size, count - at * size),
+  }));
+}
+
 /** Types the records as `sift.ts` describes. A few are quicker converted in JavaScript alone. */
 export async function parseRecordTable(
   local: LocalSession,
@@ -104,7 +122,7 @@ export async function parseRecordTable(
   reader.observe(sample);
   const sifted = await sift(
     local,
-    () => [{ query: plainRecordsQuery(table.from, reader.columns, rules), row: '_row', rows: table.count }],
+    () => sievesOver(table, (records) => plainRecordsQuery(records, reader.columns, rules)),
     async (rows) => reader.observe(await parser.parse(rows)),
   );
   if (rules.onColumns) await reportColumns(local, table, reader, rules);
