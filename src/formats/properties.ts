@@ -43,6 +43,22 @@ export function optimizesItself(properties: Readonly<Record<string, string>>): b
   );
 }
 
+/** pyiceberg's property, which Varve takes in both formats. */
+export const ROW_GROUP_LIMIT = 'write.parquet.row-group-limit';
+
+/**
+ * For a new table whose files must be fetched. Merge-on-read is for changing a few rows cheaply, and each of those
+ * costs the fetch of its whole row group.
+ */
+export function withSmallRowGroups(
+  properties: Readonly<Record<string, string>>,
+): Readonly<Record<string, string>> {
+  const marksRows = Object.entries(properties).some((entry) =>
+    /^(delta\.enableDeletionVectors=true|write\.merge\.mode=merge-on-read)$/i.test(entry.join('=')),
+  );
+  return marksRows ? { [ROW_GROUP_LIMIT]: '12288', ...properties } : properties;
+}
+
 /** Refuses a value of one of Varve's own settings that would be taken for "off". */
 export function checkOwnSetting(name: string, value: string): void {
   if (/^varve\.(group_commits|auto_optimize)$/.test(name) && !/^(true|false)$/i.test(value))

@@ -43,6 +43,11 @@ export function tableNameParts(name: string, maxParts = MAX_NAME_PARTS): string[
   );
 }
 
+/** As against on S3, or in a catalog. */
+export function isOnDisk({ key }: TableHandle): boolean {
+  return key.startsWith('/');
+}
+
 export async function requireTable(handle: TableHandle): Promise<Table> {
   const table = await handle.find();
   if (table) return table;

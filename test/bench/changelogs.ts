@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { CURRENT } from '../support/merges.js';
 import { COLUMNS, ROWS_PER_FILE, scatteredBatch } from './data.js';
 import { startDuckDb } from './duckdb-process.js';
-import { fullOuterJoin, PARQUET_OPTIONS } from './floor.js';
+import { fullOuterJoin, hashRows, PARQUET_OPTIONS } from './floor.js';
 import { deltaRsUpsert } from './peer-upserts.js';
 import { race } from './race.js';
 import { goal } from './report.js';
@@ -51,7 +51,11 @@ export async function benchChangelogs({ workspace, peers, files, rules, wants })
     const join = contender('Full outer join in DuckDB', duckdb.pid, () =>
       fullOuterJoin(duckdb, before, after, result),
     );
-    return workspace.withVarve((varve) => race(title, contendersOf(varve, join), rules)).finally(duckdb.stop);
+    const run = () => hashRows(duckdb, [...before, ...after]);
+    const floor = { name: 'Floor: hashing both sides', pid: duckdb.pid, output, run };
+    return workspace
+      .withVarve((varve) => race(title, contendersOf(varve, join, floor), rules))
+      .finally(duckdb.stop);
   }
 
   const own = 'Changelog of five such commits by Varve';
@@ -81,9 +85,10 @@ export async function benchChangelogs({ workspace, peers, files, rules, wants })
     const table = await history('log_foreign', {}, 0, (target) =>
       deltaRsUpsert(peers.python, target, batches[0]),
     );
-    const seconds = await raceTheJoin(foreign, table, (varve, join) => [
+    const seconds = await raceTheJoin(foreign, table, (varve, join, floor) => [
       byVarve(varve, 'Varve', table),
       join,
+      floor,
     ]);
     goal(
       "Changelog of another writer's commit",

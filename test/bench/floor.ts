@@ -1,6 +1,8 @@
+import { copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { mapConcurrently } from '../../src/common/collections.js';
 import { QUICK_ENCODING } from '../../src/engine/runtimes/duckdb/copy-statement.js';
+import { LocalStore } from '../../src/storage/local-store.js';
 import { COLUMNS, LOAD_TIME, VALUES } from './data.js';
 import { sqlList } from './duckdb-process.js';
 
@@ -10,6 +12,30 @@ const LOADED = `TIMESTAMPTZ '${LOAD_TIME}'`;
 const SPARK_TEXT = { updated_at: "rtrim(rtrim(strftime(s.updated_at, '%Y-%m-%d %H:%M:%S.%f'), '0'), '.')" };
 const HASH = `sha256(concat_ws('␟', ${VALUES.map((column) => SPARK_TEXT[column] ?? `s.${column}::VARCHAR`).join(', ')}))`;
 
+async function findHits(duckdb, files, batch, history) {
+  await duckdb.run(`CREATE OR REPLACE TABLE batch AS FROM '${batch}'`);
+  await duckdb.run(`CREATE OR REPLACE TABLE hits AS
+    SELECT t.file_index AS file, t.file_row_number AS pos, t.id, ${CHANGED} AS changed ${history ? ', t.version' : ''}
+    FROM read_parquet(${sqlList(files)}) t JOIN batch s USING (id) ${history ? 'WHERE t.is_current' : ''}`);
+}
+
+/** Less than any splice must do: the scan, encoding these columns with no change to them, and a synced copy of each file. */
+export async function bareSplice(duckdb, { files, batch, folder, history = false }, columns: string) {
+  await findHits(duckdb, files, batch, history);
+  await mapConcurrently(files, 4, async (file: string, index) => {
+    await duckdb.run(
+      `COPY (SELECT ${columns} FROM '${file}') TO '${join(folder, `patch-${index}`)}' ${PARQUET_OPTIONS}`,
+    );
+    await copyFile(file, join(folder, `copy-${index}`));
+    await new LocalStore().moveIn(join(folder, `copy-${index}`), join(folder, `spliced-${index}`));
+  });
+}
+
+/** Less than any comparison of rows must do. */
+export function hashRows(duckdb, files: readonly string[]) {
+  return duckdb.run(`SELECT bit_xor(hash(${COLUMNS.join(', ')})) FROM read_parquet(${sqlList(files)})`);
+}
+
 /**
  * An upsert as bare DuckDB statements, with no table metadata, checks or change record. `files` are already
  * pruned. Gives the files that it replaced.
@@ -17,10 +43,7 @@ const HASH = `sha256(concat_ws('␟', ${VALUES.map((column) => SPARK_TEXT[column
 export async function bareUpsert(duckdb, { files, batch, folder, history = false, mergeOnRead = false }) {
   const copy = (query: string, name: string) =>
     duckdb.run(`COPY (${query}) TO '${join(folder, name)}.parquet' ${PARQUET_OPTIONS}`);
-  await duckdb.run(`CREATE OR REPLACE TABLE batch AS FROM '${batch}'`);
-  await duckdb.run(`CREATE OR REPLACE TABLE hits AS
-    SELECT t.file_index AS file, t.file_row_number AS pos, t.id, ${CHANGED} AS changed ${history ? ', t.version' : ''}
-    FROM read_parquet(${sqlList(files)}) t JOIN batch s USING (id) ${history ? 'WHERE t.is_current' : ''}`);
+  await findHits(duckdb, files, batch, history);
   const touched = (await duckdb.run('SELECT DISTINCT file FROM hits WHERE changed')).map(([file]) =>
     Number(file),
   );

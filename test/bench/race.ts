@@ -12,7 +12,8 @@ export interface Contender {
   /** Untimed, before each run. */
   warm?(): Promise<unknown>;
   run(): Promise<unknown>;
-  checksum(): Promise<string>;
+  /** Absent from a floor, which does only part of the work. */
+  checksum?(): Promise<string>;
 }
 
 export interface RaceRules {
@@ -44,7 +45,7 @@ export async function race(
         runs[index].push({ ...measured, written: await contender.output.bytesAdded() });
         continue;
       }
-      if (!checks) continue;
+      if (!checks || !contender.checksum) continue;
       const checksum = await contender.checksum();
       expected ??= checksum;
       if (checksum !== expected)

@@ -102,14 +102,15 @@ export async function benchS3({ workspace, files, wants }) {
     if (wants(FETCHES)) {
       for (const [name, target, properties] of [
         ['100 scattered rows, merge-on-read', 'marked', {}],
-        ['The same, in row groups of 12,288', 'small_groups', { 'write.parquet.row-group-limit': '12288' }],
+        ['The same, in row groups of 122,880', 'large_groups', { 'write.parquet.row-group-limit': '122880' }],
       ]) {
         proxy.traffic.up = 0;
         await load(target, { ...MERGE_ON_READ.delta, ...properties });
         const tableBytes = proxy.traffic.up;
         await coldThenWarm(name, [upsert(target, hundred)]);
+        if (target !== 'marked') continue;
         goal(
-          `Fetched from S3 for 100 scattered rows, in ${target === 'marked' ? 'default' : 'small'} row groups`,
+          'Fetched from S3 for 100 scattered rows',
           (100 * proxy.traffic.down) / tableBytes,
           '% of the table',
           { most: 33 },

@@ -60,6 +60,17 @@ async function oneRowUpserts({ workspace, peers, rules }, title) {
         await duckdb.run(`COPY (${rows}) TO '${(file = join(target, `${id}.parquet`))}' ${PARQUET_OPTIONS}`);
       }
     };
+    // The first job brings the `txn`, for which all others are then skipped.
+    const bySkipping = (target, count) =>
+      mapConcurrently(rows.slice(0, count), 1, (row) =>
+        varve.job('upsert', {
+          target,
+          source: { rows: [row] },
+          ...CURRENT,
+          hash_col: null,
+          txn: { app_id: 'bench', version: 1 },
+        }),
+      );
     const grouped = { 'varve.group_commits': 'true' };
     const contenders = [
       ...Object.entries(FORMATS).flatMap(([name, format]) => [
@@ -78,6 +89,7 @@ async function oneRowUpserts({ workspace, peers, rules }, title) {
           run: byClients(CLIENTS),
         },
       ]),
+      { name: 'Floor: a job that is skipped', pid: varve.pid, create: {}, count: 200, run: bySkipping },
       { name: 'Bare DuckDB', pid: duckdb.pid, create: {}, count: 60, run: byDuckDb },
       ...(peers ? [{ name: 'delta-rs', pid: peers.python.pid, create: {}, count: 60, run: byDeltaRs }] : []),
     ].filter(({ name }) => rules.takesPart(name));
@@ -90,7 +102,7 @@ async function oneRowUpserts({ workspace, peers, rules }, title) {
         await varve.job('write', { target, source: { rows }, create });
         const { seconds, cpuSeconds } = await measure(pid, () => run(target, count));
         if (round > 0) runs.get(name).push({ rate: count / seconds, cpuMs: (1000 * cpuSeconds) / count });
-        if (run === byDuckDb) continue;
+        if (run === byDuckDb || run === bySkipping) continue;
         const changed = await varve.rows(target, { where: 'value = 1' });
         if (changed.length !== count)
           throw new Error(`${name} changed ${changed.length} rows, not ${count}.`);

@@ -12,7 +12,7 @@ import {
   unchangedBatch,
 } from './data.js';
 import { sqlList, startDuckDb } from './duckdb-process.js';
-import { bareUpsert } from './floor.js';
+import { bareSplice, bareUpsert } from './floor.js';
 import {
   deltaRsHistory,
   deltaRsUpsert,
@@ -47,6 +47,7 @@ export async function benchUpserts(bench) {
       batch: scattered,
       spark: true,
       pyiceberg: true,
+      spliced: 'amount, score, updated_at',
       least: 2.5,
     },
     '50,000 scattered rows, in which every column changes': {
@@ -76,6 +77,7 @@ export async function benchUpserts(bench) {
       delta: table('delta_history', { kind: 'upsert', ...HISTORY, load_ts_expr: '2024-01-01' }),
       batch: scattered,
       history: true,
+      spliced: 'effective_end_ts, is_current',
       least: 4,
     },
   };
@@ -138,6 +140,12 @@ async function raceUpserts({ workspace, peers, rules }, title, work) {
         return workspace.checksum(mergeOnRead ? marked : kept, columns);
       },
     });
+
+    if (work.spliced) {
+      const run = () =>
+        bareSplice(duckdb, { files: base, batch, folder: bare.location, history }, work.spliced);
+      contenders.push({ name: 'Floor of a splice', pid: duckdb.pid, output: bare, run });
+    }
 
     if (peers) {
       const { python, spark } = peers;

@@ -68,6 +68,17 @@ describe.each(FORMATS)('%s', (format) => {
     );
   });
 
+  it('gives a new merge-on-read table small row groups, unless it names a size', async () => {
+    const limitOf = async (table_properties) => {
+      const target = subject.table();
+      await subject.job('write', { target, source: { rows: [{ id: 1 }] }, create: { table_properties } });
+      return (await subject.describe(target)).properties['write.parquet.row-group-limit'];
+    };
+    expect(await limitOf(MERGE_ON_READ[format])).toBe('12288');
+    expect(await limitOf({ ...MERGE_ON_READ[format], 'write.parquet.row-group-limit': '99' })).toBe('99');
+    expect(await limitOf({})).toBeUndefined();
+  });
+
   it('splices around rows that go or move to another partition, but not for a purge', async () => {
     const table_properties = { 'write.parquet.row-group-limit': '20480' };
     const target = await largeTable(subject, { partition_by: ['region'], table_properties });

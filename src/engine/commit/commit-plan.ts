@@ -9,7 +9,7 @@ import { backOff } from '../../common/back-off.js';
 import { allEnded } from '../../common/collections.js';
 import { hasCode, messageOf, VarveError } from '../../common/errors.js';
 import { fileIdentity } from '../../formats/data-file.js';
-import type { TableHandle } from '../../formats/table-directory.js';
+import { isOnDisk } from '../../formats/table-directory.js';
 import type { SnapshotInfo, Table } from '../../formats/table.js';
 import { NO_CHANGE, type TableChange, type Transaction } from '../../formats/transaction.js';
 import type { WriteOptions } from '../requests/index.js';
@@ -219,7 +219,8 @@ async function sendUntilAnswered(
       const result = await search.find(latest);
       if (result) return { kind: 'found', result };
       if (outcome.kind === 'conflicted') return { kind: 'conflicted', latest };
-      if (!mayLandLate(handle) && hasCode(outcome.cause, 'storage_unavailable')) {
+      // A write to a local folder is over when it returns. One to S3 or a catalog may still be on its way.
+      if (isOnDisk(handle) && hasCode(outcome.cause, 'storage_unavailable')) {
         unanswered = 0;
         throw outcome.cause;
       }
@@ -228,11 +229,6 @@ async function sendUntilAnswered(
   } catch (error) {
     throw unanswered === 0 || hasCode(error, 'outcome_unknown') ? error : new UnansweredCommit(error);
   }
-}
-
-/** A write to a local folder is over when it returns. One to S3 or a catalog may still be on its way. */
-function mayLandLate({ key }: TableHandle): boolean {
-  return !key.startsWith('/');
 }
 
 async function rebase(

@@ -4,8 +4,13 @@ import { VarveError } from '../../common/errors.js';
 import { type Field, sameName } from '../../common/schema.js';
 import { nowMicros } from '../../common/time.js';
 import { type ColumnDescription, describeSchema, parseSchema } from '../../common/type-names.js';
-import { requireTable } from '../../formats/table-directory.js';
-import { checkOwnSetting, isCreationSetting, isIdleSetting } from '../../formats/properties.js';
+import { isOnDisk, requireTable } from '../../formats/table-directory.js';
+import {
+  checkOwnSetting,
+  isCreationSetting,
+  isIdleSetting,
+  withSmallRowGroups,
+} from '../../formats/properties.js';
 import type { FormatName, Table, TableMetadata } from '../../formats/table.js';
 import type { Transaction } from '../../formats/transaction.js';
 import { describePartitionField, parsePartitionTerm } from '../../formats/transforms.js';
@@ -29,10 +34,11 @@ export async function beginCreate(
     );
   }
   requireColumnLimit(ctx, schema.length);
+  const asked = { ...options.table_properties, ...properties };
   const definition = {
     schema,
     partitionBy: options.partition_by ?? [],
-    properties: { ...options.table_properties, ...properties },
+    properties: isOnDisk(handle) ? asked : withSmallRowGroups(asked),
     comment: options.comment,
   };
   const transaction = await begin({ handle }, { kind: 'create', definition, format: options.format });

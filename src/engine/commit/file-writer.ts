@@ -2,6 +2,7 @@ import type { NewFile } from '../../formats/data-file.js';
 import type { Transaction } from '../../formats/transaction.js';
 import type { Relation, Session, WriteRequest } from '../sql/session.js';
 import { named } from '../sql/columns.js';
+import { ROW_GROUP_LIMIT } from '../../formats/properties.js';
 
 /** A row as it is stored: its columns, and its identity where the table tracks rows. */
 export interface StoredRow {
@@ -10,9 +11,8 @@ export interface StoredRow {
   readonly rowVersion: string;
 }
 
-/** pyiceberg's property, in both formats. Small row groups let a job fetch less of a file to find a few rows. */
 function rowGroupRows(properties: Readonly<Record<string, string>>): number | undefined {
-  const rows = Number(properties['write.parquet.row-group-limit']);
+  const rows = Number(properties[ROW_GROUP_LIMIT]);
   return Number.isSafeInteger(rows) && rows > 0 ? rows : undefined;
 }
 
