@@ -2,7 +2,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { parseJson } from '../../src/common/json.js';
 import { parseSchema, typeName } from '../../src/common/type-names.js';
-import { rowSetOf } from '../../src/engine/reads/output/relation-rows.js';
+import { rowSetOf } from '../../src/engine/reads/output/encoded-rows.js';
 import { readSource } from '../../src/engine/sources/read-source.js';
 import { startEngine } from './engine.js';
 import { schemaOf } from './request-parts.js';

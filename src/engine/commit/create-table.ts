@@ -18,8 +18,7 @@ import type { EngineContext } from '../context/context.js';
 import { detachedRun, type JobRun } from '../context/job-run.js';
 import type { CreateOptions } from '../requests/index.js';
 import { runWrite } from './run-write.js';
-import { metadataPlan, type PlanScope } from './write-plan.js';
-import { begin } from './opening.js';
+import { begin, metadataPlan, type PlanScope } from './write-plan.js';
 
 export async function beginCreate(
   { ctx, job, handle }: Pick<PlanScope, 'ctx' | 'job' | 'handle'>,

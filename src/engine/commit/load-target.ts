@@ -7,12 +7,10 @@ import type { LoadOptions, Source } from '../requests/index.js';
 import type { Relation, Session } from '../sql/session.js';
 import { type ReadOptions, readSource, sourceBytes } from '../sources/read-source.js';
 import type { SourceRows } from '../sources/source-rows.js';
-import { named } from '../sql/columns.js';
+import { named, nullRow } from '../sql/columns.js';
 import { beginCreate, requireColumnLimit, warnOfIgnoredCreate } from './create-table.js';
-import { nullRow } from './row-edits.js';
 import { withNewFields, withOutgrownWidened } from './schema-plan.js';
-import type { PlanScope } from './write-plan.js';
-import { begin } from './opening.js';
+import { begin, type PlanScope } from './write-plan.js';
 
 /** Gives a job its rows, cast to the guide's types. */
 export type RowSupplier = (guide: readonly Field[]) => Promise<SourceRows>;

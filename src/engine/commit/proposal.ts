@@ -23,10 +23,16 @@ import { saveRows, scanSavedRows } from '../reads/output/saved-rows.js';
 import type { WriteOptions } from '../requests/index.js';
 import { named } from '../sql/columns.js';
 import { stateToken, type StateUpdate } from './lasting-state.js';
-import { type Opening, openingOf } from './opening.js';
 import { baseOf } from './own-commit.js';
 import type { RowEdits } from './row-edits.js';
-import type { PlanScope, RowsPlan, TargetRead, WritePlan } from './write-plan.js';
+import {
+  type Opening,
+  openingOf,
+  type PlanScope,
+  type RowsPlan,
+  type TargetRead,
+  type WritePlan,
+} from './write-plan.js';
 
 const FORMAT_VERSION = 1;
 

@@ -1,7 +1,7 @@
 import { type Field, INT, LONG, STRING } from '../../common/schema.js';
 import type { DataFile } from '../../formats/data-file.js';
 import type { FileSlice, Session } from '../sql/session.js';
-import { named } from '../sql/columns.js';
+import { named, nullRow } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
 import type { RowSetName } from './write-result.js';
 import type { Scalar } from '../../common/values.js';
@@ -50,10 +50,6 @@ export interface EditColumns {
 
 export function label(dialect: Dialect, name: EditLabel | null): string {
   return dialect.literal(name, STRING);
-}
-
-export function nullRow(dialect: Dialect, fields: readonly Field[]): string[] {
-  return fields.map(({ type }) => dialect.literal(null, type));
 }
 
 /** The select list of an edit. */

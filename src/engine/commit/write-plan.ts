@@ -1,8 +1,9 @@
+import { must } from '../../common/errors.js';
 import type { Micros } from '../../common/time.js';
 import type { DataFile } from '../../formats/data-file.js';
 import type { TableHandle } from '../../formats/table-directory.js';
-import type { Snapshot, Table } from '../../formats/table.js';
-import type { Operation, Transaction } from '../../formats/transaction.js';
+import type { FormatName, Snapshot, Table } from '../../formats/table.js';
+import type { MetadataEdit, Operation, TableDefinition, Transaction } from '../../formats/transaction.js';
 import type { EngineContext } from '../context/context.js';
 import type { JobRun } from '../context/job-run.js';
 import type { Relation, Session } from '../sql/session.js';
@@ -116,4 +117,26 @@ export function changesFiles(plan: WritePlan): boolean {
   if (plan.kind === 'compaction') return plan.compactions.length > 0;
   if (plan.kind !== 'rows') return plan.kind === 'restore';
   return Object.values(plan.edits.rowCounts).some((count) => count > 0) || Boolean(plan.removeFiles?.length);
+}
+
+/** How a transaction that makes or alters its table was begun, so that an approval can begin the same one later. */
+export type Opening =
+  | { readonly kind: 'create'; readonly definition: TableDefinition; readonly format: FormatName | undefined }
+  | { readonly kind: 'edit'; readonly edit: MetadataEdit };
+
+const openings = new WeakMap<Transaction, Opening>();
+
+export async function begin(
+  { handle, table }: Pick<PlanScope, 'handle'> & Partial<Pick<PlanScope, 'table'>>,
+  opening: Opening | undefined,
+): Promise<Transaction> {
+  const transaction = await (opening?.kind === 'create'
+    ? handle.create(opening.definition, opening.format)
+    : must(table).begin(opening?.edit));
+  if (opening) openings.set(transaction, opening);
+  return transaction;
+}
+
+export function openingOf(transaction: Transaction): Opening | undefined {
+  return openings.get(transaction);
 }

@@ -1,13 +1,13 @@
 import { allEnded, mapConcurrently } from '../../common/collections.js';
 import { must } from '../../common/errors.js';
 import { indexOfColumn, LONG } from '../../common/schema.js';
+import { compareScalars } from '../../common/values.js';
 import type { DataFile, NewFile } from '../../formats/data-file.js';
 import type { TableChange } from '../../formats/transaction.js';
 import { liveSlices } from '../reads/scan/live-rows.js';
 import { type FileSlice, QUERIES_AT_ONCE } from '../sql/session.js';
 import { allOf, columnsOf, named, sameValue, unionAll } from '../sql/columns.js';
 import type { FileWriter } from './file-writer.js';
-import { type RewriteGroup, rewriteGroups } from './rewrite-groups.js';
 import type { RowEdits } from './row-edits.js';
 import { scanRequest } from './target-files.js';
 import type { Compaction, RowsPlan } from './write-plan.js';
@@ -30,6 +30,51 @@ export async function rewriteRows(
     ? rewriteAtOnce(writer, edits, groups)
     : rewriteInTurn(writer, plan, groups, progress));
   return { add, remove: [...replaced.values()], deleteRows: [] };
+}
+
+const SMALL_FILE_BYTES = 2 ** 20;
+const POOL_BYTES = 16 * 2 ** 20;
+
+/** Files that one query rewrites. `pooled` groups may span partitions and take in new rows. */
+interface RewriteGroup {
+  readonly files: readonly number[];
+  readonly pooled: boolean;
+}
+
+/**
+ * A file of some size is rewritten alone, which keeps the key range that later jobs prune by. Small ones
+ * are pooled, so that they cost one query and leave one file a partition. There is always a pooled group.
+ */
+function rewriteGroups(files: ReadonlyMap<number, DataFile>): RewriteGroup[] {
+  const groups: RewriteGroup[] = [];
+  let pool: [number, DataFile][] = [];
+  let pooledBytes = 0;
+  for (const [index, file] of [...files].sort(([, left], [, right]) => comparePartitions(left, right))) {
+    if (file.size >= SMALL_FILE_BYTES) {
+      groups.push({ files: [index], pooled: false });
+      continue;
+    }
+    if (pooledBytes + file.size > POOL_BYTES) {
+      groups.push({ files: pool.map(([member]) => member), pooled: true });
+      pool = [];
+      pooledBytes = 0;
+    }
+    pool.push([index, file]);
+    pooledBytes += file.size;
+  }
+  return [...groups, { files: pool.map(([member]) => member), pooled: true }];
+}
+
+function comparePartitions({ partition: left = [] }: DataFile, { partition: right = [] }: DataFile): number {
+  for (const [index, value] of left.entries()) {
+    const other = right[index] ?? null;
+    const order =
+      value === null || other === null
+        ? Number(other === null) - Number(value === null)
+        : compareScalars(value, other);
+    if (order !== 0) return order;
+  }
+  return left.length - right.length;
 }
 
 async function rewriteInTurn(

@@ -5,7 +5,7 @@ import type { Table } from '../../formats/table.js';
 import type { EngineContext } from '../context/context.js';
 import type { Flow, KafkaSource } from '../requests/index.js';
 import { readShaped } from '../sources/shaping/read-shaped.js';
-import { hasRows } from '../sql/count-rows.js';
+import { hasRows } from '../sql/session.js';
 import type { Topic } from './kafka/cluster.js';
 import { type OpenTopic, openTopic, resumeAt } from './kafka/open-topic.js';
 import { loadBatch } from './kafka/record-batch.js';

@@ -5,7 +5,7 @@ import { noRows } from '../commit/load-target.js';
 import { surviving } from '../reads/changelog/oldest-usable.js';
 import type { EngineContext } from '../context/context.js';
 import { unlessGone } from '../reads/scan/file-presence.js';
-import { schemaFingerprint } from '../reads/scan/fingerprint.js';
+import { schemaFingerprint } from '../reads/scan/pin.js';
 import { decodeOffset, isCaughtUp, type Offset, offsetLag } from '../reads/stream/offset.js';
 import { declaredKind } from './flow-options.js';
 import { type FieldLink, followSchema, linksAcross, linksOf } from './follow-schema.js';

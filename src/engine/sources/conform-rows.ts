@@ -1,7 +1,8 @@
-import { must } from '../../common/errors.js';
+import { must, VarveError } from '../../common/errors.js';
 import { type DataType, detached, extendedBy, type Field } from '../../common/schema.js';
 import { typeName } from '../../common/type-names.js';
-import { anyOf, named } from '../sql/columns.js';
+import { anyOf, columnsOf, named, unionAll } from '../sql/columns.js';
+import { uniteFields } from '../sql/common-type.js';
 import { losslessCast } from '../sql/lossless-cast.js';
 import type { Session } from '../sql/session.js';
 import { type ColumnRules, findField } from './column-rules.js';
@@ -109,4 +110,29 @@ function castProblem(from: DataType, to: DataType): string {
   return from.kind === 'string'
     ? doesNotFit(to)
     : `would not survive the cast from ${typeName(from)} to ${typeName(to)}. Correct it, or give the column a type that holds it.`;
+}
+
+/** The rows of all parts, with columns matched by name. A part that lacks one has null there. */
+export async function uniteRows(
+  session: Session,
+  parts: readonly SourceRows[],
+  context: CastContext,
+): Promise<SourceRows> {
+  const [only, other] = parts;
+  if (only && !other) return only;
+  if (parts.some((part) => part.changes)) {
+    throw new VarveError(
+      'invalid_value',
+      'The files mix Debezium events with plain rows. Load the two kinds apart.',
+    );
+  }
+  const fields = parts.reduce<Field[]>((united, part) => uniteFields(united, part.fields, ''), []);
+  const absent = parts.find((part) => part.absent)?.absent;
+  const queries: string[] = [];
+  for (const part of parts) {
+    const { from } = await castRows(session, part, fields, context);
+    const flags = (absent ?? []).map(({ flag }) => (part.absent ? flag : `FALSE AS ${flag}`));
+    queries.push(`SELECT ${[...columnsOf(fields), '_row', ...flags].join(', ')} FROM ${from}`);
+  }
+  return { fields, from: `(${unionAll(queries)})`, ...(absent && { absent }) };
 }

@@ -8,13 +8,13 @@ import { snapshotAt } from '../reads/scan/pin.js';
 import type { CsvOptions, DiffRequest, SnapshotReference, Source } from '../requests/index.js';
 import type { Session } from '../sql/session.js';
 import { applyRules } from './conform-rows.js';
+import { checkCsvOptions } from './csv/csv-options.js';
 import { authorizeGlob, globBase, listFiles } from './files/list-files.js';
 import { readSourceFiles } from './files/read-files.js';
 import { inlineRecords, parseJsonRows } from './json/json-rows.js';
 import { loadRows } from './parsed-rows.js';
 import { type Reading, type ReadOptions, readShaped, type UnshapedRows } from './shaping/read-shaped.js';
 import { Shaping } from './shaping/shaping.js';
-import { formOf } from './source-form.js';
 import type { SourceRows } from './source-rows.js';
 import { readChangelogRows, readChangeRows, readTableRows } from './table-rows.js';
 import { describeUpload, openUpload } from './uploads.js';
@@ -24,7 +24,45 @@ import { parseEventRows } from './debezium/event-rows.js';
 export { conformRows } from './conform-rows.js';
 export type { ReadOptions };
 
-/** What every form of source offers. A new form is a line in `source-form.ts` and a case in `readerOf`. */
+/** The options that each form takes. */
+const FORMS = {
+  rows: ['schema'],
+  upload: ['schema', 'format', 'csv'],
+  files: ['schema', 'format', 'csv', 'folder_columns'],
+  table: ['at'],
+  changelog: [],
+  diff: [],
+} as const satisfies Partial<Record<keyof Source, readonly (keyof Source)[]>>;
+
+type Kind = keyof typeof FORMS;
+
+/** A request's `source`, once it is known to have exactly one form. */
+type SourceForm = { [K in Kind]: Source & Required<Pick<Source, K>> & { readonly kind: K } }[Kind];
+
+const KINDS = Object.keys(FORMS) as Kind[];
+
+export function formOf(source: Source): SourceForm {
+  const [kind, other] = KINDS.filter((name) => source[name] !== undefined);
+  if (kind === undefined || other !== undefined) {
+    throw new VarveError(
+      'invalid_request',
+      `A source needs exactly one of ${KINDS.map((name) => `"${name}"`).join(', ')}.`,
+    );
+  }
+  const allowed: readonly string[] = FORMS[kind];
+  const stray = Object.values(FORMS)
+    .flat()
+    .find((name) => source[name] !== undefined && !allowed.includes(name));
+  if (stray)
+    throw new VarveError(
+      'invalid_request',
+      `"${stray}" does not apply to a source of "${kind}". Leave it out.`,
+    );
+  checkCsvOptions(source.csv);
+  return { ...source, kind } as SourceForm;
+}
+
+/** What every form of source offers. A new form is a line in `FORMS` and a case in `readerOf`. */
 interface SourceReader {
   /** The checks that need no reading. Files and tables may be made by a job that is still queued. */
   check(): Promise<unknown>;

@@ -51,3 +51,17 @@ export function firstOfEach(from: string, partition: string, order: string): str
   return `SELECT * FROM (SELECT candidate.*, row_number() OVER (PARTITION BY ${partition} ORDER BY ${order}) AS _age
     FROM ${from} candidate) ranked WHERE _age = 1`;
 }
+
+/** A relation of these fields, and of the `others` in the select list, without rows. */
+export function emptyRows(
+  dialect: Dialect,
+  fields: readonly Field[],
+  others: readonly string[] = [],
+): string {
+  const columns = named(fields.map(({ type }) => dialect.literal(null, type)));
+  return `(SELECT ${[...columns, ...others].join(', ')} WHERE FALSE)`;
+}
+
+export function nullRow(dialect: Dialect, fields: readonly Field[]): string[] {
+  return fields.map(({ type }) => dialect.literal(null, type));
+}

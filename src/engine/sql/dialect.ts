@@ -1,4 +1,4 @@
-import { type DataType, hasManyForms, isPrimitive } from '../../common/schema.js';
+import { containsKind, type DataType, hasManyForms, isPrimitive } from '../../common/schema.js';
 import type { Scalar } from '../../common/values.js';
 
 export type EngineName = 'duckdb' | 'spark';
@@ -109,4 +109,27 @@ function comparable(dialect: Dialect, value: string, type: DataType): string {
 function freshVariable(outer: string): string {
   const taken = (outer.match(/\b_x\d+\b/g) ?? []).map((name) => Number(name.slice(2)));
   return `_x${Math.max(0, ...taken) + 1}`;
+}
+
+/** The value with each variant in it, at any depth, replaced. */
+export function withVariants(dialect: Dialect, value: string, type: DataType, replace: Template): string {
+  if (!containsKind(type, 'variant')) return value;
+  if (isPrimitive(type)) return replace(value);
+  const within = (part: { type: DataType }) => (sql: string) =>
+    withVariants(dialect, sql, part.type, replace);
+  switch (type.kind) {
+    case 'array':
+      return dialect.transformList(value, within(type.element));
+    case 'map':
+      return `map_from_entries(${dialect.transformEntries(value, within(type.key), within(type.value))})`;
+    case 'struct':
+      return dialect.packStruct(
+        `(${value})`,
+        type.fields.map((member) => [member.name, within(member)(dialect.member(value, member.name))]),
+      );
+  }
+}
+
+export function variantAsJson(value: string): string {
+  return `${VARIANT_FUNCTIONS.json}(${value})`;
 }

@@ -1,8 +1,7 @@
 import { containsKind, type DataType, type PrimitiveType, STRING } from '../../common/schema.js';
-import type { Dialect } from './dialect.js';
+import { type Dialect, variantAsJson } from './dialect.js';
 import { lambda, once } from './bind.js';
 import { javaNumber } from './java-number.js';
-import { variantAsJson } from './variant-sql.js';
 
 const HASH_SEPARATOR = '\u241f';
 

@@ -1,3 +1,4 @@
+import { rowFilter } from '../../commit/row-expressions.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { DeleteRequest } from '../../requests/index.js';
@@ -6,7 +7,6 @@ import { columnsOf } from '../../sql/columns.js';
 import { existingTable } from '../../commit/load-target.js';
 import { keepsFeed } from '../../commit/record-changes.js';
 import { editColumns, tallyEdits } from '../../commit/row-edits.js';
-import { rowFilter } from '../../commit/row-filter.js';
 import { runWrite } from '../../commit/run-write.js';
 import { currentFiles, gatherTarget, readTargetFiles } from '../../commit/target-files.js';
 import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';

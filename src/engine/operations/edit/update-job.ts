@@ -1,18 +1,17 @@
 import { must, refuseRequest } from '../../../common/errors.js';
+import { compileAssignments, rowFilter } from '../../commit/row-expressions.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { UpdateRequest } from '../../requests/index.js';
 import { allOf, columnsOf, named, sameValue } from '../../sql/columns.js';
-import { countRows } from '../../sql/count-rows.js';
-import { compileAssignments } from '../../commit/assignments.js';
 import { rowScope } from '../../commit/column-rules.js';
 import { existingTable } from '../../commit/load-target.js';
 import { editColumns, tallyEdits } from '../../commit/row-edits.js';
-import { rowFilter } from '../../commit/row-filter.js';
 import { runWrite } from '../../commit/run-write.js';
 import { currentFiles, gatherTarget, readTargetFiles } from '../../commit/target-files.js';
 import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, type WriteResult } from '../../commit/write-result.js';
+import { countRows } from '../../sql/session.js';
 
 export function runUpdate(ctx: EngineContext, job: JobRun, request: UpdateRequest): Promise<WriteResult> {
   return runWrite(ctx, job, request, (scope) => planUpdate(scope, request));

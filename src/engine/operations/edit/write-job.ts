@@ -13,7 +13,7 @@ import { guideFor } from '../../commit/schema-plan.js';
 import { currentFiles, NO_TARGET_FILES } from '../../commit/target-files.js';
 import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, sourceCounts, type WriteResult } from '../../commit/write-result.js';
-import { countRows } from '../../sql/count-rows.js';
+import { countRows } from '../../sql/session.js';
 
 export function runWriteJob(ctx: EngineContext, job: JobRun, request: WriteJobRequest): Promise<WriteResult> {
   return runWrite(ctx, job, request, (scope) =>

@@ -1,10 +1,10 @@
 import { indexOfColumn } from '../../../common/schema.js';
+import { rowFilter } from '../../commit/row-expressions.js';
 import { compileSurely } from '../../sql/expressions/index.js';
 import { keyFilter } from '../../reads/scan/key-pruning.js';
 import { columnsOf, named, unionAll } from '../../sql/columns.js';
 import { refuseKeys } from '../../sql/sample-keys.js';
 import { rowScope } from '../../commit/column-rules.js';
-import { rowFilter } from '../../commit/row-filter.js';
 import { currentFiles, gatherTarget, readTargetFiles, scanFiles } from '../../commit/target-files.js';
 import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
 import { DELETE_FLAG, KeyedMemory, MEMORY_KEYS } from './keyed-memory.js';

@@ -20,8 +20,8 @@ import type { MergeRequest } from '../../requests/index.js';
 import type { ReadOptions } from '../../sources/read-source.js';
 import { isSequential, type SourceRows } from '../../sources/source-rows.js';
 import { columnsOf } from '../../sql/columns.js';
-import { countRows } from '../../sql/count-rows.js';
 import { compilePredicate } from '../../sql/expressions/index.js';
+import { countRows } from '../../sql/session.js';
 import { bindMerge, sourceGuide } from './bind/bind-merge.js';
 import {
   warnOfAbsentMembers,

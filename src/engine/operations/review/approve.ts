@@ -10,7 +10,6 @@ import type { SnapshotInfo, Table } from '../../../formats/table.js';
 import { joinLocation } from '../../../storage/location.js';
 import { readIfPresent } from '../../../storage/object-store.js';
 import { readState, type StateContent, stateToken, type StateUpdate } from '../../commit/lasting-state.js';
-import { begin } from '../../commit/opening.js';
 import {
   type Proposal,
   proposedRows,
@@ -20,7 +19,7 @@ import {
   termsOf,
 } from '../../commit/proposal.js';
 import { runWrite } from '../../commit/run-write.js';
-import { metadataPlan, type PlanScope, type WritePlan } from '../../commit/write-plan.js';
+import { begin, metadataPlan, type PlanScope, type WritePlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, type WriteResult } from '../../commit/write-result.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';

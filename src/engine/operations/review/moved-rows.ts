@@ -8,12 +8,12 @@ import { type DataFile, fileIdentity } from '../../../formats/data-file.js';
 import type { Transaction } from '../../../formats/transaction.js';
 import { type Proposal, proposedRows, type ProposedWork } from '../../commit/proposal.js';
 import { editColumns, tallyEdits } from '../../commit/row-edits.js';
-import { rowFilter } from '../../commit/row-filter.js';
+import { rowFilter } from '../../commit/row-expressions.js';
 import { currentFiles, gatherTarget, readTargetFiles, type TargetFiles } from '../../commit/target-files.js';
 import type { PlanScope, RowsPlan, TargetRead } from '../../commit/write-plan.js';
 import { netByStep } from '../../reads/changelog/row-sql.js';
 import { allOf, columnsOf, sameValue, unionAll } from '../../sql/columns.js';
-import { countRows, hasRows } from '../../sql/count-rows.js';
+import { countRows, hasRows } from '../../sql/session.js';
 
 type ProposedEdits = Extract<ProposedWork, { kind: 'rows' }>;
 

@@ -1,11 +1,11 @@
 import { NO_POSITIONS } from '../../../common/positions.js';
 import type { DataFile } from '../../../formats/data-file.js';
+import { rowFilter } from '../../commit/row-expressions.js';
 import type { EngineContext } from '../../context/context.js';
 import { planDelete } from '../edit/delete-job.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { DeleteRequest } from '../../requests/index.js';
 import { forgetRows } from '../memory/forget-rows.js';
-import { rowFilter } from '../../commit/row-filter.js';
 import { runWrite } from '../../commit/run-write.js';
 import { currentFiles, readTargetFiles, type TargetFiles } from '../../commit/target-files.js';
 import { changesFiles, type PlanScope, type RowsPlan, type WritePlan } from '../../commit/write-plan.js';

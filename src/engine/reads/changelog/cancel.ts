@@ -1,7 +1,6 @@
 import type { Field } from '../../../common/schema.js';
-import type { Session } from '../../sql/session.js';
+import { hasRows, type Session } from '../../sql/session.js';
 import { columnsOf } from '../../sql/columns.js';
-import { hasRows } from '../../sql/count-rows.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { comparables, netByStep, repeatByNet, signedColumns } from './row-sql.js';
 

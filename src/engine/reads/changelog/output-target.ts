@@ -3,10 +3,10 @@ import { baseName, canonicalLocation, isWithin, joinLocation, parentOf } from '.
 import { type ObjectStore, readIfPresent } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
-import { fingerprint } from '../scan/fingerprint.js';
 import type { SavingOptions, OutputFormat } from '../../requests/index.js';
 import { jobFolder, OWN_FOLDER } from '../../context/warehouse-layout.js';
 import { requireRight } from '../../../storage/caller.js';
+import { fingerprint } from '../scan/pin.js';
 
 const EXTENSIONS = new Map<string | undefined, OutputFormat>([
   ['parquet', 'parquet'],

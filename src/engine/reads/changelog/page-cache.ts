@@ -1,9 +1,8 @@
 import { link, stat } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import { quotePath, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
-import { encodedRows, type RowPart, selectFrom } from '../output/encoded-rows.js';
+import { encodedRows, rangeOf, type RowPart, selectFrom } from '../output/encoded-rows.js';
 import type { RowSet } from '../output/row-set.js';
-import { rangeOf } from '../output/relation-rows.js';
 import type { LocalEngine, LocalSession, Relation } from '../../sql/session.js';
 import { columnsOf } from '../../sql/columns.js';
 

@@ -12,11 +12,11 @@ import {
 import type { Micros } from '../../../common/time.js';
 import { compilePredicate } from '../../sql/expressions/index.js';
 import type { ChangelogOptions } from '../../requests/index.js';
-import { withAddedColumns } from '../scan/added-columns.js';
 import { commitList, type ListedCommit } from '../scan/commit-list.js';
 import type { Relation } from '../../sql/session.js';
 import { columnsOf, named } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
+import { withAddedColumns } from '../scan/updates.js';
 import { type Identifiers, pairColumns } from './identifiers.js';
 import { comparables } from './row-sql.js';
 import type { Step } from './steps.js';

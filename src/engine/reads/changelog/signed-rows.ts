@@ -1,8 +1,7 @@
 import { groupBy, sumOf } from '../../../common/collections.js';
 import type { Table, TableMetadata } from '../../../formats/table.js';
 import type { ScanRequest, Session } from '../../sql/session.js';
-import { CHANGE_TYPE } from '../scan/change-hints.js';
-import { checkedChangeType, signOf } from '../scan/change-types.js';
+import { CHANGE_TYPE, checkedChangeType, signOf } from '../scan/change-hints.js';
 import { type ChangedRows, changedRows } from '../scan/changed-rows.js';
 import { type DataSlice, knownRowCount } from '../scan/slices.js';
 import { columnsOf, unionAll } from '../../sql/columns.js';

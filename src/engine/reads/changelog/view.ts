@@ -3,8 +3,7 @@ import { asNullable, type Field, requireColumn } from '../../../common/schema.js
 import type { ChangeKind, ChangeView } from '../../requests/index.js';
 import { allOf, anyOf, columnsOf, named } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
-import { withAddedColumns } from '../scan/added-columns.js';
-import { isChanged, type RowPair, updateFields, updateValues } from '../scan/updates.js';
+import { isChanged, type RowPair, updateFields, updateValues, withAddedColumns } from '../scan/updates.js';
 import { type Identifiers, pairColumns, sameColumns } from './identifiers.js';
 import { type ChangeRows, dataFields, type Shape, shownFields } from './result.js';
 

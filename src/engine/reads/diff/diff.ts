@@ -12,7 +12,7 @@ import { type Micros, nowMicros } from '../../../common/time.js';
 import type { FileChange, Table } from '../../../formats/table.js';
 import type { EngineContext } from '../../context/context.js';
 import type { DiffRequest, SnapshotReference } from '../../requests/index.js';
-import { columnsOf, named, unionAll } from '../../sql/columns.js';
+import { columnsOf, emptyRows, named, unionAll } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 import type { Session } from '../../sql/session.js';
 import {
@@ -29,7 +29,6 @@ import { signedColumns } from '../changelog/row-sql.js';
 import { keyColumns, refuseRepeatedKeys } from '../changelog/verify-unique.js';
 import { changing } from '../changelog/view.js';
 import { type ChangedRows, changedRows, fileChangesBetween } from '../scan/changed-rows.js';
-import { emptyRows } from '../scan/empty-rows.js';
 import { keyFilter } from '../scan/key-pruning.js';
 import { liveSlices } from '../scan/live-rows.js';
 import { snapshotAt } from '../scan/pin.js';

@@ -6,10 +6,9 @@ import { cachedRows } from '../changelog/page-cache.js';
 import { saveChanges, type SavedChanges } from '../changelog/save-changes.js';
 import { type ChangeCounts, countChangedColumns, countChanges } from '../changelog/summary.js';
 import { viewFields, viewOf } from '../changelog/view.js';
-import { rowSetOf, withReadSession } from '../output/relation-rows.js';
+import { rowSetOf, withReadSession } from '../output/encoded-rows.js';
 import type { RowSet } from '../output/row-set.js';
-import { fingerprint } from '../scan/fingerprint.js';
-import { decodePin, encodePin, pinnedSnapshot, pinOf } from '../scan/pin.js';
+import { decodePin, encodePin, fingerprint, pinnedSnapshot, pinOf } from '../scan/pin.js';
 import { computeDiff, diffBytes, diffShape, openTables, resolveDiff } from './diff.js';
 import { type DiffPlan, planDiff, type SchemaChange } from './plan-diff.js';
 

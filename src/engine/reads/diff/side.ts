@@ -9,9 +9,8 @@ import { allOf, named } from '../../sql/columns.js';
 import { losslessCast } from '../../sql/lossless-cast.js';
 import { raise } from '../../sql/raise.js';
 import type { Scan, ScanRequest, Session } from '../../sql/session.js';
-import { conditionsOf } from '../rows/as-of.js';
-import { schemaFingerprint } from '../scan/fingerprint.js';
-import { ScannedColumns } from '../scan/scanned-columns.js';
+import { conditionsOf, ScannedColumns } from '../rows/as-of.js';
+import { schemaFingerprint } from '../scan/pin.js';
 import { countRows, type DataSlice } from '../scan/slices.js';
 
 /** One table of a diff: which of its rows count, and where it keeps each compared column. */

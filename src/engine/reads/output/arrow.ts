@@ -3,6 +3,7 @@ import * as arrow from 'apache-arrow';
 import { must } from '../../../common/errors.js';
 import { type DataType, type Field, mapChildren, STRING } from '../../../common/schema.js';
 import { duckdbDialect } from '../../runtimes/duckdb/duckdb-dialect.js';
+import { variantAsJson, withVariants } from '../../sql/dialect.js';
 import {
   columnOf,
   elementsOf,
@@ -14,7 +15,6 @@ import {
   validityOf,
   type VectorRows,
 } from './vectors.js';
-import { variantAsJson, withVariants } from '../../sql/variant-sql.js';
 
 const END_OF_STREAM = Buffer.from([255, 255, 255, 255, 0, 0, 0, 0]);
 

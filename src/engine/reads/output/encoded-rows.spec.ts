@@ -6,7 +6,7 @@ import { useEngine } from '../../../../test/support/parquet-files.js';
 import { field } from '../../../common/schema.js';
 import { parseTypeName } from '../../../common/type-names.js';
 import { eventually } from '../../../../test/support/eventually.js';
-import { rowSetOf } from './relation-rows.js';
+import { rowSetOf } from './encoded-rows.js';
 import { openSavedRows, saveRows } from './saved-rows.js';
 
 const engine = useEngine();

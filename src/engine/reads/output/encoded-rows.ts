@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { DuckDBDataChunk } from '@duckdb/node-api';
 import { containsKind, type DataType, type Field } from '../../../common/schema.js';
 import { diskError } from '../../../storage/disk-errors.js';
+import type { EngineContext } from '../../context/context.js';
 import { QUICK_ENCODING, rowGroupRows } from '../../runtimes/duckdb/copy-statement.js';
 import {
   duckdbDialect,
@@ -12,16 +13,14 @@ import {
   quoteIdentifier,
   quoteString,
 } from '../../runtimes/duckdb/duckdb-dialect.js';
-import type { LocalSession } from '../../sql/session.js';
-import { emptyRows } from '../scan/empty-rows.js';
-import { columnsOf } from '../../sql/columns.js';
+import { variantAsJson, withVariants } from '../../sql/dialect.js';
+import type { LocalSession, Relation } from '../../sql/session.js';
+import { columnsOf, emptyRows } from '../../sql/columns.js';
 import { arrowColumns, arrowStream } from './arrow.js';
-import { csvHeader, csvLine } from './csv.js';
 import type { OutputOptions, RowPage, RowSet } from './row-set.js';
 import type { OutputFormat } from '../../requests/index.js';
-import { rowJson } from './value-text.js';
+import { csvHeader, csvLine, rowJson } from './value-text.js';
 import { columnOf, stringsOf } from './vectors.js';
-import { variantAsJson, withVariants } from '../../sql/variant-sql.js';
 
 const IDLE_READER_MS = 1000;
 const SPOOL_POLL_MS = 20;
@@ -201,4 +200,37 @@ async function started(pieces: AsyncGenerator<Uint8Array>): Promise<Readable> {
     return: () => pieces.return(undefined),
   };
   return Readable.from({ [Symbol.asyncIterator]: () => resumed }, { objectMode: false });
+}
+
+/** Without `orderBy`, which must leave no ties between different rows, rows are ordered by their values. */
+export function rowSetOf(session: LocalSession, { fields, from }: Relation, orderBy?: string): RowSet {
+  const byValue = fields.map(({ type }, index) => session.dialect.comparable(`c${index}`, type));
+  const whole = { from, orderBy: orderBy ?? byValue.join(', '), isAll: true };
+  return encodedRows(session, {
+    fields,
+    isHeld: true,
+    all: () => [whole],
+    range: (offset, count) => [rangeOf(whole, offset, count)],
+  });
+}
+
+export function rangeOf({ from, orderBy }: RowPart, offset: number, count: number): RowPart {
+  return {
+    from: `(SELECT * FROM ${from} u ${orderBy ? `ORDER BY ${orderBy}` : ''} LIMIT ${count} OFFSET ${offset})`,
+  };
+}
+
+/** Runs `open` in a new session, which is closed if that fails and is otherwise the result's to close. */
+export async function withReadSession<T>(
+  ctx: EngineContext,
+  signal: AbortSignal | undefined,
+  open: (session: LocalSession) => Promise<T> | T,
+): Promise<T> {
+  const session = await ctx.duckdb.openSession({ signal, workload: 'read' });
+  try {
+    return await open(session);
+  } catch (error) {
+    await session.close();
+    throw error;
+  }
 }

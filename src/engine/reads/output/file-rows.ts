@@ -5,13 +5,12 @@ import type { Field } from '../../../common/schema.js';
 import type { DataFile } from '../../../formats/data-file.js';
 import type { ColumnMatching } from '../../../formats/table.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
-import { fingerprint } from '../scan/fingerprint.js';
 import { liveSlices } from '../scan/live-rows.js';
+import { fingerprint } from '../scan/pin.js';
 import { countRows, narrowSlice } from '../scan/slices.js';
 import type { LocalSession, FileSlice } from '../../sql/session.js';
 import { named, unionAll } from '../../sql/columns.js';
-import { encodedRows, type RowPart } from './encoded-rows.js';
-import { rangeOf } from './relation-rows.js';
+import { encodedRows, rangeOf, type RowPart } from './encoded-rows.js';
 import type { RowSet } from './row-set.js';
 
 const BATCH_BYTES = 32 * 2 ** 20;

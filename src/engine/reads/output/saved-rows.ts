@@ -11,8 +11,8 @@ import { baseName, joinLocation } from '../../../storage/location.js';
 import { type ObjectStore, readIfPresent } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
 import type { Relation, Session } from '../../sql/session.js';
+import { withReadSession } from './encoded-rows.js';
 import { fileRowSet } from './file-rows.js';
-import { withReadSession } from './relation-rows.js';
 import type { RowSet } from './row-set.js';
 
 // The leading underscore makes Parquet readers that are given the folder skip it.

@@ -6,7 +6,6 @@ import type { TableMetadata } from '../../../formats/table.js';
 import { type HistoryColumns, historyColumnsOf, isOpen, periodLiteral } from '../scan/history-columns.js';
 import { compilePredicate, fileMatcher } from '../../sql/expressions/index.js';
 import type { HistoryColumnOptions, RowsOptions } from '../../requests/index.js';
-import type { ScannedColumns } from '../scan/scanned-columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 
 /** A condition on rows, and what a file's metadata says of it. */
@@ -85,4 +84,18 @@ function parseAsOf(text: string): Micros {
     `as_of ${JSON.stringify(text)} is neither "current" nor an ISO 8601 time, such as 2024-01-31T12:00:00Z. ` +
       'In a URL, write the "+" of an offset as %2B.',
   );
+}
+
+/** Collects the columns that a query turns out to need, so that a scan reads no others. */
+export class ScannedColumns {
+  readonly fields: Field[] = [];
+
+  constructor(private readonly schema: readonly Field[]) {}
+
+  /** Where the schema's column is among `fields`. */
+  use(index: number): number {
+    const column = must(this.schema[index]);
+    const known = this.fields.indexOf(column);
+    return known >= 0 ? known : this.fields.push(column) - 1;
+  }
 }

@@ -6,17 +6,24 @@ import type { Snapshot, Table, TableMetadata } from '../../../formats/table.js';
 import { historyGone } from '../changelog/oldest-usable.js';
 import type { EngineContext } from '../../context/context.js';
 import { duckdbDialect } from '../../runtimes/duckdb/duckdb-dialect.js';
+import { withReadSession } from '../output/encoded-rows.js';
 import { type FileRows, fileRowSet, type SortKey } from '../output/file-rows.js';
-import { withReadSession } from '../output/relation-rows.js';
 import type { RowSet } from '../output/row-set.js';
 import type { RowsRequest } from '../../requests/index.js';
 import { checkPresence } from '../scan/file-presence.js';
-import { fingerprint, schemaFingerprint } from '../scan/fingerprint.js';
-import { decodePin, encodePin, type Pin, pinnedSnapshot, pinOf, snapshotAt } from '../scan/pin.js';
-import { ScannedColumns } from '../scan/scanned-columns.js';
+import {
+  decodePin,
+  encodePin,
+  fingerprint,
+  type Pin,
+  pinnedSnapshot,
+  pinOf,
+  schemaFingerprint,
+  snapshotAt,
+} from '../scan/pin.js';
 import { byLocation } from '../scan/slices.js';
 import { allOf } from '../../sql/columns.js';
-import { conditionsOf } from './as-of.js';
+import { conditionsOf, ScannedColumns } from './as-of.js';
 
 export interface OpenRows {
   readonly rows: RowSet;

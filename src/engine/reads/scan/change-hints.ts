@@ -3,6 +3,8 @@ import type { NewFile, ParquetFile } from '../../../formats/data-file.js';
 import type { SnapshotInfo } from '../../../formats/table.js';
 import { baseName, joinLocation } from '../../../storage/location.js';
 import { changeHintsFolder } from '../../context/warehouse-layout.js';
+import type { Dialect } from '../../sql/dialect.js';
+import { raise } from '../../sql/raise.js';
 
 const HINTS = 'varve.changes';
 const HINTS_ARE_FEED = 'varve.changes-are-feed';
@@ -38,4 +40,16 @@ export function changeHintAnnotations(files: readonly NewFile[], areFeed: boolea
     [HINTS]: files.map((file) => `${baseName(file.location)}:${file.size}`).join(','),
     ...(areFeed && { [HINTS_ARE_FEED]: 'true' }),
   };
+}
+
+/** A change file's `_change_type`. One that is null or unknown fails the query, for it can't be guessed. */
+export function checkedChangeType(dialect: Dialect, type: string): string {
+  const complaint = dialect.literal('A change file has a row with an unknown _change_type.', STRING);
+  return `CASE WHEN ${type} IN ('insert', 'delete', 'update_preimage', 'update_postimage') THEN ${type}
+    ELSE ${raise(dialect, 'corrupt_table', complaint, STRING)} END`;
+}
+
+/** -1 for a change type that removes its row, else 1. */
+export function signOf(changeType: string): string {
+  return `CASE WHEN ${changeType} IN ('delete', 'update_preimage') THEN -1 ELSE 1 END`;
 }

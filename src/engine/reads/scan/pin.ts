@@ -1,8 +1,10 @@
+import { createHash } from 'node:crypto';
 import { VarveError } from '../../../common/errors.js';
+import type { Field } from '../../../common/schema.js';
 import { type Micros, nowMicros } from '../../../common/time.js';
+import { typeName } from '../../../common/type-names.js';
 import type { Snapshot, Table, TableMetadata } from '../../../formats/table.js';
 import type { SnapshotReference } from '../../requests/index.js';
-import { fingerprint, schemaFingerprint } from './fingerprint.js';
 
 /** What a result's first page resolved, so that later pages, on any replica, continue the same result. */
 export interface Pin {
@@ -54,4 +56,13 @@ export async function pinnedSnapshot(table: Table, pin: Pin): Promise<Snapshot> 
   const metadata = table.schemaVersions().find(fits);
   if (metadata) return { info, metadata, files: () => snapshot.files() };
   throw stalePage('was issued under a schema that the table no longer has');
+}
+
+/** Short enough for a token, and long enough that two different values never share one. */
+export function fingerprint(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('base64url').slice(0, 16);
+}
+
+export function schemaFingerprint(fields: readonly Field[]): string {
+  return fingerprint(fields.map(({ name, type, id }) => [name, typeName(type), id]));
 }

@@ -1,5 +1,14 @@
 import { must } from '../../../common/errors.js';
-import { type DataType, DOUBLE, field, type Field, isFloating, STRING } from '../../../common/schema.js';
+import {
+  type DataType,
+  detached,
+  DOUBLE,
+  type Field,
+  field,
+  indexOfColumn,
+  isFloating,
+  STRING,
+} from '../../../common/schema.js';
 import { allOf, sameValue } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { isNumeric } from '../../sql/value-ranges.js';
@@ -60,4 +69,18 @@ function isClose(dialect: Dialect, left: string, right: string, type: DataType, 
     ? ofDoubles
     : `CASE WHEN (${left} < 0) = (${right} < 0) THEN ${double(`${left} - ${right}`)} ELSE ${ofDoubles} END`;
   return `(${same} OR coalesce(abs(${gap}) <= ${dialect.literal(tolerance, DOUBLE)}, FALSE))`;
+}
+
+/**
+ * The table's columns and then the added ones, which keep their names because clients rely on them. A table's
+ * own column of such a name gets the first free suffix: `_change_type_1`.
+ */
+export function withAddedColumns(own: readonly Field[], added: readonly Field[]): Field[] {
+  const renamed = own.map(detached).map((column) => {
+    if (indexOfColumn(added, column.name) < 0) return column;
+    let suffix = 1;
+    while (indexOfColumn(own, `${column.name}_${suffix}`) >= 0) suffix++;
+    return { ...column, name: `${column.name}_${suffix}` };
+  });
+  return [...renamed, ...added];
 }

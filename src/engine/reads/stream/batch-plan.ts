@@ -1,12 +1,13 @@
+import { must } from '../../../common/errors.js';
 import type { SnapshotInfo, Table, TableMetadata } from '../../../formats/table.js';
 import { baseName } from '../../../storage/location.js';
 import type { StreamMode } from '../../requests/index.js';
-import { fingerprint } from '../scan/fingerprint.js';
+import { liveSlices } from '../scan/live-rows.js';
+import { fingerprint } from '../scan/pin.js';
 import { driftBetween } from '../scan/schema-drift.js';
-import { narrowSlice } from '../scan/slices.js';
+import { countRows, narrowSlice } from '../scan/slices.js';
 import type { FileSlice, Session } from '../../sql/session.js';
 import { badOffset, type Cursor, isCaughtUp, markerOf, type Position } from './offset.js';
-import { PartSizes } from './part-sizes.js';
 import { after } from './start.js';
 import type { Part, Unit } from './units.js';
 import { upcomingUnits } from './upcoming.js';
@@ -127,4 +128,43 @@ class Batch {
 
 function listingOf({ parts }: Unit): string {
   return fingerprint(parts.map(({ kind, slice }) => kind + baseName(slice.file.location)));
+}
+
+const LARGEST_LOOK_AHEAD = 1024;
+
+interface SizedSlice {
+  readonly slice: FileSlice;
+  readonly rows: number;
+}
+
+/** Resolves and counts parts as they are asked for, looking further ahead each time so that queries stay few. */
+class PartSizes {
+  private readonly known = new Map<Part, SizedSlice>();
+  private lookAhead = 4;
+
+  constructor(
+    private readonly session: Session,
+    private readonly table: Table,
+    private readonly parts: readonly Part[],
+  ) {}
+
+  async of(part: Part): Promise<SizedSlice> {
+    if (!this.known.has(part)) {
+      const first = this.parts.indexOf(part);
+      await this.measure(this.parts.slice(first, first + this.lookAhead));
+      this.lookAhead = Math.min(this.lookAhead * 4, LARGEST_LOOK_AHEAD);
+    }
+    return must(this.known.get(part));
+  }
+
+  private async measure(parts: readonly Part[]): Promise<void> {
+    const { store, current } = this.table;
+    const files = parts.flatMap((part) => (part.kind === 'live' ? [part.slice.file] : []));
+    const live = await liveSlices(this.session, store, current.metadata.matching, files);
+    const slices = parts.map((part) => (part.kind === 'live' ? must(live.shift()) : part.slice));
+    const counts = await countRows(this.session, store, slices);
+    parts.forEach((part, index) =>
+      this.known.set(part, { slice: must(slices[index]), rows: must(counts[index]) }),
+    );
+  }
 }

@@ -1,13 +1,11 @@
 import { groupBy } from '../../../common/collections.js';
 import { detached, field, LONG, STRING, TIMESTAMP } from '../../../common/schema.js';
 import type { Table } from '../../../formats/table.js';
-import { CHANGE_TYPE } from '../scan/change-hints.js';
-import { withAddedColumns } from '../scan/added-columns.js';
-import { checkedChangeType } from '../scan/change-types.js';
+import { CHANGE_TYPE, checkedChangeType } from '../scan/change-hints.js';
 import { commitList } from '../scan/commit-list.js';
-import { emptyRows } from '../scan/empty-rows.js';
 import type { Relation, ScanRequest, Session } from '../../sql/session.js';
-import { columnsOf, named, unionAll } from '../../sql/columns.js';
+import { columnsOf, emptyRows, named, unionAll } from '../../sql/columns.js';
+import { withAddedColumns } from '../scan/updates.js';
 import type { BatchPlan, Piece } from './batch-plan.js';
 
 /** Besides `c0…`: `_row`, which rises in the stream's order, and the `_ordinal` and `_committed_at` of each row's commit. */

@@ -1,7 +1,7 @@
 import { VarveError } from '../../../common/errors.js';
 import { stringifyJson } from '../../../common/json.js';
 import type { SnapshotInfo, SnapshotKey, Table } from '../../../formats/table.js';
-import { fingerprint } from '../scan/fingerprint.js';
+import { fingerprint } from '../scan/pin.js';
 
 /** A place inside a commit, or inside the initial snapshot. */
 export interface Cursor {

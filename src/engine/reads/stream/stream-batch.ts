@@ -1,8 +1,8 @@
 import { hasCode } from '../../../common/errors.js';
 import type { Table, TableMetadata } from '../../../formats/table.js';
 import type { StreamRequest } from '../../requests/index.js';
-import { schemaFingerprint } from '../scan/fingerprint.js';
 import type { Session } from '../../sql/session.js';
+import { schemaFingerprint } from '../scan/pin.js';
 import { type BatchPlan, planBatch } from './batch-plan.js';
 import { type BatchRows, batchRows } from './batch-rows.js';
 import { decodeOffset, encodeOffset, isCaughtUp, lagOf } from './offset.js';

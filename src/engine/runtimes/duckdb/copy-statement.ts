@@ -1,5 +1,6 @@
 import { childrenOf, containsKind, type DataType, type Field, isPrimitive } from '../../../common/schema.js';
 import type { WriteRules } from '../../../formats/transaction.js';
+import { withVariants } from '../../sql/dialect.js';
 import { partitionColumnName, storedName, storedType, type WrittenColumn } from '../parquet/write-plan.js';
 import {
   duckdbDialect,
@@ -10,7 +11,6 @@ import {
   transformEntries,
   transformList,
 } from './duckdb-dialect.js';
-import { withVariants } from '../../sql/variant-sql.js';
 import { partSql } from './variants.js';
 
 export interface CopyRequest {

@@ -1,17 +1,18 @@
-import { randomUUID } from 'node:crypto';
-import { realpath, rm } from 'node:fs/promises';
+import { randomBytes, randomUUID } from 'node:crypto';
+import { mkdir, readdir, realpath, rm } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
+import { join, resolve } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { VarveError } from '../../../common/errors.js';
 import { Semaphore } from '../../../common/semaphore.js';
 import type { ParquetIO } from '../../../formats/format.js';
+import { systemCodeOf } from '../../../storage/disk-errors.js';
 import { FileCache } from '../../../storage/file-cache.js';
 import { canonicalLocation, isRemote, joinLocation } from '../../../storage/location.js';
 import type { LocalEngine, SessionOptions } from '../../sql/session.js';
 import { Connections } from './connections.js';
 import { duckdbDialect, quoteString } from './duckdb-dialect.js';
 import { DuckDbSession } from './duckdb-session.js';
-import { createEngineFolders, type EngineFolders } from './engine-folders.js';
 import { LocalFiles } from './local-files.js';
 import { DuckDbParquetIO } from './parquet-io.js';
 import { registerVariantFunctions } from './variants.js';
@@ -148,4 +149,37 @@ function lockDown(folders: readonly string[]): string {
     SET allowed_configs = ['operator_memory_limit'];
     SET enable_external_access = false;
     SET lock_configuration = true`;
+}
+
+interface EngineFolders {
+  readonly root: string;
+  readonly cache: string;
+  readonly scratch: string;
+  readonly spill: string;
+}
+
+/** Process ids repeat from one start of a container to the next; the start time tells the two apart. */
+const THIS_PROCESS = `${process.pid}-${Math.round(performance.timeOrigin)}`;
+
+/** Empty folders of this engine's own. Those of dead processes are wiped; a live one may share `stateDir`. */
+async function createEngineFolders(stateDir: string): Promise<EngineFolders> {
+  const parent = resolve(stateDir, 'engine');
+  await mkdir(parent, { recursive: true });
+  const abandoned = (await readdir(parent)).filter((name) => !isInUse(name));
+  await Promise.all(abandoned.map((name) => rm(join(parent, name), { recursive: true, force: true })));
+
+  const root = join(parent, `${THIS_PROCESS}-${randomBytes(4).toString('hex')}`);
+  const folders = { cache: join(root, 'cache'), scratch: join(root, 'scratch'), spill: join(root, 'spill') };
+  await Promise.all(Object.values(folders).map((folder) => mkdir(folder, { recursive: true, mode: 0o700 })));
+  return { root, ...folders };
+}
+
+function isInUse(name: string): boolean {
+  const pid = Number.parseInt(name);
+  if (pid === process.pid) return name.startsWith(`${THIS_PROCESS}-`);
+  try {
+    return pid > 0 && process.kill(pid, 0);
+  } catch (error) {
+    return systemCodeOf(error) === 'EPERM';
+  }
 }

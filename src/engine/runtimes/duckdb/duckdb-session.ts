@@ -22,9 +22,9 @@ import type { Caller, Connections } from './connections.js';
 import { duckdbDialect } from './duckdb-dialect.js';
 import { duckDbProblem, isEngineError } from './duckdb-errors.js';
 import type { FileSession, LocalFiles } from './local-files.js';
-import { readPositions, readScalars } from './results.js';
 import { gather, scan } from './scan.js';
 import { Splicer } from './splice-files.js';
+import { readPositions, readScalars } from './vectors.js';
 import { writeFiles } from './write-files.js';
 import { callsJavaScript } from './variants.js';
 

@@ -9,9 +9,9 @@ import { requireObject } from '../../runtimes/parquet/scan-plan.js';
 import type { FileFormat } from '../../requests/index.js';
 import { ColumnRules } from '../column-rules.js';
 import type { LocalFile } from '../local/local-file.js';
-import { unpack } from './open-file.js';
 import { asSourceFault, parquetColumns } from './parquet-rows.js';
 import { type FileOptions, parseFiles } from './read-files.js';
+import { unpack } from './sniff.js';
 
 export interface FileDescription {
   readonly format: FileFormat;

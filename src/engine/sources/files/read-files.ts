@@ -8,7 +8,7 @@ import type { Source } from '../../requests/index.js';
 import type { LocalSession, Session } from '../../sql/session.js';
 import { parseArrowRows } from '../arrow/arrow-rows.js';
 import { type ColumnRules, findField } from '../column-rules.js';
-import { applyRules, castContext } from '../conform-rows.js';
+import { applyRules, castContext, uniteRows } from '../conform-rows.js';
 import { styleChoices } from '../csv/csv-options.js';
 import { parseCsvRows } from '../csv/csv-rows.js';
 import { type EventOptions, holdsEvents } from '../debezium/envelope.js';
@@ -17,11 +17,10 @@ import { parseRecordTable, RecordParser } from '../json/record-table.js';
 import { parseEventTable } from '../debezium/event-rows.js';
 import { loadRows, type ParsedRows } from '../parsed-rows.js';
 import type { SourceRows } from '../source-rows.js';
-import { uniteRows } from '../unite.js';
 import type { LocalFile } from '../local/local-file.js';
-import { type FormattedFile, isPlainParquet, type SourceFile, unpack } from './open-file.js';
 import { asSourceFault, readParquetParts } from './parquet-rows.js';
 import { inUtf8 } from '../local/text-encoding.js';
+import { type FormattedFile, isPlainParquet, type SourceFile, unpack } from './sniff.js';
 
 export interface FileOptions extends Pick<Source, 'format' | 'csv'> {
   readonly events?: EventOptions | undefined;

@@ -7,6 +7,7 @@ import type { Dialect } from '../../../sql/dialect.js';
 import type { KeyColumn } from '../../../sql/sample-keys.js';
 import type { PlanScope } from '../../../commit/write-plan.js';
 import { type HistoryColumns, isOpen } from '../../../reads/scan/history-columns.js';
+import { KeyedMemory, type MemoryKey, memoryLayout } from '../../memory/keyed-memory.js';
 import type { ASSIGNMENTS, MergeSpec } from '../spec/merge-spec.js';
 
 /**
@@ -152,4 +153,23 @@ export function versionOrder(merge: Merge, first: 'oldest' | 'newest'): string {
   return [isLive(merge, 'c'), ...columns.map((index) => `c${index}`)]
     .map((value) => `${value} ${first === 'oldest' ? 'NULLS FIRST' : 'DESC NULLS LAST'}`)
     .join(', ');
+}
+
+/**
+ * The table's memory under this job's keys. `fresh` says that none is stored yet, or that the job resets it.
+ * The stored one may have `optional` after the `extra` columns.
+ */
+export async function openMemory(
+  merge: Merge,
+  key: MemoryKey,
+  extra: readonly Field[],
+  optional?: Field,
+): Promise<{ memory: KeyedMemory; fresh: boolean }> {
+  const { scope, transaction, options } = merge;
+  const keys = merge.keys.map((index) => columnAt(merge, index));
+  const layout = memoryLayout(keys, extra);
+  const stored = options.reset_state ? undefined : await KeyedMemory.read(scope, transaction, key);
+  const hasOptional = optional && stored?.layout.extra.at(-1)?.name === optional.name;
+  stored?.requireLayout(hasOptional ? memoryLayout(keys, [...extra, optional]) : layout);
+  return { memory: stored ?? KeyedMemory.empty(scope, transaction, key, layout), fresh: !stored };
 }

@@ -1,8 +1,8 @@
 import { must } from '../../../../common/errors.js';
 import { BOOLEAN, indexOfColumn, STRING, TIMESTAMP } from '../../../../common/schema.js';
 import { parseTimestamp } from '../../../../common/time.js';
+import { compileAssignments } from '../../../commit/row-expressions.js';
 import { compileAs, compilePredicate, rowHash, type Scope } from '../../../sql/expressions/index.js';
-import { compileAssignments } from '../../../commit/assignments.js';
 import { allOf, sameValue } from '../../../sql/columns.js';
 import { defaultRow, rowScope } from '../../../commit/column-rules.js';
 import { periodLiteral } from '../../../reads/scan/history-columns.js';

@@ -2,9 +2,8 @@ import { sumOf, totalSize } from '../../../../common/collections.js';
 import { must } from '../../../../common/errors.js';
 import type { DataFile } from '../../../../formats/data-file.js';
 import { isRemote } from '../../../../storage/location.js';
+import { rowFilter, type RowFilter } from '../../../commit/row-expressions.js';
 import { keyFilter } from '../../../reads/scan/key-pruning.js';
-import { countRows } from '../../../sql/count-rows.js';
-import { type RowFilter, rowFilter } from '../../../commit/row-filter.js';
 import {
   currentFiles,
   gatherTarget,
@@ -13,6 +12,7 @@ import {
   type TargetFiles,
 } from '../../../commit/target-files.js';
 import type { WritePlan } from '../../../commit/write-plan.js';
+import { countRows } from '../../../sql/session.js';
 import { columnAt, isLive, keyColumns, keyList, type Merge, sameKey } from './merge.js';
 
 /** The target's side of a merge. Both relations are as `gatherTarget` gives them. */

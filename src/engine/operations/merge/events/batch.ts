@@ -5,7 +5,7 @@
 // 3. Events that a later one supersedes are dropped, and the rest are numbered.
 
 import { allOf, columnsOf, declared, firstOfEach, inSteps, named, sameValue } from '../../../sql/columns.js';
-import { countRows } from '../../../sql/count-rows.js';
+import { countRows } from '../../../sql/session.js';
 import {
   columnAt,
   comparables,

@@ -1,7 +1,7 @@
 import type { Changes, SourceRows } from '../../../sources/source-rows.js';
 import { declared } from '../../../sql/columns.js';
-import { hasRows } from '../../../sql/count-rows.js';
 import { refuseKeys } from '../../../sql/sample-keys.js';
+import { hasRows } from '../../../sql/session.js';
 import { type Events, keyColumns, keyList, type Merge, sameColumns } from '../bind/merge.js';
 import { admitEvents, alignEvents, eventColumns, type Intake } from './events.js';
 

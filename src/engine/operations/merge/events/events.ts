@@ -2,9 +2,9 @@ import { type ErrorCode, must, VarveError } from '../../../../common/errors.js';
 import { LONG, TIMESTAMP } from '../../../../common/schema.js';
 import type { SourceRows } from '../../../sources/source-rows.js';
 import { anyOf, columnsOf, declared, inSteps, named } from '../../../sql/columns.js';
-import { countRows } from '../../../sql/count-rows.js';
 import { sampleKeys } from '../../../sql/sample-keys.js';
 import type { StateUpdate } from '../../../commit/lasting-state.js';
+import { countRows } from '../../../sql/session.js';
 import { type Events, keyColumns, keyList, type Merge } from '../bind/merge.js';
 import { holdsInSource, loadTime } from '../bind/row-values.js';
 

@@ -1,7 +1,7 @@
 import { type Field, isPrimitive } from '../../../../common/schema.js';
 import { allOf, anyOf, inSteps } from '../../../sql/columns.js';
-import { hasRows } from '../../../sql/count-rows.js';
 import { refuseKeys } from '../../../sql/sample-keys.js';
+import { hasRows } from '../../../sql/session.js';
 import { columnAt, isLive, keyColumns, keyList, type Merge, sameKey } from '../bind/merge.js';
 import { liveRows, matchTarget } from '../bind/target-match.js';
 

@@ -6,7 +6,7 @@ import {
   unavailableFlag,
 } from '../../../sources/source-rows.js';
 import { unionAll } from '../../../sql/columns.js';
-import { countRows } from '../../../sql/count-rows.js';
+import { countRows } from '../../../sql/session.js';
 import { keyList, type Merge, sameKey } from '../bind/merge.js';
 import { liveRows } from '../bind/target-match.js';
 import { changeEvents } from './change-events.js';

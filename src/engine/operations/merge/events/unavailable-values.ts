@@ -1,7 +1,7 @@
 import { unavailableFlag } from '../../../sources/source-rows.js';
 import { anyOf, columnsOf, declared, firstOfEach, inSteps, named } from '../../../sql/columns.js';
-import { hasRows } from '../../../sql/count-rows.js';
 import { refuseKeys } from '../../../sql/sample-keys.js';
+import { hasRows } from '../../../sql/session.js';
 import { columnAt, type Events, isLive, keyColumns, keyList, type Merge, sameKey } from '../bind/merge.js';
 import { matchTarget } from '../bind/target-match.js';
 

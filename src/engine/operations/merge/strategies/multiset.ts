@@ -10,7 +10,7 @@ import { editColumns } from '../../../commit/row-edits.js';
 import { currentFiles, gatherTarget, readTargetFiles } from '../../../commit/target-files.js';
 import { keyFilter } from '../../../reads/scan/key-pruning.js';
 import { columnsOf, declared, inSteps, named } from '../../../sql/columns.js';
-import { countRows } from '../../../sql/count-rows.js';
+import { countRows } from '../../../sql/session.js';
 import { columnAt, comparables, type Events, type Merge, sameColumns } from '../bind/merge.js';
 import { incomingRow } from '../bind/row-values.js';
 import { type Classification, finishEdits } from './classification.js';

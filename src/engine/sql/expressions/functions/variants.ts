@@ -1,7 +1,6 @@
 import { type DataType, STRING } from '../../../../common/schema.js';
 import { parseTypeName } from '../../../../common/type-names.js';
-import { VARIANT_FUNCTIONS } from '../../dialect.js';
-import { variantAsJson } from '../../variant-sql.js';
+import { VARIANT_FUNCTIONS, variantAsJson } from '../../dialect.js';
 import { cast, coerce } from '../cast.js';
 import { failure } from '../value.js';
 import { constantText, defined, type Definition, type Definitions, render, simple } from './definition.js';

@@ -1,8 +1,7 @@
 import { must } from '../../../../../common/errors.js';
 import { LONG, TIMESTAMP } from '../../../../../common/schema.js';
-import { allOf, anyOf, columnsOf, inSteps, named, unionAll } from '../../../../sql/columns.js';
+import { allOf, anyOf, columnsOf, inSteps, named, nullRow, unionAll } from '../../../../sql/columns.js';
 import { refuseKeys } from '../../../../sql/sample-keys.js';
-import { nullRow } from '../../../../commit/row-edits.js';
 import {
   type Events,
   isLive,

@@ -3,9 +3,8 @@
 
 import { hasState, type StateUpdate } from '../../../../commit/lasting-state.js';
 import { allOf, columnsOf, firstOfEach, named, unionAll } from '../../../../sql/columns.js';
-import { countRows } from '../../../../sql/count-rows.js';
-import { columnAt, keyList } from '../../bind/merge.js';
-import { openMemory } from '../../bind/open-memory.js';
+import { countRows } from '../../../../sql/session.js';
+import { columnAt, keyList, openMemory } from '../../bind/merge.js';
 import { valuesFrom, withValues } from '../../bind/row-values.js';
 import { WHOLE } from '../../events/inheritance.js';
 import { batchEvents, memoryEvents, refuseNullSequences } from './known-events.js';

@@ -15,7 +15,7 @@ import { changedCounts } from '../../../../commit/row-edits.js';
 import type { GuardedPart } from '../../../../commit/write-plan.js';
 import { NO_COUNTS } from '../../../../commit/write-result.js';
 import { columnsOf, named } from '../../../../sql/columns.js';
-import { countRows } from '../../../../sql/count-rows.js';
+import { countRows } from '../../../../sql/session.js';
 import { type Merge, sameKey, type Sender } from '../../bind/merge.js';
 import { countOpenRows, matchTarget, matchWholeTarget } from '../../bind/target-match.js';
 import { noSnapshotIn } from '../../bind/warnings.js';

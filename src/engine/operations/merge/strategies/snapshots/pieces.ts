@@ -1,7 +1,7 @@
 import { must } from '../../../../../common/errors.js';
 import { BOOLEAN, TIMESTAMP } from '../../../../../common/schema.js';
 import { parseTimestamp } from '../../../../../common/time.js';
-import { rowFilter } from '../../../../commit/row-filter.js';
+import { rowFilter } from '../../../../commit/row-expressions.js';
 import { allOf, anyOf, columnsOf, declared, inSteps, named } from '../../../../sql/columns.js';
 import { refuseKeys } from '../../../../sql/sample-keys.js';
 import {

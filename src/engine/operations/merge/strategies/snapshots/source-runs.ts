@@ -6,7 +6,7 @@
 
 import { BOOLEAN, INT, LONG, TIMESTAMP } from '../../../../../common/schema.js';
 import { columnsOf, firstOfEach, inSteps } from '../../../../sql/columns.js';
-import { countRows } from '../../../../sql/count-rows.js';
+import { countRows } from '../../../../sql/session.js';
 import { comparables, comparedColumns, type Events, keyList, type Merge, sameKey } from '../../bind/merge.js';
 import { asksDelete } from '../../bind/row-values.js';
 import { eventOrder } from '../../events/batch.js';

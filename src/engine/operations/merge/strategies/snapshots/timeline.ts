@@ -5,7 +5,7 @@ import { must, VarveError } from '../../../../../common/errors.js';
 import { isAmong, isPrimitive, TIMESTAMP } from '../../../../../common/schema.js';
 import { formatTimestamp, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../../../common/time.js';
 import { readState, type StateUpdate } from '../../../../commit/lasting-state.js';
-import { rowFilter } from '../../../../commit/row-filter.js';
+import { rowFilter } from '../../../../commit/row-expressions.js';
 import { columnsOf } from '../../../../sql/columns.js';
 import { namesUsed } from '../../../../sql/expressions/index.js';
 import { SNAPSHOT_TIMES } from '../../../memory/keyed-memory.js';
