@@ -19,6 +19,9 @@ export function totalSize(files: Iterable<{ readonly size: number }>): number {
   return sumOf(files, ({ size }) => size);
 }
 
+/** For `mapConcurrently` over small requests to a store, which mostly wait. */
+export const REQUESTS_AT_ONCE = 16;
+
 /**
  * Maps in order with at most `limit` calls under way. After a failure it starts no more, and waits for
  * those under way before it throws, so that the caller can clean up behind all of them. `p-limit` and
@@ -71,4 +74,28 @@ export function remember<K, V>(
   let value = known.get(key);
   if (value === undefined) known.set(key, (value = make()));
   return value;
+}
+
+/** Runs of neighbours whose sizes add up to at most `limit`. An item that is larger by itself is a run of one. */
+export function batchesOf<T>(
+  items: Iterable<T>,
+  sizeOf: (item: T) => number,
+  limit: number,
+  maxItems = Infinity,
+): T[][] {
+  const batches: T[][] = [];
+  let filled = 0;
+  for (const item of items) {
+    const [open, size] = [batches.at(-1), sizeOf(item)];
+    const fits = open && open.length < maxItems && filled + size <= limit;
+    if (fits) open.push(item);
+    else batches.push([item]);
+    filled = size + (fits ? filled : 0);
+  }
+  return batches;
+}
+
+/** Spread over other options, the result leaves those in place that it says nothing of. */
+export function withoutUndefined<T extends object>(options: T): Partial<T> {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as Partial<T>;
 }

@@ -218,7 +218,7 @@ function primitive(type: number, ...content: Buffer[]): Buffer {
 }
 
 function utf8(text: string): Buffer | undefined {
-  return /\p{Surrogate}/u.test(text) ? undefined : Buffer.from(text);
+  return text.isWellFormed() ? Buffer.from(text) : undefined;
 }
 
 /** Where each part starts, and where the last ends. */

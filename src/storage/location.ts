@@ -58,3 +58,6 @@ export function isWithin(folder: string, location: string): boolean {
 export function percentEncoded(text: string): string {
   return Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
 }
+
+/** Hive's name for null, as the value in a partition's folder. */
+export const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';

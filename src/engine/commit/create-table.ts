@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { VarveError } from '../../common/errors.js';
+import { unlessThrown, VarveError } from '../../common/errors.js';
 import { type Field, sameName } from '../../common/schema.js';
 import { nowMicros } from '../../common/time.js';
 import { type ColumnDescription, describeSchema, parseSchema } from '../../common/type-names.js';
@@ -84,12 +84,8 @@ export function warnOfIgnoredCreate(job: JobRun, table: Table, options: CreateOp
 /** The term as the table would describe it: `days(ts)` is `day(ts)`. */
 function spellingOf(term: string, described: readonly string[]): string {
   if (described.some((known) => sameName(known, term))) return term;
-  try {
-    const { column, transform } = parsePartitionTerm(term);
-    return describePartitionField({ source: [column], transform });
-  } catch {
-    return term;
-  }
+  const parsed = unlessThrown(() => parsePartitionTerm(term));
+  return parsed ? describePartitionField({ source: [parsed.column], transform: parsed.transform }) : term;
 }
 
 export function requireColumnLimit({ limits }: EngineContext, columns: number): void {

@@ -1,7 +1,7 @@
 // Lasting state as of an earlier snapshot. A table tells only each key's current token, but every commit lists the
 // tokens that it brought, and a token's key is the one in whose folder its manifest lies.
 
-import { groupBy, lazy, mapConcurrently } from '../../common/collections.js';
+import { groupBy, lazy, mapConcurrently, REQUESTS_AT_ONCE } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import type { Micros } from '../../common/time.js';
 import type { SnapshotInfo, Table } from '../../formats/table.js';
@@ -17,8 +17,6 @@ import {
   stateToken,
   tokensOf,
 } from './lasting-state.js';
-
-const CHECKS_AT_ONCE = 16;
 
 interface Stored {
   readonly key: string;
@@ -76,7 +74,7 @@ export async function stateChangedSince(
         `At snapshot ${snapshot.id} the table had been restored, so its rows and the state "${key}" disagreed. Choose the snapshot that it was restored to.`,
       );
     }
-    await mapConcurrently(manifest?.content?.files ?? [], CHECKS_AT_ONCE, async (name) => {
+    await mapConcurrently(manifest?.content?.files ?? [], REQUESTS_AT_ONCE, async (name) => {
       if (!(await table.store.stat(joinLocation(stateKeyFolder(table.location, key), name)))) throw gone();
     });
     changed.set(key, manifest?.content ?? null);
@@ -108,7 +106,7 @@ export async function stateFilesAt(
   const manifests = files.filter(({ location }) => /\/\d+\.json$/.test(location));
   const needed = await mapConcurrently(
     [...groupBy(manifests, ({ location }) => parentOf(location))],
-    CHECKS_AT_ONCE,
+    REQUESTS_AT_ONCE,
     async ([folder, all]) => {
       const earlier = all.filter(({ modifiedAt }) => modifiedAt <= time);
       if (earlier.length === 0 || earlier.length === all.length) return [];

@@ -6,8 +6,6 @@ import { countLiveRows } from '../reads/scan/live-rows.js';
 import { currentFiles } from './target-files.js';
 import type { GuardedPart, PlanScope, WritePlan } from './write-plan.js';
 
-const SHARE = /^(\d+(?:\.\d+)?)\s*%$/;
-
 export function requireNoWarnings(job: JobRun, { strict }: WriteOptions): void {
   const warnings = [...job.warnings];
   if (!strict || warnings.length === 0) return;
@@ -33,20 +31,16 @@ export async function trippedGuard(
   return undefined;
 }
 
-function guardTripped(guard: keyof Guards, fact: string, counts: GuardedPart['counts']): VarveError {
-  return new VarveError(
-    'guard_tripped',
-    `${fact}, so nothing was written. Review the job's rows; if they are right, approve the job or change guards.${guard}.`,
-    { context: { guard, counts } },
-  );
-}
-
 async function trippedIn(
   { name, counts, countOpenRows }: GuardedPart,
   guards: Guards,
 ): Promise<VarveError | undefined> {
   const tripped = (guard: keyof Guards, fact: string): VarveError =>
-    guardTripped(guard, name ? `${fact} in ${name}` : fact, counts);
+    new VarveError(
+      'guard_tripped',
+      `${name ? `${fact} in ${name}` : fact}, so nothing was written. Review the job's rows; if they are right, approve the job or change guards.${guard}.`,
+      { context: { guard, counts } },
+    );
 
   const { max_rejected } = guards;
   if (
@@ -75,7 +69,7 @@ async function trippedIn(
   for (const [guard, rows, fate] of measured) {
     const limit = guards[guard];
     if (limit === undefined || !(await exceeds(rows, limit, openRows))) continue;
-    const base = SHARE.test(String(limit)) ? ` of ${rowsOf((await openRows()) ?? 0)}` : '';
+    const base = String(limit).endsWith('%') ? ` of ${rowsOf((await openRows()) ?? 0)}` : '';
     return tripped(guard, `${rowsOf(rows)} would ${fate} and ${guard} is ${limit}${base}`);
   }
   return undefined;
@@ -100,10 +94,9 @@ async function exceeds(
   limit: GuardLimit,
   openRows: () => Promise<number | undefined>,
 ): Promise<boolean> {
-  const [, percent] = SHARE.exec(String(limit)) ?? [];
-  if (percent === undefined) return !(rows <= Number(limit));
+  if (!String(limit).endsWith('%')) return !(rows <= Number(limit));
   // In whole numbers, so that a count exactly at the limit is never tipped over it by rounding.
-  const [whole = '', decimals = ''] = percent.split('.');
+  const [whole = '', decimals = ''] = String(limit).slice(0, -1).trim().split('.');
   const scale = 100n * 10n ** BigInt(decimals.length);
   const base = rows > 0 ? await openRows() : undefined;
   return base !== undefined && BigInt(rows) * scale > BigInt(whole + decimals) * BigInt(base);

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { mapConcurrently } from '../../common/collections.js';
-import { VarveError } from '../../common/errors.js';
+import { unlessThrown, VarveError } from '../../common/errors.js';
 import { type JsonValue, parseJson, stringifyJson } from '../../common/json.js';
 import type { SnapshotInfo, Table, TableMetadata } from '../../formats/table.js';
 import type { Transaction } from '../../formats/transaction.js';
@@ -175,14 +175,8 @@ function manifestLocation(tableLocation: string, key: string, token: bigint): st
 
 async function readManifest(table: Table, location: string): Promise<Manifest | undefined> {
   const content = await readIfPresent(table.store, location);
-  if (!content) return undefined;
-  let manifest: Manifest;
-  try {
-    manifest = parseJson(content.toString()) as unknown as Manifest;
-  } catch {
-    return undefined;
-  }
-  if (manifest.format_version === FORMAT_VERSION) return manifest;
+  const manifest = content && unlessThrown(() => parseJson(content.toString()) as unknown as Manifest);
+  if (manifest === undefined || manifest.format_version === FORMAT_VERSION) return manifest;
   throw new VarveError('unsupported_feature', `${location} was written by a newer Varve. Upgrade this one.`);
 }
 

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { hasCode, VarveError } from '../../common/errors.js';
+import { ignoring, VarveError } from '../../common/errors.js';
 import type { SnapshotInfo, Table } from '../../formats/table.js';
 import { ACTOR, MESSAGE, NO_CHANGE } from '../../formats/transaction.js';
 import type { EngineContext } from '../context/context.js';
@@ -118,12 +118,10 @@ export class CommitSearch {
     const head = table?.current.info;
     if (!table || !head) return snapshot ? undefined : [];
     if (head.id === snapshot?.id) return [];
-    try {
-      return (await table.commits(snapshot ?? undefined, head)).map((commit) => commit.info);
-    } catch (error) {
-      if (hasCode(error, 'history_unavailable') || hasCode(error, 'not_an_ancestor')) return undefined;
-      throw error;
-    }
+    const commits = await table
+      .commits(snapshot ?? undefined, head)
+      .catch(ignoring('history_unavailable', 'not_an_ancestor'));
+    return commits?.map(({ info }) => info);
   }
 }
 

@@ -14,6 +14,7 @@ import { must } from '../../common/errors.js';
 import { MICROS_PER_DAY, parseDate } from '../../common/time.js';
 import { typeName } from '../../common/type-names.js';
 import type { Transaction } from '../../formats/transaction.js';
+import { HIVE_NULL } from '../../storage/location.js';
 import type { Dialect, Template } from '../sql/dialect.js';
 import { exactRange } from '../sql/value-ranges.js';
 
@@ -27,7 +28,6 @@ export interface ValueLimit {
 const ANY_YEAR = { first: '-200000-01-01', last: '+200000-12-31', words: '-200000 to 200000' };
 /** Engines disagree on how to spell the others. */
 const SPELLED_YEAR = { first: '0001-01-01', last: '9999-12-31', words: '1 to 9999' };
-const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';
 
 /** What the field at this dotted path can't hold, though its engine can. */
 export function limitsOf(

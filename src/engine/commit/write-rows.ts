@@ -1,4 +1,4 @@
-import { allEnded, mapConcurrently } from '../../common/collections.js';
+import { allEnded, batchesOf, mapConcurrently } from '../../common/collections.js';
 import { must } from '../../common/errors.js';
 import { indexOfColumn, LONG } from '../../common/schema.js';
 import { compareScalars } from '../../common/values.js';
@@ -46,23 +46,14 @@ interface RewriteGroup {
  * are pooled, so that they cost one query and leave one file a partition. There is always a pooled group.
  */
 function rewriteGroups(files: ReadonlyMap<number, DataFile>): RewriteGroup[] {
-  const groups: RewriteGroup[] = [];
-  let pool: [number, DataFile][] = [];
-  let pooledBytes = 0;
-  for (const [index, file] of [...files].sort(([, left], [, right]) => comparePartitions(left, right))) {
-    if (file.size >= SMALL_FILE_BYTES) {
-      groups.push({ files: [index], pooled: false });
-      continue;
-    }
-    if (pooledBytes + file.size > POOL_BYTES) {
-      groups.push({ files: pool.map(([member]) => member), pooled: true });
-      pool = [];
-      pooledBytes = 0;
-    }
-    pool.push([index, file]);
-    pooledBytes += file.size;
-  }
-  return [...groups, { files: pool.map(([member]) => member), pooled: true }];
+  const sorted = [...files].sort(([, left], [, right]) => comparePartitions(left, right));
+  const large = sorted.filter(([, { size }]) => size >= SMALL_FILE_BYTES);
+  const small = sorted.filter(([, { size }]) => size < SMALL_FILE_BYTES);
+  const pools = small.length > 0 ? batchesOf(small, ([, { size }]) => size, POOL_BYTES) : [[]];
+  return [
+    ...large.map(([index]) => ({ files: [index], pooled: false })),
+    ...pools.map((pool) => ({ files: pool.map(([index]) => index), pooled: true })),
+  ];
 }
 
 function comparePartitions({ partition: left = [] }: DataFile, { partition: right = [] }: DataFile): number {

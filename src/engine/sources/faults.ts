@@ -45,7 +45,6 @@ const FAULT_COLUMNS = [
 ];
 
 const FAULTS_IN_MEMORY = 1000;
-const LONE_SURROGATE = /\p{Surrogate}/gu;
 
 /** Keeps the faults of one reading of a source, on disk, since every row may have one. */
 export class FaultLog implements Faults {
@@ -68,7 +67,7 @@ export class FaultLog implements Faults {
   add({ row, error, record, column, expectation }: RowFault): void {
     const { code, message, context } = error;
     const texts = [column, expectation ?? code, message, record, stringifyJson(context ?? {})];
-    const cells = texts.map((text) => text?.replace(LONE_SURROGATE, '\ufffd') ?? null);
+    const cells = texts.map((text) => text?.toWellFormed() ?? null);
     if (this.lines.push(stringifyJson({ _row: row, _found: this.count++, texts: cells })) >= FAULTS_IN_MEMORY)
       this.flush();
   }

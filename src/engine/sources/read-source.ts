@@ -1,11 +1,11 @@
-import { lazy, totalSize } from '../../common/collections.js';
+import { lazy, totalSize, withoutUndefined } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import { parseSchema } from '../../common/type-names.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
 import { computeDiff, diffBytes, resolveDiff } from '../reads/diff/diff.js';
 import { snapshotAt } from '../reads/scan/pin.js';
-import type { CsvOptions, DiffRequest, SnapshotReference, Source } from '../requests/index.js';
+import type { DiffRequest, SnapshotReference, Source } from '../requests/index.js';
 import type { Session } from '../sql/session.js';
 import { applyRules } from './conform-rows.js';
 import { checkCsvOptions } from './csv/csv-options.js';
@@ -161,16 +161,12 @@ function uploadReader(ctx: EngineContext, source: Source, id: string): SourceRea
       const { object, format, csv } = await openUpload(ctx, id);
       const rows = await readSourceFiles(ctx, session, [{ object, name: 'the upload' }], rules, {
         format: source.format ?? format,
-        csv: { ...csv, ...withoutUndefined(source.csv) },
+        csv: { ...csv, ...withoutUndefined(source.csv ?? {}) },
         events,
       });
       return { ...rows, files: { paths: [id], names: ['the upload'] } };
     },
   };
-}
-
-function withoutUndefined(options: CsvOptions = {}): CsvOptions {
-  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 
 function globReader(ctx: EngineContext, source: Source, glob: string): SourceReader {

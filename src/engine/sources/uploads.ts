@@ -11,6 +11,7 @@ import { type ObjectInfo, readIfPresent } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
 import type { CsvOptions, FileFormat, Source } from '../requests/index.js';
 import { uploadsFolder } from '../context/warehouse-layout.js';
+import { usingSession } from '../sql/session.js';
 import { checkCsvOptions } from './csv/csv-options.js';
 import { describeFile, type FileDescription } from './files/describe-file.js';
 import { limitBytes } from './local/local-file.js';
@@ -51,11 +52,7 @@ export async function storeUpload(ctx: EngineContext, body: Readable, hints: Upl
   const options = Object.entries(hints.csv ?? {}).filter(([, value]) => value !== undefined);
   // The same bytes under other options are other rows, and must not replace what an earlier id stands for.
   const said = options.length > 0 ? `\0${JSON.stringify(options.sort())}` : '';
-  const session = await ctx.duckdb.openSession({
-    workload: 'read',
-    ...(hints.signal && { signal: hints.signal }),
-  });
-  try {
+  return usingSession(ctx.duckdb.openSession({ workload: 'read', signal: hints.signal }), async (session) => {
     const path = session.scratchPath('data');
     const owner = currentActor();
     const { id, bytes } = await receive(
@@ -75,9 +72,7 @@ export async function storeUpload(ctx: EngineContext, body: Readable, hints: Upl
     await ctx.store.moveIn(path, content, session.signal);
     await ctx.store.write(description, JSON.stringify({ ...upload, ...(owner !== null && { owner }) }));
     return upload;
-  } finally {
-    await session.close();
-  }
+  });
 }
 
 async function receive(

@@ -1,4 +1,11 @@
-import { containsKind, type DataType, hasManyForms, isPrimitive } from '../../common/schema.js';
+import {
+  childrenOf,
+  containsKind,
+  type DataType,
+  type Field,
+  hasManyForms,
+  isPrimitive,
+} from '../../common/schema.js';
 import type { Scalar } from '../../common/values.js';
 
 export type EngineName = 'duckdb' | 'spark';
@@ -90,19 +97,27 @@ export function dialectOf(syntax: Syntax): Dialect {
 
 function comparable(dialect: Dialect, value: string, type: DataType): string {
   if (type.kind === 'variant') return `${VARIANT_FUNCTIONS.key}(${value})`;
-  if (isPrimitive(type) || !hasManyForms(type)) return value;
-  const of = (part: { type: DataType }) => (sql: string) => comparable(dialect, sql, part.type);
-  switch (type.kind) {
-    case 'array':
-      return dialect.transformList(value, of(type.element));
-    case 'struct':
-      return dialect.packStruct(
-        `(${value})`,
-        type.fields.map((member) => [member.name, of(member)(dialect.member(value, member.name))]),
-      );
-    case 'map':
-      return `${dialect.functions.sort}(${dialect.transformEntries(value, of(type.key), of(type.value))})`;
-  }
+  if (!hasManyForms(type)) return value;
+  const change = (part: string, of: DataType): string => comparable(dialect, part, of);
+  return mapParts(dialect, value, type, change, { ofEntries: dialect.functions.sort });
+}
+
+/** A nested value with each element, member, or key and value changed. `ofEntries` is the function that gets a map's new entries. */
+export function mapParts(
+  dialect: Dialect,
+  value: string,
+  type: DataType,
+  change: (part: string, type: DataType) => string,
+  { ofEntries = 'map_from_entries', nameOf = (member: Field) => member.name } = {},
+): string {
+  const as = (part: Field) => (sql: string) => change(sql, part.type);
+  if (type.kind === 'array') return dialect.transformList(value, as(type.element));
+  if (type.kind === 'map')
+    return `${ofEntries}(${dialect.transformEntries(value, as(type.key), as(type.value))})`;
+  const members = childrenOf(type).map(
+    (member) => [nameOf(member), change(dialect.member(value, member.name), member.type)] as const,
+  );
+  return dialect.packStruct(`(${value})`, members);
 }
 
 /** A name for a lambda's variable that no lambda within `outer`, which its body may mention, has taken. */
@@ -115,19 +130,7 @@ function freshVariable(outer: string): string {
 export function withVariants(dialect: Dialect, value: string, type: DataType, replace: Template): string {
   if (!containsKind(type, 'variant')) return value;
   if (isPrimitive(type)) return replace(value);
-  const within = (part: { type: DataType }) => (sql: string) =>
-    withVariants(dialect, sql, part.type, replace);
-  switch (type.kind) {
-    case 'array':
-      return dialect.transformList(value, within(type.element));
-    case 'map':
-      return `map_from_entries(${dialect.transformEntries(value, within(type.key), within(type.value))})`;
-    case 'struct':
-      return dialect.packStruct(
-        `(${value})`,
-        type.fields.map((member) => [member.name, within(member)(dialect.member(value, member.name))]),
-      );
-  }
+  return mapParts(dialect, value, type, (part, of) => withVariants(dialect, part, of, replace));
 }
 
 export function variantAsJson(value: string): string {

@@ -171,3 +171,16 @@ export async function countRows(session: Session, from: string): Promise<number>
 export async function hasRows(session: Session, from: string): Promise<boolean> {
   return (await session.query(`SELECT 1 FROM ${from} probed LIMIT 1`)).length > 0;
 }
+
+/** Works in the session once it is open, and then closes it. */
+export async function usingSession<S extends Session, T>(
+  opening: Promise<S>,
+  work: (session: S) => Promise<T>,
+): Promise<T> {
+  const session = await opening;
+  try {
+    return await work(session);
+  } finally {
+    await session.close();
+  }
+}

@@ -10,11 +10,10 @@ import {
 } from '../../common/time.js';
 import { typeName } from '../../common/type-names.js';
 import { formatDecimal, parseDecimal, type Scalar } from '../../common/values.js';
-import { percentEncoded } from '../../storage/location.js';
+import { HIVE_NULL, percentEncoded } from '../../storage/location.js';
 import type { FileAction, StringMap } from './actions.js';
 import { physicalNameOf } from './schema.js';
 
-const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__';
 // Escaping can make one character twelve bytes long, and file systems allow a name 255.
 const MAX_ESCAPED_LENGTH = 120;
 const SPECIAL_FLOATS: ReadonlyMap<string, number> = new Map([
@@ -68,7 +67,7 @@ export function partitionValue(values: StringMap, column: Field): Scalar | undef
   if (text === '') return null;
   const value = parseScalar(text, column.type);
   if (value !== undefined) return value;
-  if (text === NULL_FOLDER) return null;
+  if (text === HIVE_NULL) return null;
   throw new VarveError(
     'schema_mismatch',
     `A file has the partition value ${JSON.stringify(text)} for the column ${JSON.stringify(column.name)}, which ` +
@@ -132,7 +131,7 @@ export function partitionSpeller(
 /** Hive's `column=value` folders. They are only a convention, so long ones are cut short. */
 export function partitionFolders(columns: readonly Field[], partition: readonly Scalar[]): string[] {
   return columns.map((column, index) => {
-    const text = formatValue(partition[index] ?? null, column) ?? NULL_FOLDER;
+    const text = formatValue(partition[index] ?? null, column) ?? HIVE_NULL;
     return `${escapeName(physicalNameOf(column))}=${escapeName(text)}`;
   });
 }

@@ -96,7 +96,7 @@ function mayBeMiswritten(
 
 /** A long maximum may be a bare prefix, or end in a tie-breaker that emoji sort after. */
 function loosenString(value: string, side: Side, prefixLength: number): string | undefined {
-  if (/\p{Surrogate}/u.test(value)) return undefined;
+  if (!value.isWellFormed()) return undefined;
   if (side === 'minValues') return value.replace(/\uFFFD$/, '');
   const mayBeCut = value.endsWith('\uFFFD') || Buffer.byteLength(value) >= Math.min(prefixLength, 32);
   return mayBeCut ? nextPrefix(value.replace(/[\u007F\uFFFD]$/, '')) : value;

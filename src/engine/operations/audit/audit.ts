@@ -8,7 +8,7 @@ import { storedSettings } from '../../reads/scan/stored-settings.js';
 import type { AuditRequest } from '../../requests/index.js';
 import { ScannedColumns, scannedHistory } from '../../reads/rows/as-of.js';
 import { liveSlices } from '../../reads/scan/live-rows.js';
-import type { Session } from '../../sql/session.js';
+import { type Session, usingSession } from '../../sql/session.js';
 import { columnsOf, named } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { sampleKeys } from '../../sql/sample-keys.js';
@@ -47,8 +47,7 @@ export async function runAudit(ctx: EngineContext, job: JobRun, request: AuditRe
   const keys = [...columns.fields];
   const history = scannedHistory(historyColumnsOf(current.metadata, request), columns);
 
-  const session = await ctx.duckdb.openSession({ signal: job.signal, workload: 'job' });
-  try {
+  return usingSession(ctx.duckdb.openSession({ signal: job.signal, workload: 'job' }), async (session) => {
     const slices = await liveSlices(session, store, matching, await current.files());
     const periods = await session.gather({ store, matching, slices, fields: columns.fields }, (rows) =>
       periodsOf(session.dialect, rows, columns.fields, keys, history),
@@ -56,9 +55,7 @@ export async function runAudit(ctx: EngineContext, job: JobRun, request: AuditRe
     job.log('Read the periods', { files: slices.length });
     job.progress(0.5);
     return { snapshot_id: current.info?.id ?? null, ...(await examine(session, periods, keys)) };
-  } finally {
-    await session.close();
-  }
+  });
 }
 
 function periodsOf(

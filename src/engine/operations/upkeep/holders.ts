@@ -1,4 +1,4 @@
-import { mapConcurrently } from '../../../common/collections.js';
+import { mapConcurrently, REQUESTS_AT_ONCE } from '../../../common/collections.js';
 import { hasCode, ignoring } from '../../../common/errors.js';
 import type { DataFile } from '../../../formats/data-file.js';
 import type { Table, TableMetadata } from '../../../formats/table.js';
@@ -7,8 +7,6 @@ import type { EngineContext } from '../../context/context.js';
 import { compilePredicate, fileMatcher } from '../../sql/expressions/index.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { FileSlice, Session } from '../../sql/session.js';
-
-const CHECKS_AT_ONCE = 16;
 
 /** The indexes of the slices in which `condition`, over `t.c0…`, holds for some row. */
 export async function matchingSlices(
@@ -67,7 +65,7 @@ async function filesHolding(
   where: string,
 ): Promise<Set<string>> {
   const stored = (
-    await mapConcurrently(suspects, CHECKS_AT_ONCE, async (file) =>
+    await mapConcurrently(suspects, REQUESTS_AT_ONCE, async (file) =>
       (await store.stat(file.location)) ? [file] : [],
     )
   ).flat();

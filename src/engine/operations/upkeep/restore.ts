@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { mapConcurrently, sumOf } from '../../../common/collections.js';
+import { mapConcurrently, REQUESTS_AT_ONCE, sumOf } from '../../../common/collections.js';
 import { hasCode, VarveError } from '../../../common/errors.js';
 import { asNullable, detached } from '../../../common/schema.js';
 import type { DataFile } from '../../../formats/data-file.js';
@@ -27,8 +27,6 @@ interface Side {
   /** The count is the table's word, and there are no rows to show. */
   readonly unread?: true;
 }
-
-const CHECKS_AT_ONCE = 16;
 
 export async function runRestore(
   ctx: EngineContext,
@@ -102,7 +100,7 @@ async function requireStored(
   changes: readonly FileChange[],
 ): Promise<void> {
   const locations = changes.flatMap(({ after }) => after?.location ?? []);
-  await mapConcurrently(locations, CHECKS_AT_ONCE, async (location) => {
+  await mapConcurrently(locations, REQUESTS_AT_ONCE, async (location) => {
     if (await store.stat(location)) return;
     throw new VarveError(
       'history_unavailable',

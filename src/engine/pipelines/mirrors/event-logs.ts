@@ -4,6 +4,7 @@ import type { EngineContext } from '../../context/context.js';
 import type { KafkaTopics } from '../../requests/index.js';
 import { eventTableOf, type TableName } from '../../sources/debezium/envelope.js';
 import { listSourceFiles, readFiles } from '../../sources/read-source.js';
+import { usingSession } from '../../sql/session.js';
 import { FileReader } from '../file-reader.js';
 import { clientsOf, type OpenTopic, openTopic, resumeAt } from '../kafka/open-topic.js';
 import { keyMembers, parseOrUndefined } from '../kafka/record-batch.js';
@@ -38,21 +39,18 @@ export function fileLog(ctx: EngineContext, glob: string, signal: AbortSignal): 
         return false;
       };
       for (let start = 0; start < files.length; start += FILES_AT_ONCE) {
-        const session = await ctx.duckdb.openSession({ workload: 'job', signal });
-        try {
-          // A record that names no table is left to the tables' own flows, which refuse it or set it aside.
-          const options = {
-            guide: [],
-            now: 0n,
-            events: true,
-            format: 'json',
-            rejects: true,
-            takesTable: note,
-          } as const;
-          await readFiles(ctx, session, files.slice(start, start + FILES_AT_ONCE), options);
-        } finally {
-          await session.close();
-        }
+        // A record that names no table is left to the tables' own flows, which refuse it or set it aside.
+        const options = {
+          guide: [],
+          now: 0n,
+          events: true,
+          format: 'json',
+          rejects: true,
+          takesTable: note,
+        } as const;
+        await usingSession(ctx.duckdb.openSession({ workload: 'job', signal }), (session) =>
+          readFiles(ctx, session, files.slice(start, start + FILES_AT_ONCE), options),
+        );
       }
       return { tables: [...tables.values()], memory: null };
     },

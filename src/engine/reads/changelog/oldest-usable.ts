@@ -1,11 +1,10 @@
-import { mapConcurrently } from '../../../common/collections.js';
-import { hasCode, must, VarveError } from '../../../common/errors.js';
+import { mapConcurrently, REQUESTS_AT_ONCE } from '../../../common/collections.js';
+import { ignoring, must, VarveError } from '../../../common/errors.js';
 import type { DataFile } from '../../../formats/data-file.js';
-import type { Commit, Snapshot, SnapshotInfo, Table } from '../../../formats/table.js';
+import type { Commit, Snapshot, SnapshotInfo, SnapshotKey, Table } from '../../../formats/table.js';
 import { checkPresence, unlessGone } from '../scan/file-presence.js';
 import { type HistoryView, readableIn, type Step, stepOf } from './steps.js';
 
-const PARALLEL_COMMITS = 16;
 const TRIED_IN_TURN = 32;
 
 export interface UsableHistory {
@@ -16,7 +15,7 @@ export interface UsableHistory {
 }
 
 export function stepsOf(view: HistoryView, commits: readonly Commit[]): Promise<(Step | undefined)[]> {
-  return mapConcurrently(commits, PARALLEL_COMMITS, (commit) => stepOf(view, commit));
+  return mapConcurrently(commits, REQUESTS_AT_ONCE, (commit) => stepOf(view, commit));
 }
 
 /** The oldest snapshot that is whole, and after which every commit up to `to` can be read. */
@@ -60,13 +59,13 @@ async function ancestryOf(table: Table, to: SnapshotInfo): Promise<SnapshotInfo[
 }
 
 /** A snapshot that the table once had, unless it has expired. */
-export async function surviving(table: Table, id: string): Promise<SnapshotInfo | undefined> {
-  try {
-    return await unlessGone(table.resolve(id));
-  } catch (error) {
-    if (hasCode(error, 'snapshot_not_found')) return undefined;
-    throw error;
-  }
+export function surviving(table: Table, id: string): Promise<SnapshotInfo | undefined> {
+  return table.resolve(id).catch(ignoring('history_unavailable', 'snapshot_not_found'));
+}
+
+export async function survivingSnapshot(table: Table, { id }: SnapshotKey): Promise<Snapshot | undefined> {
+  const info = await surviving(table, id);
+  return info && unlessGone(table.snapshot(info));
 }
 
 /** Cleaners remove the oldest first, so after the first few candidates the rest can be halved. */

@@ -91,7 +91,7 @@ async function enclosingTable(store: ObjectStore, start: string): Promise<string
     }
   } catch (error) {
     // The search has climbed out of what Varve may see.
-    if (!hasCode(error, 'location_not_allowed') && !hasCode(error, 'forbidden')) throw error;
+    if (!hasCode(error, 'location_not_allowed', 'forbidden')) throw error;
   }
   return undefined;
 }

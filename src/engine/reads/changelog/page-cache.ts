@@ -1,5 +1,6 @@
 import { link, stat } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
+import { remember } from '../../../common/collections.js';
 import { quotePath, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
 import { encodedRows, rangeOf, type RowPart, selectFrom } from '../output/encoded-rows.js';
 import type { RowSet } from '../output/row-set.js';
@@ -63,9 +64,7 @@ export class PageCache {
   private constructor(private readonly engine: LocalEngine) {}
 
   static of(engine: LocalEngine): PageCache {
-    const cache = PageCache.ofEngine.get(engine) ?? new PageCache(engine);
-    PageCache.ofEngine.set(engine, cache);
-    return cache;
+    return remember(PageCache.ofEngine, engine, () => new PageCache(engine));
   }
 
   async page(

@@ -1,4 +1,4 @@
-import { sumOf } from '../../../common/collections.js';
+import { batchesOf, sumOf } from '../../../common/collections.js';
 import { type Field, isFloating, isPrimitive } from '../../../common/schema.js';
 import { compareScalars } from '../../../common/values.js';
 import type { ChangedRows } from '../scan/changed-rows.js';
@@ -28,19 +28,8 @@ export function rowsIn(slices: readonly DataSlice[]): number {
 
 /** Small commits share a pass, so that many cost few queries. */
 export function packCommits(commits: readonly ChangedRows[], passRows: number): Pass[] {
-  const packs: { slices: DataSlice[][]; rows: number }[] = [];
-  for (const commit of commits) {
-    const slices = [...commit.removed, ...commit.added];
-    const rows = rowsIn(slices);
-    const open = packs.at(-1);
-    if (open && open.rows + rows <= passRows) {
-      open.slices.push(slices);
-      open.rows += rows;
-    } else {
-      packs.push({ slices: [slices], rows });
-    }
-  }
-  return packs.map(({ slices }) => ({ slices: slices.flat(), condition: 'TRUE' }));
+  const slices = commits.map(({ removed, added }) => [...removed, ...added]);
+  return batchesOf(slices, rowsIn, passRows).map((pack) => ({ slices: pack.flat(), condition: 'TRUE' }));
 }
 
 /** A large commit takes several passes, so that memory follows `passRows` and not the table. */

@@ -3,7 +3,7 @@ import type { Snapshot, SnapshotInfo, SnapshotKey } from '../../../formats/table
 import { fileChangesBetween, statesOf } from '../scan/changed-rows.js';
 import { unlessGone } from '../scan/file-presence.js';
 import { driftBetween } from '../scan/schema-drift.js';
-import { historyGone, oldestUsable, stepsOf, surviving } from './oldest-usable.js';
+import { historyGone, oldestUsable, stepsOf, survivingSnapshot } from './oldest-usable.js';
 import { type HistoryView, readableIn, type Step } from './steps.js';
 
 export type Attribution = 'commit' | 'range';
@@ -35,7 +35,7 @@ export async function planRange(view: HistoryView, range: Range): Promise<RangeP
     return { steps: [{ info: usable.base, kind: 'diff', changes }, ...usable.steps], attribution: 'commit' };
   }
 
-  const start = await startOf(view, from);
+  const start = await survivingSnapshot(view.table, from);
   const fromEnds = range.net && start && (await stepBetween(view, start, end));
   if (fromEnds) return { steps: [fromEnds], attribution: 'range' };
   throw (
@@ -62,13 +62,8 @@ async function everyStep(
     from &&
     first?.kind === 'diff' &&
     first.changes.some(({ after }) => !after) &&
-    (await startOf(view, from));
+    (await survivingSnapshot(view.table, from));
   return start && !readableIn(view, start.metadata) ? undefined : steps;
-}
-
-async function startOf({ table }: HistoryView, from: SnapshotKey): Promise<Snapshot | undefined> {
-  const info = await surviving(table, from.id);
-  return info && unlessGone(table.snapshot(info));
 }
 
 async function stepBetween(view: HistoryView, start: Snapshot, end: Snapshot): Promise<Step | undefined> {

@@ -10,7 +10,7 @@ import { jobFolder } from '../../context/warehouse-layout.js';
 import type { OutputFormat, SavingOptions } from '../../requests/index.js';
 import type { EngineName } from '../../sql/dialect.js';
 import { checkExpression } from '../../sql/expressions/index.js';
-import type { Session } from '../../sql/session.js';
+import { type Session, usingSession } from '../../sql/session.js';
 import type { RowSet } from '../output/row-set.js';
 import { openSavedRows, savedFiles, saveRows, writeParquetFolder } from '../output/saved-rows.js';
 import { type OutputTarget, outputTarget, storeNewFile } from './output-target.js';
@@ -59,9 +59,8 @@ export async function saveChanges<Report>(
   const target = await outputTarget(ctx, options);
   const chooser = new EngineChooser(ctx, options.engine);
   await chooser.outgrownBy(() => work.bytes());
-  const run = async (): Promise<Report & SavedChanges> => {
-    const session = await chooser.engine.openSession({ signal: job.signal, workload: 'job' });
-    try {
+  const run = (): Promise<Report & SavedChanges> =>
+    usingSession(chooser.engine.openSession({ signal: job.signal, workload: 'job' }), async (session) => {
       const { changes, report } = await work.compute(session);
       const { total, by_change_type: counts } = await countChanges(session, changes);
       job.log(`Computed the ${work.name}`, { rows: total });
@@ -72,10 +71,7 @@ export async function saveChanges<Report>(
       job.log('Wrote the output', { format: target.format, files: files.length });
       const output = { location: target.location ?? parentOf(must(files[0])), format: target.format, files };
       return { ...report, rows: total, counts, engine: session.dialect.name, output };
-    } finally {
-      await session.close();
-    }
-  };
+    });
   return run().catch((error: unknown) => {
     if (chooser.fallsBackFrom(error)) return run();
     throw error;

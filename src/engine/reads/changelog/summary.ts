@@ -3,7 +3,7 @@ import { must } from '../../../common/errors.js';
 import { formatTimestamp } from '../../../common/time.js';
 import type { EngineContext } from '../../context/context.js';
 import type { ChangelogRequest } from '../../requests/index.js';
-import type { Session } from '../../sql/session.js';
+import { type Session, usingSession } from '../../sql/session.js';
 import { isChanged } from '../scan/updates.js';
 import { type Changelog, computeChangelog } from './changelog.js';
 import { endsOf } from './open-changelog.js';
@@ -37,14 +37,11 @@ export async function summarizeChangelog(
   signal: AbortSignal,
 ): Promise<ChangelogSummary> {
   const table = (await ctx.tables.open(request.table)).seenAt(request.to);
-  const session = await ctx.duckdb.openSession({ signal, workload: 'read' });
-  try {
+  return usingSession(ctx.duckdb.openSession({ signal, workload: 'read' }), async (session) => {
     const changelog = await computeChangelog(session, table, request);
     const counts = await countByCommit(session, changelog);
     return { ...endsOf(changelog), ...counts, by_column: await countChangedColumns(session, changelog) };
-  } finally {
-    await session.close();
-  }
+  });
 }
 
 export async function countChanges(session: Session, { relation, shape }: ChangeRows): Promise<ChangeCounts> {

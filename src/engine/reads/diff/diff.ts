@@ -7,7 +7,7 @@
 // 4. Pair what is left by key, and drop the pairs that lie within the tolerance.
 
 import { totalSize } from '../../../common/collections.js';
-import { hasCode, must } from '../../../common/errors.js';
+import { must } from '../../../common/errors.js';
 import { type Micros, nowMicros } from '../../../common/time.js';
 import type { FileChange, Table } from '../../../formats/table.js';
 import type { EngineContext } from '../../context/context.js';
@@ -29,6 +29,7 @@ import { signedColumns } from '../changelog/row-sql.js';
 import { keyColumns, refuseRepeatedKeys } from '../changelog/verify-unique.js';
 import { changing } from '../changelog/view.js';
 import { type ChangedRows, changedRows, fileChangesBetween } from '../scan/changed-rows.js';
+import { unlessGone } from '../scan/file-presence.js';
 import { keyFilter } from '../scan/key-pruning.js';
 import { liveSlices } from '../scan/live-rows.js';
 import { snapshotAt } from '../scan/pin.js';
@@ -51,12 +52,9 @@ export async function resolveDiff(
 }
 
 async function endAt(table: Table, at: SnapshotReference | undefined): Promise<End> {
-  try {
-    return { table, snapshot: await snapshotAt(table, at) };
-  } catch (error) {
-    if (!hasCode(error, 'history_unavailable')) throw error;
-    throw await historyGone(table, `The snapshot ${at} of ${table.location} can no longer be read.`);
-  }
+  const snapshot = await unlessGone(snapshotAt(table, at));
+  if (snapshot) return { table, snapshot };
+  throw await historyGone(table, `The snapshot ${at} of ${table.location} can no longer be read.`);
 }
 
 export async function diffBytes({ sides }: DiffPlan): Promise<number> {

@@ -2,6 +2,7 @@ import { stringifyJson } from '../../../common/json.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { ChangeView, DiffJobRequest, DiffRequest } from '../../requests/index.js';
+import { usingSession } from '../../sql/session.js';
 import { cachedRows } from '../changelog/page-cache.js';
 import { saveChanges, type SavedChanges } from '../changelog/save-changes.js';
 import { type ChangeCounts, countChangedColumns, countChanges } from '../changelog/summary.js';
@@ -79,14 +80,11 @@ export async function summarizeDiff(
   signal: AbortSignal,
 ): Promise<DiffReport & ChangeCounts & { by_column: Record<string, number> }> {
   const plan = await resolveDiff(ctx, request);
-  const session = await ctx.duckdb.openSession({ signal, workload: 'read' });
-  try {
+  return usingSession(ctx.duckdb.openSession({ signal, workload: 'read' }), async (session) => {
     const changes = await computeDiff(session, plan);
     const counts = await countChanges(session, changes);
     return { ...reportOf(plan), ...counts, by_column: await countChangedColumns(session, changes) };
-  } finally {
-    await session.close();
-  }
+  });
 }
 
 export async function runDiffJob(

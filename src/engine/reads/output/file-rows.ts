@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { sumOf } from '../../../common/collections.js';
+import { batchesOf, sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import type { Field } from '../../../common/schema.js';
 import type { DataFile } from '../../../formats/data-file.js';
@@ -57,17 +57,8 @@ export function fileRowSet(session: LocalSession, rows: FileRows): RowSet {
   });
 }
 
-function batchesOf(files: readonly DataFile[]): DataFile[][] {
-  const batches: DataFile[][] = [];
-  let bytes = 0;
-  for (const file of files) {
-    const open = batches.at(-1);
-    const fits = open && open.length < BATCH_FILES && bytes + file.size <= BATCH_BYTES;
-    if (fits) open.push(file);
-    else batches.push([file]);
-    bytes = file.size + (fits ? bytes : 0);
-  }
-  return batches;
+function fileBatches({ files }: FileRows): DataFile[][] {
+  return batchesOf(files, ({ size }) => size, BATCH_BYTES, BATCH_FILES);
 }
 
 async function* scanned(
@@ -87,7 +78,7 @@ async function* scanned(
 }
 
 async function* allParts(session: LocalSession, rows: FileRows): AsyncGenerator<RowPart> {
-  const batches = batchesOf(rows.files);
+  const batches = fileBatches(rows);
   for (const files of batches) {
     const slices = await liveSlices(session, rows.store, rows.matching, files);
     yield* scanned(session, rows, slices, (part) => ({ ...part, isAll: batches.length === 1 }));
@@ -108,7 +99,7 @@ async function* sortedParts(
     ', ',
   );
   const kept: string[] = [];
-  for (const files of batchesOf(rows.files)) {
+  for (const files of fileBatches(rows)) {
     const scan = await session.scan({
       store,
       matching,
@@ -136,7 +127,7 @@ async function* rangeParts(
 ): AsyncGenerator<RowPart> {
   const end = offset + count;
   let passed = 0;
-  for (const files of batchesOf(rows.files)) {
+  for (const files of fileBatches(rows)) {
     if (passed >= end) return;
     const counts = await matchCounts(session, rows, files);
     const wanted = files

@@ -1,8 +1,8 @@
-import { hasCode, must } from '../../../common/errors.js';
+import { must } from '../../../common/errors.js';
 import { detached, type Field, indexOfColumn, requireColumn } from '../../../common/schema.js';
 import { type Micros, nowMicros } from '../../../common/time.js';
 import type { DataFile } from '../../../formats/data-file.js';
-import type { Snapshot, Table, TableMetadata } from '../../../formats/table.js';
+import type { Table, TableMetadata } from '../../../formats/table.js';
 import { historyGone } from '../changelog/oldest-usable.js';
 import type { EngineContext } from '../../context/context.js';
 import { duckdbDialect } from '../../runtimes/duckdb/duckdb-dialect.js';
@@ -10,12 +10,11 @@ import { withReadSession } from '../output/encoded-rows.js';
 import { type FileRows, fileRowSet, type SortKey } from '../output/file-rows.js';
 import type { RowSet } from '../output/row-set.js';
 import type { RowsRequest } from '../../requests/index.js';
-import { checkPresence } from '../scan/file-presence.js';
+import { checkPresence, unlessGone } from '../scan/file-presence.js';
 import {
   decodePin,
   encodePin,
   fingerprint,
-  type Pin,
   pinnedSnapshot,
   pinOf,
   schemaFingerprint,
@@ -41,7 +40,12 @@ export async function openRows(
   const table = (await ctx.tables.open(request.table)).seenAt(request.at);
   const pin = pinText === undefined ? undefined : decodePin(pinText, table);
   const now = pin?.now ?? nowMicros();
-  const { snapshot, files } = await readSnapshot(table, request, pin);
+  const snapshot = await unlessGone(pin ? pinnedSnapshot(table, pin) : snapshotAt(table, request.at));
+  const files = snapshot && (await unlessGone(snapshot.files()));
+  if (!snapshot || !files) {
+    const name = pin?.snapshot ?? request.at ?? 'that is current';
+    throw await historyGone(table, `The snapshot ${name} can no longer be read.`);
+  }
   const plan = planRows(table, snapshot.metadata, files, request, now);
 
   // Said now, since a stream that met the gap later could only break off.
@@ -54,23 +58,6 @@ export async function openRows(
     snapshotId: snapshot.info?.id ?? null,
     pin: encodePin(pinOf(table, snapshot, now)),
   };
-}
-
-async function readSnapshot(
-  table: Table,
-  { at }: RowsRequest,
-  pin: Pin | undefined,
-): Promise<{ snapshot: Snapshot; files: readonly DataFile[] }> {
-  try {
-    const snapshot = await (pin ? pinnedSnapshot(table, pin) : snapshotAt(table, at));
-    return { snapshot, files: await snapshot.files() };
-  } catch (error) {
-    if (!hasCode(error, 'history_unavailable')) throw error;
-    throw await historyGone(
-      table,
-      `The snapshot ${pin?.snapshot ?? at ?? 'that is current'} can no longer be read.`,
-    );
-  }
 }
 
 function planRows(

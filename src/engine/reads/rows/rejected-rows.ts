@@ -1,4 +1,4 @@
-import { mapConcurrently } from '../../../common/collections.js';
+import { mapConcurrently, REQUESTS_AT_ONCE } from '../../../common/collections.js';
 import { field, type Field, LONG, STRING } from '../../../common/schema.js';
 import { type DataFile, type NewFile, UNKNOWN_BOUNDS } from '../../../formats/data-file.js';
 import type { SnapshotInfo, Table } from '../../../formats/table.js';
@@ -15,7 +15,6 @@ import type { RowSet } from '../output/row-set.js';
 // and for as long. A purge may replace such a file or delete it, so the annotation holds nothing but names.
 
 const REJECTED = 'varve.rejected';
-const STATS_AT_ONCE = 16;
 // Just below the ids that Iceberg reserves.
 const FIRST_FIELD_ID = 2147483400;
 
@@ -51,7 +50,7 @@ export async function rejectedFiles(
   { store, location }: Table,
   commits: readonly SnapshotInfo[],
 ): Promise<ObjectInfo[]> {
-  const found = await mapConcurrently(rejectedLocations(location, commits), STATS_AT_ONCE, (file) =>
+  const found = await mapConcurrently(rejectedLocations(location, commits), REQUESTS_AT_ONCE, (file) =>
     store.stat(file),
   );
   return found.filter((file) => file !== undefined);

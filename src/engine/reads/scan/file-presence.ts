@@ -1,9 +1,7 @@
-import { mapConcurrently } from '../../../common/collections.js';
-import { hasCode } from '../../../common/errors.js';
+import { mapConcurrently, remember, REQUESTS_AT_ONCE } from '../../../common/collections.js';
+import { ignoring } from '../../../common/errors.js';
 import type { DataFile, ParquetFile } from '../../../formats/data-file.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
-
-const PARALLEL_CHECKS = 16;
 
 /** Tells what a vacuum has left. */
 export interface FilePresence {
@@ -16,11 +14,8 @@ export const ASSUME_PRESENT: FilePresence = { hasAll: () => Promise.resolve(true
 /** Asks the store once for each file, delete files included. */
 export function checkPresence(store: ObjectStore): FilePresence {
   const known = new Map<string, Promise<boolean>>();
-  const exists = ({ location }: ParquetFile): Promise<boolean> => {
-    const answer = known.get(location) ?? store.stat(location).then(Boolean);
-    known.set(location, answer);
-    return answer;
-  };
+  const exists = ({ location }: ParquetFile): Promise<boolean> =>
+    remember(known, location, () => store.stat(location).then(Boolean));
   const isWhole = async (file: ParquetFile | DataFile): Promise<boolean> => {
     if (!(await exists(file))) return false;
     if (!('deletes' in file) || !file.deletes) return true;
@@ -30,7 +25,7 @@ export function checkPresence(store: ObjectStore): FilePresence {
   return {
     async hasAll(files) {
       let whole = true;
-      await mapConcurrently(files, PARALLEL_CHECKS, async (file) => {
+      await mapConcurrently(files, REQUESTS_AT_ONCE, async (file) => {
         if (whole && !(await isWhole(file))) whole = false;
       });
       return whole;
@@ -39,11 +34,6 @@ export function checkPresence(store: ObjectStore): FilePresence {
 }
 
 /** Undefined when what was asked for has been vacuumed or has expired. */
-export async function unlessGone<T>(reading: Promise<T>): Promise<T | undefined> {
-  try {
-    return await reading;
-  } catch (error) {
-    if (hasCode(error, 'history_unavailable')) return undefined;
-    throw error;
-  }
+export function unlessGone<T>(reading: Promise<T>): Promise<T | undefined> {
+  return reading.catch(ignoring('history_unavailable'));
 }

@@ -1,3 +1,4 @@
+import { withoutUndefined } from '../../../common/collections.js';
 import { must, VarveError } from '../../../common/errors.js';
 import { type Field, indexOfColumn, isTemporal, sameName } from '../../../common/schema.js';
 import { floorDiv, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../common/time.js';
@@ -138,8 +139,4 @@ export function isOpenEnd(
   const at = (time: Micros): string => periodLiteral(dialect, time, must(schema[columns.expiry]));
   const stated = columns.openEnd === null ? '' : ` OR ${end} = ${at(columns.openEnd)}`;
   return `(${end} IS NULL OR ${end} >= ${at(END_OF_TIME)}${stated})`;
-}
-
-function withoutUndefined<T extends object>(options: T): Partial<T> {
-  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as Partial<T>;
 }

@@ -1,4 +1,4 @@
-import { mapConcurrently, sumOf } from '../../../common/collections.js';
+import { mapConcurrently, REQUESTS_AT_ONCE, sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import { NO_POSITIONS, type Positions, unionPositions } from '../../../common/positions.js';
 import type { DataFile } from '../../../formats/data-file.js';
@@ -7,8 +7,6 @@ import type { ObjectStore } from '../../../storage/object-store.js';
 import type { Session } from '../../sql/session.js';
 import { equalityDeletedRows } from './equality-deletes.js';
 import { countRows, type DataSlice } from './slices.js';
-
-const PARALLEL_READS = 16;
 
 /** Each file's deleted rows, however they are recorded. */
 export async function deletedRows(
@@ -20,7 +18,7 @@ export async function deletedRows(
   if (files.every((file) => !file.deletes)) return files.map(() => NO_POSITIONS);
   const byPosition = await mapConcurrently(
     files,
-    PARALLEL_READS,
+    REQUESTS_AT_ONCE,
     async (file) => file.deletes?.positions() ?? NO_POSITIONS,
   );
   const byValue = await equalityDeletedRows(session, store, matching, files);

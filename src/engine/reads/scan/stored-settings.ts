@@ -1,4 +1,4 @@
-import { VarveError } from '../../../common/errors.js';
+import { unlessThrown, VarveError } from '../../../common/errors.js';
 import { indexOfColumn } from '../../../common/schema.js';
 import { parseTimestamp } from '../../../common/time.js';
 import type { TableMetadata } from '../../../formats/table.js';
@@ -54,13 +54,8 @@ export function hashColumnOf({ schema, properties }: Pick<TableMetadata, 'schema
 
 /** Someone who sets the property by hand is likely to write a plain list. */
 function parseNames(text: string): string[] {
-  try {
-    const names: unknown = JSON.parse(text);
-    if (Array.isArray(names)) return names.map(String);
-  } catch {
-    // Not JSON, then.
-  }
-  return text.split(',').map((name) => name.trim());
+  const names = unlessThrown((): unknown => JSON.parse(text));
+  return Array.isArray(names) ? names.map(String) : text.split(',').map((name) => name.trim());
 }
 
 /** An option that the request leaves out contradicts nothing. */

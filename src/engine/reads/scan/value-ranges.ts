@@ -17,7 +17,7 @@ export function countLeading<T>(sorted: readonly T[], holds: (item: T) => boolea
 
 /** A bound that was cut inside a surrogate pair would reach the engine as another string. */
 export function survivesAsLiteral(value: Value): boolean {
-  return typeof value !== 'string' || !/\p{Surrogate}/u.test(value);
+  return typeof value !== 'string' || value.isWellFormed();
 }
 
 /** The most files that one value of the column could be in: 1 when they are clustered by it. */

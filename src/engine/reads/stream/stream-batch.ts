@@ -1,9 +1,9 @@
-import { hasCode } from '../../../common/errors.js';
 import type { Table, TableMetadata } from '../../../formats/table.js';
 import type { StreamRequest } from '../../requests/index.js';
 import type { Session } from '../../sql/session.js';
+import { unlessGone } from '../scan/file-presence.js';
 import { schemaFingerprint } from '../scan/pin.js';
-import { type BatchPlan, planBatch } from './batch-plan.js';
+import { planBatch } from './batch-plan.js';
 import { type BatchRows, batchRows } from './batch-rows.js';
 import { decodeOffset, encodeOffset, isCaughtUp, lagOf } from './offset.js';
 import { requireOnHistory, startingPosition, streamHistoryGone } from './start.js';
@@ -52,13 +52,10 @@ export async function readStreamBatch(
   if (offset) await requireOnHistory(table, offset.position);
   const start = offset?.position ?? (await startingPosition(table, options));
 
-  let plan: BatchPlan;
-  let rows: BatchRows;
-  try {
-    plan = await planBatch(session, table, mode, start, { rows: limit, files, wholeCommits });
-    rows = await batchRows(session, table, plan, { isFeed: mode === 'read_change_feed', isSortedOnce });
-  } catch (error) {
-    if (!hasCode(error, 'history_unavailable')) throw error;
+  const plan = await unlessGone(planBatch(session, table, mode, start, { rows: limit, files, wholeCommits }));
+  const isFeed = mode === 'read_change_feed';
+  const rows = plan && (await unlessGone(batchRows(session, table, plan, { isFeed, isSortedOnce })));
+  if (!plan || !rows) {
     throw await streamHistoryGone(
       table,
       'Commits or files that the stream has yet to read were expired or vacuumed. ' +

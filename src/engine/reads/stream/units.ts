@@ -1,4 +1,4 @@
-import { mapConcurrently } from '../../../common/collections.js';
+import { mapConcurrently, REQUESTS_AT_ONCE } from '../../../common/collections.js';
 import { must, VarveError } from '../../../common/errors.js';
 import { indexOfColumn } from '../../../common/schema.js';
 import type { DataFile, ParquetFile } from '../../../formats/data-file.js';
@@ -8,8 +8,6 @@ import type { StreamMode } from '../../requests/index.js';
 import { type ChangedRows, changedRows } from '../scan/changed-rows.js';
 import { byLocation, type DataSlice } from '../scan/slices.js';
 import type { Session } from '../../sql/session.js';
-
-const PARALLEL_COMMITS = 16;
 
 /** One file's share of a stream. */
 export type Part =
@@ -36,7 +34,7 @@ export async function commitUnits(
   mode: StreamMode,
   commits: readonly Commit[],
 ): Promise<Unit[]> {
-  const loaded = await mapConcurrently(commits, PARALLEL_COMMITS, async (commit) => {
+  const loaded = await mapConcurrently(commits, REQUESTS_AT_ONCE, async (commit) => {
     const metadata = await commit.metadata();
     const recorded = mode === 'read_change_feed' ? await recordedParts(table, commit, metadata) : undefined;
     const changes = recorded ? [] : (await commit.content()).files;

@@ -1,9 +1,9 @@
-import { mapConcurrently, sumOf } from '../../../common/collections.js';
+import { mapConcurrently, REQUESTS_AT_ONCE, sumOf } from '../../../common/collections.js';
 import { VarveError } from '../../../common/errors.js';
 import type { DataFile } from '../../../formats/data-file.js';
-import type { Snapshot, SnapshotInfo, SnapshotKey, Table, TableMetadata } from '../../../formats/table.js';
-import { surviving } from '../changelog/oldest-usable.js';
+import type { SnapshotInfo, SnapshotKey, Table, TableMetadata } from '../../../formats/table.js';
 import type { StreamMode } from '../../requests/index.js';
+import { survivingSnapshot } from '../changelog/oldest-usable.js';
 import { checkPresence, unlessGone } from '../scan/file-presence.js';
 import { driftBetween } from '../scan/schema-drift.js';
 import type { Session } from '../../sql/session.js';
@@ -36,18 +36,13 @@ export async function* upcomingUnits(
     const units: Unit[] = [];
     for (const unit of await commitUnits(session, table, mode, await table.commits(last, head, size))) {
       const removes = unit.parts.some(({ kind }) => kind === 'delete');
-      if (removes && last) metadata ??= (await snapshotOf(table, last))?.metadata;
+      if (removes && last) metadata ??= (await survivingSnapshot(table, last))?.metadata;
       units.push(removes && metadata ? refuseRetyped(unit, metadata) : unit);
       ({ info: last, metadata } = unit);
     }
     if (units.length === 0) return;
     yield units;
   }
-}
-
-async function snapshotOf(table: Table, { id }: SnapshotKey): Promise<Snapshot | undefined> {
-  const info = await surviving(table, id);
-  return info && unlessGone(table.snapshot(info));
 }
 
 /** A commit that retypes a column removes rows in the old type, and one batch has one schema. */
@@ -63,8 +58,6 @@ function refuseRetyped(unit: Unit, earlier: TableMetadata): Unit {
   );
   return { ...unit, parts: [], refusal };
 }
-
-const PARALLEL_COMMITS = 16;
 
 /** Older files come first, so that a reader who keeps each key's last row keeps its newest. */
 async function snapshotUnit(table: Table, info: SnapshotInfo, byCommit: boolean): Promise<Unit> {
@@ -94,7 +87,7 @@ async function appendedParts(
   let onlyAppends = true;
   const added = await mapConcurrently(
     await table.commits(undefined, info),
-    PARALLEL_COMMITS,
+    REQUESTS_AT_ONCE,
     async (commit) => {
       const changes = onlyAppends ? (await commit.content()).files : [];
       if (changes.some(({ before }) => before)) onlyAppends = false;

@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../../common/errors.js';
+import { must, unlessThrown, VarveError } from '../../../common/errors.js';
 import { isJsonObject, type JsonValue, parseJson, stringifyJson } from '../../../common/json.js';
 import {
   type Field,
@@ -67,12 +67,8 @@ export async function selectKey(
 }
 
 function entriesOf(text: string): [string, JsonValue | undefined][] {
-  try {
-    const key = parseJson(text);
-    if (isJsonObject(key) && Object.keys(key).length > 0) return Object.entries(key);
-  } catch {
-    // The message below says what is wanted.
-  }
+  const key = unlessThrown(() => parseJson(text));
+  if (isJsonObject(key) && Object.keys(key).length > 0) return Object.entries(key);
   throw new VarveError(
     'invalid_request',
     'key must be a JSON object of columns and values, such as {"id":42}.',

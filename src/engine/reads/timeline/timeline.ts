@@ -6,7 +6,7 @@ import { type Field, hasManyForms } from '../../../common/schema.js';
 import type { SnapshotInfo } from '../../../formats/table.js';
 import type { EngineContext } from '../../context/context.js';
 import type { ChangeKind, TimelineRequest } from '../../requests/index.js';
-import type { LocalSession } from '../../sql/session.js';
+import { type LocalSession, usingSession } from '../../sql/session.js';
 import { readSurvivors } from '../changelog/changelog.js';
 import { historyGone } from '../changelog/oldest-usable.js';
 import { comparables } from '../changelog/row-sql.js';
@@ -56,8 +56,7 @@ export async function readTimeline(
   const end = pin ? await pinnedSnapshot(table, pin) : table.current;
   const { metadata } = end;
   const { schema } = metadata;
-  const session = await ctx.duckdb.openSession({ signal, workload: 'read' });
-  try {
+  return usingSession(ctx.duckdb.openSession({ signal, workload: 'read' }), async (session) => {
     const key = await selectKey(session, metadata, request.key);
     const { steps, survivors } = await readSurvivors(
       session,
@@ -96,9 +95,7 @@ export async function readTimeline(
       hasMore: events.length > page.offset + page.limit,
       pin: encodePin({ ...pinOf(table, end), from: first?.id ?? '' }),
     };
-  } finally {
-    await session.close();
-  }
+  });
 }
 
 /** In the order of their commits or, in a history, of their periods. */

@@ -1,16 +1,8 @@
 import { childrenOf, containsKind, type DataType, type Field, isPrimitive } from '../../../common/schema.js';
 import type { WriteRules } from '../../../formats/transaction.js';
-import { withVariants } from '../../sql/dialect.js';
+import { mapParts, withVariants } from '../../sql/dialect.js';
 import { partitionColumnName, storedName, storedType, type WrittenColumn } from '../parquet/write-plan.js';
-import {
-  duckdbDialect,
-  fileTypeSql,
-  packStruct,
-  quoteIdentifier,
-  quoteString,
-  transformEntries,
-  transformList,
-} from './duckdb-dialect.js';
+import { duckdbDialect, fileTypeSql, quoteIdentifier, quoteString } from './duckdb-dialect.js';
 import { partSql } from './variants.js';
 
 export interface CopyRequest {
@@ -117,25 +109,7 @@ function storedValue(value: string, type: DataType): string {
 }
 
 function renamed(value: string, type: DataType): string {
-  if (isPrimitive(type) || !isRenamed(type)) return value;
-  switch (type.kind) {
-    case 'struct':
-      return packStruct(
-        value,
-        type.fields.map((member) => [
-          storedName(member),
-          renamed(duckdbDialect.member(value, member.name), member.type),
-        ]),
-      );
-    case 'array':
-      return transformList(value, (element) => renamed(element, type.element.type));
-    case 'map':
-      return `map_from_entries(${transformEntries(
-        value,
-        (key) => renamed(key, type.key.type),
-        (item) => renamed(item, type.value.type),
-      )})`;
-  }
+  return isRenamed(type) ? mapParts(duckdbDialect, value, type, renamed, { nameOf: storedName }) : value;
 }
 
 function fieldIds(fields: readonly (readonly [name: string, field: Field])[]): string[] {

@@ -118,4 +118,4 @@ export const duckdbDialect = dialectOf({
   hash: (values) => `hash(${values.length === 0 ? '0' : values.join(', ')})`,
 });
 
-export const { packStruct, transformEntries, transformList } = duckdbDialect;
+export const { packStruct, transformList } = duckdbDialect;

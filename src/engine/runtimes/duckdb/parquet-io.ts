@@ -14,6 +14,7 @@ import type { ParquetFile } from '../../../formats/data-file.js';
 import type { NestedRow, NestedValue, ParquetIO } from '../../../formats/format.js';
 import type { ColumnMatching } from '../../../formats/table.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
+import { usingSession } from '../../sql/session.js';
 import { storedName } from '../parquet/write-plan.js';
 import { columnsOf } from '../../sql/columns.js';
 import { copyStatement } from './copy-statement.js';
@@ -30,7 +31,7 @@ export class DuckDbParquetIO implements ParquetIO {
     fields: readonly Field[],
     matching: ColumnMatching,
   ): Promise<NestedRow[]> {
-    return this.inSession(async (session) => {
+    return usingSession(this.openSession(), async (session) => {
       const { from } = await session.scan({ store, slices: [{ file }], fields: keyed(fields), matching });
       // Decoding text is the slow part, and a delete file names one data file in row after row.
       const repeats = fields.map(({ type }, at) =>
@@ -57,7 +58,7 @@ export class DuckDbParquetIO implements ParquetIO {
   }
 
   encode(fields: readonly Field[], rows: readonly NestedRow[]): Promise<Buffer> {
-    return this.inSession(async (session) => {
+    return usingSession(this.openSession(), async (session) => {
       const columns = keyed(fields).map((field, index) => ({ field, index }));
       const declared = columns.map(({ field, index }) => `c${index} ${session.dialect.type(field.type)}`);
       const cells = fields.map(
@@ -73,15 +74,6 @@ export class DuckDbParquetIO implements ParquetIO {
       await session.run(copyStatement({ from, columns, path, compression: 'snappy' }));
       return readFile(path);
     });
-  }
-
-  private async inSession<T>(work: (session: DuckDbSession) => Promise<T>): Promise<T> {
-    const session = await this.openSession();
-    try {
-      return await work(session);
-    } finally {
-      await session.close();
-    }
   }
 }
 

@@ -1,5 +1,5 @@
 import { rm } from 'node:fs/promises';
-import { mapConcurrently, sumOf } from '../../../common/collections.js';
+import { batchesOf, mapConcurrently, sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import type { Lease } from '../../../storage/file-cache.js';
 import { planScan } from '../parquet/scan-plan.js';
@@ -83,7 +83,8 @@ async function gatherReads(
   reads: readonly Read[],
   select: (rows: string) => string,
 ): Promise<string> {
-  const [first = [], ...rest] = inBatches(session, reads);
+  const limit = session.files.cache.capacityBytes / BATCHES_PER_CACHE;
+  const [first = [], ...rest] = batchesOf(reads, (read) => bytesToCache(session, read), limit);
   let table: string | undefined;
   let batch: OpenScan | undefined = await open(session, request, first);
   while (batch) {
@@ -107,22 +108,4 @@ async function gatherReads(
 async function insert(session: FileSession, table: string, query: string): Promise<string> {
   await session.run(`INSERT INTO ${table} ${query}`);
   return table;
-}
-
-function inBatches(session: FileSession, reads: readonly Read[]): Read[][] {
-  const limit = session.files.cache.capacityBytes / BATCHES_PER_CACHE;
-  const batches: Read[][] = [];
-  let filled = 0;
-  for (const read of reads) {
-    const bytes = bytesToCache(session, read);
-    const last = batches.at(-1);
-    if (last && filled + bytes <= limit) {
-      last.push(read);
-      filled += bytes;
-    } else {
-      batches.push([read]);
-      filled = bytes;
-    }
-  }
-  return batches;
 }

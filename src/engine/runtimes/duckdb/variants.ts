@@ -6,7 +6,7 @@ import {
   type DuckDBType,
   VARCHAR,
 } from '@duckdb/node-api';
-import { messageOf } from '../../../common/errors.js';
+import { messageOf, unlessThrown } from '../../../common/errors.js';
 import { parseJson } from '../../../common/json.js';
 import type { Scalar } from '../../../common/schema.js';
 import { LENGTH_DIGITS, packVariant, variantJson, variantKey } from '../../../common/variant.js';
@@ -46,13 +46,12 @@ export function registerVariantFunctions(connection: DuckDBConnection): void {
     );
   register(VARIANT_FUNCTIONS.json, BLOB, VARCHAR, variantJson);
   register(VARIANT_FUNCTIONS.key, BLOB, VARCHAR, variantKey);
-  register(VARIANT_FUNCTIONS.parse, VARCHAR, BLOB, (text: string) => {
-    try {
-      return packVariant(parseJson(text)) ?? null;
-    } catch {
-      return null;
-    }
-  });
+  register(
+    VARIANT_FUNCTIONS.parse,
+    VARCHAR,
+    BLOB,
+    (text: string) => unlessThrown(() => packVariant(parseJson(text))) ?? null,
+  );
 }
 
 /** Such a query needs the main thread while it runs, so that thread must never wait for it, as closing a stream does. */

@@ -1,5 +1,6 @@
 import { open } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
+import { remember, sumOf } from '../../../common/collections.js';
 import { messageOf, VarveError } from '../../../common/errors.js';
 import { isTemporal } from '../../../common/schema.js';
 import { LocalStore } from '../../../storage/local-store.js';
@@ -77,7 +78,7 @@ export async function readFooter(object: ObjectInfo, read: ReadRange): Promise<F
   const { metadata, range } = await readFileMetaData(object, read);
   try {
     const rowGroups = rowGroupsOf(metadata, range.start);
-    const rowCount = rowGroups.reduce((total, group) => total + group.rowCount, 0);
+    const rowCount = sumOf(rowGroups, (group) => group.rowCount);
     const footer = {
       object,
       layout: layoutOf(metadata),
@@ -149,9 +150,7 @@ function layoutOf(metadata: FileMetaData): Layout {
     element.logicalType,
   ]);
   const key = JSON.stringify([columns, annotations]);
-  const layout = layouts.get(key) ?? { key, columns };
-  layouts.set(key, layout);
-  return layout;
+  return remember(layouts, key, () => ({ key, columns }));
 }
 
 /**

@@ -1,5 +1,4 @@
-import { groupBy, mapConcurrently } from '../../../common/collections.js';
-import { must } from '../../../common/errors.js';
+import { groupBy, mapConcurrently, remember } from '../../../common/collections.js';
 import { NO_POSITIONS, type Positions, subtractPositions } from '../../../common/positions.js';
 import type { Field } from '../../../common/schema.js';
 import type { Scalar } from '../../../common/values.js';
@@ -44,13 +43,12 @@ export async function planScan(request: ScanRequest, footerOf: FooterSource): Pr
   const planned = await mapConcurrently(byFile, PARALLEL_FOOTERS, async ([location, slices]) => {
     const footer = await footerOf(await requireObject(request.store, location));
     if (footer.rowCount === 0) return [];
-    const known = plans.get(footer.layout.key) ?? new Map<string, ColumnPlan[]>();
-    plans.set(footer.layout.key, known);
+    const known = remember(plans, footer.layout.key, () => new Map<string, ColumnPlan[]>());
     return slices.map((selection) => {
       const constants = request.fields.map((field) => selection.slice.file.constant?.(field));
       const pattern = constants.map((constant) => (constant === undefined ? '-' : 'c')).join('');
-      if (!known.has(pattern)) known.set(pattern, planColumns(request, footer, constants));
-      return { ...selection, footer, constants, columns: must(known.get(pattern)) };
+      const columns = remember(known, pattern, () => planColumns(request, footer, constants));
+      return { ...selection, footer, constants, columns };
     });
   });
   return planned.flat().sort((left, right) => left.index - right.index);

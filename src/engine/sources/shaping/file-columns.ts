@@ -2,7 +2,7 @@ import { writeFile } from 'node:fs/promises';
 import { unescape } from 'node:querystring';
 import { must } from '../../../common/errors.js';
 import { field, indexOfColumn, LONG, STRING } from '../../../common/schema.js';
-import { baseName } from '../../../storage/location.js';
+import { baseName, HIVE_NULL } from '../../../storage/location.js';
 import type { Session } from '../../sql/session.js';
 import type { ColumnRules } from '../column-rules.js';
 import { conformRows } from '../conform-rows.js';
@@ -15,7 +15,6 @@ import { withColumns } from './shape-rows.js';
 /** Only expressions see these. */
 export const FILE_COLUMNS = ['_file_path', '_file_name', '_row_number'];
 
-const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';
 const FIRST_ROW_OF_FILE = `given._row - given._row % ${ROWS_PER_FILE}`;
 
 /** Adds `FILE_COLUMNS`, unless the files have columns of those names. */

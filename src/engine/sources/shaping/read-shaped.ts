@@ -1,3 +1,4 @@
+import { remember } from '../../../common/collections.js';
 import { type Field, indexOfColumn, isAmong } from '../../../common/schema.js';
 import { suggestion } from '../../../common/suggestion.js';
 import type { Micros } from '../../../common/time.js';
@@ -106,9 +107,8 @@ export async function readShaped(
   const rules = rulesWith({
     faults: log ?? FAIL_AT_ONCE,
     onColumns(file, names) {
-      const known = columnsByFile.get(file) ?? new Set();
+      const known = remember(columnsByFile, file, () => new Set<string>());
       for (const name of names) known.add(name.toLowerCase());
-      columnsByFile.set(file, known);
       options.onColumns?.(file, shaping.shapedNames(names));
     },
   });

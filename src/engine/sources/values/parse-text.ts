@@ -9,11 +9,10 @@ export type TextParser = (text: string) => NonNullable<Scalar> | undefined;
 
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const NONZERO_OFFSET = /:[\d.]+ ?[+-](?!00(?::?00)?$)[\d:]+$/;
-const LONE_SURROGATE = /\p{Surrogate}/u;
 
 /** Reads the text form of "Values in JSON". Spaces around a value count only in a string. */
 export function textParser(type: PrimitiveType): TextParser {
-  if (type.kind === 'string') return (text) => (LONE_SURROGATE.test(text) ? undefined : text);
+  if (type.kind === 'string') return (text) => (text.isWellFormed() ? text : undefined);
   const parse = trimmedParser(type);
   return (text) => parse(text.trim());
 }

@@ -56,7 +56,7 @@ function readToken(origin: Origin, at: number): { token: Token; length: number }
     const matched = matchAt(pattern, origin.text, at);
     if (matched === undefined) continue;
     const text = decode(matched);
-    if (/\p{Surrogate}/u.test(text)) throw invalidExpression(origin, at, 'this text holds half a character.');
+    if (!text.isWellFormed()) throw invalidExpression(origin, at, 'this text holds half a character.');
     return { token: { kind, text, at }, length: matched.length };
   }
   const opensQuote = /['"`]/.test(origin.text.charAt(at));
