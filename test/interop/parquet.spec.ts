@@ -2,7 +2,7 @@ import { field } from '../../src/common/schema.js';
 import { parseDate, parseTimestamp } from '../../src/common/time.js';
 import { startEngine } from '../support/engine.js';
 import { startPeer } from '../support/peers/peer.js';
-import { columns, RULES } from '../support/session-tools.js';
+import { columns, parquetFields, RULES } from '../support/session-tools.js';
 
 let engine;
 let peer;
@@ -17,7 +17,7 @@ afterAll(() => Promise.all([engine.stop(), peer.stop()]));
 async function rowsIn(folder) {
   const { store, duckdb } = engine.ctx;
   const file = (await store.list(folder)).find(({ location }) => location.endsWith('.parquet'));
-  return duckdb.parquet.read(store, file, await session.parquetFields(store, file), 'name');
+  return duckdb.parquet.read(store, file, await parquetFields(session, store, file), 'name');
 }
 
 async function writtenBySpark(name, query, conf) {

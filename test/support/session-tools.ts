@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { field, mapChildren } from '../../src/common/schema.js';
 import { parseTypeName } from '../../src/common/type-names.js';
+import { naturalField } from '../../src/engine/runtimes/parquet/stored-schema.js';
 
 export const RULES = { storesPartitionColumns: true, compression: 'zstd', targetFileBytes: 128 << 20 };
 
@@ -42,4 +43,10 @@ export function sessionTools(place, session) {
     ).flat();
   const relation = async (fields, rows) => scan([{ file: await stored(fields, rows) }], fields);
   return { newFolder, stored, scan, write, read, relation };
+}
+
+/** The file's own columns, all nullable. Scan them with `name` matching. */
+export async function parquetFields(session, store, { location }) {
+  const footer = await session.files.footer(store, await store.stat(location), session.signal);
+  return footer.layout.columns.map((column) => naturalField(column));
 }

@@ -8,8 +8,10 @@ import type { SnapshotInfo, Table } from '../../formats/table.js';
 import { baseName, joinLocation, parentOf } from '../../storage/location.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import {
+  filesOf,
   isUndone,
   type Manifest,
+  MANIFEST_NAME,
   manifestOf,
   type StateContent,
   stateKeyFolder,
@@ -103,7 +105,7 @@ export async function stateFilesAt(
   files: readonly ObjectInfo[],
   time: Micros,
 ): Promise<Set<string>> {
-  const manifests = files.filter(({ location }) => /\/\d+\.json$/.test(location));
+  const manifests = files.filter(({ location }) => MANIFEST_NAME.test(location));
   const needed = await mapConcurrently(
     [...groupBy(manifests, ({ location }) => parentOf(location))],
     REQUESTS_AT_ONCE,
@@ -113,12 +115,8 @@ export async function stateFilesAt(
       const { location } = earlier.reduce((latest, next) =>
         next.modifiedAt > latest.modifiedAt ? next : latest,
       );
-      const manifest = await manifestOf(
-        table,
-        baseName(folder),
-        BigInt(baseName(location).replace('.json', '')),
-      );
-      return [location, ...(manifest?.content?.files ?? []).map((name) => joinLocation(folder, name))];
+      const token = BigInt(baseName(location).replace('.json', ''));
+      return [location, ...filesOf(await manifestOf(table, baseName(folder), token), location)];
     },
   );
   return new Set(needed.flat());

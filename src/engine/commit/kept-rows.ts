@@ -6,7 +6,7 @@ import type { RowSet } from '../reads/output/row-set.js';
 import { openSavedRows, saveRows } from '../reads/output/saved-rows.js';
 import { updateFields, updateValues, withAddedColumns } from '../reads/scan/updates.js';
 import type { Relation } from '../sql/session.js';
-import { columnsOf, named, nullRow, unionAll } from '../sql/columns.js';
+import { columnsOf, emptyRows, named, nullRow, unionAll } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
 import { jobFolder } from '../context/warehouse-layout.js';
 import { rejectedRowSet } from '../reads/rows/rejected-rows.js';
@@ -44,16 +44,10 @@ export async function openJobRejects(
   signal: AbortSignal,
 ): Promise<RowSet> {
   const kept = await openSavedRows(ctx, setFolder(ctx, shown, 'rejected'), signal);
-  const table = kept ? undefined : await (await ctx.tables.resolve(target)).find();
-  return (
-    kept ??
-    rejectedRowSet(
-      ctx,
-      table,
-      ((await table?.history()) ?? []).filter((commit) => isCommitOf(id, commit)),
-      signal,
-    )
-  );
+  if (kept) return kept;
+  const table = await (await ctx.tables.resolve(target)).find();
+  const commits = ((await table?.history()) ?? []).filter((commit) => isCommitOf(id, commit));
+  return rejectedRowSet(ctx, table, commits, signal);
 }
 
 export async function openKeptRows(
@@ -92,8 +86,7 @@ async function classifiedRows({ session }: PlanScope, plan: WritePlan, set: RowS
 
 function updatedRows(dialect: Dialect, fields: readonly Field[], edits: RowEdits | undefined): Relation {
   const shown = withAddedColumns(fields, updateFields(fields));
-  if (!edits)
-    return { fields: shown, from: `(SELECT ${named(nullRow(dialect, shown)).join(', ')} WHERE FALSE)` };
+  if (!edits) return { fields: shown, from: emptyRows(dialect, shown) };
 
   const supplied = [...edits.supplied].sort((left, right) => left - right);
   const update = updateValues(dialect, fields, { before: 'b', after: 'a' }, supplied);

@@ -12,7 +12,7 @@ import { stateFolder } from '../context/warehouse-layout.js';
 // memory. Each key has a folder of immutable files, and a commit names one manifest by a random token.
 
 const FORMAT_VERSION = 1;
-const MANIFEST_NAME = /\/(\d+)\.json$/;
+export const MANIFEST_NAME = /\/(\d+)\.json$/;
 const TOKENS_ANNOTATION = 'varve.state-tokens';
 
 export interface StateContent {
@@ -65,8 +65,7 @@ export async function stateToken(table: Table | undefined, key: string): Promise
 export async function manifestOf(table: Table, key: string, token: bigint): Promise<Manifest | undefined> {
   const location = manifestLocation(table.location, key, token);
   const manifest = await readManifest(table, location);
-  const files = (manifest?.content?.files ?? []).map((name) => joinLocation(parentOf(location), name));
-  if (manifest) await table.store.safeCopies?.adopt([...files, location]);
+  if (manifest) await table.store.safeCopies?.adopt([...filesOf(manifest, location), location]);
   return manifest;
 }
 
@@ -141,7 +140,7 @@ export async function liveStateFiles(table: Table): Promise<Set<string>> {
     const location = token === undefined ? undefined : manifestLocation(table.location, key, token);
     const manifest = location && (await readManifest(table, location));
     if (!manifest) return (await table.store.list(folder)).map((file) => file.location);
-    return [location, ...(manifest.content?.files ?? []).map((name) => joinLocation(folder, name))];
+    return [location, ...filesOf(manifest, location)];
   });
   return new Set(needed.flat());
 }
@@ -157,10 +156,7 @@ export async function settledStateFiles(table: Table, locations: readonly string
   const named = await mapConcurrently(manifests, 8, async (location) => {
     const manifest = await readManifest(table, location);
     if (!manifest || (manifest.base_ordinal ?? -Infinity) >= head) return [];
-    return [
-      location,
-      ...(manifest.content?.files ?? []).map((name) => joinLocation(parentOf(location), name)),
-    ];
+    return [location, ...filesOf(manifest, location)];
   });
   return new Set(named.flat());
 }
@@ -180,10 +176,6 @@ async function readManifest(table: Table, location: string): Promise<Manifest | 
   throw new VarveError('unsupported_feature', `${location} was written by a newer Varve. Upgrade this one.`);
 }
 
-function carriesToken(info: SnapshotInfo, token: string): boolean {
-  return tokensOf(info).includes(token);
-}
-
 /** Tells a lost token from the manifests that a crashed first attempt, or an earlier table here, left behind. */
 async function wasEverCommitted(table: Table, key: string): Promise<boolean> {
   for (const { location } of await table.store.list(stateKeyFolder(table.location, key))) {
@@ -194,7 +186,7 @@ async function wasEverCommitted(table: Table, key: string): Promise<boolean> {
     const seen = (manifest.base_ordinal ?? -Infinity) <= (table.current.info?.ordinal ?? -Infinity);
     if (manifest.follows && manifest.table_id === table.id && seen) return true;
     const [next] = await table.history({ after: manifest.base_ordinal ?? undefined, limit: 1 });
-    if (next && carriesToken(next, token)) return true;
+    if (next && tokensOf(next).includes(token)) return true;
   }
   return false;
 }
@@ -202,7 +194,7 @@ async function wasEverCommitted(table: Table, key: string): Promise<boolean> {
 async function isRewoundBehind(table: Table, manifest: Manifest, token: string): Promise<boolean> {
   const after = manifest.base_ordinal ?? undefined;
   const since = await table.history({ after });
-  const own = since.find((info) => carriesToken(info, token));
+  const own = since.find((info) => tokensOf(info).includes(token));
   const ownOrdinal = own?.ordinal ?? (after ?? -1) + 1;
   if (!own) {
     // Either the commit has expired or it was rolled back; only in the latter case does history reach past it.
@@ -220,4 +212,9 @@ export function isUndone(commits: readonly SnapshotInfo[], ownOrdinal: number): 
       effective = restoredOrdinal;
   }
   return effective < ownOrdinal;
+}
+
+/** The locations of the files that the manifest at this location names. */
+export function filesOf(manifest: Manifest | undefined, location: string): string[] {
+  return (manifest?.content?.files ?? []).map((name) => joinLocation(parentOf(location), name));
 }

@@ -4,10 +4,10 @@ import { requireTable } from '../../formats/table-directory.js';
 import type { Table } from '../../formats/table.js';
 import type { MetadataEdit, Transaction } from '../../formats/transaction.js';
 import type { LoadOptions, Source } from '../requests/index.js';
+import { emptyRows } from '../sql/columns.js';
 import type { Relation, Session } from '../sql/session.js';
 import { type ReadOptions, readSource, sourceBytes } from '../sources/read-source.js';
 import type { SourceRows } from '../sources/source-rows.js';
-import { named, nullRow } from '../sql/columns.js';
 import { beginCreate, requireColumnLimit, warnOfIgnoredCreate } from './create-table.js';
 import { withNewFields, withOutgrownWidened } from './schema-plan.js';
 import { begin, type PlanScope } from './write-plan.js';
@@ -35,8 +35,7 @@ export function sourceSupplier(
 
 /** An empty batch of these columns, to stand in for a source so empty that it has none. */
 export function noRows({ dialect }: Session, fields: readonly Field[]): SourceRows {
-  const columns = [...named(nullRow(dialect, fields)), 'CAST(0 AS BIGINT) AS _row'];
-  return { fields: fields.map(detached), from: `(SELECT ${columns.join(', ')} WHERE FALSE)` };
+  return { fields: fields.map(detached), from: emptyRows(dialect, fields, ['CAST(0 AS BIGINT) AS _row']) };
 }
 
 /** The table that a job changes in place. */

@@ -120,17 +120,15 @@ export async function saveProposal(
   const tokens = new Map<string, bigint | undefined>();
   for (const key of stateKeys) tokens.set(key, await stateToken(table, key));
   const proposal: Proposal = {
-    ...{
-      formatVersion: FORMAT_VERSION,
-      id: job.id,
-      operation,
-      counts,
-      scanned,
-      annotations,
-      erases,
-      work,
-      tokens,
-    },
+    formatVersion: FORMAT_VERSION,
+    id: job.id,
+    operation,
+    counts,
+    scanned,
+    annotations,
+    erases,
+    work,
+    tokens,
     options: {
       target: handle.key,
       txn: options.txn && { ...options.txn },
@@ -189,13 +187,11 @@ function numbered(fields: readonly Field[], prefix: string): Field[] {
 
 function editColumns(schema: readonly Field[], { sourceOrder }: RowEdits): Field[] {
   return [
-    ...[
-      field('_file', INT),
-      field('_pos', LONG),
-      field('_row_id', LONG),
-      field('_add', BOOLEAN),
-      field('_set', STRING),
-    ],
+    field('_file', INT),
+    field('_pos', LONG),
+    field('_row_id', LONG),
+    field('_add', BOOLEAN),
+    field('_set', STRING),
     ...numbered(schema, 'b'),
     ...numbered(schema, 'a'),
     ...(sourceOrder ? [field(sourceOrder, LONG)] : []),

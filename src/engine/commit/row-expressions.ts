@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../common/errors.js';
+import { must, refuseRequest } from '../../common/errors.js';
 import { type Field, requireColumn } from '../../common/schema.js';
 import type { DataFile } from '../../formats/data-file.js';
 import type { Transaction } from '../../formats/transaction.js';
@@ -38,10 +38,7 @@ export function compileAssignments(
   for (const [name, expression] of Object.entries(assignments ?? {})) {
     const index = requireColumn(schema, name, option);
     if (compiled.has(index)) {
-      throw new VarveError(
-        'invalid_request',
-        `${option} gives the column ${JSON.stringify(name)} two values.`,
-      );
+      refuseRequest(`${option} gives the column ${JSON.stringify(name)} two values.`);
     }
     compiled.set(index, compileAs(expression, `${option}.${name}`, scope, must(schema[index]).type).sql);
   }

@@ -11,12 +11,13 @@ import type { Transaction } from '../../formats/transaction.js';
 import type { BadRowOptions } from '../requests/index.js';
 import { FAIL_AT_ONCE, type FaultLog } from '../sources/faults.js';
 import { type RowCheck, runChecks, withoutRaising } from '../sources/row-checks.js';
-import { ROWS_PER_FILE } from '../sources/row-numbers.js';
+import { fileStart } from '../sources/row-numbers.js';
+import { sourceScope } from '../sources/shaping/shape-rows.js';
 import { isSequential, type SourceRows, unavailableFlag } from '../sources/source-rows.js';
 import { describePlace } from '../sources/values/cell.js';
 import { allOf, anyOf, columnsOf, named, sameValue } from '../sql/columns.js';
-import { compileAs, compilePredicate, namesUsed, type Scope } from '../sql/expressions/index.js';
-import type { Session } from '../sql/session.js';
+import { compileAs, compilePredicate, namesUsed } from '../sql/expressions/index.js';
+import { countRows, type Session } from '../sql/session.js';
 import { sourceRuleChecks } from './check-constraints.js';
 import type { PlanScope, RejectedRows } from './write-plan.js';
 
@@ -62,13 +63,13 @@ export async function screenRows(
   if (merge?.keys.length) await rejectOtherHalves(session, rows, log, merge.keys);
 
   const faults = await log.standing(session, rows.from);
-  const [[count] = []] = await session.query(`SELECT count(*) FROM ${faults}`);
-  if (Number(count) === 0) return rows;
+  const rejectedCount = await countRows(session, faults);
+  if (rejectedCount === 0) return rows;
   const others = `SELECT given.* FROM ${rows.from} given ANTI JOIN ${faults} fault ON given._row = fault._row`;
   // An engine may move the merge's expressions below the join, where they would meet the bad rows again.
   const sound = verdicts.raises ? await session.materialize(others) : `(${others})`;
   const rejected = await session.materialize(rejectedQuery(rows, { faults, sound }, merge?.dating ?? []));
-  return { ...rows, from: sound, rejected, rejectedCount: Number(count) };
+  return { ...rows, from: sound, rejected, rejectedCount };
 }
 
 /** A short line may lack its snapshot's time. If all sound rows of its file have one time, that is its own too. */
@@ -90,18 +91,9 @@ function rejectedQuery(
     ${dating.length > 0 ? `LEFT JOIN ${files} files ON _start = ${fileStart('fault._row')}` : ''}) halves WHERE _half = 1`;
 }
 
-function fileStart(row: string): string {
-  return `${row} - ${row} % ${ROWS_PER_FILE}`;
-}
-
 /** The columns that `expect` may read. It refuses an expression that does not parse. */
 export function namesExpected({ expect = {} }: BadRowOptions): string[] {
   return Object.entries(expect).flatMap(([name, text]) => namesUsed(text, `expect.${name}`));
-}
-
-function sourceScope({ session, now }: PlanScope, { fields }: SourceRows): Scope {
-  const relation = { fields, sql: (index: number) => `c${index}` };
-  return { dialect: session.dialect, now, relations: [relation, { ...relation, qualifier: 'source' }] };
 }
 
 /** The merge's expressions over a source row. One that reads the target too can't be told from it, and is undefined. */
@@ -127,12 +119,7 @@ async function mergeVerdicts(
   const survivable = async (option: string, text: string, type?: DataType): Promise<string | undefined> => {
     try {
       const { sql } = type ? compileAs(text, option, names, type) : compilePredicate(text, option, names);
-      const safe = await withoutRaising(
-        scope.session,
-        rows,
-        { sql, option },
-        { faults: log, files: log.files },
-      );
+      const safe = await withoutRaising(scope.session, rows, { sql, option }, log);
       raises ||= safe !== sql;
       return safe;
     } catch (error) {
@@ -166,14 +153,7 @@ async function expectationChecks(
     const sql = `CASE WHEN NOT ${removes} THEN NOT ${compilePredicate(text, option, sourceScope(scope, rows)).sql} END`;
     checks.push({
       expectation,
-      failed: log
-        ? await withoutRaising(
-            scope.session,
-            rows,
-            { sql, option, expectation },
-            { faults: log, files: log.files },
-          )
-        : sql,
+      failed: log ? await withoutRaising(scope.session, rows, { sql, option, expectation }, log) : sql,
       error: (_, place) =>
         new VarveError(
           'constraint_violated',

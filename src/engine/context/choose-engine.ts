@@ -1,12 +1,11 @@
-import { VarveError } from '../../common/errors.js';
+import { refuseRequest } from '../../common/errors.js';
 import type { EngineContext } from './context.js';
 import type { EngineChoice } from '../requests/index.js';
 import type { ComputeEngine, Session, SessionOptions } from '../sql/session.js';
 
 export function requireEngine(ctx: EngineContext, choice: EngineChoice | undefined): void {
   if (choice === 'spark' && !ctx.spark) {
-    throw new VarveError(
-      'invalid_request',
+    refuseRequest(
       'This service has no Spark to run on. Set VARVE_SPARK_URL to a Spark Connect server, or leave out "engine".',
     );
   }

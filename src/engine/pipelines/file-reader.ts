@@ -7,9 +7,9 @@ import type { Table } from '../../formats/table.js';
 import { canonicalLocation, isWithin } from '../../storage/location.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
-import { globBase } from '../sources/files/list-files.js';
-import { listSourceFiles, readFiles } from '../sources/read-source.js';
-import { ROWS_PER_FILE } from '../sources/row-numbers.js';
+import { globBase, listFiles } from '../sources/files/list-files.js';
+import { readFiles } from '../sources/read-source.js';
+import { fileStart } from '../sources/row-numbers.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import type { Dialect } from '../sql/dialect.js';
 import { hasRows } from '../sql/session.js';
@@ -34,7 +34,7 @@ const withoutRows = new LRUCache<string, true>({ max: 10_000 });
 /** Each file counts as a commit, so that the outcome does not depend on which files share a batch. */
 function fileByFile(dialect: Dialect, rows: SourceRows): SourceRows {
   if (rows.changes) return rows;
-  const ordinal = `CAST(_row - _row % ${ROWS_PER_FILE} AS ${dialect.type(LONG)})`;
+  const ordinal = `CAST(${fileStart('_row')} AS ${dialect.type(LONG)})`;
   const from = `(SELECT s.*, ${ordinal} AS _ordinal, ${dialect.literal(null, TIMESTAMP)} AS _committed_at FROM ${rows.from} s)`;
   return { ...rows, from, byCommit: true };
 }
@@ -58,7 +58,7 @@ export class FileReader implements FlowReader {
     private readonly flow: Flow,
     private readonly stateKey: string,
     /** A mirror's tables share one listing. */
-    private readonly list = (): Promise<ObjectInfo[]> => listSourceFiles(ctx, this.glob),
+    private readonly list = (): Promise<ObjectInfo[]> => listFiles(ctx.store, this.glob),
   ) {
     this.glob = canonicalLocation(must(flow.source.files));
     this.seen = new SeenFiles(stateKey);

@@ -6,8 +6,7 @@ import { folderChangedAt } from '../../storage/local-store.js';
 import { canonicalLocation, joinLocation } from '../../storage/location.js';
 import type { EngineContext } from '../context/context.js';
 import type { Flow, Pipeline } from '../requests/index.js';
-import { globBase } from '../sources/files/list-files.js';
-import { listSourceFiles } from '../sources/read-source.js';
+import { globBase, listFiles } from '../sources/files/list-files.js';
 
 /** A folder's time is coarse, so one that changed this shortly before it was read may have changed again unseen. */
 const SETTLES_AFTER: Micros = 2n * MICROS_PER_SECOND;
@@ -49,7 +48,7 @@ async function sourceFolders(ctx: EngineContext, { source }: Flow): Promise<stri
   const isFlat = base.startsWith('/') && base !== glob && !/\/|\*\*/.test(glob.slice(base.length + 1));
   // A file that is still empty waits, and filling it changes no folder.
   const isSettled = async (): Promise<boolean> =>
-    (await listSourceFiles(ctx, glob)).every(
+    (await listFiles(ctx.store, glob)).every(
       ({ size, modifiedAt }) => size > 0 && modifiedAt < nowMicros() - SETTLES_AFTER,
     );
   return isFlat && (await isSettled()) ? [base] : undefined;

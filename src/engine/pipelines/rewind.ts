@@ -10,8 +10,7 @@ import type { EngineContext } from '../context/context.js';
 import { planRestore } from '../operations/upkeep/restore.js';
 import { withUpkeepLock } from '../operations/upkeep/upkeep-lock.js';
 import type { Flow, Pipeline, RewindOptions } from '../requests/index.js';
-import { globBase } from '../sources/files/list-files.js';
-import { listSourceFiles } from '../sources/read-source.js';
+import { globBase, listFiles } from '../sources/files/list-files.js';
 import { type FilesPosition, positionIn, sourceChanged, stateKeyOf, stateOf } from './position.js';
 import { SeenFiles } from './seen-files.js';
 import { ownRun } from './target.js';
@@ -60,7 +59,7 @@ async function filesByFlow(
   for (const flow of names.length > 0 ? flows : []) {
     const glob = flow.source.files;
     if (glob === undefined) continue;
-    const listed = new Set((await listSourceFiles(ctx, glob)).map(({ location }) => location));
+    const listed = new Set((await listFiles(ctx.store, glob)).map(({ location }) => location));
     const base = listed.has(globBase(glob)) ? parentOf(globBase(glob)) : globBase(glob);
     for (const location of listed) known.push(location.slice(base.length + 1));
     for (const name of names) {

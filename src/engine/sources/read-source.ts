@@ -1,5 +1,5 @@
 import { lazy, totalSize, withoutUndefined } from '../../common/collections.js';
-import { VarveError } from '../../common/errors.js';
+import { refuseRequest, VarveError } from '../../common/errors.js';
 import { parseSchema } from '../../common/type-names.js';
 import type { ObjectInfo } from '../../storage/object-store.js';
 import type { EngineContext } from '../context/context.js';
@@ -44,20 +44,13 @@ const KINDS = Object.keys(FORMS) as Kind[];
 export function formOf(source: Source): SourceForm {
   const [kind, other] = KINDS.filter((name) => source[name] !== undefined);
   if (kind === undefined || other !== undefined) {
-    throw new VarveError(
-      'invalid_request',
-      `A source needs exactly one of ${KINDS.map((name) => `"${name}"`).join(', ')}.`,
-    );
+    refuseRequest(`A source needs exactly one of ${KINDS.map((name) => `"${name}"`).join(', ')}.`);
   }
   const allowed: readonly string[] = FORMS[kind];
   const stray = Object.values(FORMS)
     .flat()
     .find((name) => source[name] !== undefined && !allowed.includes(name));
-  if (stray)
-    throw new VarveError(
-      'invalid_request',
-      `"${stray}" does not apply to a source of "${kind}". Leave it out.`,
-    );
+  if (stray) refuseRequest(`"${stray}" does not apply to a source of "${kind}". Leave it out.`);
   checkCsvOptions(source.csv);
   return { ...source, kind } as SourceForm;
 }
@@ -123,11 +116,6 @@ export function readFiles(
   return readShaped(session, options, { ...options, ...ctx.limits }, (reading) => reader.read(reading));
 }
 
-/** In name order. No match gives none. */
-export function listSourceFiles(ctx: EngineContext, glob: string): Promise<ObjectInfo[]> {
-  return listFiles(ctx.store, glob);
-}
-
 export async function sourceBytes(ctx: EngineContext, source: Source): Promise<number> {
   return readerOf(ctx, source).bytes();
 }
@@ -170,7 +158,7 @@ function uploadReader(ctx: EngineContext, source: Source, id: string): SourceRea
 }
 
 function globReader(ctx: EngineContext, source: Source, glob: string): SourceReader {
-  const listing = lazy(() => listSourceFiles(ctx, glob));
+  const listing = lazy(() => listFiles(ctx.store, glob));
   return {
     check: () => authorizeGlob(ctx.store, glob),
     bytes: async () => totalSize(await listing()),

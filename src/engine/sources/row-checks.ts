@@ -3,9 +3,9 @@ import { type JsonValue, stringifyJson } from '../../common/json.js';
 import { isPrimitive, STRING } from '../../common/schema.js';
 import { scalarToJson } from '../../common/values.js';
 import { anyOf, named } from '../sql/columns.js';
-import type { Relation, Session } from '../sql/session.js';
+import { countRows, type Relation, type Session } from '../sql/session.js';
 import { sparkString } from '../sql/spark-string.js';
-import type { Faults, RowFault } from './faults.js';
+import { FaultLog, type Faults, type RowFault } from './faults.js';
 import { placeOfRow } from './row-numbers.js';
 import { describePlace, type Place } from './values/cell.js';
 
@@ -14,6 +14,9 @@ export interface RowCheck extends Pick<RowFault, 'column' | 'expectation'> {
   readonly failed: string;
   error(values: readonly JsonValue[], place: Place, row: bigint): VarveError;
 }
+
+/** An expression, and the option, column or expectation that a fault of it is put down to. */
+type Blamed = Pick<RowFault, 'column' | 'expectation'> & { readonly sql: string; readonly option: string };
 
 interface Report {
   readonly faults: Faults;
@@ -66,12 +69,8 @@ export async function runChecks(
 export async function withoutRaising(
   session: Session,
   rows: Relation,
-  {
-    sql,
-    option,
-    ...fault
-  }: Pick<RowFault, 'column' | 'expectation'> & { readonly sql: string; readonly option: string },
-  report: Report,
+  { sql, option, ...fault }: Blamed,
+  log: FaultLog,
 ): Promise<string> {
   const errorIn = (from: string, condition: string): Promise<VarveError | undefined> =>
     session.query(`SELECT count(CASE WHEN ${condition} THEN ${sql} END) FROM ${from} given`).then(
@@ -106,8 +105,7 @@ export async function withoutRaising(
       `${option} fails for more than ${MAX_RAISING_ROWS} rows: ${error.message} ${advice}`,
     );
   };
-  const [[count] = []] = await session.query(`SELECT count(*) FROM ${numbered} numbered`);
-  await search(1, Number(count));
+  await search(1, await countRows(session, numbered));
   if (errors.size === 0) throw some;
 
   const failed = `_row IN (${[...errors.keys()].join(', ')})`;
@@ -116,6 +114,6 @@ export async function withoutRaising(
       'invalid_value',
       `${option} fails in ${describePlace(place)}: ${must(errors.get(row)).message}`,
     );
-  await runChecks(session, rows, [{ ...fault, failed, error }], report);
+  await runChecks(session, rows, [{ ...fault, failed, error }], { faults: log, files: log.files });
   return `CASE WHEN NOT ${failed} THEN ${sql} END`;
 }

@@ -14,3 +14,8 @@ export function fileOfRow(number: bigint): number {
 export function placeOfRow(number: bigint, fileNames: readonly string[]): Place {
   return { row: Number(number % ROWS_PER_FILE) + 1, file: fileNames[fileOfRow(number)] };
 }
+
+/** SQL for the `_row` of the first row in this row's file. */
+export function fileStart(row: string): string {
+  return `${row} - ${row} % ${ROWS_PER_FILE}`;
+}

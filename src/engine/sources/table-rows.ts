@@ -5,6 +5,7 @@ import type { DataFile } from '../../formats/data-file.js';
 import type { Table } from '../../formats/table.js';
 import { computeChangelog } from '../reads/changelog/changelog.js';
 import type { ChangeRows } from '../reads/changelog/result.js';
+import { byLocation } from '../reads/scan/slices.js';
 import type { ChangelogOptions, SnapshotReference } from '../requests/index.js';
 import { countLiveRows, liveSlices } from '../reads/scan/live-rows.js';
 import { snapshotAt } from '../reads/scan/pin.js';
@@ -57,9 +58,7 @@ export async function readTableRows(
   const { schema, matching } = snapshot.metadata;
   const all = await snapshot.files();
   const isFilteredOut = filteredFiles(reading, schema);
-  const files = all
-    .filter((file) => !isFilteredOut(file))
-    .sort((left, right) => (left.location < right.location ? -1 : 1));
+  const files = all.filter((file) => !isFilteredOut(file)).sort(byLocation);
   const skipped = await countLiveRows(session, table.store, matching, all.filter(isFilteredOut));
   const live = await liveSlices(session, table.store, matching, files);
   const fields = schema.filter(({ name }) => !rules.excludes(name));

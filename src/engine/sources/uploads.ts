@@ -3,7 +3,7 @@ import { createWriteStream } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { groupBy } from '../../common/collections.js';
-import { VarveError } from '../../common/errors.js';
+import { refuseRequest, VarveError } from '../../common/errors.js';
 import type { Micros } from '../../common/time.js';
 import { diskFull, systemCodeOf } from '../../storage/disk-errors.js';
 import { baseName, joinLocation } from '../../storage/location.js';
@@ -99,8 +99,7 @@ async function receive(
       cause: error,
     });
   }
-  if (bytes === 0)
-    throw new VarveError('invalid_request', 'The upload is empty. Send the file as the raw request body.');
+  if (bytes === 0) refuseRequest('The upload is empty. Send the file as the raw request body.');
   return { id: hash.update(said).digest('hex'), bytes };
 }
 

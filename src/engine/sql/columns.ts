@@ -58,10 +58,18 @@ export function emptyRows(
   fields: readonly Field[],
   others: readonly string[] = [],
 ): string {
-  const columns = named(fields.map(({ type }) => dialect.literal(null, type)));
-  return `(SELECT ${[...columns, ...others].join(', ')} WHERE FALSE)`;
+  return `(SELECT ${[...named(nullRow(dialect, fields)), ...others].join(', ')} WHERE FALSE)`;
 }
 
 export function nullRow(dialect: Dialect, fields: readonly Field[]): string[] {
   return fields.map(({ type }) => dialect.literal(null, type));
+}
+
+/** An `ORDER BY` list in which null is the oldest value. */
+export function byAge(terms: readonly string[], first: 'oldest' | 'newest'): string {
+  return terms.map((term) => `${term} ${first === 'oldest' ? 'NULLS FIRST' : 'DESC NULLS LAST'}`).join(', ');
+}
+
+export function comparables(dialect: Dialect, fields: readonly Field[]): string[] {
+  return fields.map(({ type }, index) => dialect.comparable(`c${index}`, type));
 }

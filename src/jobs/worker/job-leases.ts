@@ -116,7 +116,11 @@ export class JobLeases {
   }
 
   /** With `release`, any worker may take the job at once. */
-  async save({ id, lease }: Claim, { progress, attempts, logs }: Standing, release = false): Promise<void> {
+  async save(
+    { id, lease }: Claim,
+    { progress, attempts, logs }: Standing,
+    { release = false } = {},
+  ): Promise<void> {
     await this.database.transaction(async (transaction) => {
       const held = await transaction.query(
         `UPDATE varve.jobs SET progress = $3, attempts = $4 ${release ? ", lease = NULL, lease_until = '-infinity'" : ''}

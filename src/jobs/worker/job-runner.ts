@@ -137,7 +137,7 @@ export class JobRunner {
   private async handOver(turn: readonly Started[], reason: Handover): Promise<void> {
     for (const { job } of turn) {
       job.note(`Stopped, to go on with another worker. ${reason.message}`);
-      await this.leases.save(job.claim, job.takeStanding(), true);
+      await this.leases.save(job.claim, job.takeStanding(), { release: true });
     }
   }
 

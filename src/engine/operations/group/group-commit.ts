@@ -23,8 +23,7 @@ import type { MergeRequest, WriteJobRequest } from '../../requests/index.js';
 import type { SourceRows } from '../../sources/source-rows.js';
 import { allOf, sameValue } from '../../sql/columns.js';
 import { planWrite } from '../edit/write-job.js';
-import { sourceGuide } from '../merge/bind/bind-merge.js';
-import { planMerge, readingFor } from '../merge/run-merge.js';
+import { planMerge, readMergeSource } from '../merge/run-merge.js';
 import { resolveMerge } from '../merge/spec/merge-spec.js';
 
 type Request = MergeRequest & WriteJobRequest;
@@ -143,11 +142,7 @@ async function planUpserts(
   request: Request,
 ): Promise<{ plan: RowsPlan; rows: SourceRows }> {
   const spec = resolveMerge('upsert', request);
-  const rows = await sourceSupplier(
-    scope,
-    request.source,
-    readingFor(spec, { events: false }),
-  )(await sourceGuide(scope, spec));
+  const rows = await readMergeSource(scope, spec, request.source);
   const plan = await planMerge(scope, spec, rows, 'job');
   if (plan.kind !== 'rows') throw dependent();
   return { plan, rows };

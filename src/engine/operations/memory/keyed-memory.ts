@@ -64,22 +64,13 @@ interface Stored extends MemoryLayout {
  * the table's own ids, so they follow its renames, and then the layout's extra columns.
  */
 export class KeyedMemory {
-  private constructor(
+  constructor(
     private readonly scope: PlanScope,
     private readonly transaction: Transaction,
     private readonly key: MemoryKey,
     readonly layout: MemoryLayout,
-    private readonly segments: readonly Segment[],
+    private readonly segments: readonly Segment[] = [],
   ) {}
-
-  static empty(
-    scope: PlanScope,
-    transaction: Transaction,
-    key: MemoryKey,
-    layout: MemoryLayout,
-  ): KeyedMemory {
-    return new KeyedMemory(scope, transaction, key, layout, []);
-  }
 
   static async read(
     scope: PlanScope,

@@ -7,7 +7,7 @@
 // 5. Classify the events by a strategy, which gives the rows that go and come (strategies/).
 // 6. Hand that plan to the commit loop (commit/).
 
-import { VarveError } from '../../../common/errors.js';
+import { refuseRequest, VarveError } from '../../../common/errors.js';
 import { sourceSupplier } from '../../commit/load-target.js';
 import { changedCounts } from '../../commit/row-edits.js';
 import { rejectedOf } from '../../commit/screen-rows.js';
@@ -16,7 +16,7 @@ import type { PlanScope, WritePlan } from '../../commit/write-plan.js';
 import { sourceCounts, type WriteResult } from '../../commit/write-result.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { MergeRequest } from '../../requests/index.js';
+import type { MergeRequest, Source } from '../../requests/index.js';
 import type { ReadOptions } from '../../sources/read-source.js';
 import { isSequential, type SourceRows } from '../../sources/source-rows.js';
 import { columnsOf } from '../../sql/columns.js';
@@ -48,15 +48,19 @@ import { MEMORY_KEYS, SNAPSHOT_TIMES } from '../memory/keyed-memory.js';
 function runMerge(kind: MergeKind) {
   return async (ctx: EngineContext, job: JobRun, request: MergeRequest): Promise<WriteResult> => {
     const spec = resolveMerge(kind, request);
-    return runWrite(ctx, job, spec, async (scope) => {
-      const rows = await sourceSupplier(
-        scope,
-        request.source,
-        readingFor(spec, { events: kind === 'apply' }),
-      )(await sourceGuide(scope, spec));
-      return planMerge(scope, spec, rows, 'job');
-    });
+    return runWrite(ctx, job, spec, async (scope) =>
+      planMerge(scope, spec, await readMergeSource(scope, spec, request.source), 'job'),
+    );
   };
+}
+
+export async function readMergeSource(
+  scope: PlanScope,
+  spec: MergeSpec,
+  source: Source,
+): Promise<SourceRows> {
+  const supply = sourceSupplier(scope, source, readingFor(spec, { events: spec.kind === 'apply' }));
+  return supply(await sourceGuide(scope, spec));
 }
 
 /** What a merge asks of its source, beside the types of `sourceGuide`. */
@@ -129,7 +133,7 @@ function requireNamedTarget(merge: Merge): void {
 async function planKeyless(merge: Merge, source: SourceRows): Promise<WritePlan> {
   const { changes } = source;
   if (changes && isSequential(changes))
-    throw new VarveError('invalid_request', 'Debezium events need "keys": a delete may carry nothing else.');
+    refuseRequest('Debezium events need "keys": a delete may carry nothing else.');
   if (merge.supplied.length === 0)
     throw new VarveError('schema_mismatch', 'The source has no data columns to apply.');
   const classified = await classifyMultiset(

@@ -116,7 +116,7 @@ async function netRows(session: Session, table: Table, step: Step): Promise<[Sid
   const signed = await readSignedRows({ session, table, metadata }, [step]);
   const left =
     signed.from && signed.mayCarryOver
-      ? await cancelEqualRows(session, fields, signed.from, false)
+      ? await cancelEqualRows(session, fields, signed.from, { net: false })
       : signed.from;
   const side = async (sign: number): Promise<Side> => {
     const from = left

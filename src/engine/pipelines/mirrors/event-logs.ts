@@ -3,7 +3,8 @@ import { must } from '../../../common/errors.js';
 import type { EngineContext } from '../../context/context.js';
 import type { KafkaTopics } from '../../requests/index.js';
 import { eventTableOf, type TableName } from '../../sources/debezium/envelope.js';
-import { listSourceFiles, readFiles } from '../../sources/read-source.js';
+import { listFiles } from '../../sources/files/list-files.js';
+import { readFiles } from '../../sources/read-source.js';
 import { usingSession } from '../../sql/session.js';
 import { FileReader } from '../file-reader.js';
 import { clientsOf, type OpenTopic, openTopic, resumeAt } from '../kafka/open-topic.js';
@@ -16,7 +17,7 @@ import { matchesName } from './mirror-tables.js';
 const FILES_AT_ONCE = 200;
 
 export function fileLog(ctx: EngineContext, glob: string, signal: AbortSignal): EventLog {
-  const listing = lazy(() => listSourceFiles(ctx, glob));
+  const listing = lazy(() => listFiles(ctx.store, glob));
   const readerFor = (...[, pipeline, flow]: Parameters<EventLog['readerFor']>): FileReader =>
     new FileReader(
       ctx,

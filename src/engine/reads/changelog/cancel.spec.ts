@@ -53,7 +53,7 @@ describe.each([
             );
             if (values.length > 0) await session.run(`INSERT INTO ${table} VALUES ${values.join()}`);
           }
-          const left = await cancelEqualRows(hashing, fields, table, collapse === 'net');
+          const left = await cancelEqualRows(hashing, fields, table, { net: collapse === 'net' });
 
           const found = await session.query(`SELECT c0, _step, _sign FROM ${left}`);
           const expected = survivors(

@@ -1,8 +1,8 @@
 import type { Field } from '../../../common/schema.js';
 import { hasRows, type Session } from '../../sql/session.js';
-import { columnsOf } from '../../sql/columns.js';
+import { columnsOf, comparables } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
-import { comparables, netByStep, repeatByNet, signedColumns } from './row-sql.js';
+import { netByStep, repeatByNet, signedColumns } from './row-sql.js';
 
 /**
  * Cancels equal removed and added rows within each step and then, for `net`, across steps. A row whose hash
@@ -12,7 +12,7 @@ export async function cancelEqualRows(
   session: Session,
   fields: readonly Field[],
   signedRows: string,
-  net: boolean,
+  { net }: { readonly net: boolean },
 ): Promise<string> {
   const { dialect } = session;
   const hashed = `(SELECT *, ${dialect.hash([...comparables(dialect, fields), ...(net ? [] : ['_step'])])} AS _hash FROM ${signedRows} s)`;

@@ -134,7 +134,7 @@ export async function readSurvivors(
     const mayCancel = mayCarryOver || (range.net && hasRemovals && plan.steps.length > 1);
     return {
       ...plan,
-      survivors: mayCancel ? await cancelEqualRows(session, metadata.schema, from, range.net) : from,
+      survivors: mayCancel ? await cancelEqualRows(session, metadata.schema, from, range) : from,
     };
   };
   try {

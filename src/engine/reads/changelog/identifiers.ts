@@ -1,8 +1,7 @@
 import { type Field, isPrimitive } from '../../../common/schema.js';
 import type { Session } from '../../sql/session.js';
-import { allOf, anyOf, columnsOf, named } from '../../sql/columns.js';
+import { allOf, anyOf, columnsOf, comparables, named } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
-import { comparables } from './row-sql.js';
 
 export type Collapse = 'net' | 'none' | 'latest';
 

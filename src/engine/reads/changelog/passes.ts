@@ -4,9 +4,8 @@ import { compareScalars } from '../../../common/values.js';
 import type { ChangedRows } from '../scan/changed-rows.js';
 import { type DataSlice, knownRowCount } from '../scan/slices.js';
 import { countLeading, overlapDepth, survivesAsLiteral, type Value } from '../scan/value-ranges.js';
-import { allOf } from '../../sql/columns.js';
+import { allOf, comparables } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
-import { comparables } from './row-sql.js';
 
 /** A pass of this size works within the processor's caches, and so is quicker by the row than a larger one. */
 export const QUICK_PASS_ROWS = 2 ** 19;

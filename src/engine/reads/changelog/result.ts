@@ -1,4 +1,4 @@
-import { VarveError } from '../../../common/errors.js';
+import { refuseRequest } from '../../../common/errors.js';
 import {
   field,
   type Field,
@@ -14,11 +14,10 @@ import { compilePredicate } from '../../sql/expressions/index.js';
 import type { ChangelogOptions } from '../../requests/index.js';
 import { commitList, type ListedCommit } from '../scan/commit-list.js';
 import type { Relation } from '../../sql/session.js';
-import { columnsOf, named } from '../../sql/columns.js';
+import { columnsOf, comparables, named } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { withAddedColumns } from '../scan/updates.js';
 import { type Identifiers, pairColumns } from './identifiers.js';
-import { comparables } from './row-sql.js';
 import type { Step } from './steps.js';
 
 export const CHANGE_TYPES = ['INSERT', 'DELETE', 'UPDATE_BEFORE', 'UPDATE_AFTER'] as const;
@@ -103,12 +102,11 @@ function identifiersOf(
   const unfit = fields.find(({ type }) => hasManyForms(type));
   if (unfit) {
     const message = `The column ${JSON.stringify(unfit.name)} holds a map or a variant, which can't identify a row. Name others in identifier_columns.`;
-    throw new VarveError('invalid_request', message);
+    refuseRequest(message);
   }
   if (fields.length > 0) return { indexes, fields };
   if (collapse !== 'latest') return undefined;
-  throw new VarveError(
-    'invalid_request',
+  refuseRequest(
     'collapse=latest keeps the last change of each identifier. Name identifier_columns, or use net or none.',
   );
 }

@@ -1,13 +1,9 @@
 import { containsKind, type Field } from '../../../common/schema.js';
-import { columnsOf } from '../../sql/columns.js';
+import { columnsOf, comparables } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 
 // "Signed rows" are the table's columns `c0…`, then `_step` (which commit of the range, from 1) and
 // `_sign` (-1 for a removal, 1 for an addition).
-
-export function comparables(dialect: Dialect, fields: readonly Field[]): string[] {
-  return fields.map(({ type }, index) => dialect.comparable(`c${index}`, type));
-}
 
 export function signedColumns(fields: readonly Field[]): string {
   return [...columnsOf(fields), '_step', '_sign'].join(', ');

@@ -107,14 +107,19 @@ async function changedKeysAtEnd(
 ): Promise<string | undefined> {
   const { store } = table;
   const { matching } = end.metadata;
-  const key = columnsOf(keys.fields, '_k');
   const files = await end.files();
   const touched = files.filter(await keyFilter(session, tally.table, keyColumns(keys), files));
   if (touched.length === 0) return undefined;
-  const values = named(columnsOf(keys.fields), '_k').join(', ');
-  return await session.gather(
-    { store, matching, fields: keys.fields, slices: await liveSlices(session, store, matching, touched) },
-    (rows) =>
-      `SELECT * FROM (SELECT ${values} FROM ${rows} r) e SEMI JOIN ${tally.table} t ON ${sameColumns(key, 'e', 't', tally.isPlain)}`,
-  );
+  const slices = await liveSlices(session, store, matching, touched);
+  return session.gather({ store, matching, fields: keys.fields, slices }, changedKeysIn(keys, tally));
+}
+
+/** The query that makes `held` from a scan of the key columns. */
+export function changedKeysIn(
+  { fields }: Identifiers,
+  { table, isPlain }: KeyTally,
+): (rows: string) => string {
+  const [values, key] = [named(columnsOf(fields), '_k').join(', '), columnsOf(fields, '_k')];
+  return (rows) =>
+    `SELECT * FROM (SELECT ${values} FROM ${rows} r) e SEMI JOIN ${table} t ON ${sameColumns(key, 'e', 't', isPlain)}`;
 }

@@ -1,7 +1,7 @@
-import { VarveError } from '../../../common/errors.js';
+import { refuseRequest } from '../../../common/errors.js';
 import { asNullable, type Field, requireColumn } from '../../../common/schema.js';
 import type { ChangeKind, ChangeView } from '../../requests/index.js';
-import { allOf, anyOf, columnsOf, named } from '../../sql/columns.js';
+import { allOf, anyOf, columnsOf, named, nullRow } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { isChanged, type RowPair, updateFields, updateValues, withAddedColumns } from '../scan/updates.js';
 import { type Identifiers, pairColumns, sameColumns } from './identifiers.js';
@@ -60,8 +60,7 @@ export function viewOf(
   let rows = changes;
   if (view.changed_columns) {
     if (!shape.keys)
-      throw new VarveError(
-        'invalid_request',
+      refuseRequest(
         'changed_columns looks at updates, and only identifier_columns make those. Name them too.',
       );
     const columns = view.changed_columns.map((name) =>
@@ -85,7 +84,7 @@ function asPairs(
   const data = dataFields(shape).map(asNullable);
   const values = columnsOf(relation.fields, 'a.c');
   if (!shape.keys) {
-    const none = updateFields(data).map(({ type }) => dialect.literal(null, type));
+    const none = nullRow(dialect, updateFields(data));
     const from = `(SELECT ${named([...values, ...none]).join(', ')}, _step, _sign FROM ${relation.from} a)`;
     return { relation: { fields, from }, orderBy };
   }

@@ -12,21 +12,15 @@ import { type Micros, nowMicros } from '../../../common/time.js';
 import type { FileChange, Table } from '../../../formats/table.js';
 import type { EngineContext } from '../../context/context.js';
 import type { DiffRequest, SnapshotReference } from '../../requests/index.js';
-import { columnsOf, emptyRows, named, unionAll } from '../../sql/columns.js';
+import { emptyRows, unionAll } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 import type { Session } from '../../sql/session.js';
-import {
-  type Identifiers,
-  type KeyTally,
-  pairRows,
-  sameColumns,
-  tallyKeys,
-} from '../changelog/identifiers.js';
+import { type Identifiers, type KeyTally, pairRows, tallyKeys } from '../changelog/identifiers.js';
 import { historyGone } from '../changelog/oldest-usable.js';
 import { type ChangeRows, resultOf, type Shape, shapeOf, TYPE_COLUMN } from '../changelog/result.js';
 import { diffRewrites, type Sign } from '../changelog/rewrites.js';
 import { signedColumns } from '../changelog/row-sql.js';
-import { keyColumns, refuseRepeatedKeys } from '../changelog/verify-unique.js';
+import { changedKeysIn, keyColumns, refuseRepeatedKeys } from '../changelog/verify-unique.js';
 import { changing } from '../changelog/view.js';
 import { type ChangedRows, changedRows, fileChangesBetween } from '../scan/changed-rows.js';
 import { unlessGone } from '../scan/file-presence.js';
@@ -94,13 +88,8 @@ export async function computeDiff(session: Session, plan: DiffPlan): Promise<Cha
   };
   if (!options.tolerance) return changes;
   const beyond = changing(dialect, changes, keys, { columns: [...schema.keys()], others: true });
-  return {
-    ...beyond,
-    relation: {
-      ...beyond.relation,
-      from: await session.materialize(`SELECT * FROM ${beyond.relation.from} r`),
-    },
-  };
+  const stored = await session.materialize(`SELECT * FROM ${beyond.relation.from} r`);
+  return { ...beyond, relation: { ...beyond.relation, from: stored } };
 }
 
 async function unsharedRows(session: Session, left: Side, right: Side): Promise<ChangedRows> {
@@ -130,13 +119,8 @@ async function requireUnique(session: Session, end: Side, keys: Identifiers, tal
   const views = files.map((file) => end.asCompared(file));
   const mayHold = await keyFilter(session, tally.table, keyColumns(keys), views);
   const touched = files.filter((_, index) => mayHold(must(views[index])));
-  const values = named(columnsOf(keys.fields), '_k').join(', ');
-  const held = await end.gather(
-    await liveSlices(session, table.store, snapshot.metadata.matching, touched),
-    keys.indexes,
-    (rows) =>
-      `SELECT * FROM (SELECT ${values} FROM ${rows} r) e SEMI JOIN ${tally.table} t ON ${sameColumns(columnsOf(keys.fields, '_k'), 'e', 't')}`,
-  );
+  const slices = await liveSlices(session, table.store, snapshot.metadata.matching, touched);
+  const held = await end.gather(slices, keys.indexes, changedKeysIn(keys, tally));
   await refuseRepeatedKeys(
     session,
     { keys, tally, held, hasStart: true },

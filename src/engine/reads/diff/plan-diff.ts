@@ -1,4 +1,4 @@
-import { hasCode, must, VarveError } from '../../../common/errors.js';
+import { hasCode, must, refuseRequest, VarveError } from '../../../common/errors.js';
 import {
   asNullable,
   type DataType,
@@ -86,8 +86,7 @@ function checkOptions(first: End, second: End, options: DiffOptions): void {
     requireColumn(left.schema, name, 'identifier_columns');
     requireColumn(right.schema, name, 'identifier_columns', 'the table in "with"');
     if (isAmong(name, excepted))
-      throw new VarveError(
-        'invalid_request',
+      refuseRequest(
         `${JSON.stringify(name)} is in both identifier_columns and except_columns. Take it out of one.`,
       );
   }
@@ -95,10 +94,7 @@ function checkOptions(first: End, second: End, options: DiffOptions): void {
   for (const name of columns) requireColumn(either, name, 'columns', 'either table');
   for (const name of excepted) requireColumn(either, name, 'except_columns', 'either table');
   if (options.tolerance && keys.length === 0)
-    throw new VarveError(
-      'invalid_request',
-      'tolerance compares the two rows of a key, so it needs identifier_columns.',
-    );
+    refuseRequest('tolerance compares the two rows of a key, so it needs identifier_columns.');
   // Each of these throws what is missing for a history.
   if (options.with_as_of !== undefined) historyColumnsOf(right, options);
   const asksForHistory = (options.as_of ?? options.effective_col ?? options.expiry_col) !== undefined;
@@ -120,7 +116,7 @@ function choose(end: End, other: End, options: DiffOptions, asOf: string | undef
   const isForOther = lacksWhatOtherHas(end, other) && !lacksWhatOtherHas(other, end);
 
   const history = findHistoryColumns(metadata, options);
-  const periods = (history ? historyIndexes(history) : []).map((index) => must(schema[index]).name);
+  const periods = historyIndexes(history).map((index) => must(schema[index]).name);
   const wantsVersions =
     [...keys, ...used].some((name) => isAmong(name, periods)) ||
     (keys.length === 0 && findHistoryColumns(other.snapshot.metadata, options) !== undefined);

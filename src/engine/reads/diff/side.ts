@@ -8,10 +8,10 @@ import type { Snapshot, Table } from '../../../formats/table.js';
 import { allOf, named } from '../../sql/columns.js';
 import { losslessCast } from '../../sql/lossless-cast.js';
 import { raise } from '../../sql/raise.js';
-import type { Scan, ScanRequest, Session } from '../../sql/session.js';
+import { countRows, type Scan, type ScanRequest, type Session } from '../../sql/session.js';
 import { conditionsOf, ScannedColumns } from '../rows/as-of.js';
 import { schemaFingerprint } from '../scan/pin.js';
-import { countRows, type DataSlice } from '../scan/slices.js';
+import { countSlices, type DataSlice } from '../scan/slices.js';
 
 /** One table of a diff: which of its rows count, and where it keeps each compared column. */
 export interface SidePlan {
@@ -89,13 +89,13 @@ export class Side {
     const { session, plan } = this;
     if (plan.rows.where === undefined && plan.rows.as_of === undefined)
       return sumOf(
-        await countRows(session, plan.table.store, this.reading(slices, []).request.slices),
-        (count) => count,
+        await countSlices(session, plan.table.store, this.reading(slices, []).request.slices),
+        Number,
       );
     const tags = await this.gather(slices, [], (rows) => `SELECT _tag FROM ${rows} r`);
-    const [[count] = []] = await session.query(`SELECT count(*) FROM ${tags}`);
+    const count = await countRows(session, tags);
     await session.drop(tags);
-    return Number(count);
+    return count;
   }
 
   private own(column: number): Field {

@@ -18,6 +18,27 @@ import {
 
 const END_OF_STREAM = Buffer.from([255, 255, 255, 255, 0, 0, 0, 0]);
 
+const SIMPLE_TYPES = {
+  boolean: new arrow.Bool(),
+  byte: new arrow.Int8(),
+  short: new arrow.Int16(),
+  int: new arrow.Int32(),
+  long: new arrow.Int64(),
+  float: new arrow.Float32(),
+  double: new arrow.Float64(),
+  string: new arrow.Utf8(),
+  uuid: new arrow.Utf8(),
+  variant: new arrow.Utf8(),
+  binary: new arrow.Binary(),
+  fixed: new arrow.Binary(),
+  date: new arrow.DateDay(),
+  time: new arrow.TimeMicrosecond(),
+  timestamp: new arrow.TimestampMicrosecond('UTC'),
+  timestamp_ntz: new arrow.TimestampMicrosecond(),
+  timestamptz_ns: new arrow.TimestampNanosecond('UTC'),
+  timestamp_ns: new arrow.TimestampNanosecond(),
+};
+
 /** The select list whose vectors `arrowStream` reads. */
 export function arrowColumns(fields: readonly Field[]): string {
   const columns = fields.map(({ type }, index) =>
@@ -67,41 +88,8 @@ function arrowField({ name, type }: Pick<Field, 'name' | 'type'>): arrow.Field<a
 
 function arrowType(type: DataType): arrow.DataType {
   switch (type.kind) {
-    case 'boolean':
-      return new arrow.Bool();
-    case 'byte':
-      return new arrow.Int8();
-    case 'short':
-      return new arrow.Int16();
-    case 'int':
-      return new arrow.Int32();
-    case 'long':
-      return new arrow.Int64();
-    case 'float':
-      return new arrow.Float32();
-    case 'double':
-      return new arrow.Float64();
     case 'decimal':
       return new arrow.Decimal(type.scale, type.precision, 128);
-    case 'string':
-    case 'uuid':
-    case 'variant':
-      return new arrow.Utf8();
-    case 'binary':
-    case 'fixed':
-      return new arrow.Binary();
-    case 'date':
-      return new arrow.DateDay();
-    case 'time':
-      return new arrow.TimeMicrosecond();
-    case 'timestamp':
-      return new arrow.TimestampMicrosecond('UTC');
-    case 'timestamp_ntz':
-      return new arrow.TimestampMicrosecond();
-    case 'timestamptz_ns':
-      return new arrow.TimestampNanosecond('UTC');
-    case 'timestamp_ns':
-      return new arrow.TimestampNanosecond();
     case 'struct':
       return new arrow.Struct(type.fields.map(arrowField));
     case 'array':
@@ -114,6 +102,8 @@ function arrowType(type: DataType): arrow.DataType {
       ]);
       return new arrow.Map_(new arrow.Field('entries', entry, false));
     }
+    default:
+      return SIMPLE_TYPES[type.kind];
   }
 }
 

@@ -3,6 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import { buffer, text } from 'node:stream/consumers';
 import { RecordBatchReader, tableFromIPC } from 'apache-arrow';
 import { useEngine } from '../../../../test/support/parquet-files.js';
+import { parquetFields } from '../../../../test/support/session-tools.js';
 import { field } from '../../../common/schema.js';
 import { parseTypeName } from '../../../common/type-names.js';
 import { eventually } from '../../../../test/support/eventually.js';
@@ -189,7 +190,7 @@ test('an empty result still has its header or schema', async () => {
   expect(String(RecordBatchReader.from(await buffer(await rows.stream('arrow'))).open().schema.fields)).toBe(
     'id: Int64',
   );
-  expect(await session.parquetFields(ctx.store, await parquetOf(rows))).toMatchObject([
+  expect(await parquetFields(session, ctx.store, await parquetOf(rows))).toMatchObject([
     { name: 'id', type: { kind: 'long' } },
   ]);
 });

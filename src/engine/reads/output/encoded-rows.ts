@@ -15,7 +15,7 @@ import {
 } from '../../runtimes/duckdb/duckdb-dialect.js';
 import { variantAsJson, withVariants } from '../../sql/dialect.js';
 import type { LocalSession, Relation } from '../../sql/session.js';
-import { columnsOf, emptyRows } from '../../sql/columns.js';
+import { columnsOf, comparables, emptyRows } from '../../sql/columns.js';
 import { arrowColumns, arrowStream } from './arrow.js';
 import type { OutputOptions, RowPage, RowSet } from './row-set.js';
 import type { OutputFormat } from '../../requests/index.js';
@@ -204,8 +204,7 @@ async function started(pieces: AsyncGenerator<Uint8Array>): Promise<Readable> {
 
 /** Without `orderBy`, which must leave no ties between different rows, rows are ordered by their values. */
 export function rowSetOf(session: LocalSession, { fields, from }: Relation, orderBy?: string): RowSet {
-  const byValue = fields.map(({ type }, index) => session.dialect.comparable(`c${index}`, type));
-  const whole = { from, orderBy: orderBy ?? byValue.join(', '), isAll: true };
+  const whole = { from, orderBy: orderBy ?? comparables(session.dialect, fields).join(', '), isAll: true };
   return encodedRows(session, {
     fields,
     isHeld: true,

@@ -7,7 +7,7 @@ import type { ColumnMatching } from '../../../formats/table.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
 import { liveSlices } from '../scan/live-rows.js';
 import { fingerprint } from '../scan/pin.js';
-import { countRows, narrowSlice } from '../scan/slices.js';
+import { countSlices, narrowSlice } from '../scan/slices.js';
 import type { LocalSession, FileSlice } from '../../sql/session.js';
 import { named, unionAll } from '../../sql/columns.js';
 import { encodedRows, rangeOf, type RowPart } from './encoded-rows.js';
@@ -100,12 +100,8 @@ async function* sortedParts(
   );
   const kept: string[] = [];
   for (const files of fileBatches(rows)) {
-    const scan = await session.scan({
-      store,
-      matching,
-      fields,
-      slices: await liveSlices(session, store, matching, files),
-    });
+    const slices = await liveSlices(session, store, matching, files);
+    const scan = await session.scan({ store, matching, fields, slices });
     const from = `(SELECT ${columns}, ${kept.length} AS _batch, _file, _pos FROM (SELECT * FROM ${scan.from} s WHERE ${filter?.sql ?? 'TRUE'}) s)`;
     const best = count === undefined ? from : rangeOf({ from, orderBy }, 0, offset + count).from;
     kept.push(await session.materialize(`SELECT * FROM ${best} b`).finally(() => scan.release()));
@@ -142,24 +138,14 @@ async function* rangeParts(
       })
       .filter(({ take }) => take > 0);
     if (wanted.length === 0) continue;
-
-    const slices = await liveSlices(
-      session,
-      rows.store,
-      rows.matching,
-      wanted.map(({ file }) => file),
-    );
+    const opened = wanted.map(({ file }) => file);
+    const slices = await liveSlices(session, rows.store, rows.matching, opened);
     if (wanted.every(({ file }) => rows.filter?.passesAll(file) ?? true)) {
       const narrowed = wanted.map(({ skip, take }, index) => narrowSlice(must(slices[index]), skip, take));
       yield* scanned(session, rows, narrowed, (part) => part);
     } else {
-      yield* scanned(session, rows, slices, (part) =>
-        rangeOf(
-          part,
-          must(wanted[0]).skip,
-          sumOf(wanted, ({ take }) => take),
-        ),
-      );
+      const taken = sumOf(wanted, ({ take }) => take);
+      yield* scanned(session, rows, slices, (part) => rangeOf(part, must(wanted[0]).skip, taken));
     }
   }
 }
@@ -183,14 +169,10 @@ async function matchCounts(
     knownCounts.set(keyOf(file), count);
   };
 
-  const unknown = await liveSlices(
-    session,
-    store,
-    matching,
-    files.filter((file) => counts.get(file) === undefined),
-  );
+  const uncounted = files.filter((file) => counts.get(file) === undefined);
+  const unknown = await liveSlices(session, store, matching, uncounted);
   const whole = unknown.filter(({ file }) => isWhole(file));
-  (await countRows(session, store, whole)).forEach((count, index) => learn(must(whole[index]).file, count));
+  (await countSlices(session, store, whole)).forEach((count, index) => learn(must(whole[index]).file, count));
 
   const slices = unknown.filter(({ file }) => !isWhole(file));
   if (filter && slices.length > 0) {

@@ -6,11 +6,12 @@ import {
   parseTypeName,
   typeName,
 } from '../../../common/type-names.js';
-import { type DataFile, type NewFile, UNKNOWN_BOUNDS } from '../../../formats/data-file.js';
+import type { DataFile, NewFile } from '../../../formats/data-file.js';
 import { baseName, joinLocation } from '../../../storage/location.js';
 import { type ObjectStore, readIfPresent } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
 import type { Relation, Session } from '../../sql/session.js';
+import { unlistedFile } from '../scan/slices.js';
 import { withReadSession } from './encoded-rows.js';
 import { fileRowSet } from './file-rows.js';
 import type { RowSet } from './row-set.js';
@@ -89,21 +90,15 @@ export async function savedFiles(store: ObjectStore, folder: string): Promise<st
 }
 
 function dataFiles(folder: string, files: Manifest['files']): DataFile[] {
-  return files.map(({ name, size, rows }) => ({
-    location: joinLocation(folder, name),
-    size,
-    recordCount: rows,
-    deletes: undefined,
-    partition: undefined,
-    bounds: () => UNKNOWN_BOUNDS,
-  }));
+  return files.map(({ name, size, rows }) =>
+    unlistedFile({ location: joinLocation(folder, name), size }, rows),
+  );
 }
 
 /** For queries, on any engine. */
 export async function scanSavedRows(session: Session, store: ObjectStore, folder: string): Promise<Relation> {
-  const { schema, files } = JSON.parse(
-    (await store.read(joinLocation(folder, MANIFEST))).toString(),
-  ) as Manifest;
+  const content = await store.read(joinLocation(folder, MANIFEST));
+  const { schema, files } = JSON.parse(content.toString()) as Manifest;
   const slices = dataFiles(folder, files).map((file) => ({ file }));
   return session.scan({ store, slices, fields: storedFields(schema), matching: 'name' });
 }

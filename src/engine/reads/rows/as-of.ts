@@ -1,4 +1,4 @@
-import { must, VarveError } from '../../../common/errors.js';
+import { must, refuseRequest } from '../../../common/errors.js';
 import type { Field } from '../../../common/schema.js';
 import { floorDiv, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../common/time.js';
 import type { DataFile } from '../../../formats/data-file.js';
@@ -79,8 +79,7 @@ function startsAfter(file: DataFile, start: Field, time: Micros): boolean {
 function parseAsOf(text: string): Micros {
   const time = parseTimestamp(text);
   if (time !== undefined) return time;
-  throw new VarveError(
-    'invalid_request',
+  refuseRequest(
     `as_of ${JSON.stringify(text)} is neither "current" nor an ISO 8601 time, such as 2024-01-31T12:00:00Z. ` +
       'In a URL, write the "+" of an offset as %2B.',
   );

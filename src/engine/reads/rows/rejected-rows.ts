@@ -1,6 +1,6 @@
 import { mapConcurrently, REQUESTS_AT_ONCE } from '../../../common/collections.js';
 import { field, type Field, LONG, STRING } from '../../../common/schema.js';
-import { type DataFile, type NewFile, UNKNOWN_BOUNDS } from '../../../formats/data-file.js';
+import type { NewFile } from '../../../formats/data-file.js';
 import type { SnapshotInfo, Table } from '../../../formats/table.js';
 import { baseName, joinLocation } from '../../../storage/location.js';
 import type { ObjectInfo } from '../../../storage/object-store.js';
@@ -10,6 +10,7 @@ import type { RejectedRange, SnapshotReference } from '../../requests/index.js';
 import { withReadSession } from '../output/encoded-rows.js';
 import { fileRowSet } from '../output/file-rows.js';
 import type { RowSet } from '../output/row-set.js';
+import { unlistedFile } from '../scan/slices.js';
 
 // A commit's rejected rows lie in Parquet files that it names in an annotation. So they exist exactly if it does,
 // and for as long. A purge may replace such a file or delete it, so the annotation holds nothing but names.
@@ -77,19 +78,12 @@ export async function rejectedRowSet(
   signal: AbortSignal,
 ): Promise<RowSet> {
   const files = table ? await rejectedFiles(table, commits) : [];
-  const asDataFile = ({ location, size }: ObjectInfo): DataFile => ({
-    location,
-    size,
-    recordCount: undefined,
-    deletes: undefined,
-    partition: undefined,
-    bounds: () => UNKNOWN_BOUNDS,
-  });
+
   return withReadSession(ctx, signal, (session) =>
     fileRowSet(session, {
       store: table?.store ?? ctx.store,
       matching: 'name',
-      files: files.map(asDataFile),
+      files: files.map((file) => unlistedFile(file)),
       scanned: STORED_REJECTED_COLUMNS,
       shown: REJECTED_COLUMNS.map((column, index) => ({ field: column, index })),
       countKey: `rejected ${files.map(({ size }) => size).join()}`,

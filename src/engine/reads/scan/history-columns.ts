@@ -1,5 +1,5 @@
 import { withoutUndefined } from '../../../common/collections.js';
-import { must, VarveError } from '../../../common/errors.js';
+import { must, refuseRequest, VarveError } from '../../../common/errors.js';
 import { type Field, indexOfColumn, isTemporal, sameName } from '../../../common/schema.js';
 import { floorDiv, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../common/time.js';
 import { typeName } from '../../../common/type-names.js';
@@ -99,16 +99,16 @@ export function findHistoryColumns(
 }
 
 /** The columns that say when a version held, as against what it was. */
-export function historyIndexes({ effective, expiry, current, version }: HistoryColumns): number[] {
-  return [effective, expiry, current, version].filter((index) => index !== undefined);
+export function historyIndexes(history: HistoryColumns | undefined): number[] {
+  const indexes = [history?.effective, history?.expiry, history?.current, history?.version];
+  return indexes.filter((index) => index !== undefined);
 }
 
 export function parseOpenEnd(text: string | null | undefined): Micros | null {
   if (text === null || text === undefined) return null;
   const time = parseTimestamp(text);
   if (time !== undefined) return time;
-  throw new VarveError(
-    'invalid_request',
+  refuseRequest(
     `default_expiry_value ${JSON.stringify(text)} is not an ISO 8601 date or time, such as 9999-12-31.`,
   );
 }

@@ -6,7 +6,7 @@ import type { ColumnMatching } from '../../../formats/table.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
 import type { Session } from '../../sql/session.js';
 import { equalityDeletedRows } from './equality-deletes.js';
-import { countRows, type DataSlice } from './slices.js';
+import { countSlices, type DataSlice } from './slices.js';
 
 /** Each file's deleted rows, however they are recorded. */
 export async function deletedRows(
@@ -47,5 +47,5 @@ export async function countLiveRows(
   files: readonly DataFile[],
 ): Promise<number> {
   const slices = await liveSlices(session, store, matching, files);
-  return sumOf(await countRows(session, store, slices), (count) => count);
+  return sumOf(await countSlices(session, store, slices), (count) => count);
 }

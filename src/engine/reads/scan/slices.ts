@@ -1,5 +1,5 @@
 import type { Positions } from '../../../common/positions.js';
-import type { DataFile, ParquetFile } from '../../../formats/data-file.js';
+import { type DataFile, type ParquetFile, UNKNOWN_BOUNDS } from '../../../formats/data-file.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
 import type { FileSlice, Session } from '../../sql/session.js';
 
@@ -19,7 +19,7 @@ export function knownRowCount({ file, only, except }: CountableSlice): number | 
 }
 
 /** The rows in each slice. Only files whose metadata does not say are opened. */
-export async function countRows(
+export async function countSlices(
   session: Session,
   store: ObjectStore,
   slices: readonly CountableSlice[],
@@ -53,4 +53,19 @@ function livePositions(deleted: ArrayLike<number> = [], skip: number, count: num
 /** The one order that every replica agrees on: a checkpoint or a manifest rewrite may list files anew. */
 export function byLocation(left: ParquetFile, right: ParquetFile): number {
   return left.location < right.location ? -1 : Number(left.location > right.location);
+}
+
+/** A Parquet file of Varve's own, which no table lists and so has no statistics. */
+export function unlistedFile(
+  { location, size }: Pick<DataFile, 'location' | 'size'>,
+  recordCount?: number,
+): DataFile {
+  return {
+    location,
+    size,
+    recordCount,
+    deletes: undefined,
+    partition: undefined,
+    bounds: () => UNKNOWN_BOUNDS,
+  };
 }

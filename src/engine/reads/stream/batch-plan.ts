@@ -5,7 +5,7 @@ import type { StreamMode } from '../../requests/index.js';
 import { liveSlices } from '../scan/live-rows.js';
 import { fingerprint } from '../scan/pin.js';
 import { driftBetween } from '../scan/schema-drift.js';
-import { countRows, narrowSlice } from '../scan/slices.js';
+import { countSlices, narrowSlice } from '../scan/slices.js';
 import type { FileSlice, Session } from '../../sql/session.js';
 import { badOffset, type Cursor, isCaughtUp, markerOf, type Position } from './offset.js';
 import { after } from './start.js';
@@ -162,7 +162,7 @@ class PartSizes {
     const files = parts.flatMap((part) => (part.kind === 'live' ? [part.slice.file] : []));
     const live = await liveSlices(this.session, store, current.metadata.matching, files);
     const slices = parts.map((part) => (part.kind === 'live' ? must(live.shift()) : part.slice));
-    const counts = await countRows(this.session, store, slices);
+    const counts = await countSlices(this.session, store, slices);
     parts.forEach((part, index) =>
       this.known.set(part, { slice: must(slices[index]), rows: must(counts[index]) }),
     );

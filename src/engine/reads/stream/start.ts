@@ -1,4 +1,4 @@
-import { VarveError } from '../../../common/errors.js';
+import { refuseRequest, VarveError } from '../../../common/errors.js';
 import { nowMicros, parseTimestamp } from '../../../common/time.js';
 import type { SnapshotInfo, Table } from '../../../formats/table.js';
 import { historyGone, surviving } from '../changelog/oldest-usable.js';
@@ -10,7 +10,7 @@ type Start = Pick<StreamRequest, 'starting_version' | 'starting_timestamp'>;
 export async function startingPosition(table: Table, start: Start): Promise<Position> {
   const { starting_version: version, starting_timestamp: time } = start;
   if (version !== undefined && time !== undefined) {
-    throw new VarveError('invalid_request', 'Give starting_version or starting_timestamp, not both.');
+    refuseRequest('Give starting_version or starting_timestamp, not both.');
   }
   if (time !== undefined) return atTime(table, time);
   if (typeof version === 'number') return atVersion(table, version);
@@ -49,8 +49,7 @@ async function atTime(table: Table, text: string): Promise<Position> {
   if (time === undefined || time > nowMicros()) {
     const fault =
       time === undefined ? 'is not an ISO 8601 time, such as 2024-01-31T12:00:00Z' : 'is in the future';
-    throw new VarveError(
-      'invalid_request',
+    refuseRequest(
       `starting_timestamp ${JSON.stringify(text)} ${fault}. To start with the next commit, use starting_version=latest.`,
     );
   }

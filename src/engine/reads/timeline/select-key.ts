@@ -1,4 +1,4 @@
-import { must, unlessThrown, VarveError } from '../../../common/errors.js';
+import { must, refuseRequest, unlessThrown, VarveError } from '../../../common/errors.js';
 import { isJsonObject, type JsonValue, parseJson, stringifyJson } from '../../../common/json.js';
 import {
   type Field,
@@ -40,8 +40,7 @@ export async function selectKey(
     const index = requireColumn(metadata.schema, name, 'key');
     const { type, ...column } = must(metadata.schema[index]);
     if (!isPrimitive(type) || type.kind === 'variant')
-      throw new VarveError(
-        'invalid_request',
+      refuseRequest(
         `key names ${JSON.stringify(name)}, which is ${typeName(type)}. Name columns of single values.`,
       );
     const field = { ...column, type };
@@ -69,10 +68,7 @@ export async function selectKey(
 function entriesOf(text: string): [string, JsonValue | undefined][] {
   const key = unlessThrown(() => parseJson(text));
   if (isJsonObject(key) && Object.keys(key).length > 0) return Object.entries(key);
-  throw new VarveError(
-    'invalid_request',
-    'key must be a JSON object of columns and values, such as {"id":42}.',
-  );
+  refuseRequest('key must be a JSON object of columns and values, such as {"id":42}.');
 }
 
 async function valueOf(

@@ -1,15 +1,15 @@
 // One key's life, from a changelog of every commit that is narrowed to the key's files and rows.
 
-import { must, VarveError } from '../../../common/errors.js';
+import { must, refuseRequest } from '../../../common/errors.js';
 import { type JsonObject, type JsonValue, parseJson } from '../../../common/json.js';
 import { type Field, hasManyForms } from '../../../common/schema.js';
 import type { SnapshotInfo } from '../../../formats/table.js';
 import type { EngineContext } from '../../context/context.js';
 import type { ChangeKind, TimelineRequest } from '../../requests/index.js';
+import { comparables } from '../../sql/columns.js';
 import { type LocalSession, usingSession } from '../../sql/session.js';
 import { readSurvivors } from '../changelog/changelog.js';
 import { historyGone } from '../changelog/oldest-usable.js';
-import { comparables } from '../changelog/row-sql.js';
 import { jsonText, rowJson } from '../output/value-text.js';
 import {
   findHistoryColumns,
@@ -72,7 +72,7 @@ export async function readTimeline(
     // A key that names a version asks for the life of that row.
     const history =
       found && !historyIndexes(found).some((index) => key.indexes.includes(index)) ? found : undefined;
-    const bookkeeping = [hashColumnOf(metadata), ...(history ? historyIndexes(history) : [])];
+    const bookkeeping = [hashColumnOf(metadata), ...historyIndexes(history)];
     const data = [...schema.keys()].filter((index) => !bookkeeping.includes(index));
     const rows = await readRows(session, schema, survivors, history);
     const events = history ? versionEvents(rows, data) : commitEvents(rows);
@@ -127,8 +127,7 @@ async function readRows(
      ORDER BY ${[...order, ...byValue].join(', ')} LIMIT ${MAX_ROWS + 1}`,
   );
   if (rows.length > MAX_ROWS) {
-    throw new VarveError(
-      'invalid_request',
+    refuseRequest(
       `The key matches more than ${MAX_ROWS.toLocaleString('en')} changed rows. Name all the columns that identify a row, ` +
         'or read the changelog with collapse=none and "where".',
     );

@@ -2,7 +2,7 @@ import { mkdir, mkdtemp, readdir, readFile, realpath, rm, writeFile } from 'node
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { sessionBehaviour } from '../../../../test/support/session-suite.js';
-import { columns, RULES, sessionTools } from '../../../../test/support/session-tools.js';
+import { columns, parquetFields, RULES, sessionTools } from '../../../../test/support/session-tools.js';
 import { field, LONG } from '../../../common/schema.js';
 import { createStore } from '../../../storage/create-store.js';
 import { Codec, decodeFileMetaData, encodeFooter, Encoding } from '../parquet/metadata.js';
@@ -56,7 +56,7 @@ describe('a DuckDB session', () => {
     const file =
       await copied(`SELECT '1969-12-31 23:59:59.999999999'::TIMESTAMP_NS AS nanos, '1970-01-01 00:00:01.5'::TIMESTAMP_MS AS millis,
       255::UTINYINT AS u8, 4294967295::UINTEGER AS u32, 18446744073709551615::UBIGINT AS u64, '{"a":1}'::JSON AS json, '01:00:00'::TIMETZ AS t`);
-    const fields = await session.parquetFields(place.store, file);
+    const fields = await parquetFields(session, place.store, file);
     expect(fields).toEqual(
       columns({
         nanos: 'timestamp_ntz',
@@ -144,7 +144,7 @@ describe('a DuckDB session', () => {
    MAP {'ab'::BLOB: [c0, NULL]} AS c2 FROM range(130000) t(i)`;
     const from = await session.materialize(select);
     const [file] = await write({ fields, from });
-    expect((await session.parquetFields(place.store, file)).map(({ type }) => type)).toEqual(
+    expect((await parquetFields(session, place.store, file)).map(({ type }) => type)).toEqual(
       fields.map(({ type }) => type),
     );
     const differing = `SELECT count(*) FROM (FROM ${from} EXCEPT ALL FROM '${file.location}')`;

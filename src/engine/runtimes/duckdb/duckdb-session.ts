@@ -10,13 +10,11 @@ import type {
 } from '@duckdb/node-api';
 import { VarveError } from '../../../common/errors.js';
 import type { Positions } from '../../../common/positions.js';
-import type { Field } from '../../../common/schema.js';
 import type { Scalar } from '../../../common/values.js';
-import type { NewFile, ParquetFile } from '../../../formats/data-file.js';
+import type { NewFile } from '../../../formats/data-file.js';
 import type { Lease } from '../../../storage/file-cache.js';
 import type { ByteRange, ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
 import { requireObject } from '../parquet/scan-plan.js';
-import { naturalField } from '../parquet/stored-schema.js';
 import type { Scan, ScanRequest, SpliceRequest, WriteRequest } from '../../sql/session.js';
 import type { Caller, Connections } from './connections.js';
 import { duckdbDialect } from './duckdb-dialect.js';
@@ -204,12 +202,6 @@ export class DuckDbSession implements FileSession {
       this.locations.set(lease.path, object.location);
       return lease;
     });
-  }
-
-  /** The file's own columns, all nullable. Scan them with `name` matching. */
-  async parquetFields(store: ObjectStore, file: ParquetFile): Promise<Field[]> {
-    const footer = await this.files.footer(store, await requireObject(store, file.location), this.signal);
-    return footer.layout.columns.map((column) => naturalField(column));
   }
 
   close(): Promise<void> {

@@ -9,7 +9,7 @@ import { diskError, isAbsent } from '../../../storage/disk-errors.js';
 import { isRemote } from '../../../storage/location.js';
 import { MissingObject, type Piece } from '../../../storage/object-store.js';
 import { concatenate } from '../../../storage/pieces.js';
-import { named } from '../../sql/columns.js';
+import { named, nullRow } from '../../sql/columns.js';
 import { QUERIES_AT_ONCE, type SpliceRequest } from '../../sql/session.js';
 import { isVerbatim } from '../parquet/column-plan.js';
 import { readLocalMetaData } from '../parquet/footer.js';
@@ -81,7 +81,7 @@ export class Splicer {
       session.files.footer(request.store, object, session.signal),
     );
     if (slices.length === 0) return;
-    const nulls = named(this.fields.map(({ type }) => duckdbDialect.literal(null, type)));
+    const nulls = named(nullRow(duckdbDialect, this.fields));
     const [changes, template] = await Promise.all([
       this.findChanges(slices),
       this.encode({ from: `(SELECT ${nulls.join(', ')} WHERE random() < 0)`, columns: this.columns }),

@@ -2,7 +2,7 @@ import { must } from '../../../common/errors.js';
 import { INT, isPrimitive, LONG, type PrimitiveType } from '../../../common/schema.js';
 import type { Scalar } from '../../../common/values.js';
 import type { ScanRequest } from '../../sql/session.js';
-import { named } from '../../sql/columns.js';
+import { named, nullRow } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { memberSql, type ProjectionSyntax } from './projection.js';
 import type { PlannedSlice } from './scan-plan.js';
@@ -56,7 +56,7 @@ export function scanColumns(
 export function emptyScan(dialect: Dialect, { fields, lineage }: ScanRequest): string {
   const longs = ['_pos', '_tag', ...(lineage ? ['_row_id', '_row_version'] : [])];
   const columns = [
-    ...named(fields.map(({ type }) => dialect.literal(null, type))),
+    ...named(nullRow(dialect, fields)),
     `${dialect.literal(null, INT)} AS _file`,
     ...longs.map((name) => `${dialect.literal(null, LONG)} AS ${name}`),
   ];

@@ -1,5 +1,5 @@
 import picomatch from 'picomatch';
-import { VarveError } from '../../../common/errors.js';
+import { refuseRequest } from '../../../common/errors.js';
 import { compareScalars } from '../../../common/values.js';
 import { canonicalLocation, isWithin, joinLocation, parentOf } from '../../../storage/location.js';
 import type { ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
@@ -20,7 +20,7 @@ export function globBase(glob: string): string {
   const base = parentOf(location.slice(0, wildcard));
   if (base === 's3:/' || (location.match(/\*+/g) ?? []).length > MAX_STARS) {
     const message = `${JSON.stringify(glob)} can't be listed. Name the bucket in full, and use at most ${MAX_STARS} "*".`;
-    throw new VarveError('invalid_request', message);
+    refuseRequest(message);
   }
   return base;
 }
@@ -43,8 +43,7 @@ export async function listFiles(store: ObjectStore, glob: string): Promise<Objec
   const pattern = base === location ? '**' : below(location);
   const listed = await store.list(base, { recursive: pattern.includes('/') || pattern.includes('**') });
   if (base === location && listed.some((file) => TABLE_METADATA.test(below(file.location)))) {
-    throw new VarveError(
-      'invalid_request',
+    refuseRequest(
       `${location} holds a Delta or Iceberg table, whose files include rows that were deleted. Use {"table": …} as the source.`,
     );
   }

@@ -56,7 +56,7 @@ export async function readParquetParts(
   store: ObjectStore,
   files: readonly ParquetSource[],
   rules: ColumnRules,
-  onlyLocal = false,
+  { onlyLocal = false } = {},
 ): Promise<SourceRows[]> {
   const local = await session.local();
   const opened = await mapConcurrently(files, PARALLEL_FOOTERS, async (file) => ({

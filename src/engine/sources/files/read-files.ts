@@ -82,7 +82,7 @@ async function partsOf(
       opened.filter((file) => 'object' in file),
       rules,
     )),
-    ...(await readParquetParts(session, scratch, unzipped, rules, true)),
+    ...(await readParquetParts(session, scratch, unzipped, rules, { onlyLocal: true })),
   ];
   const parsed = await parseFiles(
     local,

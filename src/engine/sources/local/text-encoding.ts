@@ -3,7 +3,7 @@ import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import iconv from 'iconv-lite';
 import { detect } from 'jschardet';
-import { VarveError } from '../../../common/errors.js';
+import { refuseRequest } from '../../../common/errors.js';
 import type { LocalSession } from '../../sql/session.js';
 import type { ColumnRules } from '../column-rules.js';
 import { type LocalFile, openStream, readChunks, readHead, readText, unreadable } from './local-file.js';
@@ -20,7 +20,7 @@ const HALF_A_PAIR = /[\ud800-\udbff](?![\udc00-\udfff]|$)|(?<![\ud800-\udbff]|^)
 export function checkEncoding(name: string): void {
   if (!iconv.encodingExists(name) || /^(?:base64|hex|binary)$/i.test(name)) {
     const message = `"csv.encoding" is ${JSON.stringify(name)}, which is not known. Use a name such as utf-8, utf-16le or windows-1252.`;
-    throw new VarveError('invalid_request', message);
+    refuseRequest(message);
   }
 }
 

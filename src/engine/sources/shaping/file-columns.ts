@@ -8,14 +8,14 @@ import type { ColumnRules } from '../column-rules.js';
 import { conformRows } from '../conform-rows.js';
 import { parseFiles } from '../files/read-files.js';
 import { loadRows } from '../parsed-rows.js';
-import { rowNumber, ROWS_PER_FILE } from '../row-numbers.js';
+import { fileStart, rowNumber, ROWS_PER_FILE } from '../row-numbers.js';
 import type { SourceRows } from '../source-rows.js';
 import { withColumns } from './shape-rows.js';
 
 /** Only expressions see these. */
 export const FILE_COLUMNS = ['_file_path', '_file_name', '_row_number'];
 
-const FIRST_ROW_OF_FILE = `given._row - given._row % ${ROWS_PER_FILE}`;
+const FIRST_ROW_OF_FILE = fileStart('given._row');
 
 /** Adds `FILE_COLUMNS`, unless the files have columns of those names. */
 export function withFileColumns(

@@ -136,8 +136,13 @@ function rename({ warn, isHidden }: ShapeScope, shaping: Shaping, rows: SourceRo
   return { ...rows, fields, absent };
 }
 
-function expressionScope({ session, now }: ShapeScope, { fields }: SourceRows): Scope {
-  const relation = { fields, sql: (index: number) => `given.c${index}` };
+/** The source's columns, by their plain names and as `source.x`. */
+export function sourceScope(
+  { session, now }: Pick<ShapeScope, 'session' | 'now'>,
+  { fields }: SourceRows,
+  prefix = 'c',
+): Scope {
+  const relation = { fields, sql: (index: number) => `${prefix}${index}` };
   return { dialect: session.dialect, now, relations: [relation, { ...relation, qualifier: 'source' }] };
 }
 
@@ -168,15 +173,7 @@ async function survivable(
   blame: { readonly option: string; readonly column?: string },
 ): Promise<Compiled> {
   if (!rejects || !faults) return compiled;
-  return {
-    ...compiled,
-    sql: await withoutRaising(
-      session,
-      rows,
-      { ...blame, sql: compiled.sql },
-      { faults, files: faults.files },
-    ),
-  };
+  return { ...compiled, sql: await withoutRaising(session, rows, { ...blame, sql: compiled.sql }, faults) };
 }
 
 /** Where an expression is null for want of something that the record leaves out, and for no null that it sent. */
@@ -206,7 +203,7 @@ async function derive(scope: ShapeScope, shaping: Shaping, rows: SourceRows): Pr
     const compiled = await survivable(
       scope,
       rows,
-      compileExpression(text, option, expressionScope(scope, rows)),
+      compileExpression(text, option, sourceScope(scope, rows, 'given.c')),
       { option, column: name },
     );
     const gaps = gapsOf(rows, compiled);
@@ -234,7 +231,7 @@ async function filter(scope: ShapeScope, shaping: Shaping, rows: SourceRows): Pr
   const compiled = await survivable(
     scope,
     rows,
-    compilePredicate(where, 'where', expressionScope(scope, rows)),
+    compilePredicate(where, 'where', sourceScope(scope, rows, 'given.c')),
     { option: 'where' },
   );
   const holds = `coalesce(${strictly(scope, { ...compiled, type: BOOLEAN }, gapsOf(rows, compiled), 'where')}, FALSE)`;

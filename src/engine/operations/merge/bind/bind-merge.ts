@@ -1,17 +1,13 @@
 import { must, VarveError } from '../../../../common/errors.js';
 import {
-  BOOLEAN,
   detached,
   field,
   type Field,
-  hasManyForms,
   indexOfColumn,
   isAmong,
-  isPrimitive,
   requireColumn,
   STRING,
 } from '../../../../common/schema.js';
-import { parseTimestamp } from '../../../../common/time.js';
 import { requireDistinctNames } from '../../../../common/type-names.js';
 import type { Table } from '../../../../formats/table.js';
 import type { Transaction } from '../../../../formats/transaction.js';
@@ -27,8 +23,8 @@ import { compileExpression, namesUsed } from '../../../sql/expressions/index.js'
 import { hasRows } from '../../../sql/session.js';
 import { rememberedSequence } from '../../memory/keyed-memory.js';
 import { mergeSettings, type MergeSettings } from '../spec/merge-settings.js';
-import { ASSIGNMENTS, type MergeSpec } from '../spec/merge-spec.js';
-import { assignedColumns, columnAt, historyIndexes, type Merge, type MergeColumns } from './merge.js';
+import { ASSIGNMENTS, type MergeSpec, timeExpression } from '../spec/merge-spec.js';
+import { checkColumns, columnsFor, hashColumn, type Merge } from './merge.js';
 
 /** The types in which the source's columns should be read. */
 export async function sourceGuide({ table }: PlanScope, spec: MergeSpec): Promise<Field[]> {
@@ -81,54 +77,6 @@ export async function bindMerge(
   return { merge, source };
 }
 
-/** Lines the source's columns up with the schema's, and finds those that the options name. */
-function columnsFor(
-  spec: MergeSpec,
-  schema: readonly Field[],
-  source: readonly Field[],
-  leftOut: readonly (string | null)[],
-): MergeColumns {
-  const columns = [...schema];
-  const add = (column: Field): number => columns.push(column) - 1;
-  const sourceColumns = source.map((column) =>
-    isAmong(column.name, leftOut) ? add(column) : indexOfColumn(schema, column.name),
-  );
-  const supplied = sourceColumns.filter((index) => index < schema.length);
-  const find = (option: 'business_keys' | 'tracked_columns' | 'order_by' | 'dedupe_keys' | 'sequence_by') =>
-    (spec[option] ?? []).map((name) =>
-      must(sourceColumns[requireColumn(source, name, option, 'the source')]),
-    );
-  // One batch may well lack such a column.
-  const findStored = (option: string, names: readonly string[] = []) =>
-    names.map((name) => requireColumn(schema, name, option)).filter((index) => supplied.includes(index));
-
-  const { ignore_nulls, ignore_missing, snapshotColumn } = spec;
-  const [keys, sequenceBy] = [[...new Set(find('business_keys'))], find('sequence_by')];
-  const inPlace = findStored('update_in_place', spec.update_in_place);
-  const untracked = [...keys, ...sequenceBy, ...inPlace];
-  // The hash must not depend on which members the first record happens to have.
-  const inHashOrder = ignore_missing ? supplied.toSorted((left, right) => left - right) : supplied;
-  return {
-    columns,
-    sourceColumns,
-    supplied,
-    keys,
-    tracked: spec.tracked_columns
-      ? find('tracked_columns')
-      : inHashOrder.filter((index) => !untracked.includes(index)),
-    orderBy: find('order_by'),
-    dedupeBy: sequenceBy.length > 0 ? [] : find('dedupe_keys'),
-    sequenceBy,
-    inPlace,
-    ignoresNulls: ignore_nulls === true ? supplied : findStored('ignore_nulls', ignore_nulls || []),
-    snapshotColumn: sourceColumns.find(
-      (index) => index >= schema.length && isAmong(must(columns[index]).name, [snapshotColumn ?? null]),
-    ),
-    nulls: ignore_nulls || ignore_missing ? add(field('_nulls', STRING)) : undefined,
-    truncates: spec.truncate_when === undefined ? undefined : add(field('_truncates', BOOLEAN)),
-  };
-}
-
 /**
  * The target's columns that the source lacks and is taken to have, as nulls. Otherwise what they kept would depend
  * on which rows share a batch: a partial row inherits them, and a dated snapshot had no value for them.
@@ -167,7 +115,7 @@ function demandsOf(spec: MergeSpec, { periods }: MergeSettings, { fields }: Sour
     mayInherit: (index) => spec.ignore_missing === true || ignoresNulls(spec, must(fields[index]).name),
     deleteWhen: spec.delete_when,
     truncateWhen: spec.truncate_when,
-    loadTime: loadTime && parseTimestamp(loadTime) === undefined ? loadTime : undefined,
+    loadTime: timeExpression(loadTime, 'load_ts_expr'),
   };
 }
 
@@ -210,14 +158,10 @@ async function standInForEmpty(
     order_by: [],
     dedupe_keys: [],
   };
-  if (rows.fields.length > 0)
-    return {
-      spec:
-        (spec.delete_when ?? spec.truncate_when) === undefined || (await hasRows(session, rows.from))
-          ? spec
-          : unchecked,
-      rows,
-    };
+  if (rows.fields.length > 0) {
+    const hasConditions = (spec.delete_when ?? spec.truncate_when) !== undefined;
+    return { spec: !hasConditions || (await hasRows(session, rows.from)) ? spec : unchecked, rows };
+  }
 
   const { schema } = table.current.metadata;
   const columns = await sourceGuide(scope, spec);
@@ -287,49 +231,4 @@ function assignedFields(
     }
   }
   return added;
-}
-
-function hashColumn(schema: readonly Field[], name: string | null): number | undefined {
-  const index = name === null ? -1 : indexOfColumn(schema, name);
-  if (index < 0) return undefined;
-  if (schema[index]?.type.kind === 'string') return index;
-  throw new VarveError(
-    'schema_mismatch',
-    `The hash column ${JSON.stringify(name)} is not a string. Set hash_col to null.`,
-  );
-}
-
-function checkColumns(merge: Merge): void {
-  const { schema, keys, tracked, sequenceBy } = merge;
-  const refuse = (index: number | undefined, why: string): void => {
-    if (index !== undefined)
-      throw new VarveError(
-        'schema_mismatch',
-        `The column ${JSON.stringify(columnAt(merge, index).name)} ${why}.`,
-      );
-  };
-  refuse(
-    [...keys, ...tracked].find((index) => index >= schema.length),
-    'is left out of the table, so it cannot be a key or be tracked',
-  );
-  refuse(
-    assignedColumns(merge, ...ASSIGNMENTS).find((index) => historyIndexes(merge).includes(index)),
-    'is kept by the history, so on_insert_set and on_delete_set cannot set it',
-  );
-  refuse(
-    merge.history && merge.options.snapshot_time !== undefined
-      ? assignedColumns(merge, 'on_delete_set').find((index) => merge.supplied.includes(index))
-      : undefined,
-    'is in the source and in on_delete_set, so with snapshot_time a late snapshot could not take the mark off again. Mark another column',
-  );
-  refuse(
-    keys.find((index) => hasManyForms(columnAt(merge, index).type)),
-    'holds a map or a variant, so it cannot be a key',
-  );
-  refuse(
-    sequenceBy.find(
-      (index) => !isPrimitive(columnAt(merge, index).type) || hasManyForms(columnAt(merge, index).type),
-    ),
-    'is nested, so it cannot be a sequence; name several plain columns',
-  );
 }

@@ -1,14 +1,24 @@
-import { must } from '../../../../common/errors.js';
-import { type Field, indexOfColumn, isPrimitive } from '../../../../common/schema.js';
+import { type ErrorCode, must, VarveError } from '../../../../common/errors.js';
+import {
+  BOOLEAN,
+  type Field,
+  field,
+  hasManyForms,
+  indexOfColumn,
+  isAmong,
+  isPrimitive,
+  requireColumn,
+  STRING,
+} from '../../../../common/schema.js';
 import type { Transaction } from '../../../../formats/transaction.js';
 import type { Session } from '../../../sql/session.js';
-import { allOf, sameValue } from '../../../sql/columns.js';
+import { allOf, byAge, sameValue } from '../../../sql/columns.js';
 import type { Dialect } from '../../../sql/dialect.js';
-import type { KeyColumn } from '../../../sql/sample-keys.js';
+import { type KeyColumn, refuseKeys } from '../../../sql/sample-keys.js';
 import type { PlanScope } from '../../../commit/write-plan.js';
-import { type HistoryColumns, isOpen } from '../../../reads/scan/history-columns.js';
+import { type HistoryColumns, historyIndexes, isOpen } from '../../../reads/scan/history-columns.js';
 import { KeyedMemory, type MemoryKey, memoryLayout } from '../../memory/keyed-memory.js';
-import type { ASSIGNMENTS, MergeSpec } from '../spec/merge-spec.js';
+import { ASSIGNMENTS, type MergeSpec } from '../spec/merge-spec.js';
 
 /**
  * An upsert or apply with its names resolved. Columns are indexes into `columns`, which starts with the
@@ -111,11 +121,6 @@ export function comparedColumns({ tracked, inPlace }: Merge): number[] {
   return [...tracked, ...inPlace];
 }
 
-export function historyIndexes({ history }: Merge): number[] {
-  const indexes = [history?.effective, history?.expiry, history?.current, history?.version];
-  return indexes.filter((index) => index !== undefined);
-}
-
 export function assignedColumns({ options, schema }: Merge, ...by: (typeof ASSIGNMENTS)[number][]): number[] {
   return by
     .flatMap((option) => Object.keys(options[option] ?? {}))
@@ -139,7 +144,7 @@ export function unsuppliedColumns(merge: Merge): number[] {
   const covered = new Set([
     ...merge.supplied,
     ...assignedColumns(merge, 'on_insert_set', 'on_delete_set'),
-    ...historyIndexes(merge),
+    ...historyIndexes(merge.history),
     ...tableFilledColumns(merge),
     merge.hash,
   ]);
@@ -150,9 +155,7 @@ export function unsuppliedColumns(merge: Merge): number[] {
 export function versionOrder(merge: Merge, first: 'oldest' | 'newest'): string {
   const { effective, expiry, version } = must(merge.history);
   const columns = [...(version === undefined ? [] : [version]), effective, expiry];
-  return [isLive(merge, 'c'), ...columns.map((index) => `c${index}`)]
-    .map((value) => `${value} ${first === 'oldest' ? 'NULLS FIRST' : 'DESC NULLS LAST'}`)
-    .join(', ');
+  return byAge([isLive(merge, 'c'), ...columns.map((index) => `c${index}`)], first);
 }
 
 /**
@@ -171,5 +174,108 @@ export async function openMemory(
   const stored = options.reset_state ? undefined : await KeyedMemory.read(scope, transaction, key);
   const hasOptional = optional && stored?.layout.extra.at(-1)?.name === optional.name;
   stored?.requireLayout(hasOptional ? memoryLayout(keys, [...extra, optional]) : layout);
-  return { memory: stored ?? KeyedMemory.empty(scope, transaction, key, layout), fresh: !stored };
+  return { memory: stored ?? new KeyedMemory(scope, transaction, key, layout), fresh: !stored };
+}
+
+/** Fails if `from` has any row, naming its key. The row's columns have this prefix. */
+export function refuseAnyRow(
+  merge: Merge,
+  from: string,
+  explain: (key: string) => string,
+  { prefix = 'c', code = 'invalid_value' }: { prefix?: string; code?: ErrorCode } = {},
+): Promise<void> {
+  return refuseKeys(merge.session, from, keyColumns(merge, prefix), code, explain);
+}
+
+/** Lines the source's columns up with the schema's, and finds those that the options name. */
+export function columnsFor(
+  spec: MergeSpec,
+  schema: readonly Field[],
+  source: readonly Field[],
+  leftOut: readonly (string | null)[],
+): MergeColumns {
+  const columns = [...schema];
+  const add = (column: Field): number => columns.push(column) - 1;
+  const sourceColumns = source.map((column) =>
+    isAmong(column.name, leftOut) ? add(column) : indexOfColumn(schema, column.name),
+  );
+  const supplied = sourceColumns.filter((index) => index < schema.length);
+  const find = (option: 'business_keys' | 'tracked_columns' | 'order_by' | 'dedupe_keys' | 'sequence_by') =>
+    (spec[option] ?? []).map((name) =>
+      must(sourceColumns[requireColumn(source, name, option, 'the source')]),
+    );
+  // One batch may well lack such a column.
+  const findStored = (option: string, names: readonly string[] = []) =>
+    names.map((name) => requireColumn(schema, name, option)).filter((index) => supplied.includes(index));
+
+  const { ignore_nulls, ignore_missing, snapshotColumn } = spec;
+  const [keys, sequenceBy] = [[...new Set(find('business_keys'))], find('sequence_by')];
+  const inPlace = findStored('update_in_place', spec.update_in_place);
+  const untracked = [...keys, ...sequenceBy, ...inPlace];
+  // The hash must not depend on which members the first record happens to have.
+  const inHashOrder = ignore_missing ? supplied.toSorted((left, right) => left - right) : supplied;
+  return {
+    columns,
+    sourceColumns,
+    supplied,
+    keys,
+    tracked: spec.tracked_columns
+      ? find('tracked_columns')
+      : inHashOrder.filter((index) => !untracked.includes(index)),
+    orderBy: find('order_by'),
+    dedupeBy: sequenceBy.length > 0 ? [] : find('dedupe_keys'),
+    sequenceBy,
+    inPlace,
+    ignoresNulls: ignore_nulls === true ? supplied : findStored('ignore_nulls', ignore_nulls || []),
+    snapshotColumn: sourceColumns.find(
+      (index) => index >= schema.length && isAmong(must(columns[index]).name, [snapshotColumn ?? null]),
+    ),
+    nulls: ignore_nulls || ignore_missing ? add(field('_nulls', STRING)) : undefined,
+    truncates: spec.truncate_when === undefined ? undefined : add(field('_truncates', BOOLEAN)),
+  };
+}
+
+export function hashColumn(schema: readonly Field[], name: string | null): number | undefined {
+  const index = name === null ? -1 : indexOfColumn(schema, name);
+  if (index < 0) return undefined;
+  if (schema[index]?.type.kind === 'string') return index;
+  throw new VarveError(
+    'schema_mismatch',
+    `The hash column ${JSON.stringify(name)} is not a string. Set hash_col to null.`,
+  );
+}
+
+export function checkColumns(merge: Merge): void {
+  const { schema, keys, tracked, sequenceBy } = merge;
+  const refuse = (index: number | undefined, why: string): void => {
+    if (index !== undefined)
+      throw new VarveError(
+        'schema_mismatch',
+        `The column ${JSON.stringify(columnAt(merge, index).name)} ${why}.`,
+      );
+  };
+  refuse(
+    [...keys, ...tracked].find((index) => index >= schema.length),
+    'is left out of the table, so it cannot be a key or be tracked',
+  );
+  refuse(
+    assignedColumns(merge, ...ASSIGNMENTS).find((index) => historyIndexes(merge.history).includes(index)),
+    'is kept by the history, so on_insert_set and on_delete_set cannot set it',
+  );
+  refuse(
+    merge.history && merge.options.snapshot_time !== undefined
+      ? assignedColumns(merge, 'on_delete_set').find((index) => merge.supplied.includes(index))
+      : undefined,
+    'is in the source and in on_delete_set, so with snapshot_time a late snapshot could not take the mark off again. Mark another column',
+  );
+  refuse(
+    keys.find((index) => hasManyForms(columnAt(merge, index).type)),
+    'holds a map or a variant, so it cannot be a key',
+  );
+  refuse(
+    sequenceBy.find(
+      (index) => !isPrimitive(columnAt(merge, index).type) || hasManyForms(columnAt(merge, index).type),
+    ),
+    'is nested, so it cannot be a sequence; name several plain columns',
+  );
 }

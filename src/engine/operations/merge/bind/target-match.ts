@@ -29,7 +29,7 @@ const FEW_HITS = 10_000;
 /** Less than this is fetched as quickly whole. */
 const PROBED_BYTES = 1 << 20;
 
-function scopeFilter({ scope, transaction, options }: Merge): RowFilter {
+export function scopeFilter({ scope, transaction, options }: Merge): RowFilter {
   return rowFilter(scope, transaction, options.scope, 'scope');
 }
 

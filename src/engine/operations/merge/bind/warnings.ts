@@ -1,11 +1,11 @@
 import { indexOfColumn, isAmong, isTemporal } from '../../../../common/schema.js';
 import { parseTimestamp } from '../../../../common/time.js';
 import { baseName, parentOf } from '../../../../storage/location.js';
+import { fileOfRow, fileStart } from '../../../sources/row-numbers.js';
 import type { SourceRows } from '../../../sources/source-rows.js';
-import { ROWS_PER_FILE } from '../../../sources/row-numbers.js';
 import { anyOf, unionAll } from '../../../sql/columns.js';
 import { namesUsed } from '../../../sql/expressions/index.js';
-import type { MergeSpec } from '../spec/merge-spec.js';
+import { type MergeSpec, timeExpression } from '../spec/merge-spec.js';
 import { columnAt, keepsDeleted, type Merge } from './merge.js';
 import { holdsInSource } from './row-values.js';
 
@@ -42,8 +42,8 @@ export function warnOfIdleOptions(merge: Merge): void {
       'without delete_missing, on_delete_set or a share in guards: it does not limit which rows are updated',
     );
 
-  const { load_ts_expr, delete_missing } = options;
-  if (history && delete_missing && readsColumns(load_ts_expr)) {
+  const loadTime = timeExpression(options.load_ts_expr, 'load_ts_expr');
+  if (history && options.delete_missing && loadTime && namesUsed(loadTime, 'load_ts_expr').length > 0) {
     scope.job.warn(
       "A key that the source lacks has no row to read load_ts_expr from, so it ends at the job's time. " +
         'To end it at the time of the snapshot, use snapshot_time in place of load_ts_expr.',
@@ -127,12 +127,10 @@ export async function warnOfUndatedFiles(
   const { fileNames = [], from, rejected } = source;
   if (!options.datesEachRow || fileNames.length < 2) return;
   const queries = [from, ...(rejected ? [rejected] : [])].map(
-    (rows) => `SELECT DISTINCT _row - _row % ${ROWS_PER_FILE} FROM ${rows} given`,
+    (rows) => `SELECT DISTINCT ${fileStart('_row')} FROM ${rows} given`,
   );
   const filled = new Set(
-    (await session.query(unionAll(queries))).map(
-      ([first]) => fileNames[Number(BigInt(String(first)) / BigInt(ROWS_PER_FILE))],
-    ),
+    (await session.query(unionAll(queries))).map(([first]) => fileNames[fileOfRow(BigInt(String(first)))]),
   );
   // Spark writes empty files beside a partition's others.
   const partitions = new Set(
@@ -144,10 +142,4 @@ export async function warnOfUndatedFiles(
 
 export function noSnapshotIn(what: string): string {
   return `${what} has no row to read snapshot_time from, so it is no snapshot and deletes nothing. To close every key, give snapshot_time as an ISO time.`;
-}
-
-function readsColumns(time: string | undefined): boolean {
-  return (
-    time !== undefined && parseTimestamp(time) === undefined && namesUsed(time, 'load_ts_expr').length > 0
-  );
 }

@@ -4,7 +4,16 @@
 // 2. Partial rows are filled from those before them, and from the key's live row (inheritance.ts).
 // 3. Events that a later one supersedes are dropped, and the rest are numbered.
 
-import { allOf, columnsOf, declared, firstOfEach, inSteps, named, sameValue } from '../../../sql/columns.js';
+import {
+  allOf,
+  byAge,
+  columnsOf,
+  declared,
+  firstOfEach,
+  inSteps,
+  named,
+  sameValue,
+} from '../../../sql/columns.js';
 import { countRows } from '../../../sql/session.js';
 import {
   columnAt,
@@ -50,7 +59,7 @@ export function eventOrder(
     ...(filled ? columnsOf(merge.orderBy, 'order_') : comparables(merge, merge.orderBy)),
     '_row',
   ];
-  return terms.map((term) => `${term} ${first === 'oldest' ? 'NULLS FIRST' : 'DESC NULLS LAST'}`).join(', ');
+  return byAge(terms, first);
 }
 
 /** Whether the event with this prefix stands for a truncate, and so is no row of the source. */

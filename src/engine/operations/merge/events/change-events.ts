@@ -1,8 +1,7 @@
 import type { Changes, SourceRows } from '../../../sources/source-rows.js';
 import { declared } from '../../../sql/columns.js';
-import { refuseKeys } from '../../../sql/sample-keys.js';
 import { hasRows } from '../../../sql/session.js';
-import { type Events, keyColumns, keyList, type Merge, sameColumns } from '../bind/merge.js';
+import { type Events, keyList, type Merge, refuseAnyRow, sameColumns } from '../bind/merge.js';
 import { admitEvents, alignEvents, eventColumns, type Intake } from './events.js';
 
 const BEFORE = "_op = 'before'";
@@ -56,13 +55,12 @@ async function pairUpdates(merge: Merge, events: Events, { order }: Changes): Pr
   const keepsEach = merge.history !== undefined || merge.sequenceBy.length > 0;
   if (merge.sequenceBy.length === 0) await refuseRestartedOrdinals(merge, counted);
   if (!options.deduplicate && !keepsEach) {
-    await refuseKeys(
-      session,
+    await refuseAnyRow(
+      merge,
       `${counted} event WHERE _changes > 1 AND NOT ${IS_ONE_PAIR}`,
-      keyColumns(merge, 'c'),
-      'duplicate_changelog_keys',
       (key) =>
         `The source changes the key ${key} more than once. Set "deduplicate": true to keep only each key's last change.`,
+      { code: 'duplicate_changelog_keys' },
     );
   }
   // A net changelog may date the halves of a pair differently, and either may be the later. A feed never does:
@@ -83,11 +81,9 @@ async function refuseRestartedOrdinals(merge: Merge, counted: string): Promise<v
   const inSeveralCommits = (columns: string): string =>
     `(SELECT ${columns} FROM ${counted} event GROUP BY ${columns} HAVING min(_commit) <> max(_commit))`;
   if (!(await hasRows(session, inSeveralCommits('_ordinal')))) return;
-  await refuseKeys(
-    session,
+  await refuseAnyRow(
+    merge,
     `${inSeveralCommits(keyList(merge))} unordered`,
-    keyColumns(merge, 'c'),
-    'invalid_value',
     (key) =>
       `The source gives one ordinal to several commits, so the order of the changes to the key ${key} is unknown. ` +
       'Apply one changelog at a time (in a flow, with "max_files": 1), or export them with ordinals=table.',

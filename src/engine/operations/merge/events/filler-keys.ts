@@ -1,8 +1,7 @@
-import { type Field, isPrimitive } from '../../../../common/schema.js';
+import { type Field, isFloating, isPrimitive } from '../../../../common/schema.js';
 import { allOf, anyOf, inSteps } from '../../../sql/columns.js';
-import { refuseKeys } from '../../../sql/sample-keys.js';
 import { hasRows } from '../../../sql/session.js';
-import { columnAt, isLive, keyColumns, keyList, type Merge, sameKey } from '../bind/merge.js';
+import { columnAt, isLive, keyList, type Merge, refuseAnyRow, sameKey } from '../bind/merge.js';
 import { liveRows, matchTarget } from '../bind/target-match.js';
 
 const NIL_UUID = '00000000-0000-0000-0000-000000000000';
@@ -11,11 +10,8 @@ function fillersOf({ type }: Field): (string | boolean | number | bigint)[] {
   if (type.kind === 'string') return ['', NIL_UUID];
   if (type.kind === 'uuid') return [NIL_UUID];
   if (type.kind === 'boolean') return [false];
-  return type.kind === 'float' || type.kind === 'double'
-    ? [0]
-    : type.kind === 'binary' || type.kind === 'fixed'
-      ? []
-      : [0n];
+  if (isFloating(type)) return [0];
+  return type.kind === 'binary' || type.kind === 'fixed' ? [] : [0n];
 }
 
 /**
@@ -69,11 +65,9 @@ export async function refuseFillerKeys(merge: Merge, events: string): Promise<vo
     },
     `SELECT * FROM ${unconfirmed} removal SEMI JOIN wrong ON removal._row = wrong._row`,
   );
-  await refuseKeys(
-    session,
+  await refuseAnyRow(
+    merge,
     `(${misdirected}) removal`,
-    keyColumns(merge, 'c'),
-    'invalid_value',
     (key) =>
       `A delete gives the key ${key}, but its other values are not that row's: Debezium fills in 0, "" or false for columns ` +
       'outside the replica identity. Use the primary key as "keys", or set REPLICA IDENTITY FULL on the source table.',

@@ -5,9 +5,10 @@ import {
   type SourceRows,
   unavailableFlag,
 } from '../../../sources/source-rows.js';
-import { unionAll } from '../../../sql/columns.js';
+import { columnsOf, unionAll } from '../../../sql/columns.js';
 import { countRows } from '../../../sql/session.js';
 import { keyList, type Merge, sameKey } from '../bind/merge.js';
+import { valuesFrom, withValues } from '../bind/row-values.js';
 import { liveRows } from '../bind/target-match.js';
 import { changeEvents } from './change-events.js';
 import { admitEvents, type Intake } from './events.js';
@@ -39,9 +40,7 @@ export async function takeInLog(merge: Merge, source: SourceRows, changes: Chang
     ...extra,
     ...gaps.map(({ column }) => unavailableFlag(column)),
   ];
-  const columns = [...merge.columns.map((_, index) => `c${index}`), '_delete', '_commit', ...carried].join(
-    ', ',
-  );
+  const columns = [...columnsOf(merge.columns), '_delete', '_commit', ...carried].join(', ');
 
   const positions = redelivery && (await LogPositions.open(merge, redelivery, aligned.from, columns));
   const all = positions?.events ?? aligned.from;
@@ -101,9 +100,7 @@ async function truncateDeletes(
   carried: readonly string[],
 ): Promise<string> {
   const key = keyList(merge);
-  const values = merge.columns.map(
-    (_, index) => `${merge.keys.includes(index) ? 'held' : 'emptied'}.c${index}`,
-  );
+  const values = withValues(columnsOf(merge.columns, 'emptied.c'), valuesFrom('held.c', merge.keys));
   const held = `(SELECT ${key}, NULL AS _since, NULL AS _since_row FROM ${await liveRows(merge, merge.keys)} live
     UNION ALL SELECT ${key}, _ordinal, _row FROM ${events} event WHERE NOT _delete)`;
   return merge.session.materialize(

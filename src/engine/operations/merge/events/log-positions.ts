@@ -4,11 +4,19 @@ import { field, STRING } from '../../../../common/schema.js';
 import type { StateUpdate } from '../../../commit/lasting-state.js';
 import { BY_TIME, sortable, UNPLACED_READ } from '../../../sources/debezium/log-position.js';
 import type { Redelivery } from '../../../sources/source-rows.js';
-import { declared, firstOfEach, named } from '../../../sql/columns.js';
-import { refuseKeys } from '../../../sql/sample-keys.js';
+import { declared, firstOfEach, named, nullRow } from '../../../sql/columns.js';
 import { countRows, hasRows } from '../../../sql/session.js';
 import type { KeyedMemory } from '../../memory/keyed-memory.js';
-import { isLive, keyColumns, keyList, type Merge, openMemory, sameColumns, sameKey } from '../bind/merge.js';
+import {
+  isLive,
+  keyList,
+  type Merge,
+  openMemory,
+  refuseAnyRow,
+  sameColumns,
+  sameKey,
+} from '../bind/merge.js';
+import { valuesFrom, withValues } from '../bind/row-values.js';
 import { matchTarget } from '../bind/target-match.js';
 import { type BinlogStanding, followBinlog } from './binlog-failover.js';
 import type { Admitted } from './events.js';
@@ -179,9 +187,7 @@ export class LogPositions {
 
   private memoryRows(mark: string, from: string): string {
     const { merge } = this;
-    const keysOnly = merge.schema.map(({ type }, index) =>
-      merge.keys.includes(index) ? `c${index}` : merge.dialect.literal(null, type),
-    );
+    const keysOnly = withValues(nullRow(merge.dialect, merge.schema), valuesFrom('c', merge.keys));
     return `(SELECT ${named([...keysOnly, mark]).join(', ')} FROM ${from} GROUP BY ${keyList(merge)})`;
   }
 
@@ -204,16 +210,16 @@ export class LogPositions {
     const live = `(SELECT * FROM ${(await matchTarget(merge, doubtful)).matched} stored WHERE ${isLive(merge, 'c')}) live`;
     const differing = `(SELECT * FROM ${doubtful} event ANTI JOIN ${live} ON ${sameColumns(merge, [...merge.keys, ...merge.tracked], 'event.c', 'live.c')} WHERE NOT _delete
       UNION ALL SELECT * FROM ${doubtful} event SEMI JOIN ${live} ON ${sameKey(merge, 'event.c', 'live.c')} WHERE _delete) event`;
-    const refuse = (which: string, explain: (key: string) => string): Promise<void> =>
-      refuseKeys(session, `${differing} WHERE ${which}`, keyColumns(merge, 'c'), 'invalid_value', explain);
-    await refuse(
-      '_unplaced',
+    await refuseAnyRow(
+      merge,
+      `${differing} WHERE _unplaced`,
       (key) =>
         `An incremental snapshot's read of the key ${key} differs from the table, and has no log position to show ` +
         'which is newer. Send it in one batch with a change that came before it, or with "reset_state": true.',
     );
-    await refuse(
-      'TRUE',
+    await refuseAnyRow(
+      merge,
+      `${differing} WHERE TRUE`,
       (key) =>
         `An event for the key ${key} lies before that key's last one in the log, but is later in time, so it is no repeat. ${RESTARTED}`,
     );

@@ -1,8 +1,7 @@
 import { unavailableFlag } from '../../../sources/source-rows.js';
 import { anyOf, columnsOf, declared, firstOfEach, inSteps, named } from '../../../sql/columns.js';
-import { refuseKeys } from '../../../sql/sample-keys.js';
 import { hasRows } from '../../../sql/session.js';
-import { columnAt, type Events, isLive, keyColumns, keyList, type Merge, sameKey } from '../bind/merge.js';
+import { columnAt, type Events, isLive, keyList, type Merge, refuseAnyRow, sameKey } from '../bind/merge.js';
 import { matchTarget } from '../bind/target-match.js';
 
 const HAS_ROW = "_op IN ('insert', 'after')";
@@ -68,11 +67,9 @@ export async function fillUnavailable(
     ),
   );
   const names = columns.map((index) => JSON.stringify(columnAt(merge, index).name)).join(' or ');
-  await refuseKeys(
-    session,
+  await refuseAnyRow(
+    merge,
     `${filled} event WHERE _unknown`,
-    keyColumns(merge, 'c'),
-    'invalid_value',
     (example) =>
       `An event for the key ${example} has no value for ${names}, and neither the table nor an earlier event has one. ` +
       'Load a snapshot first, or set REPLICA IDENTITY FULL on the source table.',

@@ -192,7 +192,7 @@ function expressionsOf(options: MergeOptions): [option: string, text: string][] 
 }
 
 /** The text of an option that takes an expression or an ISO time, unless it is a time. */
-function timeExpression(text: string | undefined, option: string): string | undefined {
+export function timeExpression(text: string | undefined, option: string): string | undefined {
   if (text === undefined || parseTimestamp(text) !== undefined) return undefined;
   // As an expression, it would be a subtraction.
   if (!/^\s*\d{4}-\d\d?-\d/.test(text)) return text;

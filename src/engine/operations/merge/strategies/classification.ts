@@ -2,22 +2,28 @@
 // turns the labelled events into edits.
 
 import type { StateUpdate } from '../../../commit/lasting-state.js';
-import { type RowEdits, tallyEdits } from '../../../commit/row-edits.js';
+import { editColumns, type RowEdits, tallyEdits } from '../../../commit/row-edits.js';
 import { isOpenEnd } from '../../../reads/scan/history-columns.js';
 import { allOf, columnsOf, named } from '../../../sql/columns.js';
-import { refuseKeys } from '../../../sql/sample-keys.js';
 import type { Relation } from '../../../sql/session.js';
 import {
   assignedColumns,
   columnAt,
   comparables,
   isLive,
-  keyColumns,
   keyList,
   type Merge,
+  refuseAnyRow,
   sameKey,
 } from '../bind/merge.js';
-import { asPeriod } from '../bind/row-values.js';
+import {
+  asPeriod,
+  assignedValues,
+  isMarked,
+  loadTime,
+  periodValues,
+  withValues,
+} from '../bind/row-values.js';
 import type { TargetMatch } from '../bind/target-match.js';
 import type { GuardedPart } from '../../../commit/write-plan.js';
 
@@ -111,15 +117,14 @@ export async function finishEdits(
   const rows = missing
     ? `(SELECT * FROM ${matched} stored UNION ALL SELECT * FROM ${missing} stored)`
     : matched;
-  await refuseKeys(
-    merge.session,
+  await refuseAnyRow(
+    merge,
     `(SELECT ${key} FROM ${rows} stored WHERE ${isLive(merge, 'c')} GROUP BY ${key} HAVING count(*) > 1) doubled
      SEMI JOIN (SELECT ${keyList(merge, 'b')} FROM ${from} edit WHERE _pos IS NOT NULL) edit ON ${sameKey(merge, 'doubled.c', 'edit.b')}`,
-    keyColumns(merge, 'doubled.c'),
-    'duplicate_target_keys',
     (example) =>
       `The target has more than one live row for the key ${example}, so it is unclear which to change. ` +
       'Remove the extra rows, or name keys that are unique.',
+    { prefix: 'doubled.c', code: 'duplicate_target_keys' },
   );
   return edits;
 }
@@ -136,13 +141,23 @@ export async function refuseOpenEnds(
 ): Promise<void> {
   const { history, dialect, schema } = merge;
   if (!history || history.current !== undefined) return;
-  await refuseKeys(
-    merge.session,
+  await refuseAnyRow(
+    merge,
     `${rows} dated WHERE ${isOpenEnd(dialect, schema, history, asPeriod(merge, history.expiry, time))}`,
-    keyColumns(merge, prefix),
-    'invalid_value',
     (key) =>
       `The change to the key ${key} is dated in the year 9999 or at default_expiry_value. A version that ended ` +
       'then would still read as open. Give the change another time.',
+    { prefix },
   );
+}
+
+/** The edits for the live rows that a full snapshot lacks. Each goes, or stays marked as deleted or as a closed version. */
+export function missingEdits(merge: Merge, missing: string): string {
+  const { dialect, schema, history } = merge;
+  const old = columnsOf(schema, 'stored.c');
+  const marks = assignedValues(merge, 'on_delete_set', undefined, old);
+  const period = history ? periodValues(merge, { end: loadTime(merge, undefined) }) : [];
+  const after = history || marks.size > 0 ? withValues(withValues(old, marks), period) : undefined;
+  const columns = editColumns(dialect, schema, { label: "'missing'", removes: 'stored', before: old, after });
+  return `SELECT ${columns} FROM ${missing} stored${history ? '' : ` WHERE NOT ${isMarked(merge, marks, 'stored.c')}`}`;
 }

@@ -17,6 +17,7 @@ import {
   joinTarget,
   labelOf,
   materializeUnlessFirstLoad,
+  missingEdits,
   pairedColumns,
 } from './classification.js';
 
@@ -62,17 +63,4 @@ export async function classifyCurrent(
     considered: batch.rows,
     unchanged: `(SELECT * FROM ${labelled} WHERE _label = 'unchanged')`,
   };
-}
-
-function missingEdits(merge: Merge, missing: string): string {
-  const old = columnsOf(merge.schema, 'stored.c');
-  const marks = assignedValues(merge, 'on_delete_set', undefined, old);
-  const after = marks.size > 0 ? withValues(old, marks) : undefined;
-  const columns = editColumns(merge.dialect, merge.schema, {
-    label: "'missing'",
-    removes: 'stored',
-    before: old,
-    after,
-  });
-  return `SELECT ${columns} FROM ${missing} stored WHERE NOT ${isMarked(merge, marks, 'stored.c')}`;
 }

@@ -10,8 +10,7 @@ import { must } from '../../../../common/errors.js';
 import { TIMESTAMP } from '../../../../common/schema.js';
 import { editColumns, label } from '../../../commit/row-edits.js';
 import { columnsOf, unionAll } from '../../../sql/columns.js';
-import { refuseKeys } from '../../../sql/sample-keys.js';
-import { comparables, keyColumns, type Merge } from '../bind/merge.js';
+import { comparables, type Merge, refuseAnyRow } from '../bind/merge.js';
 import {
   asPeriod,
   assignedValues,
@@ -26,6 +25,7 @@ import {
   type Classification,
   finishEdits,
   materializeUnlessFirstLoad,
+  missingEdits,
   refuseOpenEnds,
 } from './classification.js';
 import { historySteps, labelEvents } from './history-steps.js';
@@ -88,11 +88,9 @@ async function refuseEarlyTimes(merge: Merge, steps: string, missing: string | u
     const time = asStart(loadTime(merge, undefined));
     early.push(`SELECT ${keys('c')} FROM ${missing} stored WHERE ${time} IS NULL OR ${time} < c${effective}`);
   }
-  await refuseKeys(
-    merge.session,
+  await refuseAnyRow(
+    merge,
     `(${unionAll(early)}) early`,
-    keyColumns(merge, 'c'),
-    'invalid_value',
     (key) =>
       `The load time for the key ${key} is null, or lies before the start or end of its last version. ` +
       (missing
@@ -145,11 +143,4 @@ function versionEdits(merge: Merge, steps: string, { single }: Batch): string[] 
   // A version that the batch itself ends is written closed; its delete is only there to be counted and reviewed.
   const deletes = editColumns(dialect, schema, { label: label(dialect, 'deleted'), before });
   return [versions, `SELECT ${deletes} FROM ${steps} step WHERE _delete AND NOT _first`];
-}
-
-function missingEdits(merge: Merge, missing: string): string {
-  const old = columnsOf(merge.schema, 'stored.c');
-  const marked = withValues(old, assignedValues(merge, 'on_delete_set', undefined, old));
-  const after = withValues(marked, periodValues(merge, { end: loadTime(merge, undefined) }));
-  return `SELECT ${editColumns(merge.dialect, merge.schema, { label: "'missing'", removes: 'stored', before: old, after })} FROM ${missing} stored`;
 }

@@ -1,13 +1,12 @@
 import { must } from '../../../../../common/errors.js';
 import { LONG, TIMESTAMP } from '../../../../../common/schema.js';
 import { allOf, anyOf, columnsOf, inSteps, named, nullRow, unionAll } from '../../../../sql/columns.js';
-import { refuseKeys } from '../../../../sql/sample-keys.js';
 import {
   type Events,
   isLive,
-  keyColumns,
   keyList,
   type Merge,
+  refuseAnyRow,
   sameColumns,
   sameKey,
   versionOrder,
@@ -93,14 +92,13 @@ export async function knownEvents(
   const sameRow = [sameColumns(merge, merge.supplied, 'event.c', 'first_copy.c')];
   if (merge.options.ignore_missing)
     sameRow.push(`coalesce(first_copy._nulls IN (event._nulls, ${WHOLE}), TRUE)`);
-  await refuseKeys(
-    session,
+  await refuseAnyRow(
+    merge,
     `${known} event JOIN ${known} first_copy ON ${samePlace} WHERE event.${IS_NEWS} AND event._copy > 1 AND first_copy._copy = 1
        AND (event._delete <> first_copy._delete OR NOT (event._delete OR ${allOf(sameRow)}))`,
-    keyColumns(merge, 'event.c'),
-    'invalid_value',
     (key) =>
       `The key ${key} has two different rows${truncated ? ', or a row and a truncate,' : ''} at one sequence, so their order is unknown. Add a column to sequence_by that tells them apart.`,
+    { prefix: 'event.c' },
   );
   return known;
 }
@@ -130,12 +128,11 @@ export function unremembered(sequence: Sequence, events: string, known: string):
 }
 
 export async function refuseNullSequences(merge: Merge, events: string): Promise<void> {
-  await refuseKeys(
-    merge.session,
+  await refuseAnyRow(
+    merge,
     `${events} event WHERE ${anyOf(merge.sequenceBy.map((index) => `c${index} IS NULL`))}`,
-    keyColumns(merge, 'event.c'),
-    'invalid_value',
     (key) => `A row of the key ${key} has a null in sequence_by, so its place is unknown.`,
+    { prefix: 'event.c' },
   );
 }
 

@@ -1,11 +1,11 @@
 import { TIMESTAMP } from '../../../../../common/schema.js';
 import { editColumns, label } from '../../../../commit/row-edits.js';
+import { historyIndexes } from '../../../../reads/scan/history-columns.js';
 import { columnsOf, declared, firstOfEach, inSteps, named, unionAll } from '../../../../sql/columns.js';
 import {
   assignedColumns,
   comparables,
   comparedColumns,
-  historyIndexes,
   keyList,
   type Merge,
   sameColumns,
@@ -147,7 +147,7 @@ function differences(sequence: Sequence, steps: string, rows: string): string {
     FROM wanted event FULL JOIN held stored ON ${sameColumns(merge, identifying, 'event.c', 'stored.c')} AND event._nth = stored._nth`;
 
   const computed = [
-    ...historyIndexes(merge),
+    ...historyIndexes(merge.history),
     ...assignedColumns(merge, 'on_delete_set', 'on_insert_set'),
     ...(composes ? merge.supplied : []),
   ];

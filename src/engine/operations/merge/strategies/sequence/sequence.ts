@@ -8,7 +8,7 @@ import {
   STRING,
   TIMESTAMP,
 } from '../../../../../common/schema.js';
-import { columnsOf, named } from '../../../../sql/columns.js';
+import { byAge, columnsOf, named } from '../../../../sql/columns.js';
 
 import { DELETE_FLAG, sequenceName } from '../../../memory/keyed-memory.js';
 import {
@@ -96,10 +96,7 @@ export function placeColumns({ fields }: Sequence): string[] {
 }
 
 export function sequenceOrder(sequence: Sequence, first: 'oldest' | 'newest'): string {
-  const direction = first === 'oldest' ? 'NULLS FIRST' : 'DESC NULLS LAST';
-  return placeColumns(sequence)
-    .map((column) => `${column} ${direction}`)
-    .join(', ');
+  return byAge(placeColumns(sequence), first);
 }
 
 export function inSequence(sequence: Sequence, first: 'oldest' | 'newest' = 'oldest'): string {

@@ -1,20 +1,19 @@
 import { must } from '../../../../../common/errors.js';
 import { BOOLEAN, TIMESTAMP } from '../../../../../common/schema.js';
 import { parseTimestamp } from '../../../../../common/time.js';
-import { rowFilter } from '../../../../commit/row-expressions.js';
-import { allOf, anyOf, columnsOf, declared, inSteps, named } from '../../../../sql/columns.js';
-import { refuseKeys } from '../../../../sql/sample-keys.js';
+import { allOf, anyOf, columnsOf, declared, inSteps, named, nullRow } from '../../../../sql/columns.js';
 import {
   comparedColumns,
   isLive,
-  keyColumns,
   keyList,
   type Merge,
+  refuseAnyRow,
   sameColumns,
   sameKey,
   versionOrder,
 } from '../../bind/merge.js';
 import { withValues } from '../../bind/row-values.js';
+import { scopeFilter } from '../../bind/target-match.js';
 import { sameAsPrevious } from '../classification.js';
 import type { SourceRuns } from './source-runs.js';
 import { FOREVER, type Span } from './timeline.js';
@@ -35,13 +34,13 @@ export interface Pieces {
 
 /** All the target's rows, with their periods as `_start` and `_end`, and `_in_scope`. */
 export function withPeriods(merge: Merge, stored: string): string {
-  const { dialect, scope, transaction, options } = merge;
+  const { dialect } = merge;
   const { effective, expiry } = must(merge.history);
   const asTime = (index: number): string => `CAST(c${index} AS ${dialect.type(TIMESTAMP)})`;
   return `(SELECT *, ${declared({
     _start: asTime(effective),
     _end: `CASE WHEN ${isLive(merge, 'c')} THEN ${dialect.literal(FOREVER, TIMESTAMP)} ELSE ${asTime(expiry)} END`,
-    _in_scope: rowFilter(scope, transaction, options.scope, 'scope').sql,
+    _in_scope: scopeFilter(merge).sql,
   })} FROM ${stored} t)`;
 }
 
@@ -67,14 +66,13 @@ export async function cutIntoPieces(
     `SELECT *, ${neighbours} FROM (SELECT own.* FROM ${ofTouched(stored)}) stored`,
   );
   const held = `(SELECT * FROM ${rows} stored WHERE _end >= ${first})`;
-  await refuseKeys(
-    session,
+  await refuseAnyRow(
+    merge,
     `${rows} stored WHERE _end IS NULL OR _end >= ${first} AND (_start IS NULL OR _end < _start OR _next_start < _end)`,
-    keyColumns(merge, 'c'),
-    'duplicate_target_keys',
     (example) =>
       `The versions of the key ${example} overlap, or one has no period, so a snapshot has no place among them. ` +
       'The audit route shows such rows: correct or delete them.',
+    { code: 'duplicate_target_keys' },
   );
 
   const version = history?.version;
@@ -133,10 +131,7 @@ function keptPieces(
     .map((from, at) => [from, placed[at]?.time ?? FOREVER] as const)
     .filter(([from, to], at) => from < to || at === 0)
     .map((ends) => `(${ends.map((time) => dialect.literal(time, TIMESTAMP)).join(', ')})`);
-  const row = withValues(
-    merge.columns.map(({ type }) => dialect.literal(null, type)),
-    columnsOf(schema, 'stored.c'),
-  );
+  const row = withValues(nullRow(dialect, merge.columns), columnsOf(schema, 'stored.c'));
   const cutTo = (ranges: string): string =>
     `SELECT ${named(row).join(', ')}, ${declared({
       _start: 'greatest(_start, part._time)',

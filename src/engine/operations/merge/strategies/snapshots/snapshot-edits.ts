@@ -1,12 +1,12 @@
 import { TIMESTAMP } from '../../../../../common/schema.js';
 import { defaultRow } from '../../../../commit/column-rules.js';
 import { editColumns, label } from '../../../../commit/row-edits.js';
+import { historyIndexes } from '../../../../reads/scan/history-columns.js';
 import { columnsOf, declared, inSteps, named, unionAll } from '../../../../sql/columns.js';
 import {
   assignedColumns,
   columnAt,
   comparedColumns,
-  historyIndexes,
   keyList,
   type Merge,
   sameColumns,
@@ -95,7 +95,7 @@ export function versionEdits(merge: Merge, pieces: Pieces): string {
   });
   const same = sameColumns(
     merge,
-    [...historyIndexes(merge), ...marks, ...merge.inPlace],
+    [...historyIndexes(merge.history), ...marks, ...merge.inPlace],
     'written_',
     'target_',
   );

@@ -5,12 +5,12 @@ import { must, VarveError } from '../../../../../common/errors.js';
 import { isAmong, isPrimitive, TIMESTAMP } from '../../../../../common/schema.js';
 import { formatTimestamp, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../../../common/time.js';
 import { readState, type StateUpdate } from '../../../../commit/lasting-state.js';
-import { rowFilter } from '../../../../commit/row-expressions.js';
 import { columnsOf } from '../../../../sql/columns.js';
 import { namesUsed } from '../../../../sql/expressions/index.js';
 import { SNAPSHOT_TIMES } from '../../../memory/keyed-memory.js';
 import { columnAt, type Events, isLive, type Merge, sameColumns, type Sender } from '../../bind/merge.js';
 import { loadTime } from '../../bind/row-values.js';
+import { scopeFilter } from '../../bind/target-match.js';
 
 const MAX_SNAPSHOTS = 10_000;
 /** Stands for the end of an open period. */
@@ -170,9 +170,9 @@ export class Timeline {
   }
 
   private boundaries(stored: string): string {
-    const { dialect, history, scope, transaction, options } = this.merge;
+    const { dialect, history } = this.merge;
     const { effective, expiry } = must(history);
-    const within = `${stored} t WHERE ${rowFilter(scope, transaction, options.scope, 'scope').sql}`;
+    const within = `${stored} t WHERE ${scopeFilter(this.merge).sql}`;
     const asTime = (index: number): string => `CAST(c${index} AS ${dialect.type(TIMESTAMP)})`;
     return `(SELECT ${asTime(effective)} AS _time FROM ${within}
       UNION ALL SELECT ${asTime(expiry)} FROM ${within} AND NOT ${isLive(this.merge, 'c')}) boundaries`;
