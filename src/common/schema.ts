@@ -101,7 +101,7 @@ export function holdsNanos(type: DataType): boolean {
 
 /** Whether one value can be stored in several ways: a map's entries in any order, a variant's in any encoding. */
 export function hasManyForms(type: DataType): boolean {
-  return containsKind(type, 'map') || containsKind(type, 'variant');
+  return containsKind(type, 'map', 'variant');
 }
 
 export function childrenOf(type: DataType): readonly Field[] {
@@ -116,8 +116,8 @@ export function mapChildren(type: DataType, change: (child: Field) => Field): Da
   return type.kind === 'map' ? { kind: 'map', key: change(type.key), value: change(type.value) } : type;
 }
 
-export function containsKind(type: DataType, kind: DataType['kind']): boolean {
-  return type.kind === kind || childrenOf(type).some((child) => containsKind(child.type, kind));
+export function containsKind(type: DataType, ...kinds: readonly DataType['kind'][]): boolean {
+  return kinds.includes(type.kind) || childrenOf(type).some((child) => containsKind(child.type, ...kinds));
 }
 
 /** `known`, with the struct members that only `found` has, at any depth. They go last, and may be null. */
@@ -162,7 +162,7 @@ export function isAmong(name: string, names: readonly (string | null)[] = []): b
 }
 
 /** An exact match wins; otherwise case is ignored. -1 when there is none. */
-export function indexOfColumn(fields: readonly Field[], name: string): number {
+export function indexOfColumn(fields: readonly Pick<Field, 'name'>[], name: string): number {
   const exact = fields.findIndex((candidate) => candidate.name === name);
   return exact >= 0 ? exact : fields.findIndex((candidate) => sameName(candidate.name, name));
 }

@@ -61,3 +61,8 @@ export function percentEncoded(text: string): string {
 
 /** Hive's name for null, as the value in a partition's folder. */
 export const HIVE_NULL = '__HIVE_DEFAULT_PARTITION__';
+
+/** What `parentOf` gives for a bucket: a scheme alone, which no store can list. */
+export function isAboveBuckets(location: string): boolean {
+  return /^\w+:\/$/.test(location);
+}

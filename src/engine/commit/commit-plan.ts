@@ -15,11 +15,16 @@ import { NO_CHANGE, type TableChange, type Transaction } from '../../formats/tra
 import type { WriteOptions } from '../requests/index.js';
 import { FileWriter } from './file-writer.js';
 import { stageState } from './lasting-state.js';
-import { authorAnnotations, type CommitReport, type CommitSearch, jobAnnotations } from './own-commit.js';
+import {
+  authorAnnotations,
+  type CommitReport,
+  type CommitSearch,
+  jobAnnotations,
+  txnAnnotations,
+} from './own-commit.js';
 import { recordChanges } from './record-changes.js';
 import { writeRejected } from './store-rejected.js';
 import { currentFiles } from './target-files.js';
-import { txnAnnotations } from './txn.js';
 import type { PlanScope, RowsPlan, WritePlan } from './write-plan.js';
 import type { Outcome, Stopwatch } from './write-result.js';
 import { compactFiles, markRows, type Progress, rewriteRows } from './write-rows.js';

@@ -8,8 +8,6 @@ import { columnsOf } from '../sql/columns.js';
 import type { TargetFiles } from './row-edits.js';
 import type { PlanScope } from './write-plan.js';
 
-export type { TargetFiles };
-
 export const NO_TARGET_FILES: TargetFiles = { files: [], slices: [] };
 
 export async function currentFiles({ table }: Pick<PlanScope, 'table'>): Promise<readonly DataFile[]> {

@@ -2,7 +2,7 @@ import { sumOf } from '../../common/collections.js';
 import { VarveError } from '../../common/errors.js';
 import type { Table, TableMetadata } from '../../formats/table.js';
 import type { ObjectStore } from '../../storage/object-store.js';
-import type { ReadOptions } from '../sources/read-source.js';
+import type { ReadOptions } from '../sources/shaping/read-shaped.js';
 import type { Session } from '../sql/session.js';
 import type { SourceRows } from '../sources/source-rows.js';
 import type { StateContent } from '../commit/lasting-state.js';

@@ -5,7 +5,7 @@ import {
   field,
   type Field,
   holdsNanos,
-  sameName,
+  indexOfColumn,
   STRING,
 } from '../../common/schema.js';
 import { FAIL_AT_ONCE, type Faults } from './faults.js';
@@ -100,5 +100,5 @@ export class ColumnRules {
 }
 
 export function findField<T extends Pick<Field, 'name'>>(fields: readonly T[], name: string): T | undefined {
-  return fields.find((known) => known.name === name) ?? fields.find((known) => sameName(known.name, name));
+  return fields[indexOfColumn(fields, name)];
 }

@@ -21,9 +21,6 @@ import { describeUpload, openUpload } from './uploads.js';
 import { holdsEvents } from './debezium/envelope.js';
 import { parseEventRows } from './debezium/event-rows.js';
 
-export { conformRows } from './conform-rows.js';
-export type { ReadOptions };
-
 /** The options that each form takes. */
 const FORMS = {
   rows: ['schema'],
@@ -112,8 +109,9 @@ export function readFiles(
   files: readonly ObjectInfo[],
   options: ReadOptions & Omit<Source, 'changelog'>,
 ): Promise<SourceRows> {
-  const reader = files.length > 0 ? listedReader(ctx, options, files) : inlineReader(options, []);
-  return readShaped(session, options, { ...options, ...ctx.limits }, (reading) => reader.read(reading));
+  return readShaped(session, options, { ...options, ...ctx.limits }, (reading) =>
+    files.length > 0 ? readListed(ctx, options, files, reading) : inlineReader(options, []).read(reading),
+  );
 }
 
 export async function sourceBytes(ctx: EngineContext, source: Source): Promise<number> {
@@ -164,7 +162,7 @@ function globReader(ctx: EngineContext, source: Source, glob: string): SourceRea
     bytes: async () => totalSize(await listing()),
     async read(reading) {
       const files = await listing();
-      if (files.length > 0) return listedReader(ctx, source, files).read(reading);
+      if (files.length > 0) return readListed(ctx, source, files, reading);
       throw new VarveError(
         'source_not_found',
         `No file matches ${JSON.stringify(glob)}. Check the location. Names that start with "." or "_" are passed over.`,
@@ -173,17 +171,16 @@ function globReader(ctx: EngineContext, source: Source, glob: string): SourceRea
   };
 }
 
-function listedReader(
+async function readListed(
   ctx: EngineContext,
   source: Source,
   files: readonly ObjectInfo[],
-): Pick<SourceReader, 'read'> {
+  { session, rules, events }: Reading,
+): Promise<UnshapedRows> {
   const named = files.map((object) => ({ object, name: object.location }));
   return {
-    read: async ({ session, rules, events }) => ({
-      ...(await readSourceFiles(ctx, session, named, rules, { ...source, events })),
-      files: { paths: named.map(({ name }) => name), base: source.files && globBase(source.files) },
-    }),
+    ...(await readSourceFiles(ctx, session, named, rules, { ...source, events })),
+    files: { paths: named.map(({ name }) => name), base: source.files && globBase(source.files) },
   };
 }
 

@@ -57,7 +57,7 @@ function castOf(
 
 /** Text is taken as JSON, since that is how replies in Arrow and Parquet give a variant. */
 function castToVariant(sql: string, from: DataType): Cast | undefined {
-  if ((['binary', 'fixed', 'variant'] as const).some((kind) => containsKind(from, kind))) return undefined;
+  if (containsKind(from, 'binary', 'fixed', 'variant')) return undefined;
   const value = `${VARIANT_FUNCTIONS.parse}(${from.kind === 'string' ? sql : `CAST(to_json(${sql}) AS VARCHAR)`})`;
   return { value, lost: `((${sql}) IS NOT NULL AND ${value} IS NULL)` };
 }

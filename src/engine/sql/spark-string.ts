@@ -9,7 +9,7 @@ const HASH_SEPARATOR = '\u241f';
 type Encoding = 'text' | 'hex';
 
 function holdsBytes(type: DataType): boolean {
-  return containsKind(type, 'binary') || containsKind(type, 'fixed');
+  return containsKind(type, 'binary', 'fixed');
 }
 
 function punctuation(text: string, encoding: Encoding): string {

@@ -3,7 +3,7 @@ import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { BadRowOptions, WriteJobRequest } from '../../requests/index.js';
 import { countLiveRows } from '../../reads/scan/live-rows.js';
-import { conformRows, type ReadOptions } from '../../sources/read-source.js';
+import { conformRows } from '../../sources/conform-rows.js';
 import { defaultRow } from '../../commit/column-rules.js';
 import { beginLoad, type RowSupplier, sourceSupplier } from '../../commit/load-target.js';
 import { editColumns, label, withTally } from '../../commit/row-edits.js';
@@ -13,6 +13,7 @@ import { guideFor } from '../../commit/schema-plan.js';
 import { currentFiles, NO_TARGET_FILES } from '../../commit/target-files.js';
 import type { PlanScope, RowsPlan } from '../../commit/write-plan.js';
 import { NO_COUNTS, sourceCounts, type WriteResult } from '../../commit/write-result.js';
+import type { ReadOptions } from '../../sources/shaping/read-shaped.js';
 import { countRows } from '../../sql/session.js';
 
 export function runWriteJob(ctx: EngineContext, job: JobRun, request: WriteJobRequest): Promise<WriteResult> {

@@ -148,10 +148,8 @@ export class KeyedMemory {
   }
 
   recallAll(filter = ''): Promise<string> {
-    return this.gather(
-      this.segments.map((segment) => this.fileOf(segment)),
-      filter,
-    );
+    const files = this.segments.map((segment) => this.fileOf(segment));
+    return this.gather(files, filter);
   }
 
   /** Adds `count` rows. `thin` may drop rows that others supersede, whenever segments merge. */

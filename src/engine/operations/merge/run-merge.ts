@@ -17,7 +17,7 @@ import { sourceCounts, type WriteResult } from '../../commit/write-result.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
 import type { MergeRequest, Source } from '../../requests/index.js';
-import type { ReadOptions } from '../../sources/read-source.js';
+import type { ReadOptions } from '../../sources/shaping/read-shaped.js';
 import { isSequential, type SourceRows } from '../../sources/source-rows.js';
 import { columnsOf } from '../../sql/columns.js';
 import { compilePredicate } from '../../sql/expressions/index.js';

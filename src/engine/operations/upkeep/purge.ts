@@ -1,5 +1,6 @@
 import { NO_POSITIONS } from '../../../common/positions.js';
 import type { DataFile } from '../../../formats/data-file.js';
+import type { TargetFiles } from '../../commit/row-edits.js';
 import { rowFilter } from '../../commit/row-expressions.js';
 import type { EngineContext } from '../../context/context.js';
 import { planDelete } from '../edit/delete-job.js';
@@ -7,7 +8,7 @@ import type { JobRun } from '../../context/job-run.js';
 import type { DeleteRequest } from '../../requests/index.js';
 import { forgetRows } from '../memory/forget-rows.js';
 import { runWrite } from '../../commit/run-write.js';
-import { currentFiles, readTargetFiles, type TargetFiles } from '../../commit/target-files.js';
+import { currentFiles, readTargetFiles } from '../../commit/target-files.js';
 import { changesFiles, type PlanScope, type RowsPlan, type WritePlan } from '../../commit/write-plan.js';
 import type { WriteResult } from '../../commit/write-result.js';
 import { matchingSlices, snapshotsHolding } from './holders.js';

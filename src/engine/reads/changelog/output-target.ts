@@ -1,5 +1,12 @@
 import { hasCode, VarveError } from '../../../common/errors.js';
-import { baseName, canonicalLocation, isWithin, joinLocation, parentOf } from '../../../storage/location.js';
+import {
+  baseName,
+  canonicalLocation,
+  isAboveBuckets,
+  isWithin,
+  joinLocation,
+  parentOf,
+} from '../../../storage/location.js';
 import { type ObjectStore, readIfPresent } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
 import type { JobRun } from '../../context/job-run.js';
@@ -84,7 +91,7 @@ export async function storeNewFile(
 
 async function enclosingTable(store: ObjectStore, start: string): Promise<string | undefined> {
   try {
-    for (let folder = start; folder !== '/' && folder !== 's3:/'; folder = parentOf(folder)) {
+    for (let folder = start; folder !== '/' && !isAboveBuckets(folder); folder = parentOf(folder)) {
       if ((await store.list(joinLocation(folder, '_delta_log'))).length > 0) return folder;
       const metadata = await store.list(joinLocation(folder, 'metadata'));
       if (metadata.some(({ location }) => location.includes('.metadata.json'))) return folder;

@@ -2,7 +2,7 @@ import { batchesOf, sumOf } from '../../../common/collections.js';
 import { type Field, isFloating, isPrimitive } from '../../../common/schema.js';
 import { compareScalars } from '../../../common/values.js';
 import type { ChangedRows } from '../scan/changed-rows.js';
-import { type DataSlice, knownRowCount } from '../scan/slices.js';
+import { type DataSlice, knownRowCount } from '../scan/live-rows.js';
 import { countLeading, overlapDepth, survivesAsLiteral, type Value } from '../scan/value-ranges.js';
 import { allOf, comparables } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';

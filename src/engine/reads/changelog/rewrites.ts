@@ -2,9 +2,9 @@ import { mapConcurrently } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import type { Field } from '../../../common/schema.js';
 import type { ChangedRows } from '../scan/changed-rows.js';
-import type { DataSlice } from '../scan/slices.js';
 import type { Scan, Session } from '../../sql/session.js';
 import { allOf, columnsOf, sameValue, unionAll } from '../../sql/columns.js';
+import type { DataSlice } from '../scan/live-rows.js';
 import { type Pass, packCommits, QUICK_PASS_ROWS, rowsIn, splitCommit } from './passes.js';
 import { netByStep, repeatByNet } from './row-sql.js';
 
@@ -77,13 +77,10 @@ async function runPass(
 
 /** Grouping finds candidates by hash and then compares their values, so only truly equal rows cancel. */
 function byGrouping(comparison: Comparison, passes: readonly Pass[]): Promise<string[]> {
-  const {
-    session: { dialect },
-    schema,
-  } = comparison;
+  const { session, schema } = comparison;
   return mapConcurrently(passes, 1, (pass) =>
     runPass(comparison, pass, (...sides) =>
-      repeatByNet(dialect, schema, netByStep(dialect, schema, `(${unionAll(sides)})`)),
+      repeatByNet(session.dialect, schema, netByStep(session.dialect, schema, `(${unionAll(sides)})`)),
     ),
   );
 }

@@ -14,8 +14,7 @@ export function netByStep(dialect: Dialect, fields: readonly Field[], signedRows
   const keys = comparables(dialect, fields);
   // A grouping key is not the stored value where it sorts a map or, on Spark, turns -0.0 into 0.0.
   const values = fields.map(({ type }, index) => {
-    const isExact =
-      keys[index] === `c${index}` && !containsKind(type, 'float') && !containsKind(type, 'double');
+    const isExact = keys[index] === `c${index}` && !containsKind(type, 'float', 'double');
     return `${isExact ? `c${index}` : `any_value(c${index})`} AS v${index}`;
   });
   const restored = fields.map((_, index) => `v${index} AS c${index}`);

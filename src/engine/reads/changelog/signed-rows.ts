@@ -3,8 +3,8 @@ import type { Table, TableMetadata } from '../../../formats/table.js';
 import type { ScanRequest, Session } from '../../sql/session.js';
 import { CHANGE_TYPE, checkedChangeType, signOf } from '../scan/change-hints.js';
 import { type ChangedRows, changedRows } from '../scan/changed-rows.js';
-import { type DataSlice, knownRowCount } from '../scan/slices.js';
 import { columnsOf, unionAll } from '../../sql/columns.js';
+import { type DataSlice, knownRowCount } from '../scan/live-rows.js';
 import { rowsIn } from './passes.js';
 import { type Comparison, diffRewrites, selectSigned } from './rewrites.js';
 import { signedColumns } from './row-sql.js';
@@ -45,11 +45,8 @@ export async function readSignedRows(
   const hasRecorded = tables.length > 0;
   const plainSlices = plain.flatMap(({ removed, added }) => [...removed, ...added]);
   if (plainSlices.length > 0) {
-    tables.push(
-      await session.gather(requestFor(reader, plainSlices), (rows) =>
-        selectSigned(metadata.schema, rows, condition),
-      ),
-    );
+    const select = (rows: string): string => selectSigned(metadata.schema, rows, condition);
+    tables.push(await session.gather(requestFor(reader, plainSlices), select));
   }
   tables.push(...(await diffRewrites(comparisonOf(reader), rewrites, passRows)));
 

@@ -36,9 +36,8 @@ export function changing(
   const { relation, shape } = changes;
   const pairs = updatePairs(changes, keys);
   const differs = anyOf(columns.map((index) => isChanged(dialect, dataFields(shape), pairs, index)));
-  const wanted = `(SELECT ${pairColumns(keys)
-    .map((column) => `a.${column}`)
-    .join(', ')} FROM ${pairs.from} WHERE ${differs})`;
+  const pair = pairColumns(keys).map((column) => `a.${column}`);
+  const wanted = `(SELECT ${pair.join(', ')} FROM ${pairs.from} WHERE ${differs})`;
   const updates = `SELECT r.* FROM ${relation.from} r SEMI JOIN ${wanted} p ON ${sameColumns(pairColumns(keys), 'r', 'p')}`;
   const rest = others ? ` UNION ALL SELECT * FROM ${relation.from} r WHERE NOT _paired` : '';
   return { ...changes, relation: { ...relation, from: `(${updates}${rest})` } };

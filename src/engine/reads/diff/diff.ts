@@ -25,9 +25,8 @@ import { changing } from '../changelog/view.js';
 import { type ChangedRows, changedRows, fileChangesBetween } from '../scan/changed-rows.js';
 import { unlessGone } from '../scan/file-presence.js';
 import { keyFilter } from '../scan/key-pruning.js';
-import { liveSlices } from '../scan/live-rows.js';
+import { type DataSlice, liveSlices } from '../scan/live-rows.js';
 import { snapshotAt } from '../scan/pin.js';
-import type { DataSlice } from '../scan/slices.js';
 import { type DiffPlan, type End, planDiff } from './plan-diff.js';
 import { Side } from './side.js';
 

@@ -10,8 +10,8 @@ import { losslessCast } from '../../sql/lossless-cast.js';
 import { raise } from '../../sql/raise.js';
 import { countRows, type Scan, type ScanRequest, type Session } from '../../sql/session.js';
 import { conditionsOf, ScannedColumns } from '../rows/as-of.js';
+import { countSlices, type DataSlice } from '../scan/live-rows.js';
 import { schemaFingerprint } from '../scan/pin.js';
-import { countSlices, type DataSlice } from '../scan/slices.js';
 
 /** One table of a diff: which of its rows count, and where it keeps each compared column. */
 export interface SidePlan {

@@ -11,7 +11,7 @@ import { baseName, joinLocation } from '../../../storage/location.js';
 import { type ObjectStore, readIfPresent } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
 import type { Relation, Session } from '../../sql/session.js';
-import { unlistedFile } from '../scan/slices.js';
+import { unlistedFile } from '../scan/live-rows.js';
 import { withReadSession } from './encoded-rows.js';
 import { fileRowSet } from './file-rows.js';
 import type { RowSet } from './row-set.js';

@@ -11,6 +11,7 @@ import { type FileRows, fileRowSet, type SortKey } from '../output/file-rows.js'
 import type { RowSet } from '../output/row-set.js';
 import type { RowsRequest } from '../../requests/index.js';
 import { checkPresence, unlessGone } from '../scan/file-presence.js';
+import { byLocation } from '../scan/live-rows.js';
 import {
   decodePin,
   encodePin,
@@ -20,7 +21,6 @@ import {
   schemaFingerprint,
   snapshotAt,
 } from '../scan/pin.js';
-import { byLocation } from '../scan/slices.js';
 import { allOf } from '../../sql/columns.js';
 import { conditionsOf, ScannedColumns } from './as-of.js';
 

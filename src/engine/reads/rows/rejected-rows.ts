@@ -10,7 +10,7 @@ import type { RejectedRange, SnapshotReference } from '../../requests/index.js';
 import { withReadSession } from '../output/encoded-rows.js';
 import { fileRowSet } from '../output/file-rows.js';
 import type { RowSet } from '../output/row-set.js';
-import { unlistedFile } from '../scan/slices.js';
+import { unlistedFile } from '../scan/live-rows.js';
 
 // A commit's rejected rows lie in Parquet files that it names in an annotation. So they exist exactly if it does,
 // and for as long. A purge may replace such a file or delete it, so the annotation holds nothing but names.

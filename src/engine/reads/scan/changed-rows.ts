@@ -5,8 +5,7 @@ import type { DataFile } from '../../../formats/data-file.js';
 import type { ColumnMatching, FileChange } from '../../../formats/table.js';
 import type { ObjectStore } from '../../../storage/object-store.js';
 import type { Session } from '../../sql/session.js';
-import { deletedRows, liveSlice } from './live-rows.js';
-import { type DataSlice, knownRowCount } from './slices.js';
+import { type DataSlice, deletedRows, knownRowCount, liveSlice } from './live-rows.js';
 
 /** What one commit did to rows, carried-over ones included. No slice is known to be empty. */
 export interface ChangedRows {

@@ -26,7 +26,7 @@ export interface HistoryColumns {
 }
 
 // Other tools mark open rows with some day of the year 9999, in one time zone or another.
-const END_OF_TIME = must(parseTimestamp('9999-01-01'));
+export const END_OF_TIME = must(parseTimestamp('9999-01-01'));
 
 /** Each name is the request's, else the one stored with the table, else the default. */
 export function historyNames(options: HistoryColumnOptions, stored: HistoryColumnOptions): HistoryNames {

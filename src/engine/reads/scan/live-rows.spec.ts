@@ -2,8 +2,7 @@ import { dataFile, useEngine, withDeletes } from '../../../../test/support/parqu
 import { toPositions } from '../../../common/positions.js';
 import { parseSchema } from '../../../common/type-names.js';
 import { changedRows } from './changed-rows.js';
-import { countLiveRows, liveSlices } from './live-rows.js';
-import { narrowSlice } from './slices.js';
+import { countLiveRows, liveSlices, narrowSlice } from './live-rows.js';
 
 const engine = useEngine();
 const [id, place] = parseSchema([

@@ -6,8 +6,8 @@ import type { Commit, FileChange, SnapshotInfo, Table, TableMetadata } from '../
 import { CHANGE_TYPE, changeHintsOf } from '../scan/change-hints.js';
 import type { StreamMode } from '../../requests/index.js';
 import { type ChangedRows, changedRows } from '../scan/changed-rows.js';
-import { byLocation, type DataSlice } from '../scan/slices.js';
 import type { Session } from '../../sql/session.js';
+import { byLocation, type DataSlice } from '../scan/live-rows.js';
 
 /** One file's share of a stream. */
 export type Part =

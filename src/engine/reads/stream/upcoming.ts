@@ -5,9 +5,9 @@ import type { SnapshotInfo, SnapshotKey, Table, TableMetadata } from '../../../f
 import type { StreamMode } from '../../requests/index.js';
 import { survivingSnapshot } from '../changelog/oldest-usable.js';
 import { checkPresence, unlessGone } from '../scan/file-presence.js';
+import { byLocation } from '../scan/live-rows.js';
 import { driftBetween } from '../scan/schema-drift.js';
 import type { Session } from '../../sql/session.js';
-import { byLocation } from '../scan/slices.js';
 import type { Position } from './offset.js';
 import { commitUnits, type Part, type Unit } from './units.js';
 

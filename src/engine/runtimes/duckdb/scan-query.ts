@@ -2,7 +2,7 @@ import { sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import { INT, type PrimitiveType } from '../../../common/schema.js';
 import type { Scalar } from '../../../common/values.js';
-import { emptyScan, scanColumns } from '../parquet/scan-columns.js';
+import { emptyScan, scanColumns } from '../parquet/projection.js';
 import { groupSlices, type PlannedSlice } from '../parquet/scan-plan.js';
 import type { LocalSession, ScanRequest } from '../../sql/session.js';
 import { unionAll } from '../../sql/columns.js';

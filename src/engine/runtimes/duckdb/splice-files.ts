@@ -71,12 +71,7 @@ export class Splicer {
   async run(): Promise<void> {
     const { session, request } = this;
     // These are mended after DuckDB has written them, which a patch is not.
-    if (
-      request.fields.some(
-        ({ type }) => containsKind(type, 'fixed') || containsKind(type, 'variant') || holdsNanos(type),
-      )
-    )
-      return;
+    if (request.fields.some(({ type }) => containsKind(type, 'fixed', 'variant') || holdsNanos(type))) return;
     const slices = await planScan(request, (object) =>
       session.files.footer(request.store, object, session.signal),
     );

@@ -89,7 +89,7 @@ function differs({ type }: Field, index: number): string {
     `${view(`after${index}`)} IS DISTINCT FROM ${view(`before${index}`)}`;
   const plainly = by((value) => value);
   if (isFloating(type)) return `${plainly} OR ${by((value) => `signbit(${value})`)}`;
-  const holdsFloats = containsKind(type, 'float') || containsKind(type, 'double');
+  const holdsFloats = containsKind(type, 'float', 'double');
   return holdsFloats ? `${plainly} OR ${by((value) => `CAST(${value} AS VARCHAR)`)}` : plainly;
 }
 

@@ -2,9 +2,9 @@ import { VarveError } from '../../../common/errors.js';
 import {
   type DataType,
   type Field,
+  indexOfColumn,
   isPrimitive,
   type PrimitiveType,
-  sameName,
 } from '../../../common/schema.js';
 import { typeName } from '../../../common/type-names.js';
 import type { ColumnMatching } from '../../../formats/table.js';
@@ -57,10 +57,7 @@ export function planMember(field: Field, candidates: readonly StoredField[], fil
 
 function locate(field: Field, candidates: readonly StoredField[], file: FileContext): number {
   const name = field.physicalName ?? field.name;
-  if (file.matching === 'name' || field.id === undefined) {
-    const exact = candidates.findIndex((stored) => stored.name === name);
-    return exact >= 0 ? exact : candidates.findIndex((stored) => sameName(stored.name, name));
-  }
+  if (file.matching === 'name' || field.id === undefined) return indexOfColumn(candidates, name);
   if (file.hasIds) {
     const byId = candidates.findIndex((stored) => stored.id === field.id);
     // Spark's Delta writer gives its bookkeeping columns no id, beside columns that have one.

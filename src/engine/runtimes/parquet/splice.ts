@@ -14,6 +14,7 @@ import {
   Repetition,
   type SchemaElement,
 } from './metadata.js';
+import { flattened, type Node, schemaTree } from './stored-schema.js';
 
 // Copy-on-write that encodes only what changed. A Parquet file is a grid of column chunks, each complete in itself,
 // and a footer that says where they lie (parquet-format, README.md, "File format").
@@ -224,15 +225,13 @@ function moved(chunk: ColumnMetaData, distance: number, path_in_schema: string[]
 }
 
 function schemaColumns(schema: readonly SchemaElement[]): SchemaColumn[] {
-  let [at, leafCount] = [1, 0];
-  const leavesFrom = (above: readonly string[]): SchemaColumn['leaves'] => {
-    const { name, type, num_children: length = 0 } = must(schema[at++]);
-    const path = [...above, name];
-    if (length === 0 && type !== undefined) return [{ index: leafCount++, path }];
-    return Array.from({ length }, () => leavesFrom(path)).flat();
-  };
-  return Array.from({ length: schema[0]?.num_children ?? 0 }, () => {
-    const [start, leaves] = [at, leavesFrom([])];
-    return { elements: schema.slice(start, at), leaves };
-  });
+  let index = 0;
+  const leavesOf = ({ name, children, leafCount }: Node, above: readonly string[]): SchemaColumn['leaves'] =>
+    children.length === 0 && leafCount > 0
+      ? [{ index: index++, path: [...above, name] }]
+      : children.flatMap((child) => leavesOf(child, [...above, name]));
+  return schemaTree(schema).children.map((node) => ({
+    elements: flattened(node),
+    leaves: leavesOf(node, []),
+  }));
 }

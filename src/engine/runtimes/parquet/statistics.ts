@@ -8,7 +8,7 @@ import {
   isPrimitive,
   type PrimitiveType,
 } from '../../../common/schema.js';
-import { compareScalars, formatUuid, type Scalar } from '../../../common/values.js';
+import { compareScalars, formatUuid, fromTwosComplement, type Scalar } from '../../../common/values.js';
 import type { LeafStatistics, NewFile } from '../../../formats/data-file.js';
 import { type ColumnMetaData, type FileMetaData, Physical } from './metadata.js';
 
@@ -106,7 +106,7 @@ function decodeBytes(bytes: Buffer, type: PrimitiveType): Bound | undefined {
     case 'string':
       return isUtf8(bytes) ? bytes.toString() : undefined;
     case 'decimal':
-      return BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString('hex')}`));
+      return fromTwosComplement(bytes);
     case 'uuid':
       return formatUuid(bytes);
     default:

@@ -1,3 +1,4 @@
+import { sumOf } from '../../../common/collections.js';
 import { must, VarveError } from '../../../common/errors.js';
 import { type DataType, type Field, field, type PrimitiveType } from '../../../common/schema.js';
 import { Converted, Physical, Repetition, type SchemaElement } from './metadata.js';
@@ -56,7 +57,7 @@ export function schemaTree(elements: readonly SchemaElement[]): Node {
     const children: Node[] = [];
     while (children.length < (element.num_children ?? 0)) children.push(next(depth + 1));
     const own = children.length === 0 && element.type !== undefined ? 1 : 0;
-    const leafCount = children.reduce((total, child) => total + child.leafCount, own);
+    const leafCount = own + sumOf(children, (child) => child.leafCount);
     return { name: element.name, element, children, leafCount };
   };
   return next(0);
@@ -225,4 +226,8 @@ function naturalType({ name, type }: StoredField, keepsNanos: boolean): DataType
         { context: { feature: type.description } },
       );
   }
+}
+
+export function flattened({ element, children }: Node): SchemaElement[] {
+  return [element, ...children.flatMap(flattened)];
 }

@@ -5,7 +5,7 @@ import { must, VarveError } from '../../../common/errors.js';
 import type { Field } from '../../../common/schema.js';
 import { type FileMetaData, Repetition, type SchemaElement } from './metadata.js';
 import { leavesOf } from './statistics.js';
-import { type Node, schemaTree, variantLeaf } from './stored-schema.js';
+import { flattened, type Node, schemaTree, variantLeaf } from './stored-schema.js';
 
 const VARIANT = { VARIANT: { specification_version: 1 } };
 
@@ -45,10 +45,6 @@ function requireDistinctMembers({ children }: Node, column: string): void {
     );
   }
   for (const child of children) requireDistinctMembers(child, column);
-}
-
-function flattened({ element, children }: Node): SchemaElement[] {
-  return [element, ...children.flatMap(flattened)];
 }
 
 /**

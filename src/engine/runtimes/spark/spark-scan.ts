@@ -1,9 +1,9 @@
 import { mapConcurrently, sumOf } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import { BOOLEAN, INT, LONG } from '../../../common/schema.js';
+import { emptyScan, scanColumns } from '../parquet/projection.js';
 import { NotOnSpark } from './spark-dialect.js';
 import { readFooter } from '../parquet/footer.js';
-import { emptyScan, scanColumns } from '../parquet/scan-columns.js';
 import { groupSlices, type PlannedSlice, planScan } from '../parquet/scan-plan.js';
 import { loadPositions } from '../duckdb/scan-query.js';
 import type { ScanRequest } from '../../sql/session.js';

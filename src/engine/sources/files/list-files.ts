@@ -1,7 +1,13 @@
 import picomatch from 'picomatch';
 import { refuseRequest } from '../../../common/errors.js';
 import { compareScalars } from '../../../common/values.js';
-import { canonicalLocation, isWithin, joinLocation, parentOf } from '../../../storage/location.js';
+import {
+  canonicalLocation,
+  isAboveBuckets,
+  isWithin,
+  joinLocation,
+  parentOf,
+} from '../../../storage/location.js';
 import type { ObjectInfo, ObjectStore } from '../../../storage/object-store.js';
 import { requireRight, withoutCaller } from '../../../storage/caller.js';
 
@@ -18,7 +24,7 @@ export function globBase(glob: string): string {
   const wildcard = location.search(WILDCARD);
   if (wildcard < 0) return location;
   const base = parentOf(location.slice(0, wildcard));
-  if (base === 's3:/' || (location.match(/\*+/g) ?? []).length > MAX_STARS) {
+  if (isAboveBuckets(base) || (location.match(/\*+/g) ?? []).length > MAX_STARS) {
     const message = `${JSON.stringify(glob)} can't be listed. Name the bucket in full, and use at most ${MAX_STARS} "*".`;
     refuseRequest(message);
   }

@@ -2,15 +2,10 @@ import { sumOf, totalSize } from '../../../../common/collections.js';
 import { must } from '../../../../common/errors.js';
 import type { DataFile } from '../../../../formats/data-file.js';
 import { isRemote } from '../../../../storage/location.js';
+import type { TargetFiles } from '../../../commit/row-edits.js';
 import { rowFilter, type RowFilter } from '../../../commit/row-expressions.js';
 import { keyFilter } from '../../../reads/scan/key-pruning.js';
-import {
-  currentFiles,
-  gatherTarget,
-  readTargetFiles,
-  scanRequest,
-  type TargetFiles,
-} from '../../../commit/target-files.js';
+import { currentFiles, gatherTarget, readTargetFiles, scanRequest } from '../../../commit/target-files.js';
 import type { WritePlan } from '../../../commit/write-plan.js';
 import { countRows } from '../../../sql/session.js';
 import { columnAt, isLive, keyColumns, keyList, type Merge, sameKey } from './merge.js';

@@ -1,6 +1,7 @@
 import { must } from '../../../../../common/errors.js';
 import { BOOLEAN, TIMESTAMP } from '../../../../../common/schema.js';
 import { parseTimestamp } from '../../../../../common/time.js';
+import { END_OF_TIME } from '../../../../reads/scan/history-columns.js';
 import { allOf, anyOf, columnsOf, declared, inSteps, named, nullRow } from '../../../../sql/columns.js';
 import {
   comparedColumns,
@@ -16,7 +17,7 @@ import { withValues } from '../../bind/row-values.js';
 import { scopeFilter } from '../../bind/target-match.js';
 import { sameAsPrevious } from '../classification.js';
 import type { SourceRuns } from './source-runs.js';
-import { FOREVER, type Span } from './timeline.js';
+import type { Span } from './timeline.js';
 
 const DAWN = must(parseTimestamp('0001-01-01'));
 
@@ -39,7 +40,7 @@ export function withPeriods(merge: Merge, stored: string): string {
   const asTime = (index: number): string => `CAST(c${index} AS ${dialect.type(TIMESTAMP)})`;
   return `(SELECT *, ${declared({
     _start: asTime(effective),
-    _end: `CASE WHEN ${isLive(merge, 'c')} THEN ${dialect.literal(FOREVER, TIMESTAMP)} ELSE ${asTime(expiry)} END`,
+    _end: `CASE WHEN ${isLive(merge, 'c')} THEN ${dialect.literal(END_OF_TIME, TIMESTAMP)} ELSE ${asTime(expiry)} END`,
     _in_scope: scopeFilter(merge).sql,
   })} FROM ${stored} t)`;
 }
@@ -128,7 +129,7 @@ function keptPieces(
 ): string {
   const { dialect, schema, options } = merge;
   const gaps = [DAWN, ...placed.map(({ until }) => until)]
-    .map((from, at) => [from, placed[at]?.time ?? FOREVER] as const)
+    .map((from, at) => [from, placed[at]?.time ?? END_OF_TIME] as const)
     .filter(([from, to], at) => from < to || at === 0)
     .map((ends) => `(${ends.map((time) => dialect.literal(time, TIMESTAMP)).join(', ')})`);
   const row = withValues(nullRow(dialect, merge.columns), columnsOf(schema, 'stored.c'));

@@ -1,7 +1,7 @@
 import { TIMESTAMP } from '../../../../../common/schema.js';
 import { defaultRow } from '../../../../commit/column-rules.js';
 import { editColumns, label } from '../../../../commit/row-edits.js';
-import { historyIndexes } from '../../../../reads/scan/history-columns.js';
+import { END_OF_TIME, historyIndexes } from '../../../../reads/scan/history-columns.js';
 import { columnsOf, declared, inSteps, named, unionAll } from '../../../../sql/columns.js';
 import {
   assignedColumns,
@@ -16,10 +16,9 @@ import { assignedValues, incomingRow, periodValues, valuesFrom, withValues } fro
 import { labelOf, pairedColumns } from '../classification.js';
 import type { Pieces } from './pieces.js';
 import type { SourceRuns } from './source-runs.js';
-import { FOREVER } from './timeline.js';
 
 function periodOf(merge: Merge): Map<number, string> {
-  const end = `nullif(_version_end, ${merge.dialect.literal(FOREVER, TIMESTAMP)})`;
+  const end = `nullif(_version_end, ${merge.dialect.literal(END_OF_TIME, TIMESTAMP)})`;
   return periodValues(merge, { start: '_version_start', end, version: '_version' });
 }
 
@@ -45,7 +44,7 @@ function pairWithRows(merge: Merge, { held, pieces }: Pieces): string {
   const overlap = `(_version_start < _end AND _start < _version_end OR _version_start = _start AND _version_end = _end)`;
   const steps = {
     amended: `SELECT ${named(withValues(columnsOf(merge.columns), values)).join(', ')}, _opens, _from_source, _version, _version_start, _version_end FROM ${pieces} piece`,
-    versions: `SELECT *, _version_end < ${dialect.literal(FOREVER, TIMESTAMP)} AND
+    versions: `SELECT *, _version_end < ${dialect.literal(END_OF_TIME, TIMESTAMP)} AND
       lead(_version_start) OVER (PARTITION BY ${key} ORDER BY _version) IS DISTINCT FROM _version_end AS _gone FROM amended WHERE _opens`,
     candidates: `SELECT ${keyList(merge, 'event.c')}, _version AS _linked, _stored_order, ${declared({
       _row_rank: `row_number() OVER (PARTITION BY ${keyList(merge, 'event.c')}, _version ORDER BY _stored_order)`,

@@ -3,8 +3,9 @@
 
 import { must, VarveError } from '../../../../../common/errors.js';
 import { isAmong, isPrimitive, TIMESTAMP } from '../../../../../common/schema.js';
-import { formatTimestamp, type Micros, MICROS_PER_DAY, parseTimestamp } from '../../../../../common/time.js';
+import { formatTimestamp, type Micros, MICROS_PER_DAY } from '../../../../../common/time.js';
 import { readState, type StateUpdate } from '../../../../commit/lasting-state.js';
+import { END_OF_TIME } from '../../../../reads/scan/history-columns.js';
 import { columnsOf } from '../../../../sql/columns.js';
 import { namesUsed } from '../../../../sql/expressions/index.js';
 import { SNAPSHOT_TIMES } from '../../../memory/keyed-memory.js';
@@ -13,8 +14,6 @@ import { loadTime } from '../../bind/row-values.js';
 import { scopeFilter } from '../../bind/target-match.js';
 
 const MAX_SNAPSHOTS = 10_000;
-/** Stands for the end of an open period. */
-export const FOREVER = must(parseTimestamp('9999-01-01'));
 
 /** One of the batch's snapshots. */
 export interface Snapshot {
@@ -26,7 +25,7 @@ export interface Snapshot {
 
 /** A snapshot among those that the table has received. */
 export interface Span extends Snapshot {
-  /** The time of the next snapshot, or `FOREVER`. */
+  /** The time of the next snapshot, or `END_OF_TIME`. */
   readonly until: Micros;
   /** Whether the table has a snapshot of this time, and what happens to it. A flow's files add to each other. */
   readonly meets: 'none' | 'replaced' | 'extended';
@@ -89,7 +88,7 @@ function checkedTime(merge: Merge, time: unknown): Micros {
   const refuse = (why: string): never => {
     throw new VarveError('invalid_value', `The snapshot_time ${formatTimestamp(time)} ${why}.`);
   };
-  if (time >= FOREVER || time === history?.openEnd)
+  if (time >= END_OF_TIME || time === history?.openEnd)
     refuse('would read as the end of an open version. Give the snapshot another time');
   const byDay =
     history &&
@@ -124,7 +123,7 @@ export class Timeline {
   placeNewest(snapshot: Snapshot): { span: Span; state: StateUpdate[] } | undefined {
     if (timesOf(this.own).some((time) => time > snapshot.time)) return undefined;
     return {
-      span: this.span(snapshot, FOREVER),
+      span: this.span(snapshot, END_OF_TIME),
       state: this.update({ [String(snapshot.time)]: this.sender }, null),
     };
   }
@@ -143,7 +142,7 @@ export class Timeline {
       ...boundaries.filter(isAdopted),
     ]);
     const inOrder = [...known].sort((left, right) => Number(left - right));
-    const next = new Map(inOrder.map((time, at) => [time, inOrder[at + 1] ?? FOREVER]));
+    const next = new Map(inOrder.map((time, at) => [time, inOrder[at + 1] ?? END_OF_TIME]));
     const adopted = new Set(boundaries.filter(isAdopted));
     const spans = snapshots.map((snapshot) => {
       const span = this.span(snapshot, must(next.get(snapshot.time)));
@@ -155,7 +154,7 @@ export class Timeline {
     for (const span of spans) refuseChangeWithin(span, foreign);
     // An adopted time shows in the periods only until two versions merge across it.
     const ends = spans
-      .filter(({ until }) => until !== FOREVER)
+      .filter(({ until }) => until !== END_OF_TIME)
       .map(({ until }) => [String(until), 'job'] as const);
     const received = snapshots.map(({ time }) => [String(time), this.sender] as const);
     const times = { ...Object.fromEntries(ends), ...this.own?.times, ...Object.fromEntries(received) };
