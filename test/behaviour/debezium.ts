@@ -193,6 +193,32 @@ export function debeziumBehaviour(subject) {
     });
   });
 
+  it('follows a change of key to one with a trailing zero, but refuses two spellings of one key', async () => {
+    const schema = schemaOf({ id: 'decimal(10,2)' });
+    const changed = [
+      event('c', null, { id: '0.87' }, { lsn: 1 }),
+      event('u', { id: '0.87' }, { id: '0.90' }, { lsn: 2 }),
+    ];
+    const both = [...changed, event('c', null, { id: '0.9' }, { lsn: 3 })];
+    expect((await refusal([], { source: { schema, rows: both } })).detail).toContain('spelled another way');
+    await apply([], { source: { schema, rows: changed } });
+    expect(await table('id')).toEqual([['0.90']]);
+  });
+
+  it('keeps the sign of a zero', async () => {
+    const zeros = (id) => parseJson(`{"id":${id},"v":-0.0,"list":[-0.0]}`);
+    await apply([event('c', null, zeros(1), { lsn: 1 })]);
+    expect(stringifyJson(await subject.rows(target))).toBe(stringifyJson([zeros(1)]));
+  });
+
+  it('names the first row of a file that has a null key', async () => {
+    const lines = [1, null, null].map((id, lsn) => stringifyJson(event('c', null, { id }, { lsn })));
+    const { id } = await subject.upload(lines.join('\n'));
+    expect((await refusal([], { source: { upload: id } })).detail).toContain(
+      'null key, first in row 2 of the upload',
+    );
+  });
+
   it('puts a transaction that began before the snapshot after it, and inherits nothing across a delete', async () => {
     const source = (lsn, ts_ms) => ({ connector: 'postgresql', lsn, ts_ms, sequence: `[null,"${lsn}"]` });
     await apply([

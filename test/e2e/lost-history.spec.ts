@@ -87,6 +87,15 @@ onEveryFormat((subject) => {
     );
   });
 
+  test('a stream names a file that is missing, before it gives any row', async () => {
+    const target = subject.table();
+    const { location } = await subject.job('write', { target, source: { rows: [{ id: 1 }] } });
+    const file = (await readdir(location, { recursive: true })).find((name) => name.endsWith('.parquet'));
+    await rm(join(location, file));
+    const { status, body } = await subject.get(tablePath(target, '/stream'), { format: 'ndjson' });
+    expect([status, body.detail]).toEqual([410, expect.stringContaining(file)]);
+  });
+
   test('an offset at or inside a commit that was rolled back is refused, also once another has its place', async () => {
     const table = await overwritten();
     const start = { mode: 'ignore_changes', starting_version: 3 };

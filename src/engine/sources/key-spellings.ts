@@ -21,7 +21,7 @@ import { unionAll } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
 import type { Relation, Session } from '../sql/session.js';
 import { sparkString } from '../sql/spark-string.js';
-import { isNumeric } from '../sql/value-ranges.js';
+import { exactRange, isNumeric } from '../sql/value-ranges.js';
 import { placeOfRow } from './row-numbers.js';
 import { describePlace, invalidValue, type Place, show } from './values/cell.js';
 import { isShortestNumber, SHORTEST_NUMBER } from './values/parse-number.js';
@@ -121,9 +121,10 @@ export class KeySpellings {
     );
     for (const [column] of await session.query(`SELECT DISTINCT _column FROM ${odd}`)) {
       const spelling = `coalesce(o._spelling, '')`;
+      const isOwn = spellsOwnValue(session.dialect, rows.fields, String(column));
       const [[first, one, second, other] = []] = await session.query(
         `SELECT min_by(r._row, ${spelling}), min(${spelling}), max_by(r._row, ${spelling}), max(${spelling})
-         FROM ${rows.from} r LEFT JOIN ${odd} o ON o._row = r._row AND o._column = ${session.dialect.literal(String(column), STRING)}
+         FROM ${rows.from} r LEFT JOIN ${odd} o ON o._row = r._row AND o._column = ${session.dialect.literal(String(column), STRING)} AND ${isOwn}
          WHERE ${key.map((part) => `${part} IS NOT NULL`).join(' AND ')}
          GROUP BY ${key.join(', ')} HAVING min(${spelling}) <> max(${spelling}) ORDER BY 3 LIMIT 1`,
       );
@@ -165,6 +166,15 @@ export class KeySpellings {
         'zeros or sign. If that is meant, give the column its type in "schema".',
     );
   }
+}
+
+/** The two halves of an event that changes a key share their `_row`, but not their spellings. */
+function spellsOwnValue(dialect: Dialect, fields: readonly Field[], column: string): string {
+  const index = indexOfColumn(fields, column);
+  const type = fields[index]?.type;
+  if (!type || !isNumeric(type)) return 'TRUE';
+  const readAs = exactRange(type)?.scale === 0 ? 'DECIMAL(38, 0)' : dialect.type(type);
+  return `coalesce(TRY_CAST(o._spelling AS ${readAs}) = r.c${index}, TRUE)`;
 }
 
 export function keyCast(

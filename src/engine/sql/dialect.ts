@@ -49,6 +49,8 @@ export interface Syntax {
   readonly tryFromUtf8: Template;
   /** A window function, before its `OVER`: the last value in the frame that is not null. */
   readonly lastNotNull: Template;
+  /** An aggregate: one of the group's nested values, with the signs of its zeros. */
+  readonly anyNested: Template;
   /** A 64-bit hash of comparable values. It may narrow a comparison, never decide one. */
   readonly hash: (values: readonly string[]) => string;
 }

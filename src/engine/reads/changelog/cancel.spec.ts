@@ -69,3 +69,11 @@ describe.each([
     },
   );
 });
+
+test('a row that outlasts its equals keeps the signs of the zeros in its lists', async () => {
+  const { session } = engine;
+  const lists = parseSchema([{ name: 'scores', type: 'array<double>' }]);
+  const signed = `(SELECT ['-0.0'::DOUBLE] AS c0, 1 AS _step, unnest([-1, 1, 1]) AS _sign)`;
+  const left = await cancelEqualRows(session, lists, signed, { net: false });
+  expect(await session.query(`SELECT c0::VARCHAR FROM ${left}`)).toEqual([['[-0.0]']]);
+});

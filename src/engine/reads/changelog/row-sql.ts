@@ -1,4 +1,4 @@
-import { containsKind, type Field } from '../../../common/schema.js';
+import { containsKind, type Field, isPrimitive } from '../../../common/schema.js';
 import { columnsOf, comparables } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 
@@ -14,8 +14,9 @@ export function netByStep(dialect: Dialect, fields: readonly Field[], signedRows
   const keys = comparables(dialect, fields);
   // A grouping key is not the stored value where it sorts a map or, on Spark, turns -0.0 into 0.0.
   const values = fields.map(({ type }, index) => {
-    const isExact = keys[index] === `c${index}` && !containsKind(type, 'float', 'double');
-    return `${isExact ? `c${index}` : `any_value(c${index})`} AS v${index}`;
+    const [value, holdsFloats] = [`c${index}`, containsKind(type, 'float', 'double')];
+    if (holdsFloats && !isPrimitive(type)) return `${dialect.anyNested(value)} AS v${index}`;
+    return `${keys[index] === value && !holdsFloats ? value : `any_value(${value})`} AS v${index}`;
   });
   const restored = fields.map((_, index) => `v${index} AS c${index}`);
   return `(SELECT ${restored.join(', ')}, _step, _net FROM (

@@ -1,12 +1,13 @@
 import type { Table, TableMetadata } from '../../../formats/table.js';
 import type { StreamRequest } from '../../requests/index.js';
 import type { Session } from '../../sql/session.js';
-import { unlessGone } from '../scan/file-presence.js';
 import { schemaFingerprint } from '../scan/pin.js';
 import { planBatch } from './batch-plan.js';
 import { type BatchRows, batchRows } from './batch-rows.js';
 import { decodeOffset, encodeOffset, isCaughtUp, lagOf } from './offset.js';
 import { requireOnHistory, startingPosition, streamHistoryGone } from './start.js';
+import { MissingObject } from '../../../storage/object-store.js';
+import { hasCode } from '../../../common/errors.js';
 
 export interface StreamOptions extends Omit<StreamRequest, 'table' | 'wait'> {
   /**
@@ -52,16 +53,20 @@ export async function readStreamBatch(
   if (offset) await requireOnHistory(table, offset.position);
   const start = offset?.position ?? (await startingPosition(table, options));
 
-  const plan = await unlessGone(planBatch(session, table, mode, start, { rows: limit, files, wholeCommits }));
-  const isFeed = mode === 'read_change_feed';
-  const rows = plan && (await unlessGone(batchRows(session, table, plan, { isFeed, isSortedOnce })));
-  if (!plan || !rows) {
+  const explainGone = async (error: unknown): Promise<never> => {
+    if (!hasCode(error, 'history_unavailable')) throw error;
+    const missing = error instanceof MissingObject ? `, such as ${error.location}` : '';
+    const anew = 'With no offset and no starting option, it begins again with the current rows.';
     throw await streamHistoryGone(
       table,
-      'Commits or files that the stream has yet to read were expired or vacuumed. ' +
-        'With no offset and no starting option, it begins again with the current rows.',
+      `Commits or files that the stream has yet to read were expired or vacuumed${missing}.${offset || start.kind === 'after' ? ` ${anew}` : ''}`,
     );
-  }
+  };
+  const plan = await planBatch(session, table, mode, start, { rows: limit, files, wholeCommits }).catch(
+    explainGone,
+  );
+  const isFeed = mode === 'read_change_feed';
+  const rows = await batchRows(session, table, plan, { isFeed, isSortedOnce }).catch(explainGone);
 
   const { next, rowCount } = plan;
   const schema = schemaFingerprint(plan.metadata.schema);

@@ -114,6 +114,7 @@ export const duckdbDialect = dialectOf({
   range: (count) => `range(${count})`,
   toUtf8: (text) => `encode(${text})`,
   tryFromUtf8: (bytes) => `TRY(decode(${bytes}))`,
+  anyNested: (value) => `(list(${value}) FILTER (${value} IS NOT NULL))[1]`,
   lastNotNull: (value) => `last_value(${value} IGNORE NULLS)`,
   hash: (values) => `hash(${values.length === 0 ? '0' : values.join(', ')})`,
 });

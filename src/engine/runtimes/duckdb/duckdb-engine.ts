@@ -143,8 +143,9 @@ function lockDown(folders: readonly string[]): string {
     SET GLOBAL TimeZone = 'UTC';
     SET GLOBAL Calendar = 'gregorian';
     SET GLOBAL enable_geoparquet_conversion = false;
-    -- It fails on a LIMIT over a filter that reads file_index, as one on a Delta partition column does.
-    SET GLOBAL disabled_optimizers = 'late_materialization';
+    -- The first fails on a LIMIT over a filter that reads file_index, as one on a Delta partition column does.
+    -- The second passes each key's first row through a sort key, which turns -0.0 into 0.0.
+    SET GLOBAL disabled_optimizers = 'late_materialization,top_n_window_elimination';
     SET allowed_directories = [${folders.map((folder) => quoteString(joinLocation(folder, ''))).join(', ')}];
     SET allowed_configs = ['operator_memory_limit'];
     SET enable_external_access = false;

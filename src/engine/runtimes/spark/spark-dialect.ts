@@ -100,6 +100,7 @@ export const sparkDialect = dialectOf({
   range: (count) => `sequence(1L, ${count})`,
   toUtf8: (text) => `CAST(${text} AS BINARY)`,
   tryFromUtf8: (bytes) => `try_validate_utf8(CAST(${bytes} AS STRING))`,
+  anyNested: (value) => `any_value(${value})`,
   lastNotNull: (value) => `last_value(${value}, TRUE)`,
   // Spark's hashes skip nulls, so (1, null) and (null, 1) would always collide.
   hash: (values) =>

@@ -2,7 +2,7 @@ import type { JsonValue } from '../../../common/json.js';
 import type { DataType } from '../../../common/schema.js';
 import type { Micros } from '../../../common/time.js';
 import { isNumeric } from '../../sql/value-ranges.js';
-import { invalidValue, type Place } from '../values/cell.js';
+import { describePlace, invalidValue, type Place } from '../values/cell.js';
 import { isList } from '../values/from-json.js';
 import { parseBase64 } from '../values/parse-text.js';
 import {
@@ -46,7 +46,8 @@ function decimalEncoding(text: string): Encoding | undefined {
 /** A column of events without the schema wrapper. Its type in the target and all its values tell its encoding. */
 export class BareColumn {
   private readonly type: DataType;
-  private readonly shown = new Set<Encoding | undefined>();
+  /** Each encoding, and where a value first showed it. */
+  private readonly shown = new Map<Encoding, Place>();
 
   constructor(
     private readonly name: string,
@@ -58,7 +59,7 @@ export class BareColumn {
 
   /** Undefined when its values show none, or several. */
   get encoding(): Encoding | undefined {
-    return this.shown.size === 1 ? [...this.shown][0] : undefined;
+    return this.shown.size === 1 ? [...this.shown.keys()][0] : undefined;
   }
 
   get isTimestamp(): boolean {
@@ -75,9 +76,11 @@ export class BareColumn {
     return { kind: isCounted ? encoding : 'verbatim' };
   }
 
-  observe(value: JsonValue): void {
-    for (const item of isList(value) ? value : [value]) this.shown.add(this.encodingOf(item));
-    this.shown.delete(undefined);
+  observe(value: JsonValue, place: Place): void {
+    for (const item of isList(value) ? value : [value]) {
+      const encoding = this.encodingOf(item);
+      if (encoding && !this.shown.has(encoding)) this.shown.set(encoding, place);
+    }
   }
 
   decode(value: JsonValue, place: Place): JsonValue {
@@ -111,7 +114,10 @@ export class BareColumn {
   }
 
   private ambiguous(value: JsonValue, place: Place, meanings: string): Error {
-    const problem = `may be ${meanings}, and the column's values don't agree on one. Send the events with their schema (schemas.enable=true), or convert the column in "derive".`;
+    const shown = [...this.shown]
+      .map(([encoding, where]) => `${encoding} in ${describePlace(where)}`)
+      .join('; ');
+    const problem = `may be ${meanings}, and the column's values don't agree on one${shown && ` (${shown})`}. Send the events with their schema (schemas.enable=true), or convert the column in "derive".`;
     return invalidValue(this.name, value, place, problem);
   }
 }

@@ -7,6 +7,7 @@ import { connectType, decodeBySchema, formBySchema, membersByName, nameOf } from
 import { isUnavailable, type SentForm } from './encodings.js';
 import { type ChangeEvent, type EventOptions, membersOf } from './envelope.js';
 import { isLongNumber } from '../json/shape.js';
+import type { Place } from '../values/cell.js';
 
 const BASE64 = /^(?:[\w+/]{4})*(?:[\w+/]{2}==|[\w+/]{3}=)$/;
 
@@ -26,7 +27,7 @@ export class ColumnEncodings {
   ) {}
 
   /** Gives the row without its placeholders, for the columns to be found from. */
-  observe({ row, rowSchema }: ChangeEvent): JsonObject {
+  observe({ row, rowSchema, place }: ChangeEvent): JsonObject {
     for (const member of rowSchema === this.lastObserved ? [] : membersOf(rowSchema)) {
       const name = nameOf(member).toLowerCase();
       if (this.rules.excludes(nameOf(member)) || this.rules.typeOf(nameOf(member))) continue;
@@ -39,7 +40,7 @@ export class ColumnEncodings {
       if (isLongNumber(value)) this.sent.set(name, 'long numbers');
       else if (value !== null && !this.sent.has(name)) this.sent.set(name, 'values');
       if (isPlaceholder) this.unavailable.add(name.toLowerCase());
-      else if (!rowSchema) this.observeBare(name, value);
+      else if (!rowSchema) this.observeBare(name, value, place);
       return isPlaceholder || this.described.has(name.toLowerCase()) ? null : value;
     });
   }
@@ -99,9 +100,9 @@ export class ColumnEncodings {
       );
   }
 
-  private observeBare(name: string, value: JsonValue): void {
+  private observeBare(name: string, value: JsonValue, place: Place): void {
     const column = this.bareColumn(name);
-    if (column) return column.observe(value);
+    if (column) return column.observe(value, place);
     if (this.untyped.has(name)) return;
     const mayBeEncoded =
       typeof value === 'string' ? BASE64.test(value) : typeof value === 'bigint' || Number.isInteger(value);

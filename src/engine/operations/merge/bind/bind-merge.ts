@@ -68,6 +68,7 @@ export async function bindMerge(
     transaction,
     options: spec,
     schema,
+    fileNames: read.fileNames ?? [],
     ...columnsFor(spec, schema, [...source.fields, ...lacking], leftOut),
     lacking: lacking.map(({ name }) => indexOfColumn(schema, name)),
     hash: hashColumn(schema, hashName),

@@ -32,6 +32,8 @@ export interface Merge extends MergeColumns {
   readonly transaction: Transaction;
   readonly options: MergeSpec;
   readonly schema: readonly Field[];
+  /** What messages call the source's files. */
+  readonly fileNames: readonly string[];
   /** Supplied columns that the source turned out not to have. They are null. */
   readonly lacking: readonly number[];
   readonly hash: number | undefined;

@@ -9,6 +9,8 @@ import { type Events, keyColumns, keyList, type Merge } from '../bind/merge.js';
 import { holdsInSource, loadTime } from '../bind/row-values.js';
 
 import { meantNulls } from './inheritance.js';
+import { placeOfRow } from '../../../sources/row-numbers.js';
+import { describePlace } from '../../../sources/values/cell.js';
 
 export interface EventColumns {
   readonly delete?: string;
@@ -93,9 +95,12 @@ export async function admitEvents(merge: Merge, events: Events): Promise<Admitte
   if (dropped === 0) return { events, rows, keys, dropped };
   if (policy === 'error') {
     const sample = await sampleKeys(session, `${events.from} event WHERE ${isNull}`, keyColumns(merge, 'c'));
+    const [[first] = []] = await session.query(`SELECT min(_row) FROM ${events.from} event WHERE ${isNull}`);
+    const place = placeOfRow(first as bigint, merge.fileNames);
+    const where = place.file === undefined ? '' : `, first in ${describePlace(place)}`;
     throw new VarveError(
       'null_key',
-      `${dropped} source ${dropped === 1 ? 'row has' : 'rows have'} a null key. Fix the source, or set null_key_policy to "drop" or "match".`,
+      `${dropped} source ${dropped === 1 ? 'row has' : 'rows have'} a null key${where}. Fix the source, or set null_key_policy to "drop" or "match".`,
       { context: { sample_keys: sample } },
     );
   }
