@@ -58,7 +58,7 @@ export { openChangelog } from './reads/changelog/open-changelog.js';
 export { checkSavingJob, openSavedChanges } from './reads/changelog/save-changes.js';
 export { summarizeChangelog } from './reads/changelog/summary.js';
 export { openDiff, runDiffJob, summarizeDiff } from './reads/diff/open-diff.js';
-export type { RowSet } from './reads/output/row-set.js';
+export type { RowSet } from './reads/output/encoded-rows.js';
 export { openRows } from './reads/rows/open-rows.js';
 export { openRejectedRows } from './reads/rows/rejected-rows.js';
 export { openStreamBatch } from './reads/stream/open-stream.js';

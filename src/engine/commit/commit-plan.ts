@@ -14,6 +14,7 @@ import type { SnapshotInfo, Table } from '../../formats/table.js';
 import { NO_CHANGE, type TableChange, type Transaction } from '../../formats/transaction.js';
 import type { WriteOptions } from '../requests/index.js';
 import { FileWriter } from './file-writer.js';
+import { writeRejected } from './kept-rows.js';
 import { stageState } from './lasting-state.js';
 import {
   authorAnnotations,
@@ -23,7 +24,6 @@ import {
   txnAnnotations,
 } from './own-commit.js';
 import { recordChanges } from './record-changes.js';
-import { writeRejected } from './store-rejected.js';
 import { currentFiles } from './target-files.js';
 import type { PlanScope, RowsPlan, WritePlan } from './write-plan.js';
 import type { Outcome, Stopwatch } from './write-result.js';

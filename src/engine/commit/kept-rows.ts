@@ -1,20 +1,27 @@
-import { VarveError } from '../../common/errors.js';
-import { asNullable, detached, type Field } from '../../common/schema.js';
+import { must, VarveError } from '../../common/errors.js';
+import { asNullable, detached, type Field, indexOfColumn, LONG, STRING } from '../../common/schema.js';
+import { typeName } from '../../common/type-names.js';
 import { joinLocation } from '../../storage/location.js';
 import type { EngineContext } from '../context/context.js';
-import type { RowSet } from '../reads/output/row-set.js';
+import type { RowSet } from '../reads/output/encoded-rows.js';
 import { openSavedRows, saveRows } from '../reads/output/saved-rows.js';
 import { updateFields, updateValues, withAddedColumns } from '../reads/scan/updates.js';
+import { ROWS_PER_FILE } from '../sources/row-numbers.js';
 import type { Relation } from '../sql/session.js';
 import { columnsOf, emptyRows, named, nullRow, unionAll } from '../sql/columns.js';
 import type { Dialect } from '../sql/dialect.js';
-import { jobFolder } from '../context/warehouse-layout.js';
-import { rejectedRowSet } from '../reads/rows/rejected-rows.js';
+import { jobFolder, rejectedFolder } from '../context/warehouse-layout.js';
+import {
+  REJECTED_COLUMNS,
+  rejectedAnnotations,
+  rejectedRowSet,
+  STORED_REJECTED_COLUMNS,
+} from '../reads/rows/rejected-rows.js';
+import type { FileWriter } from './file-writer.js';
 import { isCommitOf } from './own-commit.js';
-import { describeRejected } from './store-rejected.js';
 import type { RowEdits } from './row-edits.js';
 import { scanFiles } from './target-files.js';
-import type { PlanScope, RowsPlan, WritePlan } from './write-plan.js';
+import type { PlanScope, RejectedRows, RowsPlan, WritePlan } from './write-plan.js';
 import { ROW_SETS, type RowSetName } from './write-result.js';
 
 function setFolder(ctx: EngineContext, jobId: string, set: RowSetName | 'rejected'): string {
@@ -92,4 +99,48 @@ function updatedRows(dialect: Dialect, fields: readonly Field[], edits: RowEdits
   const update = updateValues(dialect, fields, { before: 'b', after: 'a' }, supplied);
   const values = named([...columnsOf(fields, 'a'), ...update]);
   return { fields: shown, from: `(SELECT ${values.join(', ')} FROM ${edits.from} e WHERE _set = 'updated')` };
+}
+
+/** `REJECTED_COLUMNS`, in no order, and `_row`. */
+function describeRejected(
+  { session: { dialect }, job }: PlanScope,
+  { from }: RejectedRows,
+  before: readonly string[] = [],
+): Relation {
+  // A flow's batch has its run's id, and a part of its own.
+  const jobId = dialect.literal(job.id.replace(/\/.*/, ''), STRING);
+  const number = `CAST(_row % ${ROWS_PER_FILE} + 1 AS ${dialect.type(LONG)})`;
+  const values = named([...before, '_reason', '_detail', '_path', number, '_record', jobId]);
+  return { fields: REJECTED_COLUMNS, from: `(SELECT ${values.join(', ')}, _row FROM ${from} rejected)` };
+}
+
+/** The cells that did read are stored too, as the table's own columns, so that a purge can find the row by them. */
+export async function writeRejected(
+  scope: PlanScope,
+  writer: FileWriter,
+  rejected: RejectedRows | undefined,
+): Promise<Record<string, string>> {
+  if (!rejected) return {};
+  const { location, metadata, rules } = writer.transaction;
+  const stored = metadata.schema.flatMap((column) => {
+    const index = indexOfColumn(rejected.fields, column.name);
+    const isAlike = index >= 0 && typeName(must(rejected.fields[index]).type) === typeName(column.type);
+    return isAlike ? [{ column: asNullable(column), sql: `c${index}` }] : [];
+  });
+  const { from } = describeRejected(
+    scope,
+    rejected,
+    stored.map(({ sql }) => sql),
+  );
+  const files = await writer.write(
+    { fields: [...stored.map(({ column }) => column), ...STORED_REJECTED_COLUMNS], from },
+    {
+      orderBy: '_row',
+      partitionFields: [],
+      rules: { ...rules, storesPartitionColumns: true, targetFileBytes: Infinity },
+      folderFor: () => rejectedFolder(location),
+      readsAgain: false,
+    },
+  );
+  return rejectedAnnotations(files);
 }

@@ -73,8 +73,8 @@ export function tokensOf(commit: SnapshotInfo): string[] {
   return commit.annotations[TOKENS_ANNOTATION]?.split(',') ?? [];
 }
 
-export async function hasState(table: Table, key: string): Promise<boolean> {
-  return (await table.marker(markerName(key))) !== undefined;
+export async function hasState(table: Table | undefined, key: string): Promise<boolean> {
+  return (await stateToken(table, key)) !== undefined;
 }
 
 /** Undefined when none was ever stored, or it was emptied. Throws `state_lost` and `state_diverged`. */
@@ -112,7 +112,7 @@ export async function stageState(
       format_version: FORMAT_VERSION,
       table_id: table?.id ?? null,
       base_ordinal: table?.current.info?.ordinal ?? null,
-      follows: table !== undefined && (await hasState(table, key)),
+      follows: await hasState(table, key),
       content: await update.write(stateKeyFolder(location, key), store, metadata),
     };
     await store.write(manifestLocation(location, key, token), stringifyJson(manifest));

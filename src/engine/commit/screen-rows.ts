@@ -3,7 +3,7 @@
 //
 // 1. The rows are held to `expect` and, with `on_bad_row: reject`, to the key's and the table's rules.
 // 2. Those with a fault are split off. The planner sees them only to leave their keys alone.
-// 3. With the commit's other files, they are written to one that the commit names (store-rejected.ts).
+// 3. With the commit's other files, they are written to one that the commit names (kept-rows.ts).
 
 import { hasCode, must, VarveError } from '../../common/errors.js';
 import { type DataType, indexOfColumn, TIMESTAMP } from '../../common/schema.js';

@@ -11,14 +11,9 @@ import { type DataType, type Field, LONG } from '../../common/schema.js';
 import type { Scalar } from '../../common/values.js';
 import { fromScalar } from '../runtimes/duckdb/vectors.js';
 import { unionAll } from '../sql/columns.js';
-import type { Session } from '../sql/session.js';
+import type { Session, SqlColumn } from '../sql/session.js';
 import type { SourceRows } from './source-rows.js';
 import type { Cell } from './values/cell.js';
-
-export interface SqlColumn {
-  readonly name: string;
-  readonly type: DataType;
-}
 
 /** A source whose columns and types are settled, and whose values are not yet converted. */
 export interface ParsedRows extends Pick<SourceRows, 'changes' | 'absent' | 'outOfOrder'> {

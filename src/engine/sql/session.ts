@@ -114,10 +114,7 @@ export interface Session {
   /** The session in this process that stands beside this one, and may be this one. */
   local(): Promise<LocalSession>;
   /** Makes the result of a query in `local()` readable here, and gives what may follow `FROM`. */
-  adopt(
-    query: string,
-    columns: readonly { readonly name: string; readonly type: DataType }[],
-  ): Promise<string>;
+  adopt(query: string, columns: readonly SqlColumn[]): Promise<string>;
   close(): Promise<void>;
 }
 
@@ -183,4 +180,9 @@ export async function usingSession<S extends Session, T>(
   } finally {
     await session.close();
   }
+}
+
+export interface SqlColumn {
+  readonly name: string;
+  readonly type: DataType;
 }

@@ -6,7 +6,7 @@ import type { ObjectStore } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
 import { compilePredicate, fileMatcher } from '../../sql/expressions/index.js';
 import type { JobRun } from '../../context/job-run.js';
-import type { FileSlice, Session } from '../../sql/session.js';
+import { type FileSlice, type LocalSession, type Session, usingSession } from '../../sql/session.js';
 
 /** The indexes of the slices in which `condition`, over `t.c0…`, holds for some row. */
 export async function matchingSlices(
@@ -69,9 +69,9 @@ async function filesHolding(
       (await store.stat(file.location)) ? [file] : [],
     )
   ).flat();
-  const session = await ctx.duckdb.openSession({ signal: job.signal, workload: 'job' });
+
   const { metadata } = current;
-  const search = async (files: readonly DataFile[]): Promise<readonly DataFile[]> => {
+  const search = async (session: LocalSession, files: readonly DataFile[]): Promise<readonly DataFile[]> => {
     const relations = [{ fields: metadata.schema, sql: (index: number) => `t.c${index}` }];
     const { sql } = compilePredicate(where, 'where', {
       dialect: session.dialect,
@@ -91,14 +91,15 @@ async function filesHolding(
       if (!isUnreadable(error)) throw error;
       if (files.length === 1) return files;
       const half = Math.ceil(files.length / 2);
-      return [...(await search(files.slice(0, half))), ...(await search(files.slice(half)))];
+      return [
+        ...(await search(session, files.slice(0, half))),
+        ...(await search(session, files.slice(half))),
+      ];
     }
   };
-  try {
-    return new Set((await search(stored)).map(({ location }) => location));
-  } finally {
-    await session.close();
-  }
+  const opening = ctx.duckdb.openSession({ signal: job.signal, workload: 'job' });
+  const holders = await usingSession(opening, (session) => search(session, stored));
+  return new Set(holders.map(({ location }) => location));
 }
 
 /** An old file may not fit today's schema or condition. It then counts as holding the rows. */

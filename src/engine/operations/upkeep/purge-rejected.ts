@@ -9,7 +9,7 @@ import { rejectedFiles, STORED_REJECTED_COLUMNS } from '../../reads/rows/rejecte
 import { literally } from '../../sources/values/plain-patterns.js';
 import { anyOf } from '../../sql/columns.js';
 import { compilePredicate } from '../../sql/expressions/index.js';
-import type { LocalSession } from '../../sql/session.js';
+import { type LocalSession, usingSession } from '../../sql/session.js';
 import { withUpkeepLock } from './upkeep-lock.js';
 
 const LITERAL = /'((?:[^'\\]|\\.)+)'|"((?:[^"\\]|\\.)+)"|`[^`]*`|(?<![\w.])(\d+(?:\.\d+)?)/g;
@@ -29,9 +29,9 @@ export async function purgeRejected(
   return withUpkeepLock(table, job, async () => {
     let erased = 0;
     for (const file of await rejectedFiles(table, history)) {
-      const session = await ctx.duckdb.openSession({ signal: job.signal, workload: 'job' });
-      erased += await eraseFrom(session, table, file, matchSql(session, table, where, job)).finally(() =>
-        session.close(),
+      erased += await usingSession(
+        ctx.duckdb.openSession({ signal: job.signal, workload: 'job' }),
+        (session) => eraseFrom(session, table, file, matchSql(session, table, where, job)),
       );
     }
     return erased;

@@ -6,7 +6,7 @@ import type { ChangelogJobRequest } from '../../requests/index.js';
 import { statesOf } from '../scan/changed-rows.js';
 import { ASSUME_PRESENT } from '../scan/file-presence.js';
 import { computeRange, resolveRange } from './changelog.js';
-import { endsOf } from './open-changelog.js';
+import { type Ends, endsOf } from './open-changelog.js';
 import { planRange, type Range } from './range.js';
 import { saveChanges, type SavedChanges } from './save-changes.js';
 
@@ -14,7 +14,7 @@ export async function runChangelogJob(
   ctx: EngineContext,
   job: JobRun,
   request: ChangelogJobRequest,
-): Promise<ReturnType<typeof endsOf> & SavedChanges> {
+): Promise<Ends & SavedChanges> {
   const table = (await ctx.tables.open(request.table)).seenAt(request.to);
   const range = await resolveRange(table, request);
   return saveChanges(ctx, job, request, {

@@ -2,8 +2,7 @@ import { stringifyJson } from '../../../common/json.js';
 import { nowMicros } from '../../../common/time.js';
 import type { Table } from '../../../formats/table.js';
 import type { EngineContext } from '../../context/context.js';
-import { rowSetOf, withReadSession } from '../output/encoded-rows.js';
-import type { RowSet } from '../output/row-set.js';
+import { type RowSet, rowSetOf, withReadSession } from '../output/encoded-rows.js';
 import type { ChangelogRequest, ChangeView } from '../../requests/index.js';
 import { decodePin, encodePin, fingerprint, pinnedSnapshot, pinOf } from '../scan/pin.js';
 import { type Changelog, computeRange, resolveRange } from './changelog.js';
@@ -13,11 +12,14 @@ import type { Attribution } from './range.js';
 import { shapeOf } from './result.js';
 import { viewFields, viewOf } from './view.js';
 
-export interface OpenChangelog {
-  readonly rows: RowSet;
+export interface Ends {
   readonly from: string | null;
   readonly to: string | null;
   readonly attribution: Attribution;
+}
+
+export interface OpenChangelog extends Ends {
+  readonly rows: RowSet;
   /** Given back with the same request, it opens the same result. */
   readonly pin: string;
 }
@@ -44,11 +46,7 @@ export async function openChangelog(
   });
 }
 
-export function endsOf({
-  from,
-  to,
-  attribution,
-}: Changelog): Pick<OpenChangelog, 'from' | 'to' | 'attribution'> {
+export function endsOf({ from, to, attribution }: Changelog): Ends {
   return { from: from?.id ?? null, to: to?.id ?? null, attribution };
 }
 

@@ -2,8 +2,7 @@ import { link, stat } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import { remember } from '../../../common/collections.js';
 import { quotePath, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
-import { encodedRows, rangeOf, type RowPart, selectFrom } from '../output/encoded-rows.js';
-import type { RowSet } from '../output/row-set.js';
+import { encodedRows, rangeOf, type RowPart, type RowSet, selectFrom } from '../output/encoded-rows.js';
 import type { LocalEngine, LocalSession, Relation } from '../../sql/session.js';
 import { columnsOf } from '../../sql/columns.js';
 

@@ -11,7 +11,7 @@ import type { OutputFormat, SavingOptions } from '../../requests/index.js';
 import type { EngineName } from '../../sql/dialect.js';
 import { checkExpression } from '../../sql/expressions/index.js';
 import { type Session, usingSession } from '../../sql/session.js';
-import type { RowSet } from '../output/row-set.js';
+import type { RowSet } from '../output/encoded-rows.js';
 import { openSavedRows, savedFiles, saveRows, writeParquetFolder } from '../output/saved-rows.js';
 import { type OutputTarget, outputTarget, storeNewFile } from './output-target.js';
 import type { ChangeRows } from './result.js';

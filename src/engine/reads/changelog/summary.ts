@@ -6,8 +6,7 @@ import type { ChangelogRequest } from '../../requests/index.js';
 import { type Session, usingSession } from '../../sql/session.js';
 import { isChanged } from '../scan/updates.js';
 import { type Changelog, computeChangelog } from './changelog.js';
-import { endsOf } from './open-changelog.js';
-import type { Attribution } from './range.js';
+import { type Ends, endsOf } from './open-changelog.js';
 import { CHANGE_TYPES, type ChangeRows, type ChangeType, dataFields } from './result.js';
 import { updatePairs } from './view.js';
 
@@ -22,10 +21,7 @@ interface CommitCounts extends ChangeCounts {
   readonly timestamp: string;
 }
 
-export interface ChangelogSummary extends ChangeCounts {
-  readonly from: string | null;
-  readonly to: string | null;
-  readonly attribution: Attribution;
+export interface ChangelogSummary extends Ends, ChangeCounts {
   /** Only commits with changes, oldest first. */
   readonly by_commit: readonly CommitCounts[];
   readonly by_column: Readonly<Record<string, number>>;

@@ -17,13 +17,28 @@ import { variantAsJson, withVariants } from '../../sql/dialect.js';
 import type { LocalSession, Relation } from '../../sql/session.js';
 import { columnsOf, comparables, emptyRows } from '../../sql/columns.js';
 import { arrowColumns, arrowStream } from './arrow.js';
-import type { OutputOptions, RowPage, RowSet } from './row-set.js';
 import type { OutputFormat } from '../../requests/index.js';
-import { csvHeader, csvLine, rowJson } from './value-text.js';
+import { csvHeader, csvLine, type OutputOptions, rowJson } from './value-text.js';
 import { columnOf, stringsOf } from './vectors.js';
 
 const IDLE_READER_MS = 1000;
 const SPOOL_POLL_MS = 20;
+
+interface RowPage {
+  /** Each row as the text of a JSON object. */
+  readonly rows: readonly string[];
+  readonly hasMore: boolean;
+}
+
+/** A result that is still inside the engine. Always `close` it. */
+export interface RowSet {
+  readonly fields: readonly Field[];
+  /** The same request on the same snapshots gives the same order, on any replica. */
+  page(offset: number, limit: number): Promise<RowPage>;
+  /** Honours back-pressure; destroying the stream stops the work; a failure destroys it with the error. */
+  stream(format: OutputFormat, options?: OutputOptions): Promise<Readable>;
+  close(): Promise<void>;
+}
 
 /** A stretch of a result, as `c0…`. It is only valid until the next is asked for. */
 export interface RowPart {

@@ -9,8 +9,7 @@ import { countSlices, liveSlices, narrowSlice } from '../scan/live-rows.js';
 import { fingerprint } from '../scan/pin.js';
 import type { LocalSession, FileSlice } from '../../sql/session.js';
 import { named, unionAll } from '../../sql/columns.js';
-import { encodedRows, rangeOf, type RowPart } from './encoded-rows.js';
-import type { RowSet } from './row-set.js';
+import { encodedRows, rangeOf, type RowPart, type RowSet } from './encoded-rows.js';
 
 const BATCH_BYTES = 32 * 2 ** 20;
 const BATCH_FILES = 256;

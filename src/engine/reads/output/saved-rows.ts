@@ -12,9 +12,8 @@ import { type ObjectStore, readIfPresent } from '../../../storage/object-store.j
 import type { EngineContext } from '../../context/context.js';
 import type { Relation, Session } from '../../sql/session.js';
 import { unlistedFile } from '../scan/live-rows.js';
-import { withReadSession } from './encoded-rows.js';
+import { type RowSet, withReadSession } from './encoded-rows.js';
 import { fileRowSet } from './file-rows.js';
-import type { RowSet } from './row-set.js';
 
 // The leading underscore makes Parquet readers that are given the folder skip it.
 const MANIFEST = '_rows.json';

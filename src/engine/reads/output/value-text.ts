@@ -8,7 +8,6 @@ import {
 import { duckdbDialect, quoteString, transformList } from '../../runtimes/duckdb/duckdb-dialect.js';
 import { variantAsJson } from '../../sql/dialect.js';
 import { flooredToMicros } from '../../sql/primitive-cast.js';
-import type { OutputOptions } from './row-set.js';
 
 // DuckDB expressions that spell values as replies show them, so that no value is ever converted in JavaScript.
 
@@ -151,4 +150,9 @@ function cell(value: string, type: Field['type'], { spreadsheet }: OutputOptions
 
 function quoted(text: string): string {
   return `('"' || replace(${text}, '"', '""') || '"')`;
+}
+
+export interface OutputOptions {
+  /** CSV only: neutralise cells that a spreadsheet would run as formulas, and add a byte order mark. */
+  readonly spreadsheet?: boolean;
 }

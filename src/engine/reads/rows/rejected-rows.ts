@@ -7,9 +7,8 @@ import type { ObjectInfo } from '../../../storage/object-store.js';
 import type { EngineContext } from '../../context/context.js';
 import { rejectedFolder } from '../../context/warehouse-layout.js';
 import type { RejectedRange, SnapshotReference } from '../../requests/index.js';
-import { withReadSession } from '../output/encoded-rows.js';
+import { type RowSet, withReadSession } from '../output/encoded-rows.js';
 import { fileRowSet } from '../output/file-rows.js';
-import type { RowSet } from '../output/row-set.js';
 import { unlistedFile } from '../scan/live-rows.js';
 
 // A commit's rejected rows lie in Parquet files that it names in an annotation. So they exist exactly if it does,

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Table } from '../../../formats/table.js';
 import type { EngineContext } from '../../context/context.js';
-import { rowSetOf, withReadSession } from '../output/encoded-rows.js';
-import type { RowSet } from '../output/row-set.js';
+import { type RowSet, rowSetOf, withReadSession } from '../output/encoded-rows.js';
 import type { StreamRequest } from '../../requests/index.js';
 import { readStreamBatch, type StreamBatch } from './stream-batch.js';
 

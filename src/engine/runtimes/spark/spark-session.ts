@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { groupBy } from '../../../common/collections.js';
 import { must } from '../../../common/errors.js';
 import { type Positions, toPositions } from '../../../common/positions.js';
-import { type DataType, field } from '../../../common/schema.js';
+import { field } from '../../../common/schema.js';
 import type { Scalar } from '../../../common/values.js';
 import type { NewFile } from '../../../formats/data-file.js';
 import { joinLocation } from '../../../storage/location.js';
@@ -11,7 +11,7 @@ import { removeFolder } from '../../../storage/remove-folder.js';
 import type { DuckDbSession } from '../duckdb/duckdb-session.js';
 import { quoteIdentifier as quoteForDuckDb } from '../duckdb/duckdb-dialect.js';
 import { pacer } from '../duckdb/vectors.js';
-import type { Scan, ScanRequest, WriteRequest } from '../../sql/session.js';
+import type { Scan, ScanRequest, SqlColumn, WriteRequest } from '../../sql/session.js';
 import { named } from '../../sql/columns.js';
 import { batchesOf, columnReader } from './arrow-results.js';
 import { type ConnectRelation, type ExecuteResponse, type Plan, sql } from './connect-messages.js';
@@ -133,10 +133,7 @@ export class SparkSession implements PlanSession {
     return Promise.resolve(this.resources.local);
   }
 
-  async adopt(
-    query: string,
-    columns: readonly { readonly name: string; readonly type: DataType }[],
-  ): Promise<string> {
+  async adopt(query: string, columns: readonly SqlColumn[]): Promise<string> {
     requireSparkColumns(columns);
     const { local, store } = this.resources;
     const from = `(SELECT ${named(columns.map(({ name }) => quoteForDuckDb(name))).join(', ')} FROM (${query}))`;

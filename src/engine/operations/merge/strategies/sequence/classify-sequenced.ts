@@ -98,7 +98,7 @@ function asStored(sequence: Sequence, events: string, nulls: string): string {
 
 /** A job without a sequence would change rows behind the memory's back, so it must empty the memory first. */
 export async function leaveSequence({ scope: { table }, options }: Merge): Promise<StateUpdate[]> {
-  if (!table || !(await hasState(table, STATE_KEY))) return [];
+  if (!(await hasState(table, STATE_KEY))) return [];
   if (options.reset_state) {
     const keys = [STATE_KEY, ...((await hasState(table, 'truncates')) ? ['truncates'] : [])];
     return keys.map((key) => ({ key, write: () => Promise.resolve(null) }));

@@ -25,7 +25,7 @@ export async function truncatesOf(
 ): Promise<Truncates | undefined> {
   const { merge } = sequence;
   const { session, scope, schema } = merge;
-  if (!given && !(scope.table && (await hasState(scope.table, 'truncates')))) return undefined;
+  if (!given && !(await hasState(scope.table, 'truncates'))) return undefined;
   const plain = { ...sequence, composes: false };
   const { memory } = await openMemory(merge, 'truncates', memoryFields(plain));
   const old = memoryEvents(plain, await memory.recallAll());
