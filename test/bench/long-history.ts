@@ -14,7 +14,7 @@ const FIRST_ROWS = 1000;
 const WARM_UP = 20;
 const SAMPLES = 41;
 
-function upsert(varve, target, rows, create?) {
+function upsert(varve, target, rows, create = { format: undefined }) {
   return varve.job('upsert', { target, source: { rows }, ...CURRENT, create });
 }
 

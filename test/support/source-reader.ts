@@ -4,6 +4,7 @@ import { parseJson } from '../../src/common/json.js';
 import { parseSchema, typeName } from '../../src/common/type-names.js';
 import { rowSetOf } from '../../src/engine/reads/output/encoded-rows.js';
 import { readSource } from '../../src/engine/sources/read-source.js';
+import { unavailableFlag } from '../../src/engine/sources/source-rows.js';
 import { startEngine } from './engine.js';
 import { schemaOf } from './request-parts.js';
 
@@ -26,7 +27,7 @@ export function useSourceReader(settings = {}) {
       if (rows.fields.length === 0) return { types, rows: [] };
       const debezium = rows.changes;
       const order = debezium ? '_ordinal, _row' : '_row';
-      const extra = ['_op', '_committed_at', ...(debezium?.unavailable ?? []).map((index) => `u${index}`)];
+      const extra = ['_op', '_committed_at', ...(debezium?.unavailable ?? []).map(unavailableFlag)];
       return {
         types,
         rows: (await rowSetOf(session, rows, order).page(0, 100_000)).rows.map((row) => parseJson(row)),

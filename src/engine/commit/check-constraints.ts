@@ -56,10 +56,10 @@ export async function checkConstraints(scope: PlanScope, plan: WritePlan): Promi
 
   const { schema } = transaction.metadata;
   const checks = checksFor(scope, transaction, {
-    sql: (index) => `a${index}`,
+    sql: (index) => `after${index}`,
     isSupplied: (index) => edits.supplied.has(index),
     isNew: (index) =>
-      `(_pos IS NULL OR NOT ${sameValue(scope.session.dialect, `a${index}`, `b${index}`, must(schema[index]))})`,
+      `(_pos IS NULL OR NOT ${sameValue(scope.session.dialect, `after${index}`, `before${index}`, must(schema[index]))})`,
   });
   if (checks.length === 0) return;
   const counts = checks.map(({ broken }) => `count(CASE WHEN ${broken} THEN 1 END)`);

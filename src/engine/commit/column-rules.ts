@@ -59,7 +59,7 @@ export async function completeRows(scope: PlanScope, plan: RowsPlan): Promise<Ro
     if (rule?.kind === 'generated' && !edits.supplied.has(index)) {
       const option = `The generated column ${JSON.stringify(name)}`;
       const value = ruleSql(scope, () =>
-        compileAs(rule.expression, option, rowScope(scope, schema, 'a'), type),
+        compileAs(rule.expression, option, rowScope(scope, schema, 'after'), type),
       );
       generated.set(index, `CASE WHEN _add THEN ${value} END`);
     }
@@ -73,15 +73,15 @@ export async function completeRows(scope: PlanScope, plan: RowsPlan): Promise<Ro
     if (edits.supplied.has(index) || edits.rowCounts.inserted === 0) continue;
     const [first, step] = [rule.next, rule.step].map((value) => session.dialect.literal(value, LONG));
     const nth = `row_number() OVER (PARTITION BY ${isInsert} ORDER BY _add) - 1`;
-    identities.set(index, `CASE WHEN ${isInsert} THEN ${first} + ${step} * (${nth}) ELSE a${index} END`);
+    identities.set(index, `CASE WHEN ${isInsert} THEN ${first} + ${step} * (${nth}) ELSE after${index} END`);
     identityMarks.set(name, rule.next + rule.step * BigInt(edits.rowCounts.inserted - 1));
   }
 
   const replacing = (from: string, values: ReadonlyMap<number, string>): string => {
-    const after = columnsOf(schema, 'a').map((column, index) => values.get(index) ?? column);
-    const kept = ['_file', '_pos', '_row_id', '_add', '_set', ...columnsOf(schema, 'b')];
+    const after = columnsOf(schema, 'after').map((column, index) => values.get(index) ?? column);
+    const kept = ['_file', '_pos', '_row_id', '_add', '_set', ...columnsOf(schema, 'before')];
     if (edits.sourceOrder) kept.push(edits.sourceOrder);
-    return `SELECT ${[...kept, ...named(after, 'a')].join(', ')} FROM ${from} e`;
+    return `SELECT ${[...kept, ...named(after, 'after')].join(', ')} FROM ${from} e`;
   };
   let { from } = edits;
   if (identities.size > 0) from = await session.materialize(replacing(from, identities));

@@ -80,7 +80,7 @@ async function classifiedRows({ session }: PlanScope, plan: WritePlan, set: RowS
 
   const queries = [none];
   if (edits) {
-    const latest = fields.map((_, index) => `CASE WHEN _add THEN a${index} ELSE b${index} END`);
+    const latest = fields.map((_, index) => `CASE WHEN _add THEN after${index} ELSE before${index} END`);
     const labels = set === 'deleted' ? "'deleted', 'missing'" : `'${set}'`;
     queries.push(`SELECT ${latest.join(', ')} FROM ${edits.from} e WHERE _set IN (${labels})`);
   }
@@ -96,8 +96,8 @@ function updatedRows(dialect: Dialect, fields: readonly Field[], edits: RowEdits
   if (!edits) return { fields: shown, from: emptyRows(dialect, shown) };
 
   const supplied = [...edits.supplied].sort((left, right) => left - right);
-  const update = updateValues(dialect, fields, { before: 'b', after: 'a' }, supplied);
-  const values = named([...columnsOf(fields, 'a'), ...update]);
+  const update = updateValues(dialect, fields, { before: 'before', after: 'after' }, supplied);
+  const values = named([...columnsOf(fields, 'after'), ...update]);
   return { fields: shown, from: `(SELECT ${values.join(', ')} FROM ${edits.from} e WHERE _set = 'updated')` };
 }
 

@@ -164,20 +164,24 @@ export async function readProposal(ctx: EngineContext, id: string): Promise<Prop
   );
 }
 
-/** What may follow `FROM`, with the columns under the names that they were stored with. */
-export async function proposedRows({ ctx, session }: PlanScope, id: string, name: string): Promise<string> {
-  const { fields, from } = await scanSavedRows(session, ctx.store, placeOf(ctx, id, name));
-  return `(SELECT ${fields.map((column, index) => `c${index} AS ${column.name}`).join(', ')} FROM ${from} proposed)`;
+/** The format keeps an edit's rows as `b0…` and `a0…`. Every other column has its name in SQL. */
+function inSql({ name }: Field): string {
+  return name.replace(/^a(?=\d)/, 'after').replace(/^b(?=\d)/, 'before');
 }
 
-/** The columns' names are those in SQL. */
+/** What may follow `FROM`, with the columns under the names that they had before they were stored. */
+export async function proposedRows({ ctx, session }: PlanScope, id: string, name: string): Promise<string> {
+  const { fields, from } = await scanSavedRows(session, ctx.store, placeOf(ctx, id, name));
+  return `(SELECT ${fields.map((column, index) => `c${index} AS ${inSql(column)}`).join(', ')} FROM ${from} proposed)`;
+}
+
 async function save(
   { ctx, job, session }: PlanScope,
   name: string,
   fields: readonly Field[],
   from: string,
 ): Promise<void> {
-  const rows = `(SELECT ${named(fields.map((column) => column.name)).join(', ')} FROM ${from} proposed)`;
+  const rows = `(SELECT ${named(fields.map(inSql)).join(', ')} FROM ${from} proposed)`;
   await saveRows(session, { fields, from: rows }, ctx.store, placeOf(ctx, job.id, name));
 }
 

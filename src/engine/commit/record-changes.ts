@@ -62,9 +62,9 @@ function changesMostRows({ rowCounts, removalsByFile, target }: RowEdits, schema
 }
 
 function changedRows(edits: RowEdits, schema: readonly Field[], changeType: Field): Relation {
-  const removed = [...columnsOf(schema, 'b'), "CASE WHEN _add THEN 'update_preimage' ELSE 'delete' END"];
+  const removed = [...columnsOf(schema, 'before'), "CASE WHEN _add THEN 'update_preimage' ELSE 'delete' END"];
   const added = [
-    ...columnsOf(schema, 'a'),
+    ...columnsOf(schema, 'after'),
     "CASE WHEN _pos IS NULL THEN 'insert' ELSE 'update_postimage' END",
   ];
   return {

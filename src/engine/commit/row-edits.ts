@@ -19,8 +19,8 @@ export type EditLabel = RowSetName | 'missing';
  * One row for each target row that goes, each row that comes, or both at once for an update:
  *
  * - `_file`, `_pos`, `_row_id`: the row that goes, or null
- * - `_add`: whether the row `a0…` comes
- * - `b0…`: the row that goes; on an edit that removes nothing, the row that a review compares it with
+ * - `_add`: whether the row `after0…` comes
+ * - `before0…`: the row that goes; on an edit that removes nothing, the row that a review compares it with
  * - `_set`: an `EditLabel`, or null for bookkeeping that nobody counts
  */
 export interface RowEdits {
@@ -61,8 +61,8 @@ export function editColumns(dialect: Dialect, fields: readonly Field[], edit: Ed
     `${removes ? `${removes}._row_id` : dialect.literal(null, LONG)} AS _row_id`,
     `${edit.adds ?? (edit.after ? 'TRUE' : 'FALSE')} AS _add`,
     `${edit.label} AS _set`,
-    ...named(edit.before ?? nullRow(dialect, fields), 'b'),
-    ...named(edit.after ?? nullRow(dialect, fields), 'a'),
+    ...named(edit.before ?? nullRow(dialect, fields), 'before'),
+    ...named(edit.after ?? nullRow(dialect, fields), 'after'),
   ].join(', ');
 }
 

@@ -6,7 +6,7 @@ import type { DataFile, NewFile } from '../../formats/data-file.js';
 import type { TableChange } from '../../formats/transaction.js';
 import { liveSlices } from '../reads/scan/live-rows.js';
 import { type FileSlice, QUERIES_AT_ONCE } from '../sql/session.js';
-import { allOf, columnsOf, named, sameValue, unionAll } from '../sql/columns.js';
+import { allOf, columnsOf, sameValue, unionAll } from '../sql/columns.js';
 import type { FileWriter } from './file-writer.js';
 import type { RowEdits } from './row-edits.js';
 import { scanRequest } from './target-files.js';
@@ -118,14 +118,13 @@ async function spliceRows(
   onFile: () => void,
 ): Promise<Map<number, NewFile>> {
   const { session, transaction } = writer;
-  const { schema, partitionFields } = transaction.metadata;
+  const { partitionFields } = transaction.metadata;
   const slices = files.flatMap((tag) => {
     const { partition, recordCount = Infinity } = must(target.files[tag]);
     // Most of the new file's values are then at hand, and a whole rewrite need not read them.
     const isMostlyEdited = must(removalsByFile.get(tag)) > recordCount / 2;
     return partition && !isMostlyEdited ? [{ ...must(target.slices[tag]), tag, partition }] : [];
   });
-  const values = [...named(columnsOf(schema, 'b'), 'before'), ...named(columnsOf(schema, 'a'), 'after')];
   const spliced = new Map<number, NewFile>();
   await session.spliceFiles?.({
     ...scanRequest(transaction, slices),
@@ -133,7 +132,7 @@ async function spliceRows(
     partitionFields,
     rules: transaction.rules,
     folderFor: (partition) => transaction.folderFor('data', partition),
-    edits: `(SELECT _file, _pos, coalesce(_add AND ${staysInPartition(writer)}, FALSE) AS _kept, ${values.join(', ')} FROM ${from} e)`,
+    edits: `(SELECT *, coalesce(_add AND ${staysInPartition(writer)}, FALSE) AS _kept FROM ${from} edit)`,
     onWritten(tag, file) {
       writer.remember([file.location]);
       spliced.set(tag, file);
@@ -236,7 +235,7 @@ async function withCarriedRows<T>(
 }
 
 function addedRows(writer: FileWriter, edits: RowEdits, condition: string, more = ''): string {
-  const columns = columnsOf(writer.transaction.metadata.schema, 'a');
+  const columns = columnsOf(writer.transaction.metadata.schema, 'after');
   // An updated row keeps its id; a null version makes it take this commit's.
   const row = { columns, rowId: '_row_id', rowVersion: writer.session.dialect.literal(null, LONG) };
   return `SELECT ${writer.select(row)}${more} FROM ${edits.from} e WHERE _add AND ${condition}`;
@@ -252,6 +251,8 @@ function staysInPartition({ session, transaction }: FileWriter): string {
     .map(({ source }) => indexOfColumn(schema, source[0] ?? ''))
     .filter((index) => index >= 0);
   return allOf(
-    sources.map((index) => sameValue(session.dialect, `a${index}`, `b${index}`, must(schema[index]))),
+    sources.map((index) =>
+      sameValue(session.dialect, `after${index}`, `before${index}`, must(schema[index])),
+    ),
   );
 }

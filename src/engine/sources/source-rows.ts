@@ -36,7 +36,7 @@ export interface SourceRows extends Relation {
  * - `_ordinal`: its place in the order, which `_row` refines
  * - `_committed_at`: when the source made the change
  * - `_commit`: text that names the source's commit, or null
- * - `u<i>`, for each index in `unavailable`: true where the event did not carry column `i`
+ * - `_unavailable<i>`, for each index in `unavailable`: true where the event did not carry column `i`
  */
 export interface Changes {
   /**
@@ -82,7 +82,7 @@ export function isSequential({ order }: Changes): boolean {
 }
 
 export function unavailableFlag(index: number): string {
-  return `u${index}`;
+  return `_unavailable${index}`;
 }
 
 /** The SQL columns that the rows have besides `c0…`. */

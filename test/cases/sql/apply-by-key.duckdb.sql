@@ -4,80 +4,80 @@ SELECT c0, c1, c2, _tag AS _step, CASE WHEN CASE WHEN c3 IN ('insert', 'delete',
 FROM data_files r;
 
 CREATE TABLE scratch_2 AS
-SELECT DISTINCT a._hash
+SELECT DISTINCT added._hash
 FROM (
   SELECT _hash
   FROM (
     SELECT *, hash(c0, c1, c2) AS _hash
     FROM (
       SELECT c0, c1, c2, _step, _sign
-      FROM scratch_1) s) h
-  WHERE _sign > 0) a
+      FROM scratch_1) signed) hashed
+  WHERE _sign > 0) added
 SEMI JOIN (
   SELECT _hash
   FROM (
     SELECT *, hash(c0, c1, c2) AS _hash
     FROM (
       SELECT c0, c1, c2, _step, _sign
-      FROM scratch_1) s) h
-  WHERE _sign < 0) r ON a._hash = r._hash;
+      FROM scratch_1) signed) hashed
+  WHERE _sign < 0) removed ON added._hash = removed._hash;
 
 SELECT 1
 FROM scratch_2 probed LIMIT 1;
 
 CREATE TABLE scratch_3 AS
-SELECT _k0, _scope, count(CASE WHEN _sign < 0 THEN 1 END) AS _removed, count(CASE WHEN _sign > 0 THEN 1 END) AS _added
+SELECT _key0, _scope, count(CASE WHEN _sign < 0 THEN 1 END) AS _removed, count(CASE WHEN _sign > 0 THEN 1 END) AS _added
 FROM (
-  SELECT *, c0 AS _k0, 0 AS _scope
+  SELECT *, c0 AS _key0, 0 AS _scope
   FROM (
     SELECT c0, c1, c2, _step, _sign
-    FROM scratch_1) s) k
-GROUP BY _k0, _scope;
+    FROM scratch_1) signed) keyed
+GROUP BY _key0, _scope;
 
-SELECT count(CASE WHEN _removed > 1 OR _added > 1 THEN 1 END), count(CASE WHEN (_k0 IS NULL) THEN 1 END)
+SELECT count(CASE WHEN _removed > 1 OR _added > 1 THEN 1 END), count(CASE WHEN (_key0 IS NULL) THEN 1 END)
 FROM scratch_3;
 
-SELECT count(*), count(_k0), min(_k0), max(_k0)
+SELECT count(*), count(_key0), min(_key0), max(_key0)
 FROM scratch_3 _keys;
 
 CREATE TABLE scratch_4 AS
 SELECT *
 FROM (
-  SELECT c0 AS _k0
-  FROM data_files r) e
-SEMI JOIN scratch_3 t ON (e._k0 = t._k0);
+  SELECT c0 AS _key0
+  FROM data_files scanned) held
+SEMI JOIN scratch_3 tally ON (held._key0 = tally._key0);
 
-SELECT DISTINCT _k0
+SELECT DISTINCT _key0
 FROM (
-  SELECT _k0
+  SELECT _key0
   FROM (
-    SELECT _k0, 0 AS _held, _added - _removed AS _net
+    SELECT _key0, 0 AS _held, _added - _removed AS _net
     FROM scratch_3
-    UNION ALL SELECT _k0, 1, 0
+    UNION ALL SELECT _key0, 1, 0
     FROM scratch_4) k
-  GROUP BY _k0
+  GROUP BY _key0
   HAVING sum(_held) > 1 OR sum(_held) - sum(_net) > 1) d ORDER BY 1 LIMIT 10;
 
 CREATE TABLE scratch_5 AS
 SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6, CAST(row_number() OVER (ORDER BY _step, _sign,
-    _k0 NULLS LAST) AS BIGINT) - 1 AS _row
+    _key0 NULLS LAST) AS BIGINT) - 1 AS _row
 FROM (
   SELECT f.c0 AS c0, f.c1 AS c1, f.c2 AS c2, f.c3 AS c3, f.c4 AS c4, f.c5 AS c5, f.c6 AS c6,
-      _step, _sign, _paired, _k0, _scope, _rank
+      _step, _sign, _paired, _key0, _scope, _rank
   FROM (
     SELECT r.c0 AS c0, r.c1 AS c1, r.c2 AS c2, CASE WHEN _paired AND _sign < 0 THEN 'UPDATE_BEFORE' WHEN _paired THEN 'UPDATE_AFTER' WHEN _sign < 0 THEN 'DELETE' ELSE 'INSERT' END AS c3,
-        ordinal AS c4, label AS c5, committed_at AS c6, _step, _sign, _paired, _k0,
+        ordinal AS c4, label AS c5, committed_at AS c6, _step, _sign, _paired, _key0,
         _scope, _rank
     FROM (
-      SELECT r.*, r._rank <= least(t._removed, t._added) AS _paired
+      SELECT ranked.*, ranked._rank <= least(tally._removed, tally._added) AS _paired
       FROM (
         SELECT *, 1 AS _rank
         FROM (
-          SELECT *, c0 AS _k0, 0 AS _scope
+          SELECT *, c0 AS _key0, 0 AS _scope
           FROM (
             SELECT c0, c1, c2, _step, _sign
-            FROM scratch_1) s) k) r
-      JOIN scratch_3 t ON (r._k0 IS NOT DISTINCT FROM t._k0 AND r._scope IS NOT DISTINCT FROM t._scope)) r
+            FROM scratch_1) signed) keyed) ranked
+      JOIN scratch_3 tally ON (ranked._key0 IS NOT DISTINCT FROM tally._key0 AND ranked._scope IS NOT DISTINCT FROM tally._scope)) r
     JOIN (
       SELECT CAST(split_part(entry, '|', 1) AS BIGINT) AS tag, split_part(entry, '|', 2) AS label,
           CAST(split_part(entry, '|', 3) AS BIGINT) AS ordinal, CAST(split_part(entry, '|', 4) AS TIMESTAMPTZ) AS committed_at
@@ -176,8 +176,8 @@ SEMI JOIN (
 
 CREATE TABLE scratch_8 AS
 SELECT labelled._file AS _file, labelled._pos AS _pos, labelled._row_id AS _row_id,
-    _label <> 'deleted' AS _add, _label AS _set, target_0 AS b0, target_1 AS b1, target_2 AS b2,
-    source_0 AS a0, source_1 AS a1, source_2 AS a2
+    _label <> 'deleted' AS _add, _label AS _set, target_0 AS before0, target_1 AS before1,
+    target_2 AS before2, source_0 AS after0, source_1 AS after1, source_2 AS after2
 FROM (
   WITH paired AS (
     SELECT event.c0 AS source_0, event.c1 AS source_1, event.c2 AS source_2, event.c3 AS source_3,
@@ -207,6 +207,6 @@ FROM (
   GROUP BY c0
   HAVING count(*) > 1) doubled
 SEMI JOIN (
-  SELECT b0
+  SELECT before0
   FROM scratch_8 edit
-  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.b0) ORDER BY 1 LIMIT 10;
+  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.before0) ORDER BY 1 LIMIT 10;

@@ -88,10 +88,11 @@ FROM scratch_4 counted;
 
 CREATE TABLE scratch_5 AS
 SELECT labelled._file AS _file, labelled._pos AS _pos, labelled._row_id AS _row_id,
-    _label <> 'deleted' AS _add, _label AS _set, target_0 AS b0, target_1 AS b1, target_2 AS b2,
-    target_3 AS b3, source_0 AS a0, source_1 AS a1, source_2 AS a2, CAST(sha256(concat(source_1, '␟', CASE WHEN make_timestamp(epoch_us(source_2)) >= DATE '0001-01-01' AND make_timestamp(epoch_us(source_2)) < DATE '10000-01-01' THEN CAST(make_timestamp(epoch_us(source_2)) AS VARCHAR) ELSE printf(CASE WHEN year(make_timestamp(epoch_us(source_2))) = 0 THEN '%04d' ELSE '%+05d' END,
+    _label <> 'deleted' AS _add, _label AS _set, target_0 AS before0, target_1 AS before1,
+    target_2 AS before2, target_3 AS before3, source_0 AS after0, source_1 AS after1,
+    source_2 AS after2, CAST(sha256(concat(source_1, '␟', CASE WHEN make_timestamp(epoch_us(source_2)) >= DATE '0001-01-01' AND make_timestamp(epoch_us(source_2)) < DATE '10000-01-01' THEN CAST(make_timestamp(epoch_us(source_2)) AS VARCHAR) ELSE printf(CASE WHEN year(make_timestamp(epoch_us(source_2))) = 0 THEN '%04d' ELSE '%+05d' END,
     year(make_timestamp(epoch_us(source_2)))) || regexp_replace(replace(CAST(make_timestamp(epoch_us(source_2)) AS VARCHAR),
-    ' (BC)', ''), '^[0-9]+', '') END)) AS VARCHAR) AS a3
+    ' (BC)', ''), '^[0-9]+', '') END)) AS VARCHAR) AS after3
 FROM (
   WITH paired AS (
     SELECT event.c0 AS source_0, event.c1 AS source_1, event.c2 AS source_2, event.c3 AS source_3,
@@ -104,9 +105,9 @@ FROM (
   FROM paired) labelled
 WHERE _label <> 'unchanged'
 UNION ALL SELECT stored._file AS _file, stored._pos AS _pos, stored._row_id AS _row_id,
-    FALSE AS _add, 'missing' AS _set, stored.c0 AS b0, stored.c1 AS b1, stored.c2 AS b2,
-    stored.c3 AS b3, CAST(NULL AS BIGINT) AS a0, CAST(NULL AS VARCHAR) AS a1, CAST(NULL AS TIMESTAMPTZ) AS a2,
-    CAST(NULL AS VARCHAR) AS a3
+    FALSE AS _add, 'missing' AS _set, stored.c0 AS before0, stored.c1 AS before1, stored.c2 AS before2,
+    stored.c3 AS before3, CAST(NULL AS BIGINT) AS after0, CAST(NULL AS VARCHAR) AS after1,
+    CAST(NULL AS TIMESTAMPTZ) AS after2, CAST(NULL AS VARCHAR) AS after3
 FROM scratch_3 stored
 WHERE NOT FALSE;
 
@@ -126,6 +127,6 @@ FROM (
   GROUP BY c0
   HAVING count(*) > 1) doubled
 SEMI JOIN (
-  SELECT b0
+  SELECT before0
   FROM scratch_5 edit
-  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.b0) ORDER BY 1 LIMIT 10;
+  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.before0) ORDER BY 1 LIMIT 10;

@@ -315,9 +315,10 @@ marked AS (
       row_4 AS written_4, row_5 AS written_5
   FROM rebuilt)
 SELECT marked._file AS _file, marked._pos AS _pos, marked._row_id AS _row_id, _version IS NOT NULL AS _add,
-    CAST(NULL AS STRING) AS _set, target_0 AS b0, target_1 AS b1, target_2 AS b2, target_3 AS b3,
-    target_4 AS b4, target_5 AS b5, written_0 AS a0, written_1 AS a1, written_2 AS a2,
-    written_3 AS a3, written_4 AS a4, written_5 AS a5
+    CAST(NULL AS STRING) AS _set, target_0 AS before0, target_1 AS before1, target_2 AS before2,
+    target_3 AS before3, target_4 AS before4, target_5 AS before5, written_0 AS after0,
+    written_1 AS after1, written_2 AS after2, written_3 AS after3, written_4 AS after4,
+    written_5 AS after5
 FROM marked
 WHERE _pos IS NULL OR _version IS NULL OR NOT ((written_2 IS NOT DISTINCT FROM target_2) AND (written_3 IS NOT DISTINCT FROM target_3) AND (written_4 IS NOT DISTINCT FROM target_4) AND (written_5 IS NOT DISTINCT FROM target_5));
 
@@ -326,14 +327,15 @@ FROM (
   SELECT *
   FROM scratch_13 edit
   UNION ALL SELECT CAST(NULL AS INT) AS _file, CAST(NULL AS LONG) AS _pos, CAST(NULL AS LONG) AS _row_id,
-      FALSE AS _add, _set AS _set, CASE WHEN _label = 'new' THEN source_0 ELSE target_0 END AS b0,
-      CASE WHEN _label = 'new' THEN source_1 ELSE target_1 END AS b1, CASE WHEN _label = 'new' THEN CAST(_version_start AS TIMESTAMP) ELSE target_2 END AS b2,
+      FALSE AS _add, _set AS _set, CASE WHEN _label = 'new' THEN source_0 ELSE target_0 END AS before0,
+      CASE WHEN _label = 'new' THEN source_1 ELSE target_1 END AS before1, CASE WHEN _label = 'new' THEN CAST(_version_start AS TIMESTAMP) ELSE target_2 END AS before2,
       CASE WHEN _label = 'new' THEN coalesce(CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) AS TIMESTAMP),
-      CAST(NULL AS TIMESTAMP)) ELSE target_3 END AS b3, CASE WHEN _label = 'new' THEN CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) IS NULL AS BOOLEAN) ELSE target_4 END AS b4,
-      CASE WHEN _label = 'new' THEN CAST(_version AS LONG) ELSE target_5 END AS b5,
-      source_0 AS a0, source_1 AS a1, CAST(_version_start AS TIMESTAMP) AS a2, coalesce(CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) AS TIMESTAMP),
-      CAST(NULL AS TIMESTAMP)) AS a3, CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) IS NULL AS BOOLEAN) AS a4,
-      CAST(_version AS LONG) AS a5
+      CAST(NULL AS TIMESTAMP)) ELSE target_3 END AS before3, CASE WHEN _label = 'new' THEN CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) IS NULL AS BOOLEAN) ELSE target_4 END AS before4,
+      CASE WHEN _label = 'new' THEN CAST(_version AS LONG) ELSE target_5 END AS before5,
+      source_0 AS after0, source_1 AS after1, CAST(_version_start AS TIMESTAMP) AS after2,
+      coalesce(CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) AS after3,
+      CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) IS NULL AS BOOLEAN) AS after4,
+      CAST(_version AS LONG) AS after5
   FROM scratch_12 changed) e
 GROUP BY 1, 2, 3;
 
@@ -345,21 +347,22 @@ FROM (
   GROUP BY c0
   HAVING count(*) > 1) doubled
 SEMI JOIN (
-  SELECT b0
+  SELECT before0
   FROM (
     SELECT *
     FROM scratch_13 edit
     UNION ALL SELECT CAST(NULL AS INT) AS _file, CAST(NULL AS LONG) AS _pos, CAST(NULL AS LONG) AS _row_id,
-        FALSE AS _add, _set AS _set, CASE WHEN _label = 'new' THEN source_0 ELSE target_0 END AS b0,
-        CASE WHEN _label = 'new' THEN source_1 ELSE target_1 END AS b1, CASE WHEN _label = 'new' THEN CAST(_version_start AS TIMESTAMP) ELSE target_2 END AS b2,
+        FALSE AS _add, _set AS _set, CASE WHEN _label = 'new' THEN source_0 ELSE target_0 END AS before0,
+        CASE WHEN _label = 'new' THEN source_1 ELSE target_1 END AS before1, CASE WHEN _label = 'new' THEN CAST(_version_start AS TIMESTAMP) ELSE target_2 END AS before2,
         CASE WHEN _label = 'new' THEN coalesce(CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) AS TIMESTAMP),
-        CAST(NULL AS TIMESTAMP)) ELSE target_3 END AS b3, CASE WHEN _label = 'new' THEN CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) IS NULL AS BOOLEAN) ELSE target_4 END AS b4,
-        CASE WHEN _label = 'new' THEN CAST(_version AS LONG) ELSE target_5 END AS b5,
-        source_0 AS a0, source_1 AS a1, CAST(_version_start AS TIMESTAMP) AS a2, coalesce(CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) AS TIMESTAMP),
-        CAST(NULL AS TIMESTAMP)) AS a3, CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) IS NULL AS BOOLEAN) AS a4,
-        CAST(_version AS LONG) AS a5
+        CAST(NULL AS TIMESTAMP)) ELSE target_3 END AS before3, CASE WHEN _label = 'new' THEN CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) IS NULL AS BOOLEAN) ELSE target_4 END AS before4,
+        CASE WHEN _label = 'new' THEN CAST(_version AS LONG) ELSE target_5 END AS before5,
+        source_0 AS after0, source_1 AS after1, CAST(_version_start AS TIMESTAMP) AS after2,
+        coalesce(CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) AS after3,
+        CAST(nullif(_version_end, CAST(timestamp_micros(253370764800000000L) AS TIMESTAMP)) IS NULL AS BOOLEAN) AS after4,
+        CAST(_version AS LONG) AS after5
     FROM scratch_12 changed) edit
-  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.b0) ORDER BY 1 LIMIT 10;
+  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.before0) ORDER BY 1 LIMIT 10;
 
 SELECT _time, _label, count(*)
 FROM scratch_12 changed

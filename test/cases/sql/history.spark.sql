@@ -121,34 +121,35 @@ FROM (
 
 CREATE TABLE scratch_5 AS
 SELECT step._file AS _file, step._pos AS _pos, step._row_id AS _row_id, TRUE AS _add,
-    CASE WHEN _delete THEN 'deleted' END AS _set, target_0 AS b0, target_1 AS b1, target_2 AS b2,
-    target_3 AS b3, target_4 AS b4, target_5 AS b5, target_6 AS b6, target_0 AS a0,
-    target_1 AS a1, target_2 AS a2, target_3 AS a3, coalesce(CAST(_start AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) AS a4,
-    CAST(_start IS NULL AS BOOLEAN) AS a5, target_6 AS a6
+    CASE WHEN _delete THEN 'deleted' END AS _set, target_0 AS before0, target_1 AS before1,
+    target_2 AS before2, target_3 AS before3, target_4 AS before4, target_5 AS before5,
+    target_6 AS before6, target_0 AS after0, target_1 AS after1, target_2 AS after2,
+    target_3 AS after3, coalesce(CAST(_start AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) AS after4,
+    CAST(_start IS NULL AS BOOLEAN) AS after5, target_6 AS after6
 FROM scratch_4 step
 WHERE _first AND _open
 UNION ALL SELECT CAST(NULL AS INT) AS _file, CAST(NULL AS LONG) AS _pos, CAST(NULL AS LONG) AS _row_id,
-    TRUE AS _add, _label AS _set, CASE WHEN NOT _first THEN previous_0 ELSE target_0 END AS b0,
-    CASE WHEN NOT _first THEN previous_1 ELSE target_1 END AS b1, CASE WHEN NOT _first THEN previous_2 ELSE target_2 END AS b2,
-    CASE WHEN NOT _first THEN CAST(_earliest AS TIMESTAMP) ELSE target_3 END AS b3,
-    CASE WHEN NOT _first THEN coalesce(CAST(CAST(NULL AS TIMESTAMP) AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) ELSE target_4 END AS b4,
-    CASE WHEN NOT _first THEN CAST(CAST(NULL AS TIMESTAMP) IS NULL AS BOOLEAN) ELSE target_5 END AS b5,
-    CASE WHEN NOT _first THEN CAST(_version - CASE WHEN _delete THEN 0 ELSE 1 END AS LONG) ELSE target_6 END AS b6,
-    source_0 AS a0, source_1 AS a1, source_2 AS a2, CAST(_start AS TIMESTAMP) AS a3,
-    coalesce(CAST(_end AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) AS a4, CAST(_end IS NULL AS BOOLEAN) AS a5,
-    CAST(_version AS LONG) AS a6
+    TRUE AS _add, _label AS _set, CASE WHEN NOT _first THEN previous_0 ELSE target_0 END AS before0,
+    CASE WHEN NOT _first THEN previous_1 ELSE target_1 END AS before1, CASE WHEN NOT _first THEN previous_2 ELSE target_2 END AS before2,
+    CASE WHEN NOT _first THEN CAST(_earliest AS TIMESTAMP) ELSE target_3 END AS before3,
+    CASE WHEN NOT _first THEN coalesce(CAST(CAST(NULL AS TIMESTAMP) AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) ELSE target_4 END AS before4,
+    CASE WHEN NOT _first THEN CAST(CAST(NULL AS TIMESTAMP) IS NULL AS BOOLEAN) ELSE target_5 END AS before5,
+    CASE WHEN NOT _first THEN CAST(_version - CASE WHEN _delete THEN 0 ELSE 1 END AS LONG) ELSE target_6 END AS before6,
+    source_0 AS after0, source_1 AS after1, source_2 AS after2, CAST(_start AS TIMESTAMP) AS after3,
+    coalesce(CAST(_end AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) AS after4, CAST(_end IS NULL AS BOOLEAN) AS after5,
+    CAST(_version AS LONG) AS after6
 FROM scratch_4 step
 WHERE NOT _delete
 UNION ALL SELECT CAST(NULL AS INT) AS _file, CAST(NULL AS LONG) AS _pos, CAST(NULL AS LONG) AS _row_id,
-    FALSE AS _add, CAST('deleted' AS STRING) AS _set, CASE WHEN NOT _first THEN previous_0 ELSE target_0 END AS b0,
-    CASE WHEN NOT _first THEN previous_1 ELSE target_1 END AS b1, CASE WHEN NOT _first THEN previous_2 ELSE target_2 END AS b2,
-    CASE WHEN NOT _first THEN CAST(_earliest AS TIMESTAMP) ELSE target_3 END AS b3,
-    CASE WHEN NOT _first THEN coalesce(CAST(CAST(NULL AS TIMESTAMP) AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) ELSE target_4 END AS b4,
-    CASE WHEN NOT _first THEN CAST(CAST(NULL AS TIMESTAMP) IS NULL AS BOOLEAN) ELSE target_5 END AS b5,
-    CASE WHEN NOT _first THEN CAST(_version - CASE WHEN _delete THEN 0 ELSE 1 END AS LONG) ELSE target_6 END AS b6,
-    CAST(NULL AS LONG) AS a0, CAST(NULL AS STRING) AS a1, CAST(NULL AS TIMESTAMP) AS a2,
-    CAST(NULL AS TIMESTAMP) AS a3, CAST(NULL AS TIMESTAMP) AS a4, CAST(NULL AS BOOLEAN) AS a5,
-    CAST(NULL AS LONG) AS a6
+    FALSE AS _add, CAST('deleted' AS STRING) AS _set, CASE WHEN NOT _first THEN previous_0 ELSE target_0 END AS before0,
+    CASE WHEN NOT _first THEN previous_1 ELSE target_1 END AS before1, CASE WHEN NOT _first THEN previous_2 ELSE target_2 END AS before2,
+    CASE WHEN NOT _first THEN CAST(_earliest AS TIMESTAMP) ELSE target_3 END AS before3,
+    CASE WHEN NOT _first THEN coalesce(CAST(CAST(NULL AS TIMESTAMP) AS TIMESTAMP), CAST(NULL AS TIMESTAMP)) ELSE target_4 END AS before4,
+    CASE WHEN NOT _first THEN CAST(CAST(NULL AS TIMESTAMP) IS NULL AS BOOLEAN) ELSE target_5 END AS before5,
+    CASE WHEN NOT _first THEN CAST(_version - CASE WHEN _delete THEN 0 ELSE 1 END AS LONG) ELSE target_6 END AS before6,
+    CAST(NULL AS LONG) AS after0, CAST(NULL AS STRING) AS after1, CAST(NULL AS TIMESTAMP) AS after2,
+    CAST(NULL AS TIMESTAMP) AS after3, CAST(NULL AS TIMESTAMP) AS after4, CAST(NULL AS BOOLEAN) AS after5,
+    CAST(NULL AS LONG) AS after6
 FROM scratch_4 step
 WHERE _delete AND NOT _first;
 
@@ -164,6 +165,6 @@ FROM (
   GROUP BY c0
   HAVING count(*) > 1) doubled
 SEMI JOIN (
-  SELECT b0
+  SELECT before0
   FROM scratch_5 edit
-  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.b0) ORDER BY 1 LIMIT 10;
+  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.before0) ORDER BY 1 LIMIT 10;

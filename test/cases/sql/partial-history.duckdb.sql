@@ -272,48 +272,49 @@ FROM (
 
 CREATE TABLE scratch_8 AS
 SELECT step._file AS _file, step._pos AS _pos, step._row_id AS _row_id, TRUE AS _add,
-    CASE WHEN _delete THEN 'deleted' END AS _set, target_0 AS b0, target_1 AS b1, target_2 AS b2,
-    target_3 AS b3, target_4 AS b4, target_5 AS b5, target_6 AS b6, amended_0 AS a0,
-    amended_1 AS a1, amended_2 AS a2, amended_3 AS a3, coalesce(CAST(_start AS TIMESTAMPTZ), CAST(NULL AS TIMESTAMPTZ)) AS a4,
-    CAST(_start IS NULL AS BOOLEAN) AS a5, amended_6 AS a6
+    CASE WHEN _delete THEN 'deleted' END AS _set, target_0 AS before0, target_1 AS before1,
+    target_2 AS before2, target_3 AS before3, target_4 AS before4, target_5 AS before5,
+    target_6 AS before6, amended_0 AS after0, amended_1 AS after1, amended_2 AS after2,
+    amended_3 AS after3, coalesce(CAST(_start AS TIMESTAMPTZ), CAST(NULL AS TIMESTAMPTZ)) AS after4,
+    CAST(_start IS NULL AS BOOLEAN) AS after5, amended_6 AS after6
 FROM scratch_7 step
 WHERE _first AND _open
 UNION ALL SELECT CAST(NULL AS INTEGER) AS _file, CAST(NULL AS BIGINT) AS _pos, CAST(NULL AS BIGINT) AS _row_id,
-    TRUE AS _add, _label AS _set, CASE WHEN NOT _first THEN previous_0 ELSE target_0 END AS b0,
-    CASE WHEN NOT _first THEN previous_1 ELSE target_1 END AS b1, CASE WHEN NOT _first THEN previous_2 ELSE target_2 END AS b2,
-    CASE WHEN NOT _first THEN CAST(_earliest AS TIMESTAMPTZ) ELSE target_3 END AS b3,
-    CASE WHEN NOT _first THEN coalesce(CAST(CAST(NULL AS TIMESTAMPTZ) AS TIMESTAMPTZ), CAST(NULL AS TIMESTAMPTZ)) ELSE target_4 END AS b4,
-    CASE WHEN NOT _first THEN CAST(CAST(NULL AS TIMESTAMPTZ) IS NULL AS BOOLEAN) ELSE target_5 END AS b5,
-    CASE WHEN NOT _first THEN CAST(_version - CASE WHEN _delete THEN 0 ELSE 1 END AS BIGINT) ELSE target_6 END AS b6,
-    source_0 AS a0, source_1 AS a1, source_2 AS a2, CAST(_start AS TIMESTAMPTZ) AS a3,
-    coalesce(CAST(_end AS TIMESTAMPTZ), CAST(NULL AS TIMESTAMPTZ)) AS a4, CAST(_end IS NULL AS BOOLEAN) AS a5,
-    CAST(_version AS BIGINT) AS a6
+    TRUE AS _add, _label AS _set, CASE WHEN NOT _first THEN previous_0 ELSE target_0 END AS before0,
+    CASE WHEN NOT _first THEN previous_1 ELSE target_1 END AS before1, CASE WHEN NOT _first THEN previous_2 ELSE target_2 END AS before2,
+    CASE WHEN NOT _first THEN CAST(_earliest AS TIMESTAMPTZ) ELSE target_3 END AS before3,
+    CASE WHEN NOT _first THEN coalesce(CAST(CAST(NULL AS TIMESTAMPTZ) AS TIMESTAMPTZ), CAST(NULL AS TIMESTAMPTZ)) ELSE target_4 END AS before4,
+    CASE WHEN NOT _first THEN CAST(CAST(NULL AS TIMESTAMPTZ) IS NULL AS BOOLEAN) ELSE target_5 END AS before5,
+    CASE WHEN NOT _first THEN CAST(_version - CASE WHEN _delete THEN 0 ELSE 1 END AS BIGINT) ELSE target_6 END AS before6,
+    source_0 AS after0, source_1 AS after1, source_2 AS after2, CAST(_start AS TIMESTAMPTZ) AS after3,
+    coalesce(CAST(_end AS TIMESTAMPTZ), CAST(NULL AS TIMESTAMPTZ)) AS after4, CAST(_end IS NULL AS BOOLEAN) AS after5,
+    CAST(_version AS BIGINT) AS after6
 FROM scratch_7 step
 WHERE NOT _delete
 UNION ALL SELECT CAST(NULL AS INTEGER) AS _file, CAST(NULL AS BIGINT) AS _pos, CAST(NULL AS BIGINT) AS _row_id,
-    FALSE AS _add, CAST('deleted' AS VARCHAR) AS _set, CASE WHEN NOT _first THEN previous_0 ELSE target_0 END AS b0,
-    CASE WHEN NOT _first THEN previous_1 ELSE target_1 END AS b1, CASE WHEN NOT _first THEN previous_2 ELSE target_2 END AS b2,
-    CASE WHEN NOT _first THEN CAST(_earliest AS TIMESTAMPTZ) ELSE target_3 END AS b3,
-    CASE WHEN NOT _first THEN coalesce(CAST(CAST(NULL AS TIMESTAMPTZ) AS TIMESTAMPTZ), CAST(NULL AS TIMESTAMPTZ)) ELSE target_4 END AS b4,
-    CASE WHEN NOT _first THEN CAST(CAST(NULL AS TIMESTAMPTZ) IS NULL AS BOOLEAN) ELSE target_5 END AS b5,
-    CASE WHEN NOT _first THEN CAST(_version - CASE WHEN _delete THEN 0 ELSE 1 END AS BIGINT) ELSE target_6 END AS b6,
-    CAST(NULL AS BIGINT) AS a0, CAST(NULL AS VARCHAR) AS a1, CAST(NULL AS TIMESTAMPTZ) AS a2,
-    CAST(NULL AS TIMESTAMPTZ) AS a3, CAST(NULL AS TIMESTAMPTZ) AS a4, CAST(NULL AS BOOLEAN) AS a5,
-    CAST(NULL AS BIGINT) AS a6
+    FALSE AS _add, CAST('deleted' AS VARCHAR) AS _set, CASE WHEN NOT _first THEN previous_0 ELSE target_0 END AS before0,
+    CASE WHEN NOT _first THEN previous_1 ELSE target_1 END AS before1, CASE WHEN NOT _first THEN previous_2 ELSE target_2 END AS before2,
+    CASE WHEN NOT _first THEN CAST(_earliest AS TIMESTAMPTZ) ELSE target_3 END AS before3,
+    CASE WHEN NOT _first THEN coalesce(CAST(CAST(NULL AS TIMESTAMPTZ) AS TIMESTAMPTZ), CAST(NULL AS TIMESTAMPTZ)) ELSE target_4 END AS before4,
+    CASE WHEN NOT _first THEN CAST(CAST(NULL AS TIMESTAMPTZ) IS NULL AS BOOLEAN) ELSE target_5 END AS before5,
+    CASE WHEN NOT _first THEN CAST(_version - CASE WHEN _delete THEN 0 ELSE 1 END AS BIGINT) ELSE target_6 END AS before6,
+    CAST(NULL AS BIGINT) AS after0, CAST(NULL AS VARCHAR) AS after1, CAST(NULL AS TIMESTAMPTZ) AS after2,
+    CAST(NULL AS TIMESTAMPTZ) AS after3, CAST(NULL AS TIMESTAMPTZ) AS after4, CAST(NULL AS BOOLEAN) AS after5,
+    CAST(NULL AS BIGINT) AS after6
 FROM scratch_7 step
 WHERE _delete AND NOT _first
 UNION ALL SELECT event._file AS _file, event._pos AS _pos, event._row_id AS _row_id,
-    TRUE AS _add, 'updated' AS _set, target_0 AS b0, target_1 AS b1, target_2 AS b2,
-    target_3 AS b3, target_4 AS b4, target_5 AS b5, target_6 AS b6, source_0 AS a0,
-    source_1 AS a1, source_2 AS a2, target_3 AS a3, target_4 AS a4, target_5 AS a5,
-    target_6 AS a6
+    TRUE AS _add, 'updated' AS _set, target_0 AS before0, target_1 AS before1, target_2 AS before2,
+    target_3 AS before3, target_4 AS before4, target_5 AS before5, target_6 AS before6,
+    source_0 AS after0, source_1 AS after1, source_2 AS after2, target_3 AS after3,
+    target_4 AS after4, target_5 AS after5, target_6 AS after6
 FROM scratch_6 event
 WHERE _writes
 UNION ALL SELECT CAST(NULL AS INTEGER) AS _file, CAST(NULL AS BIGINT) AS _pos, CAST(NULL AS BIGINT) AS _row_id,
-    FALSE AS _add, 'updated' AS _set, target_0 AS b0, target_1 AS b1, target_2 AS b2,
-    target_3 AS b3, target_4 AS b4, target_5 AS b5, target_6 AS b6, source_0 AS a0,
-    source_1 AS a1, source_2 AS a2, target_3 AS a3, target_4 AS a4, target_5 AS a5,
-    target_6 AS a6
+    FALSE AS _add, 'updated' AS _set, target_0 AS before0, target_1 AS before1, target_2 AS before2,
+    target_3 AS before3, target_4 AS before4, target_5 AS before5, target_6 AS before6,
+    source_0 AS after0, source_1 AS after1, source_2 AS after2, target_3 AS after3,
+    target_4 AS after4, target_5 AS after5, target_6 AS after6
 FROM scratch_6 event
 WHERE _in_place AND NOT _writes;
 
@@ -329,9 +330,9 @@ FROM (
   GROUP BY c0
   HAVING count(*) > 1) doubled
 SEMI JOIN (
-  SELECT b0
+  SELECT before0
   FROM scratch_8 edit
-  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.b0) ORDER BY 1 LIMIT 10;
+  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.before0) ORDER BY 1 LIMIT 10;
 
 SELECT count(*)
 FROM (

@@ -141,8 +141,8 @@ WHERE greatest(_top_origin, _origin) >= 3;
 
 CREATE TABLE scratch_7 AS
 SELECT labelled._file AS _file, labelled._pos AS _pos, labelled._row_id AS _row_id,
-    NOT _delete AS _add, _label AS _set, target_0 AS b0, target_1 AS b1, target_2 AS b2,
-    written_0 AS a0, written_1 AS a1, written_2 AS a2
+    NOT _delete AS _add, _label AS _set, target_0 AS before0, target_1 AS before1,
+    target_2 AS before2, written_0 AS after0, written_1 AS after1, written_2 AS after2
 FROM scratch_6 labelled
 WHERE CASE WHEN _pos IS NULL THEN NOT _delete ELSE _delete OR NOT ((written_0 IS NOT DISTINCT FROM target_0) AND (written_1 IS NOT DISTINCT FROM target_1) AND (written_2 IS NOT DISTINCT FROM target_2)) END;
 
@@ -158,9 +158,9 @@ FROM (
   GROUP BY c0
   HAVING count(*) > 1) doubled
 SEMI JOIN (
-  SELECT b0
+  SELECT before0
   FROM scratch_7 edit
-  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.b0) ORDER BY 1 LIMIT 10;
+  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.before0) ORDER BY 1 LIMIT 10;
 
 CREATE TABLE scratch_8 AS
 SELECT c0 AS c0, c1 AS c1, c2 AS c2, sequence_0 AS c3, _tie AS c4, _delete AS c5, _at AS c6

@@ -166,10 +166,11 @@ FROM changes;
 
 CREATE TABLE scratch_7 AS
 SELECT paired._file AS _file, paired._pos AS _pos, paired._row_id AS _row_id, _wanted AS _add,
-    CAST(NULL AS VARCHAR) AS _set, target_0 AS b0, target_1 AS b1, target_2 AS b2,
-    target_3 AS b3, target_4 AS b4, target_5 AS b5, target_6 AS b6, CASE WHEN _pos IS NOT NULL THEN target_0 ELSE source_0 END AS a0,
-    CASE WHEN _pos IS NOT NULL THEN target_1 ELSE source_1 END AS a1, CASE WHEN _pos IS NOT NULL THEN target_2 ELSE source_2 END AS a2,
-    source_3 AS a3, source_4 AS a4, source_5 AS a5, source_6 AS a6
+    CAST(NULL AS VARCHAR) AS _set, target_0 AS before0, target_1 AS before1, target_2 AS before2,
+    target_3 AS before3, target_4 AS before4, target_5 AS before5, target_6 AS before6,
+    CASE WHEN _pos IS NOT NULL THEN target_0 ELSE source_0 END AS after0, CASE WHEN _pos IS NOT NULL THEN target_1 ELSE source_1 END AS after1,
+    CASE WHEN _pos IS NOT NULL THEN target_2 ELSE source_2 END AS after2, source_3 AS after3,
+    source_4 AS after4, source_5 AS after5, source_6 AS after6
 FROM (
   WITH wanted AS (
     SELECT *, row_number() OVER (PARTITION BY c0, c1, c2 ORDER BY _step) AS _nth
@@ -188,11 +189,12 @@ FROM (
   FULL JOIN held stored ON ((event.c0 IS NOT DISTINCT FROM stored.c0) AND (event.c1 IS NOT DISTINCT FROM stored.c1) AND (event.c2 IS NOT DISTINCT FROM stored.c2)) AND event._nth = stored._nth) paired
 WHERE _pos IS NULL OR NOT _wanted OR NOT ((source_3 IS NOT DISTINCT FROM target_3) AND (source_4 IS NOT DISTINCT FROM target_4) AND (source_5 IS NOT DISTINCT FROM target_5) AND (source_6 IS NOT DISTINCT FROM target_6))
 UNION ALL SELECT CAST(NULL AS INTEGER) AS _file, CAST(NULL AS BIGINT) AS _pos, CAST(NULL AS BIGINT) AS _row_id,
-    FALSE AS _add, _label AS _set, CASE WHEN _label = 'new' THEN c0 ELSE previous_0 END AS b0,
-    CASE WHEN _label = 'new' THEN c1 ELSE previous_1 END AS b1, CASE WHEN _label = 'new' THEN c2 ELSE previous_2 END AS b2,
-    CASE WHEN _label = 'new' THEN c3 ELSE previous_3 END AS b3, CASE WHEN _label = 'new' THEN c4 ELSE previous_4 END AS b4,
-    CASE WHEN _label = 'new' THEN c5 ELSE previous_5 END AS b5, CASE WHEN _label = 'new' THEN c6 ELSE previous_6 END AS b6,
-    c0 AS a0, c1 AS a1, c2 AS a2, c3 AS a3, c4 AS a4, c5 AS a5, c6 AS a6
+    FALSE AS _add, _label AS _set, CASE WHEN _label = 'new' THEN c0 ELSE previous_0 END AS before0,
+    CASE WHEN _label = 'new' THEN c1 ELSE previous_1 END AS before1, CASE WHEN _label = 'new' THEN c2 ELSE previous_2 END AS before2,
+    CASE WHEN _label = 'new' THEN c3 ELSE previous_3 END AS before3, CASE WHEN _label = 'new' THEN c4 ELSE previous_4 END AS before4,
+    CASE WHEN _label = 'new' THEN c5 ELSE previous_5 END AS before5, CASE WHEN _label = 'new' THEN c6 ELSE previous_6 END AS before6,
+    c0 AS after0, c1 AS after1, c2 AS after2, c3 AS after3, c4 AS after4, c5 AS after5,
+    c6 AS after6
 FROM (
   SELECT *, lag(c0) OVER (PARTITION BY c0 ORDER BY _step) AS previous_0, lag(c1) OVER (PARTITION BY c0 ORDER BY _step) AS previous_1,
       lag(c2) OVER (PARTITION BY c0 ORDER BY _step) AS previous_2, lag(c3) OVER (PARTITION BY c0 ORDER BY _step) AS previous_3,
@@ -213,9 +215,9 @@ FROM (
   GROUP BY c0
   HAVING count(*) > 1) doubled
 SEMI JOIN (
-  SELECT b0
+  SELECT before0
   FROM scratch_7 edit
-  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.b0) ORDER BY 1 LIMIT 10;
+  WHERE _pos IS NOT NULL) edit ON (doubled.c0 = edit.before0) ORDER BY 1 LIMIT 10;
 
 CREATE TABLE scratch_8 AS
 SELECT c0 AS c0, c1 AS c1, c2 AS c2, c3 AS c3, c4 AS c4, c5 AS c5, c6 AS c6, sequence_0 AS c7,

@@ -67,7 +67,7 @@ function periodsOf(
 ): string {
   const instant = (index: number): string => `CAST(c${index} AS ${dialect.type(TIMESTAMP)})`;
   const endless = isOpen(dialect, fields, { ...history, current: undefined }, 'c');
-  return `SELECT ${named(columnsOf(keys), '_k').join(', ')}, ${instant(history.effective)} AS _start,
+  return `SELECT ${named(columnsOf(keys), '_key').join(', ')}, ${instant(history.effective)} AS _start,
     CASE WHEN ${endless} THEN ${dialect.literal(LAST_INSTANT, TIMESTAMP)} ELSE ${instant(history.expiry)} END AS _end,
     ${endless} AS _endless, ${isOpen(dialect, fields, history, 'c')} AS _open FROM ${rows} r`;
 }
@@ -77,7 +77,7 @@ async function examine(
   periods: string,
   keys: readonly Field[],
 ): Promise<Omit<AuditResult, 'snapshot_id'>> {
-  const key = keys.map(({ type }, index) => session.dialect.comparable(`_k${index}`, type));
+  const key = keys.map(({ type }, index) => session.dialect.comparable(`_key${index}`, type));
   const inOrder = `PARTITION BY ${key.join(', ')} ORDER BY _start NULLS FIRST, _end, _open`;
   const judged = await session.materialize(
     `SELECT *, row_number() OVER (${inOrder}) = 1 AS _first,
@@ -94,7 +94,7 @@ async function examine(
     (await session.query(`SELECT ${tallies.join(', ')} FROM ${judged}`))[0],
   ).map(Number);
 
-  const keyColumns = keys.map((field, index) => ({ sql: `_k${index}`, field }));
+  const keyColumns = keys.map((field, index) => ({ sql: `_key${index}`, field }));
   const samples: [string, JsonObject[]][] = [];
   for (const [index, [name, test]] of findings.entries()) {
     samples.push([

@@ -204,7 +204,7 @@ async function labelsByRow(
     sameValue(
       session.dialect,
       `given.c${source}`,
-      `CASE WHEN _add THEN a${target} ELSE b${target} END`,
+      `CASE WHEN _add THEN after${target} ELSE before${target} END`,
       must(schema[target]),
     ),
   );

@@ -44,7 +44,7 @@ async function deletedKeys(scope: PlanScope, plan: RowsPlan, memory: KeyedMemory
   const key = memory.keyIndexes.map((index) => `c${index}`).join(', ');
   const rows = [
     `SELECT ${columnsOf(schema).join(', ')} FROM ${(await scanFiles(session, transaction, removeFiles)).from} w`,
-    `SELECT ${named(columnsOf(schema, 'b')).join(', ')} FROM ${edits.from} e WHERE _pos IS NOT NULL`,
+    `SELECT ${named(columnsOf(schema, 'before')).join(', ')} FROM ${edits.from} e WHERE _pos IS NOT NULL`,
   ];
   const deleted = await session.materialize(`SELECT ${key} FROM (${unionAll(rows)}) r`);
 

@@ -135,7 +135,7 @@ export async function currentEdits(
 }
 
 function contentOf({ metadata: { schema } }: Transaction, alias: string): string {
-  return ['_add', '_set', ...columnsOf(schema, 'b'), ...columnsOf(schema, 'a')]
+  return ['_add', '_set', ...columnsOf(schema, 'before'), ...columnsOf(schema, 'after')]
     .map((name) => `${alias}.${name}`)
     .join(', ');
 }
@@ -178,7 +178,7 @@ async function relocate(
   const hasMoved = `coalesce(_file IN (${moved.join(', ')}), FALSE)`;
   const lost = `(SELECT * FROM ${from} e WHERE ${hasMoved})`;
   const sameRow = allOf(
-    schema.map((column, index) => sameValue(dialect, `t.c${index}`, `e.b${index}`, column)),
+    schema.map((column, index) => sameValue(dialect, `t.c${index}`, `e.before${index}`, column)),
   );
   const copies = (rows: string, prefix: string): string => {
     const values = schema.map(({ type }, index) => dialect.comparable(`${prefix}${index}`, type));
@@ -188,7 +188,7 @@ async function relocate(
   const candidates = await gatherTarget(session, transaction, fresh, `SEMI JOIN ${lost} e ON ${sameRow}`);
   const found = await session.materialize(
     `SELECT t._file + ${target.files.length} AS _file, t._pos, t._row_id, ${contentOf(transaction, 'e')}
-     FROM ${copies(lost, 'b')} e JOIN ${copies(candidates, 'c')} t ON ${sameRow} AND t._copy = e._copy`,
+     FROM ${copies(lost, 'before')} e JOIN ${copies(candidates, 'c')} t ON ${sameRow} AND t._copy = e._copy`,
   );
   if ((await countRows(session, found)) !== (await countRows(session, lost)))
     throw stale('Another commit has changed rows that it would change.');

@@ -1,6 +1,6 @@
 import type { Field } from '../../../common/schema.js';
 import { hasRows, type Session } from '../../sql/session.js';
-import { columnsOf, comparables } from '../../sql/columns.js';
+import { columnsOf, comparables, inSteps } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { netByStep, repeatByNet, signedColumns } from './row-sql.js';
 
@@ -15,15 +15,15 @@ export async function cancelEqualRows(
   { net }: { readonly net: boolean },
 ): Promise<string> {
   const { dialect } = session;
-  const hashed = `(SELECT *, ${dialect.hash([...comparables(dialect, fields), ...(net ? [] : ['_step'])])} AS _hash FROM ${signedRows} s)`;
+  const hashed = `(SELECT *, ${dialect.hash([...comparables(dialect, fields), ...(net ? [] : ['_step'])])} AS _hash FROM ${signedRows} signed)`;
   const shared = await session.materialize(
-    `SELECT DISTINCT a._hash FROM (SELECT _hash FROM ${hashed} h WHERE _sign > 0) a
-     SEMI JOIN (SELECT _hash FROM ${hashed} h WHERE _sign < 0) r ON a._hash = r._hash`,
+    `SELECT DISTINCT added._hash FROM (SELECT _hash FROM ${hashed} hashed WHERE _sign > 0) added
+     SEMI JOIN (SELECT _hash FROM ${hashed} hashed WHERE _sign < 0) removed ON added._hash = removed._hash`,
   );
   if (!(await hasRows(session, shared))) return signedRows;
 
   const select = (join: string): string =>
-    `SELECT ${signedColumns(fields)} FROM ${hashed} h ${join} JOIN ${shared} o ON h._hash = o._hash`;
+    `SELECT ${signedColumns(fields)} FROM ${hashed} hashed ${join} JOIN ${shared} shared ON hashed._hash = shared._hash`;
   const byStep = netByStep(dialect, fields, `(${select('SEMI')})`);
   const compared = repeatByNet(dialect, fields, net ? survivorsAcrossSteps(dialect, fields, byStep) : byStep);
   return `(${select('ANTI')} UNION ALL SELECT * FROM ${await session.materialize(compared)})`;
@@ -35,13 +35,11 @@ export async function cancelEqualRows(
  */
 function survivorsAcrossSteps(dialect: Dialect, fields: readonly Field[], byStep: string): string {
   const sameRow = `PARTITION BY ${comparables(dialect, fields).join(', ')}`;
-  return `(SELECT ${columnsOf(fields).join(', ')}, _step, CAST(_kept * _direction AS BIGINT) AS _net FROM (
-      SELECT *, min(_height * _direction) OVER (${sameRow} ORDER BY _step DESC ROWS UNBOUNDED PRECEDING)
-        - greatest((_height - _net) * _direction, 0) AS _kept
-      FROM (
-        SELECT *, sum(_net) OVER (${sameRow} ORDER BY _step ROWS UNBOUNDED PRECEDING) AS _height,
-          CASE WHEN sum(_net) OVER (${sameRow}) < 0 THEN -1 ELSE 1 END AS _direction
-        FROM ${byStep} n
-      ) stacked
-    ) measured WHERE _kept > 0)`;
+  const steps = {
+    stacked: `SELECT *, sum(_net) OVER (${sameRow} ORDER BY _step ROWS UNBOUNDED PRECEDING) AS _height,
+      CASE WHEN sum(_net) OVER (${sameRow}) < 0 THEN -1 ELSE 1 END AS _direction FROM ${byStep} by_step`,
+    measured: `SELECT *, min(_height * _direction) OVER (${sameRow} ORDER BY _step DESC ROWS UNBOUNDED PRECEDING)
+      - greatest((_height - _net) * _direction, 0) AS _kept FROM stacked`,
+  };
+  return `(${inSteps(steps, `SELECT ${columnsOf(fields).join(', ')}, _step, CAST(_kept * _direction AS BIGINT) AS _net FROM measured WHERE _kept > 0`)})`;
 }

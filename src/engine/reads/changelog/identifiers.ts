@@ -11,7 +11,7 @@ export interface Identifiers {
   readonly indexes: readonly number[];
 }
 
-/** One row for each key (`_k0…`) and `_scope`: how many rows were `_removed` and `_added`. */
+/** One row for each key (`_key0…`) and `_scope`: how many rows were `_removed` and `_added`. */
 export interface KeyTally {
   readonly table: string;
   /** Some key has several removals or several additions in one scope. */
@@ -24,7 +24,7 @@ export function sameColumns(
   columns: readonly string[],
   left: string,
   right: string,
-  isPlain = false,
+  { isPlain } = { isPlain: false },
 ): string {
   const operator = isPlain ? '=' : 'IS NOT DISTINCT FROM';
   return allOf(columns.map((column) => `${left}.${column} ${operator} ${right}.${column}`));
@@ -34,9 +34,9 @@ export function sameColumns(
 function keyed(keys: Identifiers, signedRows: string, collapse: Collapse): string {
   const columns = named(
     keys.indexes.map((index) => `c${index}`),
-    '_k',
+    '_key',
   ).join(', ');
-  return `(SELECT *, ${columns}, ${collapse === 'net' ? '0' : '_step'} AS _scope FROM ${signedRows} s)`;
+  return `(SELECT *, ${columns}, ${collapse === 'net' ? '0' : '_step'} AS _scope FROM ${signedRows} signed)`;
 }
 
 export async function tallyKeys(
@@ -45,12 +45,12 @@ export async function tallyKeys(
   signedRows: string,
   collapse: Collapse,
 ): Promise<KeyTally> {
-  const group = [...columnsOf(keys.fields, '_k'), '_scope'].join(', ');
+  const group = [...columnsOf(keys.fields, '_key'), '_scope'].join(', ');
   const table = await session.materialize(
     `SELECT ${group}, count(CASE WHEN _sign < 0 THEN 1 END) AS _removed, count(CASE WHEN _sign > 0 THEN 1 END) AS _added
-     FROM ${keyed(keys, signedRows, collapse)} k GROUP BY ${group}`,
+     FROM ${keyed(keys, signedRows, collapse)} keyed GROUP BY ${group}`,
   );
-  const hasNull = anyOf(columnsOf(keys.fields, '_k').map((key) => `${key} IS NULL`));
+  const hasNull = anyOf(columnsOf(keys.fields, '_key').map((key) => `${key} IS NULL`));
   const [[repeats, nulls] = []] = await session.query(
     `SELECT count(CASE WHEN _removed > 1 OR _added > 1 THEN 1 END), count(CASE WHEN ${hasNull} THEN 1 END) FROM ${table}`,
   );
@@ -60,7 +60,7 @@ export async function tallyKeys(
 
 /** The columns that the two halves of an update pair share, and no other pair does. */
 export function pairColumns(keys: Identifiers): string[] {
-  return [...columnsOf(keys.fields, '_k'), '_scope', '_rank'];
+  return [...columnsOf(keys.fields, '_key'), '_scope', '_rank'];
 }
 
 /**
@@ -74,15 +74,15 @@ export function pairRows(
   signedRows: string,
   { collapse, tally }: { readonly collapse: Collapse; readonly tally: KeyTally },
 ): string {
-  const key = columnsOf(keys.fields, '_k');
+  const key = columnsOf(keys.fields, '_key');
   const rank = tally.hasRepeats
     ? `row_number() OVER (PARTITION BY ${key.join(', ')}, _scope, _sign ORDER BY _step, ${comparables(dialect, fields).join(', ')})`
     : '1';
   const scopes =
     collapse === 'latest'
-      ? `(SELECT * FROM (SELECT *, max(_scope) OVER (PARTITION BY ${key.join(', ')}) AS _last FROM ${tally.table}) t WHERE _scope = _last)`
+      ? `(SELECT * FROM (SELECT *, max(_scope) OVER (PARTITION BY ${key.join(', ')}) AS _last FROM ${tally.table}) scopes WHERE _scope = _last)`
       : tally.table;
-  return `(SELECT r.*, r._rank <= least(t._removed, t._added) AS _paired
-    FROM (SELECT *, ${rank} AS _rank FROM ${keyed(keys, signedRows, collapse)} k) r
-    JOIN ${scopes} t ON ${sameColumns([...key, '_scope'], 'r', 't')})`;
+  return `(SELECT ranked.*, ranked._rank <= least(tally._removed, tally._added) AS _paired
+    FROM (SELECT *, ${rank} AS _rank FROM ${keyed(keys, signedRows, collapse)} keyed) ranked
+    JOIN ${scopes} tally ON ${sameColumns([...key, '_scope'], 'ranked', 'tally')})`;
 }

@@ -134,7 +134,7 @@ export function resultOf(
   const values = named(shown.map((index) => `f.c${index}`)).join(', ');
   // By value, so that the order is the same whether the rows came from hints, change files or a diff.
   const ties = rows.keysDecideOrder ? [] : comparables(dialect, [...dataFields(shape), TYPE_COLUMN]);
-  const byKey = columnsOf(keys?.fields ?? [], '_k').map((sql) => `${sql} NULLS LAST`);
+  const byKey = columnsOf(keys?.fields ?? [], '_key').map((sql) => `${sql} NULLS LAST`);
   return {
     relation: { fields: result, from: `(SELECT ${values}, ${kept} FROM ${filtered(shape, labelled)} f)` },
     orderBy: [

@@ -99,9 +99,11 @@ async function byJoining(
   const [removedRows, addedRows] = [await comparison.count(removed, -1), await comparison.count(added, 1)];
   if (Number.isNaN(removedRows + addedRows)) return undefined;
 
-  const same = allOf(schema.map((column, index) => sameValue(dialect, `a.c${index}`, `r.c${index}`, column)));
+  const same = allOf(
+    schema.map((column, index) => sameValue(dialect, `added.c${index}`, `removed.c${index}`, column)),
+  );
   const unmatched = (column: string, otherwise: string): string =>
-    `CASE WHEN a._sign IS NULL THEN r.${column} WHEN r._sign IS NULL THEN a.${column} ELSE ${otherwise} END AS ${column}`;
+    `CASE WHEN added._sign IS NULL THEN removed.${column} WHEN removed._sign IS NULL THEN added.${column} ELSE ${otherwise} END AS ${column}`;
   // All pairs become one null row in step 0, whose count is theirs.
   const columns = [
     ...columnsOf(schema).map((column) => unmatched(column, 'NULL')),
@@ -110,7 +112,7 @@ async function byJoining(
   ];
   // Many equal rows would make pairs by the square. Past the limit, the sums can't add up any more.
   const joined = (removes: string, adds: string): string =>
-    `(SELECT ${columns.join(', ')} FROM (${adds}) a FULL JOIN (${removes}) r ON ${same} LIMIT ${removedRows + addedRows + 1})`;
+    `(SELECT ${columns.join(', ')} FROM (${adds}) added FULL JOIN (${removes}) removed ON ${same} LIMIT ${removedRows + addedRows + 1})`;
   const tables = await mapConcurrently(passes, 1, (pass) =>
     runPass(
       comparison,

@@ -1,5 +1,5 @@
 import { containsKind, type Field, isPrimitive } from '../../../common/schema.js';
-import { columnsOf, comparables } from '../../sql/columns.js';
+import { columnsOf, comparables, inSteps } from '../../sql/columns.js';
 import type { Dialect } from '../../sql/dialect.js';
 
 // "Signed rows" are the table's columns `c0…`, then `_step` (which commit of the range, from 1) and
@@ -15,14 +15,13 @@ export function netByStep(dialect: Dialect, fields: readonly Field[], signedRows
   // A grouping key is not the stored value where it sorts a map or, on Spark, turns -0.0 into 0.0.
   const values = fields.map(({ type }, index) => {
     const [value, holdsFloats] = [`c${index}`, containsKind(type, 'float', 'double')];
-    if (holdsFloats && !isPrimitive(type)) return `${dialect.anyNested(value)} AS v${index}`;
-    return `${keys[index] === value && !holdsFloats ? value : `any_value(${value})`} AS v${index}`;
+    if (holdsFloats && !isPrimitive(type)) return `${dialect.anyNested(value)} AS value${index}`;
+    return `${keys[index] === value && !holdsFloats ? value : `any_value(${value})`} AS value${index}`;
   });
-  const restored = fields.map((_, index) => `v${index} AS c${index}`);
-  return `(SELECT ${restored.join(', ')}, _step, _net FROM (
-      SELECT ${values.join(', ')}, _step, CAST(sum(_sign) AS BIGINT) AS _net FROM ${signedRows} s
-      GROUP BY ${keys.join(', ')}, _step
-    ) g WHERE _net <> 0)`;
+  const restored = fields.map((_, index) => `value${index} AS c${index}`);
+  const netted = `SELECT ${values.join(', ')}, _step, CAST(sum(_sign) AS BIGINT) AS _net FROM ${signedRows} signed
+    GROUP BY ${keys.join(', ')}, _step`;
+  return `(${inSteps({ netted }, `SELECT ${restored.join(', ')}, _step, _net FROM netted WHERE _net <> 0`)})`;
 }
 
 /** Turns rows with a `_net` count back into that many signed rows. */
@@ -30,6 +29,6 @@ export function repeatByNet(dialect: Dialect, fields: readonly Field[], counted:
   const copies = `${dialect.functions.explode}(${dialect.range('abs(_net)')})`;
   return `SELECT ${signedColumns(fields)} FROM (
       SELECT ${columnsOf(fields).join(', ')}, _step, CASE WHEN _net < 0 THEN -1 ELSE 1 END AS _sign, ${copies} AS _copy
-      FROM ${counted} n
-    ) r`;
+      FROM ${counted} counted
+    ) copies`;
 }

@@ -33,7 +33,7 @@ export async function verifyUnique(
 }
 
 /**
- * `held` is a scratch table with a row `_k0…` for each row at the end that has a changed key. Only the end is
+ * `held` is a scratch table with a row `_key0…` for each row at the end that has a changed key. Only the end is
  * needed: a key's rows at the start are those less its net change.
  */
 export async function refuseRepeatedKeys(
@@ -42,7 +42,7 @@ export async function refuseRepeatedKeys(
   explain: (example: string) => string,
 ): Promise<void> {
   const { keys, tally, hasStart, held } = check;
-  const key = columnsOf(keys.fields, '_k').join(', ');
+  const key = columnsOf(keys.fields, '_key').join(', ');
   const changed = `SELECT ${key}, ${hasStart ? '0' : '_added - _removed'} AS _held, _added - _removed AS _net FROM ${tally.table}`;
   const counted = held ? `${changed} UNION ALL SELECT ${key}, 1, 0 FROM ${held}` : changed;
   await refuseKeys(
@@ -61,7 +61,7 @@ export async function refuseRepeatedKeys(
  */
 export async function verifyRemovals(session: Session, check: Check): Promise<void> {
   const { keys, tally } = check;
-  const key = columnsOf(keys.fields, '_k').join(', ');
+  const key = columnsOf(keys.fields, '_key').join(', ');
   const removed = await session.materialize(`SELECT DISTINCT ${key} FROM ${tally.table} WHERE _added = 0`);
   let held: string | undefined;
   try {
@@ -74,7 +74,7 @@ export async function verifyRemovals(session: Session, check: Check): Promise<vo
   // A key's rows after a commit are those at the end, with the later commits undone.
   const steps = [
     `SELECT ${key}, _scope, _added, _removed - _added AS _undone FROM ${tally.table} t
-     SEMI JOIN ${removed} r ON ${sameColumns(columnsOf(keys.fields, '_k'), 't', 'r')}`,
+     SEMI JOIN ${removed} r ON ${sameColumns(columnsOf(keys.fields, '_key'), 't', 'r')}`,
     ...(held ? [`SELECT ${key}, NULL, 1, 1 FROM ${held} h`] : []),
   ];
   await refuseKeys(
@@ -98,7 +98,7 @@ async function explainGone(error: unknown, { table, end }: Check): Promise<never
 }
 
 export function keyColumns({ fields }: Identifiers): KeyColumn[] {
-  return fields.map((field, index) => ({ sql: `_k${index}`, field }));
+  return fields.map((field, index) => ({ sql: `_key${index}`, field }));
 }
 
 async function changedKeysAtEnd(
@@ -119,7 +119,7 @@ export function changedKeysIn(
   { fields }: Identifiers,
   { table, isPlain }: KeyTally,
 ): (rows: string) => string {
-  const [values, key] = [named(columnsOf(fields), '_k').join(', '), columnsOf(fields, '_k')];
+  const [values, key] = [named(columnsOf(fields), '_key').join(', '), columnsOf(fields, '_key')];
   return (rows) =>
-    `SELECT * FROM (SELECT ${values} FROM ${rows} r) e SEMI JOIN ${table} t ON ${sameColumns(key, 'e', 't', isPlain)}`;
+    `SELECT * FROM (SELECT ${values} FROM ${rows} scanned) held SEMI JOIN ${table} tally ON ${sameColumns(key, 'held', 'tally', { isPlain })}`;
 }

@@ -126,7 +126,7 @@ function toNested(value: DuckDBValue, type: DataType): NestedValue {
         value: toNested(entry.value, type.value.type),
       }));
     default:
-      return toScalar(value, isFloating(type));
+      return toScalar(value, { floating: isFloating(type) });
   }
 }
 

@@ -34,10 +34,12 @@ const CHUNK_ROWS = 2048;
 
 export function scalarAt(vector: DuckDBVector, row: number): Scalar {
   const { typeId } = vector.type;
-  return toScalar(vector.getItem(row), typeId === DuckDBTypeId.FLOAT || typeId === DuckDBTypeId.DOUBLE);
+  return toScalar(vector.getItem(row), {
+    floating: typeId === DuckDBTypeId.FLOAT || typeId === DuckDBTypeId.DOUBLE,
+  });
 }
 
-export function toScalar(value: DuckDBValue, floating: boolean): Scalar {
+export function toScalar(value: DuckDBValue, { floating }: { readonly floating: boolean }): Scalar {
   if (typeof value === 'number') return floating ? value : BigInt(value);
   if (typeof value !== 'object' || value === null) return value;
   if (value instanceof DuckDBDecimalValue) return value.value;

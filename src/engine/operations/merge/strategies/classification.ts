@@ -120,7 +120,7 @@ export async function finishEdits(
   await refuseAnyRow(
     merge,
     `(SELECT ${key} FROM ${rows} stored WHERE ${isLive(merge, 'c')} GROUP BY ${key} HAVING count(*) > 1) doubled
-     SEMI JOIN (SELECT ${keyList(merge, 'b')} FROM ${from} edit WHERE _pos IS NOT NULL) edit ON ${sameKey(merge, 'doubled.c', 'edit.b')}`,
+     SEMI JOIN (SELECT ${keyList(merge, 'before')} FROM ${from} edit WHERE _pos IS NOT NULL) edit ON ${sameKey(merge, 'doubled.c', 'edit.before')}`,
     (example) =>
       `The target has more than one live row for the key ${example}, so it is unclear which to change. ` +
       'Remove the extra rows, or name keys that are unique.',
