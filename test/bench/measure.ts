@@ -1,5 +1,7 @@
+import { once } from 'node:events';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
 
 const TICKS_PER_SECOND = 100;
 
@@ -45,20 +47,30 @@ export async function measure(pid: number, work: () => Promise<unknown>): Promis
   };
 }
 
-/** Asks for `/health/live` every 20 ms until stopped, and gives the slowest answer. */
-export function watchHealth(url: string) {
-  let watching = true;
-  const slowest = (async () => {
-    let worst = 0;
-    while (watching) {
+const WATCHER = `
+  const { parentPort, workerData: url } = require('node:worker_threads');
+  let [watching, slowest] = [true, 0];
+  parentPort.once('message', () => (watching = false));
+  (async () => {
+    // The first request also loads the client.
+    for (let asked = 0; watching; asked++) {
       const started = performance.now();
-      await (await fetch(`${url}/health/live`)).text();
-      worst = Math.max(worst, performance.now() - started);
-      await sleep(20);
+      await (await fetch(url)).text();
+      if (asked > 0) slowest = Math.max(slowest, performance.now() - started);
+      await new Promise((resolve) => setTimeout(resolve, 20));
     }
-    return Math.round(worst);
-  })();
-  return () => ((watching = false), slowest);
+    parentPort.postMessage(Math.round(slowest));
+  })();`;
+
+/** Asks for `/health/live` every 20 ms until stopped, and gives the slowest answer. On a thread, so that the harness's own pauses don't count. */
+export function watchHealth(url: string) {
+  const watcher = new Worker(WATCHER, { eval: true, execArgv: [], workerData: `${url}/health/live` });
+  return async () => {
+    watcher.postMessage('stop');
+    const [slowest] = await once(watcher, 'message');
+    await watcher.terminate();
+    return slowest;
+  };
 }
 
 export async function untilIdle(pid: number): Promise<void> {

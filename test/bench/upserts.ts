@@ -84,7 +84,7 @@ export async function benchUpserts(bench) {
   for (const [title, work] of Object.entries(races).filter(([title]) => bench.wants(title))) {
     const tables = { delta: await work.delta(), iceberg: await work.iceberg?.() };
     const run = (baseline?) => raceUpserts(bench, title, { ...work, ...tables, baseline });
-    await (bench.baseline && !work.least ? workspace.withVarve(run, {}, bench.baseline) : run());
+    await (bench.baseline ? workspace.withVarve(run, {}, bench.baseline) : run());
   }
 }
 
