@@ -8,6 +8,7 @@
 // Truncates, placeholders, changes of key and faults are left over. So JavaScript alone has the rules for those.
 
 import { isDeepStrictEqual } from 'node:util';
+import { unlessThrown } from '../../../common/errors.js';
 import { isJsonObject, parseJson, stringifyJson } from '../../../common/json.js';
 import { type DataType, type Field, LONG, STRING, TIMESTAMP } from '../../../common/schema.js';
 import { duckdbDialect as dialect, quoteString } from '../../runtimes/duckdb/duckdb-dialect.js';
@@ -31,7 +32,6 @@ import type { ColumnEncodings } from './column-encodings.js';
 import { type ChangeEvent, type EventOptions, isFiller, membersOf, sendsFillers } from './envelope.js';
 import type { LogOrder } from './log-position.js';
 import { isTelling, plainColumn, valueChecks } from './plain-columns.js';
-import { unlessThrown } from '../../../common/errors.js';
 
 /** What the events so far have shown. */
 interface Observed {
@@ -231,8 +231,8 @@ export class PlainEvents {
 
 /** Its origin must be text, and its head must hold all of a schema that is the same for old rows and new. */
 function isUsable({ source, rowSchema, head }: Model): boolean {
-  if (ORIGIN.some((name) => typeof (source[name] ?? '') !== 'string' || String(source[name]).includes('\0')))
-    return false;
+  const origin = ORIGIN.map((name) => source[name] ?? '');
+  if (origin.some((value) => typeof value !== 'string' || value.includes('\0'))) return false;
   const wrapper = unlessThrown(() => parseJson(`${head}null}`));
   const sides = membersOf(isJsonObject(wrapper) ? wrapper.schema : undefined).filter(
     ({ field }) => field === 'before' || field === 'after',
