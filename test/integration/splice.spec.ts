@@ -72,7 +72,7 @@ describe.each(FORMATS)('%s', (format) => {
     const limitOf = async (table_properties) => {
       const target = subject.table();
       await subject.job('write', { target, source: { rows: [{ id: 1 }] }, create: { table_properties } });
-      return (await subject.describe(target)).properties['write.parquet.row-group-limit'];
+      return (await subject.describe(target)).table_properties['write.parquet.row-group-limit'];
     };
     expect(await limitOf(MERGE_ON_READ[format])).toBe('12288');
     expect(await limitOf({ ...MERGE_ON_READ[format], 'write.parquet.row-group-limit': '99' })).toBe('99');
