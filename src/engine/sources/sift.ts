@@ -57,13 +57,12 @@ export async function sift(
     for (const [query, table] of tables) {
       if (sieves.every((sieve) => sieve.query !== query) && tables.delete(query)) await local.drop(table);
     }
-    let left = 0n;
-    await mapConcurrently(sieves, QUERIES_AT_ONCE, async (sieve) => {
+    const leftoverCounts = await mapConcurrently(sieves, QUERIES_AT_ONCE, async (sieve) => {
       const table = tables.get(sieve.query) ?? (await local.materialize(sieve.query));
       tables.set(sieve.query, table);
-      const own = await countLeftovers(local, table, sieve);
-      left += own;
+      return countLeftovers(local, table, sieve);
     });
+    const hasLeftovers = leftoverCounts.some((count) => count > 0n);
     const select = (where: string, columns: readonly string[], extra: readonly string[] = []): string =>
       unionAll(
         sieves.map(
@@ -72,7 +71,7 @@ export async function sift(
         ),
       );
     const leftovers = async function* (): AsyncIterable<TextRow[]> {
-      if (left > 0n) yield* textRows(local, `(${select('_text IS NOT NULL', ['_text'])}) ORDER BY _row`);
+      if (hasLeftovers) yield* textRows(local, `(${select('_text IS NOT NULL', ['_text'])}) ORDER BY _row`);
     };
 
     let learned = 0;
@@ -84,7 +83,8 @@ export async function sift(
     }
     if (!hasChanged())
       return {
-        plain: (columns, extra) => select(left > 0n ? '_text IS NULL' : 'TRUE', columns, extra) || undefined,
+        plain: (columns, extra) =>
+          select(hasLeftovers ? '_text IS NULL' : 'TRUE', columns, extra) || undefined,
         isSplit: sieves.length > 1,
         leftovers,
       };

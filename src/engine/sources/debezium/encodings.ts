@@ -7,7 +7,7 @@ import {
   MICROS_PER_DAY,
   MICROS_PER_HOUR,
 } from '../../../common/time.js';
-import { formatDecimal } from '../../../common/values.js';
+import { formatDecimal, fromTwosComplement } from '../../../common/values.js';
 import { isList } from '../values/from-json.js';
 import { parseBase64 } from '../values/parse-text.js';
 
@@ -102,7 +102,7 @@ export function decodeDecimal(value: JsonValue | undefined, scale: number): Loss
     Math.abs(scale) > MAX_SCALE
   )
     return undefined;
-  const unscaled = BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString('hex')}`));
+  const unscaled = fromTwosComplement(bytes);
   return new LosslessNumber(
     scale < 0 ? String(unscaled * 10n ** BigInt(-scale)) : formatDecimal(unscaled, scale),
   );
